@@ -1,0 +1,1 @@
+"""Plan and drive a car at the limit of its tires."""

@@ -1,0 +1,1 @@
+"""The ltcar command: argument parsing and printing only."""

@@ -1,0 +1,1 @@
+"""The LT-CAR model: parameters, tires, dynamics and the integrator."""

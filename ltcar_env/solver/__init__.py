@@ -1,0 +1,1 @@
+"""The projection operator Newton method, on arrays."""

@@ -1,0 +1,1 @@
+"""Experiments built on the planner and the environments."""

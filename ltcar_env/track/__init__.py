@@ -1,0 +1,1 @@
+"""Tracks: geometry, Frenet projection and file formats."""
