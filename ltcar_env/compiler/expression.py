@@ -1,0 +1,213 @@
+"""Symbolic numbers, so that an equation is written once in plain Python.
+
+A function of `Scalar`s computes with floats. Given `Expression`s it records its arithmetic as a graph
+instead, which `derivatives` differentiates and `lowering` turns into scalar or SIMD machine code.
+Equal subexpressions are one node, and zeros and ones fold away, so sparse matrices cost only their entries.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+
+class Expression:
+    """One node of a graph: an operation on earlier nodes and constants."""
+
+    __slots__ = ("__weakref__", "arguments", "detail", "operation", "serial")
+    _serials = itertools.count()
+
+    def __init__(self, operation: str, arguments: tuple[Scalar, ...] = (), detail: Any = None) -> None:
+        self.operation, self.arguments, self.detail = operation, arguments, detail
+        self.serial = next(self._serials)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a kernel cannot branch on a value; use where()")
+
+    def __add__(self, other: Scalar) -> Scalar:
+        return _add(self, other) if isinstance(other, _SCALARS) else NotImplemented
+
+    def __radd__(self, other: Scalar) -> Scalar:
+        return _add(other, self)
+
+    def __sub__(self, other: Scalar) -> Scalar:
+        return _add(self, -other) if isinstance(other, _SCALARS) else NotImplemented
+
+    def __rsub__(self, other: Scalar) -> Scalar:
+        return _add(other, -self)
+
+    def __mul__(self, other: Scalar) -> Scalar:
+        return _multiply(self, other) if isinstance(other, _SCALARS) else NotImplemented
+
+    def __rmul__(self, other: Scalar) -> Scalar:
+        return _multiply(other, self)
+
+    def __truediv__(self, other: Scalar) -> Scalar:
+        return node("divide", self, other) if isinstance(other, Expression) else self * (1.0 / other)
+
+    def __rtruediv__(self, other: Scalar) -> Scalar:
+        return 0.0 if is_constant(other, 0.0) else node("divide", other, self)
+
+    def __neg__(self) -> Scalar:
+        return self.arguments[0] if self.operation == "negate" else node("negate", self)
+
+    def __abs__(self) -> Scalar:
+        return node("abs", self)
+
+    def __pow__(self, exponent: int) -> Scalar:
+        return self if exponent == 1 else self * self ** (exponent - 1)
+
+    def __lt__(self, other: Scalar) -> Expression:
+        return node("less", self, other)
+
+    def __gt__(self, other: Scalar) -> Expression:
+        return node("less", other, self)
+
+    def __and__(self, other: Condition) -> Condition:
+        return node("and", self, other) if isinstance(other, Expression) else other and self
+
+    def __or__(self, other: Condition) -> Condition:
+        return node("or", self, other) if isinstance(other, Expression) else other or self
+
+    def __invert__(self) -> Expression:
+        return node("not", self)
+
+    __rand__, __ror__ = __and__, __or__
+
+
+Scalar: TypeAlias = Expression | float
+Condition: TypeAlias = Expression | bool
+_SCALARS = (Expression, float, int)
+_nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expression] = weakref.WeakValueDictionary()
+
+
+def node(operation: str, *arguments: Scalar, detail: Any = None) -> Expression:
+    """The one node with this operation and these arguments."""
+    arguments = tuple(a if isinstance(a, Expression) else float(a) for a in arguments)
+    key = (operation, detail, *((a.serial,) if isinstance(a, Expression) else a for a in arguments))
+    found = _nodes.get(key)
+    if found is None:
+        found = _nodes[key] = Expression(operation, arguments, detail)
+    return found
+
+
+def symbols(count: int) -> list[Expression]:
+    """New unknowns."""
+    return [Expression("symbol") for _ in range(count)]
+
+
+def is_constant(value: Scalar, constant: float) -> bool:
+    return not isinstance(value, Expression) and value == constant
+
+
+def _add(a: Scalar, b: Scalar) -> Scalar:
+    if is_constant(a, 0.0):
+        return b
+    return a if is_constant(b, 0.0) else node("add", a, b)
+
+
+def _multiply(a: Scalar, b: Scalar) -> Scalar:
+    if isinstance(b, Expression) and not isinstance(a, Expression):
+        a, b = b, a
+    if not isinstance(b, Expression):
+        if b in (0.0, 1.0, -1.0):
+            return 0.0 if b == 0.0 else a if b == 1.0 else -a
+    elif isinstance(a, Expression) and a.serial > b.serial:
+        a, b = b, a
+    return node("multiply", a, b)
+
+
+def where(condition: Condition, if_true: Scalar, if_false: Scalar) -> Scalar:
+    """A branch-free choice. Both sides are computed, so both need finite derivatives."""
+    if isinstance(condition, Expression):
+        return node("where", condition, if_true, if_false)
+    return if_true if condition else if_false
+
+
+def maximum(a: Scalar, b: Scalar) -> Scalar:
+    """The larger value; NaN in `a` is passed on."""
+    return where(a < b, b, a)
+
+
+def minimum(a: Scalar, b: Scalar) -> Scalar:
+    """The smaller value; NaN in `a` is passed on."""
+    return where(a > b, b, a)
+
+
+def clip(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    return minimum(maximum(value, low), high)
+
+
+def sqrt(x: Scalar) -> Scalar:
+    return node("sqrt", x) if isinstance(x, Expression) else math.sqrt(x)
+
+
+def log(x: Scalar) -> Scalar:
+    return node("log", x) if isinstance(x, Expression) else math.log(x)
+
+
+def floor(x: Scalar) -> Scalar:
+    return node("floor", x) if isinstance(x, Expression) else float(math.floor(x))
+
+
+def sin(x: Scalar) -> Scalar:
+    return node("sine", x, 0.0) if isinstance(x, Expression) else math.sin(x)
+
+
+def cos(x: Scalar) -> Scalar:
+    return node("sine", x, 0.5) if isinstance(x, Expression) else math.cos(x)
+
+
+def atan(y: Scalar, x: Scalar = 1.0) -> Scalar:
+    """atan(y / x) for x >= 0, without the division."""
+    if isinstance(y, Expression) or isinstance(x, Expression):
+        return node("atan", y, x)
+    return math.atan2(y, x)
+
+
+def rounded(x: Scalar) -> Expression:
+    """`x` as if it had been stored and read back: never fused with the arithmetic that uses it."""
+    return node("rounded", x)
+
+
+def repeat(
+    count: Scalar, body: Callable[[Scalar, list[Scalar]], Iterable[Scalar]], start: Iterable[Scalar]
+) -> list[Scalar]:
+    """`values = body(index, values)`, `count` times. All cars of a SIMD batch share one count."""
+    initial = list(start)
+    if not isinstance(count, Expression):
+        for turn in range(int(count)):
+            initial = list(body(float(turn), initial))
+        return initial
+    # A constant that the body leaves alone stays a constant, which keeps matrices sparse through the loop.
+    varying = [i for i, value in enumerate(initial) if isinstance(value, Expression)]
+    while True:
+        index, *carried = symbols(1 + len(varying))
+        after = list(body(index, _replaced(initial, varying, carried)))
+        changed = [i for i, (a, b) in enumerate(zip(initial, after, strict=True)) if a is not b and a != b]
+        if set(changed) <= set(varying):
+            break
+        varying = sorted({*varying, *changed})
+    detail = (index, carried, [after[i] for i in varying])
+    loop = Expression("loop", (count, *(initial[i] for i in varying)), detail)
+    return _replaced(initial, varying, [node("result", loop, detail=i) for i in range(len(varying))])
+
+
+def _replaced(values: list[Scalar], places: list[int], new: Sequence[Scalar]) -> list[Scalar]:
+    changes = dict(zip(places, new, strict=True))
+    return [changes.get(i, value) for i, value in enumerate(values)]
+
+
+def ancestors(roots: Iterable[Scalar], is_known: Callable[[Expression], bool]) -> list[Expression]:
+    """The nodes needed to compute `roots` from those already known, each after its arguments."""
+    found: set[Expression] = set()
+    waiting = list(roots)
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, Expression) and item not in found and not is_known(item):
+            found.add(item)
+            waiting += item.arguments
+    return sorted(found, key=lambda item: item.serial)

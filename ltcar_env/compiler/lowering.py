@@ -1,0 +1,160 @@
+"""From a graph to LLVM instructions, on single numbers or on SIMD vectors.
+
+Only correctly rounded operations are used, and a product is fused into a sum by a rule that looks at nothing
+but the two nodes. An equation therefore gives the same bits in every kernel, at every width.
+"""
+
+import functools
+import itertools
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from ltcar_env.compiler import elementary
+from ltcar_env.compiler.expression import Expression, Scalar, ancestors, symbols
+
+DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_POLYNOMIALS = {"sine": elementary.sine, "atan": elementary.arc_tangent}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "log": "log", "copysign": "copysign"}
+_INSTRUCTIONS = {
+    "multiply": "fmul",
+    "divide": "fdiv",
+    "negate": "fneg",
+    "where": "select",
+    "and": "and_",
+    "or": "or_",
+    "not": "not_",
+}
+
+
+class Emitter:
+    """Writes the instructions for nodes at the builder's position, each node once."""
+
+    def __init__(
+        self, builder: ir.IRBuilder, lanes: int, read: Callable[[Expression], Any] | None = None
+    ) -> None:
+        self.builder, self.lanes, self._read = builder, lanes, read
+        self.type = ir.VectorType(DOUBLE, lanes) if lanes > 1 else DOUBLE
+        self.values: ChainMap[Expression, Any] = ChainMap()
+
+    def emit(self, roots: Sequence[Scalar]) -> list[Any]:
+        """The values of `roots`."""
+        for group in _schedule(ancestors(roots, self.values.__contains__)):
+            if group[0].operation in _POLYNOMIALS:
+                self._emit_polynomials(group)
+            elif group[0].operation != "read" or group[0].arguments:
+                self.values[group[0]] = self._emit_node(group[0])
+        return [self.value(root) for root in roots]
+
+    def value(self, item: Scalar) -> Any:
+        if not isinstance(item, Expression):
+            return self.type([float(item)] * self.lanes if self.lanes > 1 else float(item))
+        if item not in self.values:
+            # Plain reads wait for their first use, so they do not hold registers.
+            self.values[item] = self._emit_node(item)
+        return self.values[item]
+
+    def pack(self, numbers: Iterable[Any]) -> Any:
+        """One value from a number for each lane."""
+        if self.lanes == 1:
+            return next(iter(numbers))
+        vector = ir.Constant(self.type, ir.Undefined)
+        for lane, number in enumerate(numbers):
+            vector = self.builder.insert_element(vector, number, LANE(lane))
+        return vector
+
+    def lane(self, value: Any, lane: int) -> Any:
+        return value if self.lanes == 1 else self.builder.extract_element(value, LANE(lane))
+
+    def _emit_node(self, item: Expression) -> Any:
+        operation = item.operation
+        if operation == "read" and self._read is not None:
+            return self._read(item)
+        if operation == "loop":
+            return self._emit_loop(item)
+        if operation == "add":
+            return self._emit_sum(*item.arguments)
+        arguments = [self.value(a) for a in item.arguments]
+        if operation in _INSTRUCTIONS:
+            return getattr(self.builder, _INSTRUCTIONS[operation])(*arguments)
+        if operation in _INTRINSICS:
+            return self._call(_INTRINSICS[operation], arguments)
+        if operation == "less":
+            return self.builder.fcmp_ordered("<", *arguments)
+        if operation == "result":
+            return arguments[0][item.detail]
+        if operation == "rounded":
+            return arguments[0]
+        raise TypeError(f"a {operation} has no value in this kernel")
+
+    def _emit_sum(self, a: Scalar, b: Scalar) -> Any:
+        for term, rest in ((b, a), (a, b)):
+            negated = isinstance(term, Expression) and term.operation == "negate"
+            product = -term if negated else term
+            if isinstance(product, Expression) and product.operation == "multiply":
+                p, q = (self.value(factor) for factor in product.arguments)
+                return self._call("fma", [self.builder.fneg(p) if negated else p, q, self.value(rest)])
+        return self.builder.fadd(self.value(a), self.value(b))
+
+    def _call(self, name: str, arguments: list[Any]) -> Any:
+        suffix = f"v{self.lanes}f64" if self.lanes > 1 else "f64"
+        signature = ir.FunctionType(self.type, [self.type] * len(arguments))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
+        return self.builder.call(function, arguments)
+
+    def _emit_polynomials(self, group: list[Expression]) -> None:
+        """A single car has idle SIMD lanes, so its independent sines or arc tangents share a vector."""
+        unknowns, result = _expansion(group[0].operation)
+        size = 4 if self.lanes == 1 else 1
+        for batch in (group[i : i + size] for i in range(0, len(group), size)):
+            filled = batch + batch[-1:] * (len(batch) == 3)
+            inner = Emitter(self.builder, self.lanes * len(filled))
+            for place, unknown in enumerate(unknowns):
+                given = [self.value(item.arguments[place]) for item in filled]
+                inner.values[unknown] = inner.pack(given) if len(given) > 1 else given[0]
+            (value,) = inner.emit([result])
+            for lane, item in enumerate(batch):
+                self.values[item] = inner.lane(value, lane) if len(batch) > 1 else value
+
+    def _emit_loop(self, loop: Expression) -> list[Any]:
+        builder = self.builder
+        index, carried, following = loop.detail
+        count, *initial = (self.value(a) for a in loop.arguments)
+        slots = [cgutils.alloca_once(builder, self.type) for _ in initial]
+        for value, slot in zip(initial, slots, strict=True):
+            builder.store(value, slot)
+        with cgutils.for_range(builder, builder.fptosi(self.lane(count, 0), INDEX)) as turn:
+            self.values = self.values.new_child()
+            self.values[index] = self.pack([builder.sitofp(turn.index, DOUBLE)] * self.lanes)
+            self.values.update(zip(carried, map(builder.load, slots), strict=True))
+            for value, slot in zip(self.emit(following), slots, strict=True):
+                builder.store(value, slot)
+            self.values = self.values.parents
+        return [builder.load(slot) for slot in slots]
+
+
+@functools.cache
+def _expansion(operation: str) -> tuple[list[Expression], Scalar]:
+    unknowns = symbols(2)
+    return unknowns, _POLYNOMIALS[operation](*unknowns)
+
+
+def _schedule(nodes: list[Expression]) -> Iterable[list[Expression]]:
+    """Nodes in a valid order, with the polynomials that do not depend on each other in one group."""
+    depth: dict[Scalar, int] = {}
+    for item in nodes:
+        reached = max((depth.get(a, 0) for a in item.arguments), default=0)
+        if item.operation == "loop":
+            # The body may use any earlier node.
+            reached = max(depth.values(), default=0)
+        depth[item] = reached + (item.operation in _POLYNOMIALS)
+
+    def place(item: Expression) -> tuple[int, int, str]:
+        if item.operation in _POLYNOMIALS:
+            return depth[item], -1, item.operation
+        return depth[item], item.serial, ""
+
+    return (list(group) for _, group in itertools.groupby(sorted(nodes, key=place), place))

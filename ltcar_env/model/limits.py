@@ -1,0 +1,113 @@
+"""A car's limits: the bounds on its inputs, and its slack to each limit at a state."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, sqrt, where
+from ltcar_env.model.dynamics import GRAVITY, Car, contact
+from ltcar_env.model.vehicle import Vehicle
+
+NO_LIMIT = 1e12
+
+
+class Limits(NamedTuple):
+    """Bounds in SI units. A slip that the drive fixes at 0 has no drive slip and no brake slip."""
+
+    steer: Scalar
+    steer_rate: Scalar
+    rear_drive_slip: Scalar
+    rear_brake_slip: Scalar
+    front_drive_slip: Scalar
+    front_brake_slip: Scalar
+    front_sideslip: Scalar
+    rear_sideslip: Scalar
+    power: Scalar
+    speed: Scalar
+
+
+def limits_of(vehicle: Vehicle) -> Limits:
+    front, rear = vehicle.front_tire, vehicle.rear_tire
+    front_slip = 0.0 if vehicle.drive == "rear" else vehicle.max_slip or front.peak_slip
+    rear_slip = 0.0 if vehicle.drive == "front" else vehicle.max_slip or rear.peak_slip
+    return Limits(
+        steer=vehicle.max_steer,
+        steer_rate=vehicle.max_steer_rate,
+        rear_drive_slip=rear_slip,
+        rear_brake_slip=rear_slip,
+        front_drive_slip=0.0 if vehicle.drive == "everyday" else front_slip,
+        front_brake_slip=front_slip,
+        front_sideslip=vehicle.max_sideslip or front.peak_sideslip,
+        rear_sideslip=vehicle.max_sideslip or rear.peak_sideslip,
+        power=vehicle.max_power or NO_LIMIT,
+        speed=vehicle.max_speed,
+    )
+
+
+# The limit behind each entry of `slacks`.
+SLACK_NAMES = (
+    *(name for name in ("steer", "steer rate", "rear slip", "front slip") for _ in "+-"),
+    *(name for name in ("front sideslip", "rear sideslip") for _ in "+-"),
+    *("power",) * 3,
+    "top speed",
+    "front wheel lift",
+    "rear wheel lift",
+)
+
+
+def slacks(
+    car: Car, limits: Limits, velocity: Sequence[Scalar], inputs: Sequence[Scalar], steer_rate: Scalar
+) -> list[Scalar]:
+    """What is left of each limit, as a share of it: about 1 far away, 0 on it, negative beyond it."""
+    steer, rear_slip, front_slip = inputs
+    vx, vy, _ = velocity
+    at = contact(car, velocity, inputs)
+    weight = car.body.mass * GRAVITY
+
+    def either_way(value: Scalar, bound: Scalar) -> list[Scalar]:
+        return [1.0 - value * (1.0 / bound), 1.0 + value * (1.0 / bound)]
+
+    def slip_range(slip: Scalar, drive: Scalar, brake: Scalar) -> list[Scalar]:
+        per_slip = 1.0 / maximum(brake, 1e-9)
+        return [where(brake > 0.0, room * per_slip, 1.0) for room in (drive - slip, brake + slip)]
+
+    return [
+        *either_way(steer, limits.steer),
+        *either_way(steer_rate, limits.steer_rate),
+        *slip_range(rear_slip, limits.rear_drive_slip, limits.rear_brake_slip),
+        *slip_range(front_slip, limits.front_drive_slip, limits.front_brake_slip),
+        *either_way(at.front_sideslip, limits.front_sideslip),
+        *either_way(at.rear_sideslip, limits.rear_sideslip),
+        # Three smooth bounds in place of one with a kink: a braking axle gives no power to the other.
+        *(
+            1.0 - p * (1.0 / limits.power)
+            for p in (at.front_power, at.rear_power, at.front_power + at.rear_power)
+        ),
+        0.5 - (vx * vx + vy * vy) * (0.5 / limits.speed**2),
+        at.wheelie_moment * (1.0 / (weight * car.body.b)),
+        at.stoppie_moment * (1.0 / (weight * car.body.a)),
+    ]
+
+
+def free_inputs(limits: Limits, inputs: Sequence[Scalar]) -> list[Scalar]:
+    """The inputs, with 0 for a slip that the drive fixes."""
+    steer, rear_slip, front_slip = inputs
+    return [
+        steer,
+        where(limits.rear_brake_slip > 0.0, rear_slip, 0.0),
+        where(limits.front_brake_slip > 0.0, front_slip, 0.0),
+    ]
+
+
+def saturate(car: Car, limits: Limits, velocity: Sequence[Scalar], inputs: Sequence[Scalar]) -> list[Scalar]:
+    """The nearest inputs that keep the tires on the rising side of their curves, where feedback works."""
+    steer, rear_slip, front_slip = inputs
+    vx, vy, r = velocity
+    front_vy = vy + (car.body.a + car.body.b) * r
+    rolling = atan(front_vy, abs(vx) + 1e-9)
+    # A slow tire slips less than its angle to the motion, so the band widens toward rest.
+    band = limits.front_sideslip * maximum(1.0, 2.0 * car.body.low_speed / sqrt(vx * vx + front_vy**2 + 1e-9))
+    return [
+        clip(clip(steer, rolling - band, rolling + band), -limits.steer, limits.steer),
+        clip(rear_slip, -limits.rear_brake_slip, limits.rear_drive_slip),
+        clip(front_slip, -limits.front_brake_slip, limits.front_drive_slip),
+    ]

@@ -1,0 +1,75 @@
+"""Vehicles from presets, tables of parameters, and TOML or JSON files."""
+
+import json
+import os
+import reprlib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ltcar_env.core import checks, files
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.parameters import checked_arguments
+from ltcar_env.model.presets import PRESETS
+from ltcar_env.model.vehicle import Vehicle
+
+VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1_000_000
+
+
+def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
+    """A preset by name, a TOML or JSON file, or a mapping of parameters.
+
+    A file or mapping gives every required parameter, or names a preset as its `base` and changes some.
+    """
+    if isinstance(source, Vehicle):
+        return source
+    if isinstance(source, Mapping):
+        return vehicle_from_dict(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a vehicle is a preset's name, a file or parameters, not {reprlib.repr(source)}")
+    if isinstance(source, str) and source in PRESETS:
+        return PRESETS[source]
+    path = Path(source)
+    if not path.suffix and len(path.parts) < 2 and not os.path.lexists(path):
+        return preset(str(source))
+    content = files.read_bytes(path, MAX_FILE_BYTES)
+    try:
+        name = "".join(filter(str.isprintable, path.stem))[:200]
+        return vehicle_from_dict({"name": name, **_parse(files.decode(content))})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def preset(name: str) -> Vehicle:
+    """A built-in car. The name is never opened as a path."""
+    return PRESETS[checks.choice("vehicle", name, PRESETS)]
+
+
+def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
+    values = {str(key): value for key, value in parameters.items()}
+    version = checks.integer("the vehicle's version", values.pop("version", FORMAT_VERSION), at_least=1)
+    if version > FORMAT_VERSION:
+        raise InputError(f"the vehicle has format version {version}; upgrade ltcar to read it")
+    if "base" in values:
+        return preset(values.pop("base")).replace(**{"name": "custom", **values})
+    return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    is_json = text.lstrip().startswith("{")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"{key!r} is given twice")
+        table[key] = value
+    return table

@@ -1,0 +1,91 @@
+"""Validated parameter records. Each field states its unit, meaning and range once, for code, schemas and docs."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ltcar_env.core import checks
+from ltcar_env.core.errors import InputError
+
+LARGEST_USEFUL_SLIP = 0.3  # Stands in for the peak of a tire curve that keeps rising.
+
+
+def quantity(meaning: str, low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
+    """A numeric field. A default of None makes it optional."""
+    return dataclasses.field(default=default, metadata={"meaning": meaning, "range": (low, high)})
+
+
+def validate_quantities(record: Any) -> None:
+    """Check the numeric fields of a frozen dataclass and store them as floats."""
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if "range" in field.metadata and not (value is None and field.default is None):
+            low, high = field.metadata["range"]
+            try:
+                value = checks.number(field.name, value, at_least=low, at_most=high)
+            except InputError as error:
+                raise InputError(f"{error} ({field.metadata['meaning']})") from None
+            object.__setattr__(record, field.name, value)
+
+
+def checked_arguments(kind: type, label: str, values: object) -> dict[str, Any]:
+    """`values` as the arguments of a dataclass: none unknown and none missing."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{label} must be a table of parameters, not {reprlib.repr(values)}")
+    fields = dataclasses.fields(kind)
+    for key in values:
+        checks.choice(f"{label} parameter", key, (field.name for field in fields))
+    missing = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in values]
+    if missing:
+        raise InputError(
+            f"{label} lacks {', '.join(missing)}; give them, or name a preset as the vehicle's base"
+        )
+    return dict(values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tire:
+    """Pacejka coefficients of one axle, with the paper's names.
+
+    The ranges of c and e keep the force against the slip, so that a tire never adds energy.
+    """
+
+    d_x: float = quantity("peak longitudinal friction", 0.01, 5.0)
+    c_x: float = quantity("longitudinal shape factor", 0.1, 2.0)
+    b_x: float = quantity("longitudinal stiffness factor", 0.1, 200.0)
+    e_x: float = quantity("longitudinal curvature factor", -50.0, 1.0)
+    d_y: float = quantity("peak lateral friction", 0.01, 5.0)
+    c_y: float = quantity("lateral shape factor", 0.1, 2.0)
+    b_y: float = quantity("lateral stiffness factor, 1/rad", 0.1, 200.0)
+    e_y: float = quantity("lateral curvature factor", -50.0, 1.0)
+    c_xb: float = quantity("shape of the longitudinal loss with sideslip", 0.0, 2.0, 1.1231)
+    r_bx1: float = quantity("slope of that loss", 0.0, 200.0, 13.476)
+    r_bx2: float = quantity("its fading with longitudinal slip", 0.0, 200.0, 11.354)
+    c_yk: float = quantity("shape of the lateral loss with longitudinal slip", 0.0, 2.0, 1.0533)
+    r_by1: float = quantity("slope of that loss", 0.0, 200.0, 7.7856)
+    r_by2: float = quantity("its fading with sideslip", 0.0, 200.0, 8.1697)
+
+    def __post_init__(self) -> None:
+        validate_quantities(self)
+
+    @property
+    def peak_slip(self) -> float:
+        """The longitudinal slip of the largest force."""
+        return _peak(self.c_x, self.b_x, self.e_x)
+
+    @property
+    def peak_sideslip(self) -> float:
+        """The sideslip of the largest force, in radians."""
+        return _peak(self.c_y, self.b_y, self.e_y)
+
+
+def _peak(c: float, b: float, e: float) -> float:
+    low, high = 0.0, LARGEST_USEFUL_SLIP
+    for _ in range(50):
+        middle = 0.5 * (low + high)
+        rising = c * math.atan((1.0 - e) * b * middle + e * math.atan(b * middle)) < math.pi / 2
+        low, high = (middle, high) if rising else (low, middle)
+    return high

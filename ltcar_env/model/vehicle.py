@@ -1,0 +1,204 @@
+"""A car: its parameters, and the model evaluated for it."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.compiler.kernel import Kernel
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.model import kernels
+from ltcar_env.model.dynamics import GRAVITY, Body, Contact
+from ltcar_env.model.parameters import Tire, checked_arguments, quantity, validate_quantities
+from ltcar_env.model.stiffness import fastest_decay
+from ltcar_env.model.tire import TireConstants
+
+DRIVES = ("rear", "front", "all", "everyday")
+TIRE_MODELS = ("pacejka", "linear")
+MAX_SUBSTEPS = 200
+# RK4 is stable up to 2.785 decay times a step; the rest is room for load transfer.
+_STABLE_STEP = 2.4
+_AXLES = ("front_tire", "rear_tire")
+
+
+class Margins(NamedTuple):
+    """The paper's well-posedness check: how far each wheel is from lifting, as a friction coefficient."""
+
+    wheelie: Array  # How much mu_rx may still rise. Infinite without load transfer.
+    stoppie: Array  # How much mu_fx may still fall.
+
+    @property
+    def well_posed(self) -> Any:
+        return (self.wheelie > 0.0) & (self.stoppie > 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vehicle:
+    """An immutable car. The methods take one state or an array of them, with one input or one for each."""
+
+    name: str = "custom"
+    mass: float = quantity("mass, kg", 1e-3, 1e6)
+    a: float = quantity("centre of mass to the front axle, m", 1e-3, 20.0)
+    b: float = quantity("centre of mass to the rear axle, m", 1e-3, 20.0)
+    h: float = quantity("height of the centre of mass, m", 0.0, 10.0)
+    i_zz: float = quantity("yaw inertia, kg m^2", 1e-9, 1e8)
+    i_xz: float = quantity("roll-yaw product of inertia, with the paper's sign, kg m^2", -1e7, 1e7, 0.0)
+    front_tire: Tire
+    rear_tire: Tire
+    friction: float = quantity("the road's grip, as a factor on both tires", 0.01, 3.0, 1.0)
+    drag: float = quantity("drag force over speed squared, kg/m", 0.0, 1e3, 0.0)
+    load_transfer: bool = True
+    tire_model: str = "pacejka"
+    drive: str = "rear"
+    low_speed: float = quantity("contact speed below which slips are regularised, m/s", 0.01, 20.0, 4.0)
+    max_power: float | None = quantity("largest drive power at the wheels, W", 1e-3, 1e8, None)
+    max_speed: float = quantity("top speed, m/s", 0.1, 200.0, 90.0)
+    max_steer: float = quantity("largest steer angle, rad", 0.01, math.pi / 2, 0.6)
+    max_steer_rate: float = quantity("largest steer rate, rad/s", 0.01, 1e3, 2.0)
+    max_slip: float | None = quantity("largest longitudinal slip; unset, each tire's peak", 1e-3, 1.0, None)
+    max_sideslip: float | None = quantity("largest sideslip, rad; unset, each tire's peak", 1e-3, 1.5, None)
+    brake_balance: float = quantity("the front axle's share of the pedal's brake force", 0.0, 1.0, 0.7)
+    width: float = quantity("body width, m", 1e-3, 10.0, 1.8)
+    length: float = quantity("body length, m", 1e-3, 50.0, 4.2)
+
+    def __post_init__(self) -> None:
+        validate_quantities(self)
+        if not isinstance(self.name, str) or len(self.name) > 200 or not self.name.isprintable():
+            raise InputError(
+                f"name must be one line of at most 200 characters, not {reprlib.repr(self.name)}"
+            )
+        object.__setattr__(self, "load_transfer", checks.flag("load_transfer", self.load_transfer))
+        checks.choice("tire_model", self.tire_model, TIRE_MODELS)
+        checks.choice("drive", self.drive, DRIVES)
+        for axle in _AXLES:
+            if not isinstance(tire := getattr(self, axle), Tire):
+                arguments = checked_arguments(Tire, axle, tire)
+                try:
+                    object.__setattr__(self, axle, Tire(**arguments))
+                except InputError as error:
+                    raise InputError(f"{axle}.{error}") from None
+
+    def replace(self, /, **changes: Any) -> "Vehicle":
+        """A copy with some parameters changed. A tire takes `{"d_y": 1.5}`, or the name "rear_tire.d_y"."""
+        values = self.to_dict()
+        for key, value in changes.items():
+            axle, _, coefficient = key.partition(".")
+            if axle in _AXLES and (coefficient or isinstance(value, Mapping)):
+                tire = values[axle] if isinstance(values[axle], dict) else dataclasses.asdict(values[axle])
+                values[axle] = {**tire, **({coefficient: value} if coefficient else value)}
+            else:
+                values[key] = value
+        return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every parameter, as `load_vehicle` takes them."""
+        return dataclasses.asdict(self)
+
+    @property
+    def wheelbase(self) -> float:
+        return self.a + self.b
+
+    def derivative(self, state: ArrayLike, inputs: ArrayLike) -> Array:
+        """The rate of change of [x, y, yaw, vx, vy, yaw_rate] under [steer, rear_slip, front_slip]."""
+        return self._evaluate(kernels.derivatives, state, inputs, (6,))
+
+    def polar_derivative(self, velocity: ArrayLike, inputs: ArrayLike) -> Array:
+        """The rate of change of [speed, sideslip, yaw_rate], for a positive speed."""
+        velocity = checks.array("velocity", velocity)
+        if velocity.shape[-1:] == (3,) and (velocity[..., 0] <= 0.0).any():
+            raise InputError("the speed and sideslip form needs a positive speed; use derivative() at rest")
+        return self._evaluate(kernels.polar_accelerations, velocity, inputs, (3,), state_size=3)
+
+    def jacobian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
+        """The exact 6 x 9 derivative of `derivative` in the state, then the inputs."""
+        return self._evaluate(kernels.jacobians, state, inputs, (6, 9))
+
+    def hessian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
+        """The exact 6 x 9 x 9 second derivative of `derivative`."""
+        return self._evaluate(kernels.hessians, state, inputs, (6, 9, 9))
+
+    def step(self, state: ArrayLike, inputs: ArrayLike, dt: float) -> Array:
+        """The state after `dt` seconds of constant inputs: the environments' and the planner's own step."""
+        state = checks.array("state", state)
+        kernel = kernels.step_many if state.ndim > 1 else kernels.step_one
+        return self._evaluate(kernel, state, inputs, (6,), self._grid(dt))
+
+    def loads(self, state: ArrayLike, inputs: ArrayLike) -> Array:
+        """[front, rear] axle loads in newtons; 0 for a lifted wheel."""
+        at = self._contact(state, inputs)
+        return np.stack([at["front_load"], at["rear_load"]], axis=-1)
+
+    def sideslips(self, state: ArrayLike, inputs: ArrayLike) -> Array:
+        """[front, rear] tire slip angles in radians."""
+        at = self._contact(state, inputs)
+        return np.stack([at["front_sideslip"], at["rear_sideslip"]], axis=-1)
+
+    def margins(self, state: ArrayLike, inputs: ArrayLike) -> Margins:
+        """The distances from a wheelie and a stoppie. The model is well posed where both are positive."""
+        at = self._contact(state, inputs)
+        lever = self.mass * GRAVITY * self.h * self.load_transfer
+        with np.errstate(divide="ignore"):
+            return Margins(at["wheelie_moment"] / lever, at["stoppie_moment"] / lever)
+
+    # What follows serves the package's other layers.
+
+    @cached_property
+    def _constants(self) -> Array:
+        """The vector that `dynamics.Car.unpack` reads."""
+        h, i_xz = (self.h, self.i_xz) if self.load_transfer else (0.0, 0.0)
+        linear = float(self.tire_model == "linear")
+        values = [*Body(self.mass, self.a, self.b, h, self.i_zz, i_xz, self.drag, self.low_speed, linear)]
+        for tire in (self.front_tire, self.rear_tire):
+            on_road = {"d_x": tire.d_x * self.friction, "d_y": tire.d_y * self.friction}
+            values += TireConstants(**(vars(tire) | on_road))
+        return np.array(values)
+
+    def _grid(self, dt: float) -> Array:
+        """[length, count] of the substeps that keep RK4 stable at every speed."""
+        dt = checks.number("dt", dt, above=0.0, at_most=1e3)
+        longest = _STABLE_STEP / self._fastest_decay
+        count = math.ceil(dt / longest)
+        if count > MAX_SUBSTEPS:
+            raise InputError(
+                f"dt = {dt:g} s needs {count} substeps for this vehicle, over the limit of {MAX_SUBSTEPS}; "
+                f"use a dt under {MAX_SUBSTEPS * longest:.3g} s, or check the vehicle's i_zz and low_speed"
+            )
+        return np.array([dt / count, count])
+
+    @cached_property
+    def _fastest_decay(self) -> float:
+        return fastest_decay(self._constants)
+
+    def _contact(self, state: ArrayLike, inputs: ArrayLike) -> dict[str, Array]:
+        """The fields of `dynamics.Contact`."""
+        values = self._evaluate(kernels.contacts, state, inputs, (len(Contact._fields),))
+        return dict(zip(Contact._fields, np.moveaxis(values, -1, 0), strict=True))
+
+    def _evaluate(
+        self,
+        kernel: Kernel,
+        state: ArrayLike,
+        inputs: ArrayLike,
+        shape: tuple[int, ...],
+        *shared: Array,
+        state_size: int = 6,
+    ) -> Array:
+        x, u = checks.array("state", state), checks.array("inputs", inputs)
+        if x.shape[-1:] != (state_size,) or u.shape[-1:] != (3,):
+            raise InputError(
+                f"a state has {state_size} values and inputs have 3, not {x.shape} and {u.shape}"
+            )
+        batch = x.shape[:-1] or u.shape[:-1]
+        if u.shape[:-1] not in ((), batch):
+            raise InputError(f"states of shape {x.shape} need one input, or one each, not {u.shape}")
+        out = np.empty((math.prod(batch), math.prod(shape)))
+        kernel(0, len(out), self._constants, *shared, x.reshape(-1, state_size), u.reshape(-1, 3), out)
+        return out.reshape(*batch, *shape)
