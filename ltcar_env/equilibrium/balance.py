@@ -1,0 +1,97 @@
+"""The equations of steady cornering at one speed, and the Newton step onto them.
+
+A point is z = [lateral acceleration / scale, sideslip, steer, slip]. With r = lateral acceleration / speed,
+
+    f(z) = (vx', vy', r') = 0
+
+is three equations in four unknowns, so its solutions are curves. A row holds z, then what `linearise` finds
+there: the unit tangent t, which spans the null space of Df, the step -pinv(Df) f, and the size of f.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.compiler.derivatives import Matrix, jacobian
+from ltcar_env.compiler.expression import Scalar, cos, sin, sqrt
+from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.equilibrium.quasi_static import shared_slip
+from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, Car, acceleration
+from ltcar_env.model.limits import Limits, limits_of
+from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.vehicle import Vehicle
+
+LATERAL, SIDESLIP, STEER, SLIP = range(4)
+TANGENT, STEP, RESIDUAL, ROW_SIZE = 4, 8, 12, 13
+SLOWEST, FASTEST = 0.01, 200.0  # m/s
+
+_LIMITS_END = CAR_SIZE + len(Limits._fields)
+
+
+class Slice(NamedTuple):
+    """One car at one speed: a slice of the equilibrium manifold."""
+
+    vehicle: Vehicle
+    speed: float
+    scale: float  # The lateral acceleration that counts as much as a radian along a curve.
+    limits: Limits
+    packed: Array  # All of the above, for the kernels.
+
+    def motion(self, points: Array) -> tuple[Array, Array]:
+        """The states and inputs of some points, with the car at the origin and heading along x."""
+        lateral, sideslip, steer, slip = points[:, :TANGENT].T
+        states = np.zeros((len(points), 6))
+        states[:, 3], states[:, 4] = self.speed * np.cos(sideslip), self.speed * np.sin(sideslip)
+        states[:, 5] = lateral * (self.scale / self.speed)
+        braking, driving = np.array([shared_slip(self.limits, sign) for sign in (-1.0, 1.0)])
+        shares = np.where(slip[:, None] < 0.0, braking, driving)
+        return states, np.column_stack([steer, shares * np.abs(slip)[:, None] + 0.0])
+
+
+def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Slice:
+    """The slice for a user's arguments."""
+    car = load_vehicle(vehicle)
+    if drive is not None and not (isinstance(drive, str) and drive == car.drive):
+        car = car.replace(drive=drive)
+    speed = checks.number("speed", speed, at_least=SLOWEST, at_most=FASTEST)
+    grip = GRAVITY * car.friction * min(car.front_tire.d_y, car.rear_tire.d_y)
+    # Grip bounds a fast turn, and the steering a slow one.
+    scale = 2.0 / (1.0 / grip + car.wheelbase / speed**2)
+    limits = _limits(car)
+    return Slice(car, speed, scale, limits, np.concatenate([car._constants, limits, (speed, scale)]))
+
+
+_limits = functools.lru_cache(maxsize=64)(limits_of)
+
+
+def imbalance(packed: Row, z: Sequence[Scalar]) -> list[Scalar]:
+    """f(z)."""
+    car, limits = Car.unpack(packed[:CAR_SIZE]), Limits(*packed[CAR_SIZE:_LIMITS_END])
+    speed, scale = packed[_LIMITS_END : _LIMITS_END + 2]
+    lateral, sideslip, steer, slip = z
+    velocity = [speed * cos(sideslip), speed * sin(sideslip), lateral * (scale / speed)]
+    return acceleration(car, velocity, [steer, *shared_slip(limits, slip)])
+
+
+def _orthogonal(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
+    """The cross product in four dimensions: x . result = det [x; a; b; c]."""
+    others = [[j for j in range(4) if j != i] for i in range(4)]
+    return np.array([(-1.0) ** i * (a[j] @ np.cross(b[j], c[j])) for i, j in enumerate(others)])
+
+
+@serial_kernel
+def linearise(k: Scalar, packed: Row, rows: Table) -> None:
+    z = rows[k][:TANGENT]
+    f = imbalance(packed, z)
+    a, b, c = jacobian(f, z)
+    # Cofactors orient every curve, so a step that lands on a neighbouring curve shows as a reversed tangent.
+    normal = _orthogonal(a, b, c)
+    per_volume = 1.0 / sqrt(normal @ normal)
+    t = normal * per_volume
+    # The pseudo-inverse's columns are the first three of the inverse of [Df; t].
+    step = _orthogonal(t, b, c) * f[0] + _orthogonal(t, c, a) * f[1] + _orthogonal(t, a, b) * f[2]
+    rows[k].write([*t, *(step * per_volume), abs(f[0]) + abs(f[1]) + abs(f[2])], TANGENT)

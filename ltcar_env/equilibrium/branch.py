@@ -1,0 +1,184 @@
+"""Branches: the curves of cornering equilibria at one speed."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.equilibrium.balance import LATERAL, SIDESLIP, TANGENT, Slice, slice_at
+from ltcar_env.equilibrium.continuation import crossings, follow, straight_running
+from ltcar_env.equilibrium.search import search, without
+from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, YAW_RATE
+from ltcar_env.model.loading import VehicleLike
+from ltcar_env.model.vehicle import Vehicle
+
+TURNS = {"left": 1.0, "right": -1.0}
+# What a branch holds for each point, and an `Equilibrium` for one.
+COLUMNS = (
+    *("lateral_acceleration", "yaw_rate", "sideslip", "front_sideslip", "steer", "rear_slip", "front_slip"),
+    *("loads", "rear_mu_x", "power", "eigenvalues", "stable", "counter_steering", "residual"),
+)
+
+# Without drag nothing restores the speed of a car that runs straight: one eigenvalue is 0, but for rounding.
+_NEUTRAL_RATE = 1e-9  # 1/s
+_SEARCH_LEVELS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class EquilibriumBranch:
+    """A curve of equilibria, with an entry for each point in every array. The names are `Equilibrium`'s.
+
+    Each fold is one of the points. `end` tells where the curve stops: at 90 degrees of "steer" or "sideslip",
+    at a "slip" of 1, "straight" again, "closed" on itself, or at a "singular" point with no way on.
+    """
+
+    vehicle: Vehicle = field(repr=False)
+    speed: float
+    turn: str
+    connected: bool
+    end: str
+    lateral_acceleration: Array = field(repr=False)
+    sideslip: Array = field(repr=False)
+    states: Array = field(repr=False)
+    inputs: Array = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    @property
+    def largest_lateral_acceleration(self) -> float:
+        """In m/s^2, positive for either turn."""
+        return float(np.abs(self.lateral_acceleration).max())
+
+    @property
+    def yaw_rate(self) -> Array:
+        return self.states[:, YAW_RATE]
+
+    @property
+    def steer(self) -> Array:
+        return self.inputs[:, STEER]
+
+    @property
+    def rear_slip(self) -> Array:
+        return self.inputs[:, REAR_SLIP]
+
+    @property
+    def front_slip(self) -> Array:
+        return self.inputs[:, FRONT_SLIP]
+
+    @property
+    def counter_steering(self) -> NDArray[np.bool_]:
+        return self.steer * TURNS[self.turn] < 0.0
+
+    @property
+    def front_sideslip(self) -> Array:
+        return self._contact["front_sideslip"]
+
+    @property
+    def loads(self) -> Array:
+        return np.column_stack([self._contact["front_load"], self._contact["rear_load"]])
+
+    @property
+    def rear_mu_x(self) -> Array:
+        return self._contact["rear_mu_x"]
+
+    @property
+    def power(self) -> Array:
+        return self._contact["front_power"] + self._contact["rear_power"]
+
+    @cached_property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        rates = np.linalg.eigvals(self.vehicle.jacobian(self.states, self.inputs)[:, VX:, VX:6])
+        return _read_only(np.sort_complex(rates)[:, ::-1])
+
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        return self.eigenvalues[:, 0].real < _NEUTRAL_RATE
+
+    @property
+    def residual(self) -> Array:
+        return np.abs(self.vehicle.derivative(self.states, self.inputs)[:, VX:]).max(axis=1)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as the service and the command give it. An eigenvalue is [real, imaginary]."""
+        summary = ("speed", "turn", "connected", "end", "largest_lateral_acceleration")
+        return {name: plain(getattr(self, name)) for name in (*summary, *COLUMNS)}
+
+    @cached_property
+    def _contact(self) -> dict[str, Array]:
+        return {name: _read_only(v) for name, v in self.vehicle._contact(self.states, self.inputs).items()}
+
+
+def equilibrium_branch(
+    vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+) -> EquilibriumBranch:
+    """The equilibria at a speed in m/s that continue from straight running, through every fold to the end."""
+    cut = slice_at(vehicle, speed, drive)
+    rows, end = main_curve(cut)
+    if not len(rows):
+        raise InputError(
+            f"the tires cannot hold {cut.speed:g} m/s against drag, even in a straight line; "
+            "lower the speed or the vehicle's drag"
+        )
+    return branch_of(cut, rows, turn, True, end)
+
+
+def disconnected_branches(
+    vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+) -> list[EquilibriumBranch]:
+    """The other curves of equilibria at a speed, mostly drifts, which never pass through straight running.
+
+    The search tries 48 lateral accelerations, so a curve that spans under 2% of the grip may be missed.
+    """
+    cut = slice_at(vehicle, speed, drive)
+    checks.choice("turn", turn, TURNS)
+    curves, ends = [main_curve(cut)[0]], []
+    for lateral in _levels(cut, curves[0]):
+        starts = search(cut, lateral)
+        for rows in curves:
+            starts = without(starts, crossings(cut, rows, lateral))
+        while len(starts):
+            rows, end = follow(cut, starts[0])
+            if end != "closed":
+                rows = np.vstack([follow(cut, starts[0], upward=False)[0][:0:-1], rows])
+            curves.append(rows)
+            ends.append(end)
+            starts = without(starts[1:], crossings(cut, rows, lateral))
+    return [branch_of(cut, rows, turn, False, end) for rows, end in zip(curves[1:], ends, strict=True)]
+
+
+def main_curve(cut: Slice) -> tuple[Array, str]:
+    """The rows from straight running and their end; none if drag is too much for the tires."""
+    start = straight_running(cut)
+    return (np.empty((0, TANGENT)), "") if start is None else follow(cut, start)
+
+
+def branch_of(cut: Slice, rows: Array, turn: str, connected: bool, end: str) -> EquilibriumBranch:
+    """Rows, which all turn left, as a branch that turns either way: the model is its own mirror image."""
+    side = TURNS[checks.choice("turn", turn, TURNS)]
+    points = rows[:, :TANGENT] * (side, side, side, 1.0) + 0.0  # Adding zero removes negative zeros.
+    arrays = (points[:, LATERAL] * cut.scale, points[:, SIDESLIP], *cut.motion(points))
+    return EquilibriumBranch(cut.vehicle, cut.speed, turn, connected, end, *map(_read_only, arrays))
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON holds it."""
+    if np.iscomplexobj(value):
+        value = np.stack([value.real, value.imag], axis=-1)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _levels(cut: Slice, main: Array) -> Array:
+    """Scaled lateral accelerations, up to a little over all that is known to be possible."""
+    highest = 1.05 * max(0.5, main[:, LATERAL].max(initial=0.0))
+    return highest * (np.arange(_SEARCH_LEVELS) + 0.5) / _SEARCH_LEVELS
+
+
+def _read_only(values: NDArray[Any]) -> NDArray[Any]:
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,208 @@
+"""The paper's predictor-corrector continuation: Euler predictor, pseudo-inverse corrector, step halving.
+
+Rows are those of `balance`. Every fold and the curve's end are located exactly and kept as rows, so the
+lateral acceleration is monotone between neighbours, and no solution can hide between two of them.
+"""
+
+import math
+
+import numpy as np
+
+from ltcar_env.compiler.jit import jit
+from ltcar_env.core.checks import Array
+from ltcar_env.equilibrium.balance import (
+    LATERAL,
+    RESIDUAL,
+    ROW_SIZE,
+    SLIP,
+    STEER,
+    STEP,
+    TANGENT,
+    Slice,
+    linearise,
+)
+
+# Why a curve ends. The first four are the bounds on z, in its order.
+ENDS = ("straight", "sideslip", "steer", "slip", "closed", "singular")
+_CLOSED, _SINGULAR = 4, 5
+LOWER = np.array([0.0, -math.pi / 2, -math.pi / 2, -1.0])
+UPPER = np.array([math.inf, math.pi / 2, math.pi / 2, 1.0])
+
+LONGEST_STEP = 0.02
+LEAST_COSINE = math.cos(0.12)  # Of the angle between neighbouring tangents.
+TOLERANCE = 1e-11
+# The floors on the tire's losses put corners in a curve. Steps this short may turn by any amount.
+CORNER_STEP = 1e-6
+_MOST_POINTS = 4000
+_ITERATIONS = 8
+
+# Scratch rows follow the curve's own in one table, because numba compiles slices and copies slowly.
+_TRIAL, _PROBE = -1, -2
+
+
+@jit
+def _blend(rows: Array, into: int, first: int, second: int, share: float) -> None:
+    for j in range(ROW_SIZE):
+        rows[into, j] = rows[first, j] + share * (rows[second, j] - rows[first, j])
+
+
+@jit
+def _correct(packed: Array, rows: Array, k: int) -> float:
+    """Move row k to the nearest point of a curve. Returns the distance moved, infinite on failure."""
+    k %= len(rows)
+    moved = 0.0
+    for _ in range(_ITERATIONS):
+        linearise(k, k + 1, packed, rows)
+        size = 0.0
+        for j in range(4):
+            size += abs(rows[k, STEP + j])
+        # A stiff car's residual may never reach the tolerance, though z is right to its last digits.
+        if size < TOLERANCE and (rows[k, RESIDUAL] < 10.0 * TOLERANCE or size < 1e-15):
+            return moved
+        if not size < 1.0:
+            break
+        for j in range(4):
+            rows[k, j] += rows[k, STEP + j]
+        moved += size
+    return math.inf
+
+
+@jit
+def _locate(packed: Array, rows: Array, first: int, second: int, column: int, value: float) -> bool:
+    """Put in the probe row the point between two rows where a column has a value (Illinois method)."""
+    low, high = 0.0, 1.0
+    at_low, at_high = rows[first, column] - value, rows[second, column] - value
+    for _ in range(60):
+        share = (low * at_high - high * at_low) / (at_high - at_low)
+        _blend(rows, _PROBE, first, second, share)
+        if _correct(packed, rows, _PROBE) == math.inf:
+            return False
+        miss = rows[_PROBE, column] - value
+        if abs(miss) < 1e-14 or abs(high - low) < 1e-13:
+            break
+        if miss * at_high < 0.0:
+            low, at_low = high, at_high
+        else:
+            at_low *= 0.5
+        high, at_high = share, miss
+    return True
+
+
+@jit
+def _predict(rows: Array, last: int, along: int, length: float) -> None:
+    for j in range(4):
+        rows[_TRIAL, j] = rows[last, j] + length * rows[along, TANGENT + j]
+
+
+@jit
+def _follow(packed: Array, rows: Array, sense: float) -> tuple[int, int]:
+    """Continue from row 0 along `sense` times its tangent. Returns the last row and the end's index."""
+    trial, probe = len(rows) + _TRIAL, len(rows) + _PROBE
+    last, length = len(rows) * 0, 0.25 * LONGEST_STEP
+    while last < len(rows) - 5:
+        _predict(rows, last, last, sense * length)
+        at_corner = length < CORNER_STEP
+        if at_corner:
+            # Just past the corner, the tangent shows where the curve goes on.
+            _predict(rows, last, last, sense * 4.0 * CORNER_STEP)
+            linearise(trial, trial + 1, packed, rows)
+            if _cosine(rows, last, trial) < -0.9999:
+                sense = -sense  # Two curves cross here, which reverses the orientation. Go straight on.
+            length = 16.0 * CORNER_STEP
+            _predict(rows, last, trial, sense * length)
+        moved = _correct(packed, rows, trial)
+        cosine = _cosine(rows, last, trial)
+        if at_corner and not moved < 4.0 * length:
+            return last, _SINGULAR
+        if not at_corner and not (moved < 0.2 * length and cosine > LEAST_COSINE):
+            length *= 0.5
+            continue
+
+        end = -1
+        if last > 2 and _passes_start(rows, last, trial):
+            _blend(rows, trial, last * 0, trial, 0.0)
+            end = _CLOSED
+        for j in range(4):
+            bound = min(max(rows[trial, j], LOWER[j]), UPPER[j])
+            if bound != rows[trial, j]:
+                if not _locate(packed, rows, last, trial, j, bound):
+                    return last, j
+                _blend(rows, trial, probe, probe, 0.0)
+                rows[trial, j], end = bound, j
+        fold = TANGENT + LATERAL + last * 0
+        turns_back = not at_corner and rows[last, fold] * rows[trial, fold] < 0.0
+        if turns_back and _locate(packed, rows, last, trial, fold, 0.0):
+            last += 1
+            _blend(rows, last, probe, probe, 0.0)
+        last += 1
+        _blend(rows, last, trial, trial, 0.0)
+        if end >= 0:
+            return last, end
+        if 1.0 - cosine < 0.4 * (1.0 - LEAST_COSINE):
+            length = min(1.5 * length, LONGEST_STEP * max(1.0, 2.0 * rows[last, LATERAL]))
+    return last, _SINGULAR
+
+
+@jit
+def _cosine(rows: Array, first: int, second: int) -> float:
+    total = 0.0
+    for j in range(TANGENT, TANGENT + 4):
+        total += rows[first, j] * rows[second, j]
+    return total
+
+
+@jit
+def _passes_start(rows: Array, first: int, second: int) -> bool:
+    """Whether row 0 lies on the arc between two rows."""
+    before = after = chord = 0.0
+    for j in range(4):
+        before += (rows[first, j] - rows[0, j]) ** 2
+        after += (rows[second, j] - rows[0, j]) ** 2
+        chord += (rows[second, j] - rows[first, j]) ** 2
+    return (
+        math.sqrt(before) + math.sqrt(after) < 1.002 * math.sqrt(chord)
+        and _cosine(rows, first * 0, second) > LEAST_COSINE
+    )
+
+
+def follow(cut: Slice, start: Array, upward: bool = True) -> tuple[Array, str]:
+    """A curve's rows and end, setting out from a solution toward more lateral acceleration or less."""
+    rows = np.empty((_MOST_POINTS, ROW_SIZE))
+    rows[0, :TANGENT] = start[:TANGENT]
+    linearise(0, 1, cut.packed, rows)
+    last, end = _follow(cut.packed, rows, 1.0 if (rows[0, TANGENT + LATERAL] > 0.0) == upward else -1.0)
+    if end <= STEER and abs(rows[last, STEER]) > UPPER[STEER] - 1e-9:
+        end = STEER  # A wheel at right angles gives no side force, so two bounds are met at once.
+    return rows[: last + 1].copy(), ENDS[end]
+
+
+def straight_running(cut: Slice) -> Array | None:
+    """The point with the least slip that balances drag, or None if the tires cannot."""
+    rows = np.zeros((1, ROW_SIZE))
+    if cut.vehicle.drag == 0.0:
+        return rows[0]
+    # The drive force rises to one peak, so Newton's method with short steps finds the root below it.
+    reach = 0.25 * min(filter(None, (cut.limits.rear_drive_slip, cut.limits.front_drive_slip)))
+    for _ in range(400):
+        linearise(0, 1, cut.packed, rows)
+        step = rows[0, STEP + SLIP]
+        if abs(step) < 1e-15 or rows[0, RESIDUAL] < 1e-13:
+            return rows[0]
+        rows[0, SLIP] += min(max(step, -reach), reach)
+        if not 0.0 <= rows[0, SLIP] <= UPPER[SLIP]:
+            break
+    return None
+
+
+def crossings(cut: Slice, rows: Array, lateral: float) -> Array:
+    """The rows, in the curve's order, at which its scaled lateral acceleration is `lateral`."""
+    miss = rows[:, LATERAL] - lateral
+    miss[np.abs(miss) < 1e-14] = 0.0  # A fold that was asked for by its own value is one solution.
+    found = []
+    for k in np.flatnonzero((miss == 0.0) | np.append(np.sign(miss[:-1]) * np.sign(miss[1:]) < 0.0, False)):
+        pair = rows.take([k, k + 1, k, k], axis=0, mode="clip")
+        if miss[k] == 0.0 or _locate(cut.packed, pair, 0, 1, LATERAL, lateral):
+            found.append(pair[_PROBE])
+    result = np.reshape(found, (-1, ROW_SIZE))
+    result[:, LATERAL] = lateral
+    return result

@@ -1,0 +1,69 @@
+"""Equilibria that continuation from straight running cannot reach, by Newton's method from many guesses."""
+
+import numpy as np
+
+from ltcar_env.compiler.derivatives import jacobian
+from ltcar_env.compiler.expression import Scalar, maximum
+from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.core.checks import Array
+from ltcar_env.equilibrium.balance import RESIDUAL, ROW_SIZE, SIDESLIP, SLIP, STEER, TANGENT, Slice, imbalance
+from ltcar_env.equilibrium.continuation import LOWER, TOLERANCE, UPPER
+
+SAME_POINT = 1e-6
+_ITERATIONS = 24
+
+
+@simd_kernel
+def _newton_step(k: Scalar, packed: Row, peaks: Row, rows: Table) -> None:
+    """A step in the sideslip, steer and slip, short enough not to leap over a tire's peak."""
+    z = rows[k][:TANGENT]
+    f = imbalance(packed, z)
+    columns = jacobian(f, z[SIDESLIP:]).T
+    cofactors = [np.cross(columns[(i + 1) % 3], columns[(i + 2) % 3]) for i in range(3)]
+    inverse = 1.0 / (columns[0] @ cofactors[0])
+    step = [(row @ f) * inverse for row in cofactors]
+    excess: Scalar = 1.0
+    for i in range(3):
+        excess = maximum(excess, abs(step[i]) / (0.5 * (peaks[i] + abs(z[SIDESLIP + i]))))
+    rows[k].write([z[SIDESLIP + i] - step[i] / excess for i in range(3)], SIDESLIP)
+    rows[k][RESIDUAL] = abs(f[0]) + abs(f[1]) + abs(f[2])
+
+
+def search(cut: Slice, lateral: float) -> Array:
+    """The distinct solutions found at one scaled lateral acceleration, in order of growing sideslip."""
+    front, rear = cut.vehicle.front_tire, cut.vehicle.rear_tire
+    peaks = np.array([rear.peak_sideslip, front.peak_sideslip, min(front.peak_slip, rear.peak_slip)])
+    rows = _guesses(cut, lateral, peaks)
+    for _ in range(_ITERATIONS):
+        _newton_step(0, len(rows), cut.packed, peaks, rows)
+    points = rows[:, :TANGENT]
+    rows = rows[(rows[:, RESIDUAL] < 10.0 * TOLERANCE) & ((points >= LOWER) & (points <= UPPER)).all(axis=1)]
+    rows = rows[np.argsort(-rows[:, SIDESLIP])]
+    distinct = []
+    while len(rows):
+        distinct.append(rows[0])
+        rows = without(rows, rows[:1])
+    return np.reshape(distinct, (-1, ROW_SIZE))
+
+
+def without(rows: Array, known: Array) -> Array:
+    """The rows that are none of the known points."""
+    distances = np.abs(rows[:, None, :TANGENT] - known[:, :TANGENT]).max(axis=2)
+    return rows[(distances > SAME_POINT).all(axis=1)]
+
+
+def _guesses(cut: Slice, lateral: float, peaks: Array) -> Array:
+    """A grid over both sides of each tire's peaks. In a left turn both tires slip to the right."""
+    sideslip, front_sideslip, slip = (
+        grid.ravel()
+        for grid in np.meshgrid(
+            -np.geomspace(0.3 * peaks[0], 1.4, 9),
+            -np.geomspace(0.3 * peaks[1], 1.2, 6),
+            np.geomspace(0.2 * peaks[2], 0.9, 6),
+        )
+    )
+    turning = cut.vehicle.wheelbase * lateral * cut.scale / cut.speed**2
+    rows = np.zeros((len(slip), ROW_SIZE))
+    rows[:, 0], rows[:, SIDESLIP], rows[:, SLIP] = lateral, sideslip, slip
+    rows[:, STEER] = np.arctan2(np.sin(sideslip) + turning, np.cos(sideslip)) - front_sideslip
+    return rows
