@@ -1,0 +1,36 @@
+"""The tracks that ship with ltcar, each a TOML file of straights and arcs."""
+
+import functools
+import math
+import tomllib
+from pathlib import Path
+
+from ltcar_env.core import checks
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
+
+_INSTALLED = Path(__file__).with_name("bundled_data")
+_FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "tracks"
+
+
+@functools.cache
+def bundled_tracks() -> tuple[str, ...]:
+    """The names of the bundled tracks."""
+    return tuple(sorted(file.stem for file in _FOLDER.glob("*.toml")))
+
+
+def bundled_track(name: str) -> Track:
+    """The bundled track of this name. The name is never taken as a path."""
+    return _build(checks.choice("track", name, bundled_tracks()))
+
+
+@functools.cache
+def _build(name: str) -> Track:
+    design = tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+    pieces = [
+        Straight(piece["straight"])
+        if "straight" in piece
+        else Arc(piece["radius"], math.radians(piece.get("left", 0.0) - piece.get("right", 0.0)))
+        for piece in design.pop("pieces")
+    ]
+    return track_from_pieces(pieces, name=name, **design)

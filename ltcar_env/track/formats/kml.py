@@ -1,0 +1,49 @@
+"""KML: paths, polygons and recorded tracks. One line is a centre line; two side by side are edges."""
+
+import re
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.track import limits
+from ltcar_env.track.formats.geographic import survey_of_lines
+from ltcar_env.track.formats.markup import degrees, texts
+from ltcar_env.track.survey import Survey
+
+
+def read_kml(root: Element) -> Survey:
+    """The survey in a KML document."""
+    lines = []
+    for element in root.iter():
+        if element.tag in ("linestring", "linearring"):
+            lines += [_positions(_tuples(text)) for text in texts(element, "coordinates")]
+        elif element.tag == "track":
+            lines.append(_positions([text.split() for text in texts(element, "coord")]))
+    return survey_of_lines(lines)
+
+
+def _tuples(text: str) -> list[list[str]]:
+    if text.count(",") > 3 * limits.MAX_POINTS:
+        raise InputError(f"the line has more than the limit of {limits.MAX_POINTS} points; thin it")
+    words = re.sub(" ?, ?", ",", " ".join(text.split())).split()
+    tuples = [word.strip(",").split(",") for word in words]
+    if len(tuples) != 1 or len(tuples[0]) <= 3:
+        return tuples
+    # Some programs put commas between the points too. Only the right grouping keeps every point close by.
+    values = tuples[0]
+    for size in (3, 2):
+        grouped = [values[start : start + size] for start in range(0, len(values), size)]
+        if len(values) % size == 0 and np.ptp(_positions(grouped) / 2.0, axis=0).max() < 1.0:
+            return grouped
+    raise InputError(
+        "the coordinates are not groups of longitude,latitude[,height]; part the points by spaces"
+    )
+
+
+def _positions(tuples: list[list[str]]) -> Array:
+    for index, values in enumerate(tuples):
+        if not 2 <= len(values) <= 3:
+            raise InputError(f"point {index + 1} has {len(values)} values, not longitude,latitude[,height]")
+    return np.array([degrees(index, *values[:2]) for index, values in enumerate(tuples)])

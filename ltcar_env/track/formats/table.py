@@ -1,0 +1,193 @@
+"""Delimited text: TUM and F1TENTH centre lines and race lines, cone lists, and any table of positions."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.errors import InputError
+from ltcar_env.track import limits
+from ltcar_env.track.formats import cells
+from ltcar_env.track.formats.arrays import survey_of_array
+from ltcar_env.track.formats.columns import Column, recognise, survey_of_columns, unread_widths, with_units
+from ltcar_env.track.formats.cones import find_cone_column, survey_of_cone_rows
+from ltcar_env.track.survey import Survey
+
+_PREAMBLE_ROWS = 300
+_SAMPLE_ROWS = 60
+
+_Lines = list[tuple[int, str]]
+
+
+class _Header(NamedTuple):
+    columns: dict[str, Column]
+    labels: list[str]
+    end: int
+
+
+def read_table(text: str) -> Survey:
+    """The survey in a table, with or without a header."""
+    if text.count("\n") > 4 * limits.MAX_POINTS:
+        raise InputError(f"the file has too many rows; the limit is {limits.MAX_POINTS} points, so thin it")
+    lines = list(cells.numbered_lines(text))
+    if len(lines) > limits.MAX_POINTS + _PREAMBLE_ROWS:
+        raise InputError(
+            f"the file has {len(lines)} rows; the limit is {limits.MAX_POINTS} points, so thin it"
+        )
+    sample = [line for _, line in lines[:: 1 + len(lines) // _SAMPLE_ROWS] if not cells.is_comment(line)]
+    delimiter = cells.find_delimiter(sample)
+    if delimiter is None:
+        raise InputError(
+            "no row holds two numbers; a track is a table of x and y or of latitude and longitude, or a "
+            "GeoJSON, GPX, KML, MPCC JSON, cone or NumPy file"
+        )
+    header = _find_header(lines[:_PREAMBLE_ROWS], delimiter)
+    body = [
+        (number, line) for number, line in lines[header.end if header else 0 :] if not cells.is_comment(line)
+    ]
+    above, body, below = _trim(body, delimiter, header)
+    notes = [f"Ignored the text after the table, from row {below[0][0]}."] if below else []
+    typical = _typical_row(body, delimiter)
+    cone_column = find_cone_column([cells.split(line, delimiter) for _, line in body[: limits.MAX_CONES]])
+
+    if header is not None:
+        columns = header.columns
+        for _, line in above:
+            columns = with_units(columns, cells.split(line, delimiter))
+        notes += unread_widths(header.labels, columns)
+    else:
+        columns = _unnamed_columns(typical, above, delimiter, cones=cone_column is not None)
+    if cone_column is not None:
+        if not {"x", "y"} <= columns.keys():
+            raise InputError("cones need columns x and y in metres")
+        columns = {"x": columns["x"], "y": columns["y"], "kind": Column(cone_column, "the cone's type")}
+    texts, rows, skipped = _gather(body, delimiter, columns, typical, header)
+    kinds = texts.pop("kind", None)
+    if skipped:
+        notes.append(f"Left out {len(skipped)} row(s) without a position, the first being row {skipped[0]}.")
+    heights = texts.pop("z", None)
+    for role in ("speed", "width", "width_left", "width_right"):
+        if role in texts and not any(texts[role]):
+            del texts[role]
+    numbers = cells.read_numbers(texts, rows, delimiter)
+    if header is None and kinds is None:
+        return survey_of_array(np.column_stack(list(numbers.values())), rows, from_file=True).noting(*notes)
+    if heights is not None and all(map(cells.is_number, heights)):
+        _check_plane(numbers, cells.read_numbers({"z": heights}, rows, delimiter)["z"])
+    survey = survey_of_columns(columns, numbers, rows)
+    return (survey if kinds is None else survey_of_cone_rows(kinds, survey)).noting(*notes)
+
+
+def _find_header(lines: _Lines, delimiter: str) -> _Header | None:
+    """The last line that names the positions before the numbers start. It may be a comment."""
+    header = None
+    for index, (_, line) in enumerate(lines):
+        if _numbers_in(line, delimiter) >= 2:
+            if header is not None:
+                break
+            continue
+        text = line.lstrip("#%/ ") if cells.is_comment(line) else line
+        following = [cells.split(later, delimiter) for _, later in lines[index + 1 : index + 20]]
+        sizes = {len(row) for row in following if sum(map(cells.is_number, row)) >= 2}
+        for mark in dict.fromkeys((delimiter, *cells.DELIMITERS)):
+            labels = cells.split(text, mark)
+            # A sentence that mentions x and y is not a header: it would have another number of cells.
+            fits = len(labels) in sizes or (mark == delimiter and mark != " ")
+            if fits and (columns := recognise(labels)):
+                header = _Header(columns, labels, index + 1)
+                break
+    return header
+
+
+def _numbers_in(line: str, delimiter: str) -> int:
+    return 0 if cells.is_comment(line) else sum(map(cells.is_number, cells.split(line, delimiter)))
+
+
+def _trim(body: _Lines, delimiter: str, header: _Header | None) -> tuple[_Lines, _Lines, _Lines]:
+    """The text above the data, the data, and the text below it."""
+
+    def is_data(line: str) -> bool:
+        row = cells.split(line, delimiter)
+        if header is not None:
+            row = [row[column.position] for column in header.columns.values() if column.position < len(row)]
+        broken = sum(cell.lower().lstrip("+-") in ("nan", "inf") for cell in row)
+        numbers, filled = sum(map(cells.is_number, row)) + broken, sum(map(bool, row))
+        if header is not None:
+            return numbers > 0 and not cells.split(line, delimiter)[0].lower().startswith("total")
+        return (numbers >= 2 and 2 * numbers >= filled) or (numbers > 0 and not row[0][:1].isalpha())
+
+    start = next((index for index, (_, line) in enumerate(body) if is_data(line)), None)
+    if start is None:
+        raise InputError("the table has no rows of numbers under its header")
+    stop = next(index for index in range(len(body), start, -1) if is_data(body[index - 1][1]))
+    return body[:start], body[start:stop], body[stop:]
+
+
+def _typical_row(body: _Lines, delimiter: str) -> list[str]:
+    """A row with the most usual number of cells, not counting empty ones at its end."""
+    rows = [_filled(cells.split(line, delimiter)) for _, line in body[:: 1 + len(body) // _SAMPLE_ROWS]]
+    size = Counter(map(len, rows)).most_common(1)[0][0]
+    return max((row for row in rows if len(row) == size), key=lambda row: sum(map(cells.is_number, row)))
+
+
+def _filled(row: list[str]) -> list[str]:
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _unnamed_columns(typical: list[str], above: _Lines, delimiter: str, cones: bool) -> dict[str, Column]:
+    positions = [position for position, cell in enumerate(typical) if cells.is_number(cell)]
+    labels = _filled(cells.split(above[-1][1], delimiter)) if above else []
+    if len(positions) < 2 or (len(labels) == len(typical) and delimiter != " "):
+        found = f"among {', '.join(repr(label[:30]) for label in labels[:12])}" if labels else "in the table"
+        raise InputError(f"found no position {found}; head two columns x and y, or latitude and longitude")
+    if cones:
+        return {"x": Column(positions[0], "x"), "y": Column(positions[1], "y")}
+    return {f"column {position + 1}": Column(position, "") for position in positions}
+
+
+def _gather(
+    body: _Lines, delimiter: str, columns: dict[str, Column], typical: list[str], header: _Header | None
+) -> tuple[dict[str, list[str]], np.ndarray, list[int]]:
+    """The cells of the wanted columns, their rows, and the rows of a log that have no position."""
+    texts: dict[str, list[str]] = {role: [] for role in columns}
+    wanted = [(texts[role].append, column.position) for role, column in columns.items()]
+    needed = 1 + max(column.position for column in columns.values())
+    most = len(header.labels) if header else len(typical)
+    least = len(typical) if cells.is_number(typical[-1]) else 0
+    degrees = [columns[role].position for role in ("latitude", "longitude") if role in columns]
+    rows, skipped = [], []
+    for number, line in body:
+        row = cells.split(line.partition(" #")[0], delimiter)
+        if header is not None and row == header.labels:
+            continue
+        if len(row) < least or any(row[most:]):
+            raise InputError(
+                f"row {number} has {len(_filled(row))} cells where {most} are expected; correct the row"
+                + (
+                    ", and quote numbers that have decimal commas"
+                    if len(row) > most and delimiter == ","
+                    else ""
+                )
+            )
+        row += [""] * (needed - len(row))
+        # A logger writes nothing, or zeros, until it has a fix.
+        if degrees and not any(row[position].strip("0.,-") for position in degrees):
+            skipped.append(number)
+            continue
+        rows.append(number)
+        for append, position in wanted:
+            append(row[position])
+    if not rows:
+        raise InputError("no row of the table has a position")
+    return texts, np.array(rows), skipped
+
+
+def _check_plane(numbers: dict[str, np.ndarray], z: np.ndarray) -> None:
+    """Game engines put y upwards, and their x and y would be read as a sliver of a track."""
+    if "x" in numbers and "y" in numbers and np.ptp(z / 4) > np.ptp(numbers["y"] / 4) * 2:
+        if np.ptp(z / 4) > 0.25 * np.ptp(numbers["x"] / 4):
+            raise InputError(
+                "z varies far more than y, so y seems to be the height; head the ground's axes x and y"
+            )

@@ -1,0 +1,177 @@
+"""The track: a line with continuous curvature, and its widths."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.track import limits
+from ltcar_env.track import table as columns
+from ltcar_env.track.line import Line, TrackSample
+from ltcar_env.track.saved import track_arguments, track_document
+
+__all__ = ["Track", "TrackSample"]
+
+
+class Track:
+    """An immutable track, from `load_track`, `track_from_points`, `track_from_pieces` or `random_track`.
+
+    The node arrays are read-only and equally spaced in arc length, from 0 to `length` inclusive: the last
+    node of a closed track is the first one again. Offsets, curvature and heading are positive to the left.
+    """
+
+    __slots__ = ("_line", "name", "notes", "point_s", "speed")
+
+    _line: Line
+    name: str
+    notes: tuple[str, ...]
+    """What was assumed, repaired and smoothed."""
+    point_s: Array
+    """The arc length of every given point in driving order, never falling. For a designed track, `s`."""
+    speed: Array | None
+    """A race line's speed at the nodes, in m/s."""
+
+    def __init__(
+        self,
+        line: Line,
+        name: str,
+        notes: Iterable[str] = (),
+        point_s: Array | None = None,
+        speed: Array | None = None,
+    ) -> None:
+        line.table.flags.writeable = False  # Unpickling makes it writable.
+        for field, value in {
+            "_line": line,
+            "name": _one_line(name),
+            "notes": tuple(notes),
+            "point_s": checks.frozen(line.s if point_s is None else point_s),
+            "speed": None if speed is None else checks.frozen(speed),
+        }.items():
+            object.__setattr__(self, field, value)
+
+    @property
+    def table(self) -> Array:
+        """One row a node, for compiled code. `ltcar_env.track.table` names the columns."""
+        return self._line.table
+
+    @property
+    def closed(self) -> bool:
+        """Whether the track is a lap."""
+        return self._line.closed
+
+    @property
+    def length(self) -> float:
+        """The length of the line, in metres."""
+        return self._line.length
+
+    @property
+    def s(self) -> Array:
+        """Arc length, in metres."""
+        return self.table[:, columns.S]
+
+    @property
+    def x(self) -> Array:
+        """Position, in metres; east for a geographic file."""
+        return self.table[:, columns.X]
+
+    @property
+    def y(self) -> Array:
+        """Position, in metres; north for a geographic file."""
+        return self.table[:, columns.Y]
+
+    @property
+    def heading(self) -> Array:
+        """Radians anticlockwise from the x axis, never wrapped."""
+        return self.table[:, columns.HEADING]
+
+    @property
+    def curvature(self) -> Array:
+        """The change of heading, in radians per metre."""
+        return self.table[:, columns.CURVATURE]
+
+    @property
+    def width_left(self) -> Array:
+        """Metres from the line to the left edge."""
+        return self.table[:, columns.WIDTH_LEFT]
+
+    @property
+    def width_right(self) -> Array:
+        """Metres from the line to the right edge."""
+        return self.table[:, columns.WIDTH_RIGHT]
+
+    def sample(self, s: ArrayLike) -> TrackSample:
+        """The track at any arc lengths. A closed track repeats; an open one goes on straight at both ends."""
+        return self._line.sample(checks.array("s", s))
+
+    def to_world(self, s: ArrayLike, offset: ArrayLike = 0.0) -> tuple[Array, Array]:
+        """x and y of the points `offset` to the left of the line at `s`."""
+        along, aside = _broadcast(s=s, offset=offset)
+        at = self._line.sample(along)
+        return at.x - aside * np.sin(at.heading), at.y + aside * np.cos(at.heading)
+
+    def to_frenet(self, x: ArrayLike, y: ArrayLike, hint: ArrayLike | None = None) -> tuple[Array, Array]:
+        """Arc length and leftward offset of the nearest point of the line.
+
+        With `hint`, an arc length close by, the search is local and keeps to that branch of a crossing.
+        On a closed track 0 <= s < length. Past the ends of an open one, s is below 0 or above the length.
+        """
+        east, north, near = _broadcast(x=x, y=y, hint=0.0 if hint is None else hint)
+        points = np.column_stack([east.ravel(), north.ravel()])
+        s, offset = self._line.project(points, np.nan if hint is None else near.ravel())
+        if self.closed:
+            s %= self.length
+            # Rounding must not put the start itself a lap ahead.
+            s[s > self.length * (1.0 - 1e-12)] = 0.0
+        return s.reshape(east.shape)[()], offset.reshape(east.shape)[()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The versioned, JSON-ready form that `from_dict` restores exactly."""
+        return track_document(self._line, self.name, self.notes, self.point_s, self.speed)
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Track":
+        """The track that `to_dict` described."""
+        return cls(*track_arguments(document))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Track is immutable; load_track(track, ...) makes a changed copy")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a Track is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._line, self.name, self.notes, self.point_s, self.speed)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Track) and (self is other or self.to_dict() == other.to_dict())
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.length, self.closed))
+
+    def __repr__(self) -> str:
+        return f"<Track {self.name!r}, {'closed' if self.closed else 'open'}, {self.length:.6g} m>"
+
+
+def _one_line(name: object) -> str:
+    """A name that cannot break out of a title, a comment or a terminal's line."""
+    if not isinstance(name, str):
+        raise InputError(f"name must be text, not {type(name).__name__}")
+    printable = "".join(c if c.isprintable() else " " for c in name[: limits.MAX_NAME_CHARACTERS])
+    return " ".join(printable.split()) or "track"
+
+
+def _broadcast(**values: ArrayLike) -> tuple[Array, ...]:
+    arrays = [checks.array(name, value) for name, value in values.items()]
+    for name, given in zip(values, arrays, strict=True):
+        if given.size and np.abs(given).max() > 1e12:
+            raise InputError(f"{name} must be within 1e12 m of zero, not {np.abs(given).max():g}")
+    try:
+        shape = np.broadcast_shapes(*(given.shape for given in arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {given.shape}" for name, given in zip(values, arrays, strict=True))
+        raise InputError(f"the shapes do not match: {shapes}") from None
+    return tuple(np.broadcast_to(given, shape) for given in arrays)

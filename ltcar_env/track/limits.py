@@ -1,0 +1,19 @@
+"""The limits of track input, each far above real use."""
+
+MAX_FILE_BYTES = 64_000_000
+MAX_YAML_BYTES = 500_000
+MAX_POINTS = 500_000
+MAX_CONES = 5_000
+MAX_PIECES = 10_000
+MAX_NODES = 400_000
+MAX_NAME_CHARACTERS = 200
+MAX_NOTES = 100
+
+# In metres.
+MIN_LENGTH = 0.01
+MAX_LENGTH = 400_000.0
+MAX_WIDTH = 10_000.0
+MAX_COORDINATE = 1e8
+
+# The least value of 1 - curvature * offset between the edges. At 0, Frenet coordinates fold over.
+MIN_STRETCH = 0.2

@@ -1,0 +1,129 @@
+"""A track's JSON form. It holds the start and the curvature; positions and headings follow from them."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.track import limits
+from ltcar_env.track.line import Line, Pose
+from ltcar_env.track.table import MAX_NODE_TURN, WIDTH_LEFT, WIDTH_RIGHT
+
+FORMAT = "ltcar-track"
+VERSION = 1
+
+_REQUIRED = ("format", "version", "closed", "length", "start", "curvature", "width_left", "width_right")
+_OPTIONAL = ("name", "notes", "point_s", "speed")
+_MAX_NOTE_CHARACTERS = 2000
+
+
+def track_document(
+    line: Line, name: str, notes: tuple[str, ...], point_s: Array, speed: Array | None
+) -> dict[str, Any]:
+    """The JSON-ready form of a track's parts."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": name,
+        "closed": line.closed,
+        "length": line.length,
+        "notes": list(notes),
+        "start": line.start._asdict(),
+        "curvature": line.curvature.tolist(),
+        "width_left": _compact(line.table[:, WIDTH_LEFT]),
+        "width_right": _compact(line.table[:, WIDTH_RIGHT]),
+    }
+    if not np.array_equal(point_s, line.s):
+        document["point_s"] = point_s.tolist()
+    if speed is not None:
+        document["speed"] = _compact(speed)
+    return document
+
+
+def track_arguments(document: object) -> tuple[Line, str, list[str], Array | None, Array | None]:
+    """A track's parts from its checked JSON form."""
+    fields = _fields(document)
+    closed = checks.flag("the track's closed", fields["closed"])
+    length = checks.number(
+        "the track's length", fields["length"], at_least=limits.MIN_LENGTH / 2, at_most=2 * limits.MAX_LENGTH
+    )
+    curvature = _series("curvature", fields["curvature"], limits.MAX_NODES + 1)
+    if len(curvature) < 2 or np.abs(curvature).max() > MAX_NODE_TURN * (len(curvature) - 1) / length:
+        raise InputError(
+            f"the track's curvature needs two or more values, with at most {MAX_NODE_TURN} rad between nodes"
+        )
+    left, right = (_per_node(key, fields[key], len(curvature)) for key in ("width_left", "width_right"))
+    folded = np.maximum(curvature * left, -curvature * right) >= 1.0
+    if folded.any():
+        raise InputError(f"the track is wider than its corner's radius at node {np.argmax(folded)}")
+    line = Line.integrate(_start(fields["start"]), length, curvature, closed, left, right)
+    ends_differ = any(values[0] != values[-1] for values in (curvature, left, right))
+    if closed and (ends_differ or np.abs(line.gap() / [length, length, 1.0]).max() > 1e-6):
+        raise InputError("the track is marked closed but does not end as it starts; load its points again")
+    point_s = speed = None
+    if fields.get("point_s") is not None:
+        point_s = _series("point_s", fields["point_s"], limits.MAX_POINTS)
+        if len(point_s) < 2 or point_s[0] < 0 or point_s[-1] > length or (point_s[1:] < point_s[:-1]).any():
+            raise InputError("the track's point_s must hold two or more rising values from 0 to its length")
+    if fields.get("speed") is not None:
+        speed = _per_node("speed", fields["speed"], len(curvature))
+    return line, fields.get("name", "track"), _notes(fields.get("notes", [])), point_s, speed
+
+
+def _compact(values: Array) -> float | list[float]:
+    return float(values[0]) if (values == values[0]).all() else values.tolist()
+
+
+def _fields(document: object) -> Mapping[str, Any]:
+    if not isinstance(document, Mapping) or not isinstance(document.get("format"), str):
+        raise InputError(f'a saved track is an object with "format": "{FORMAT}", as Track.to_dict() gives')
+    checks.choice("track format", document["format"], [FORMAT])
+    if (version := checks.integer("the track's version", document.get("version"))) != VERSION:
+        raise InputError(f"the track has version {version} and this ltcar reads {VERSION}; upgrade ltcar")
+    for key in document:
+        checks.choice("track field", key, _REQUIRED + _OPTIONAL)
+    if missing := [key for key in _REQUIRED if key not in document]:
+        raise InputError(f"the saved track lacks {', '.join(missing)}")
+    return document
+
+
+def _start(value: object) -> Pose:
+    if not isinstance(value, Mapping) or set(value) != set(Pose._fields):
+        raise InputError(f"the track's start must hold x, y and heading, not {reprlib.repr(value)}")
+    bound = 2 * limits.MAX_COORDINATE
+    return Pose(
+        *(
+            checks.number(f"the start's {key}", value[key], at_least=-bound, at_most=bound)
+            for key in Pose._fields
+        )
+    )
+
+
+def _series(key: str, value: object, most: int) -> Array:
+    if isinstance(value, list | tuple | np.ndarray) and np.iterable(value) and len(value) > most:
+        raise InputError(f"the track's {key} has {len(value)} values; the limit is {most}")
+    return checks.array(f"the track's {key}", value, (None,))
+
+
+def _per_node(key: str, value: object, nodes: int) -> Array:
+    if np.iterable(value):
+        values = _series(key, value, nodes)
+    else:
+        values = np.full(nodes, checks.number(f"the track's {key}", value))
+    if len(values) != nodes or values.min() < 0.0 or values.max() > 2 * limits.MAX_WIDTH:
+        raise InputError(f"the track's {key} must be one number or {nodes}, from 0 to {limits.MAX_WIDTH:g}")
+    return values
+
+
+def _notes(value: object) -> list[str]:
+    if (
+        not isinstance(value, list | tuple)
+        or len(value) > limits.MAX_NOTES
+        or not all(isinstance(n, str) and len(n) <= _MAX_NOTE_CHARACTERS and n.isprintable() for n in value)
+    ):
+        raise InputError(f"the track's notes must be a list of at most {limits.MAX_NOTES} one-line sentences")
+    return list(value)

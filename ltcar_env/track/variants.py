@@ -1,0 +1,62 @@
+"""Changed copies of a finished track. The line is not fitted again, so it stays exactly as smooth."""
+
+import math
+
+import numpy as np
+
+from ltcar_env.core import checks
+from ltcar_env.track import limits
+from ltcar_env.track.fitting import fit_track, with_widths
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.line import Line, Pose
+from ltcar_env.track.survey import Survey
+
+
+def scaled(track: Track, factor: float) -> Track:
+    """With every length multiplied, and speeds that keep the lateral acceleration."""
+    length = checks.number(
+        "the scaled length", track.length * factor, at_least=limits.MIN_LENGTH, at_most=limits.MAX_LENGTH
+    )
+    widest = max(track.width_left.max(), track.width_right.max())
+    checks.number("the scaled width", widest * factor, at_most=limits.MAX_WIDTH)
+    start = Pose(track.x[0] * factor, track.y[0] * factor, track.heading[0])
+    checks.number("the scaled start", max(abs(start.x), abs(start.y)), at_most=limits.MAX_COORDINATE)
+    sides = track.width_left * factor, track.width_right * factor
+    line = Line.integrate(start, length, track.curvature / factor, track.closed, *sides)
+    point_s = None if np.array_equal(track.point_s, track.s) else track.point_s * factor
+    speed = None if track.speed is None else track.speed * math.sqrt(factor)
+    return Track(line, track.name, _noting(track, f"Then scaled by {factor:g}."), point_s, speed)
+
+
+def widened(track: Track, width: float) -> Track:
+    """With one width all along."""
+    sides = np.full((len(track.s), 2), 0.5 * width)
+    notes = _noting(track, f"Then given a width of {width:g} m.")
+    return with_widths(Line(track.table, track.closed), sides, track.name, notes, track.point_s, track.speed)
+
+
+def with_closure(track: Track, closed: bool) -> Track:
+    """A lap cut open at its start, or an open track with its ends joined."""
+    if not closed:
+        return Track(Line(track.table, False), track.name, track.notes, track.point_s, track.speed)
+    sides = np.column_stack([track.width_left, track.width_right])
+    survey = Survey(np.column_stack([track.x, track.y]), sides, speed=track.speed)
+    return fit_track(survey, track.name, closed=True)
+
+
+def driven_backwards(track: Track) -> Track:
+    """The same road the other way. A lap keeps its start."""
+    end = 0 if track.closed else -1
+    start = Pose(track.x[end], track.y[end], math.remainder(track.heading[end] + math.pi, math.tau))
+    sides = track.width_right[::-1], track.width_left[::-1]
+    line = Line.integrate(start, track.length, -track.curvature[::-1], track.closed, *sides)
+    notes = _noting(track, "Then reversed: the places above count in the original direction.")
+    if track.speed is not None:
+        notes.append("The file's speeds are dropped, since they brake for the other direction.")
+    point_s = None if np.array_equal(track.point_s, track.s) else track.length - track.point_s[::-1]
+    return Track(line, track.name, notes, point_s)
+
+
+def _noting(track: Track, change: str) -> list[str]:
+    """The track's notes, and the change if there are any that it dates."""
+    return [*track.notes[-limits.MAX_NOTES // 2 :], change] if track.notes else []
