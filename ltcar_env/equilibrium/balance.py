@@ -5,7 +5,8 @@ A point is z = [lateral acceleration / scale, sideslip, steer, slip]. With r = l
     f(z) = (vx', vy', r') = 0
 
 is three equations in four unknowns, so its solutions are curves. A row holds z, then what `linearise` finds
-there: the unit tangent t, which spans the null space of Df, the step -pinv(Df) f, and the size of f.
+there: the margin to a lifted wheel, the size of f, the unit tangent t, which spans the null space of Df, and
+the step -pinv(Df) f.
 """
 
 import functools
@@ -15,18 +16,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.compiler.derivatives import Matrix, jacobian
-from ltcar_env.compiler.expression import Scalar, cos, sin, sqrt
+from ltcar_env.compiler.expression import Scalar, cos, minimum, sin, sqrt
 from ltcar_env.compiler.kernel import Row, Table, serial_kernel
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import shared_slip
-from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, Car, acceleration
+from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, Car, acceleration, contact
 from ltcar_env.model.limits import Limits, limits_of
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
 
 LATERAL, SIDESLIP, STEER, SLIP = range(4)
-TANGENT, STEP, RESIDUAL, ROW_SIZE = 4, 8, 12, 13
+SUPPORT, RESIDUAL, TANGENT, STEP, ROW_SIZE = 4, 5, 6, 10, 14
+POINT = slice(4)
 SLOWEST, FASTEST = 0.01, 200.0  # m/s
 
 _LIMITS_END = CAR_SIZE + len(Limits._fields)
@@ -43,7 +45,7 @@ class Slice(NamedTuple):
 
     def motion(self, points: Array) -> tuple[Array, Array]:
         """The states and inputs of some points, with the car at the origin and heading along x."""
-        lateral, sideslip, steer, slip = points[:, :TANGENT].T
+        lateral, sideslip, steer, slip = points[:, POINT].T
         states = np.zeros((len(points), 6))
         states[:, 3], states[:, 4] = self.speed * np.cos(sideslip), self.speed * np.sin(sideslip)
         states[:, 5] = lateral * (self.scale / self.speed)
@@ -68,13 +70,16 @@ def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Sl
 _limits = functools.lru_cache(maxsize=64)(limits_of)
 
 
-def imbalance(packed: Row, z: Sequence[Scalar]) -> list[Scalar]:
-    """f(z)."""
+def imbalance(packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
+    """f(z), and a row's support and residual. The support is 1 at rest, and 0 where a wheel lifts."""
     car, limits = Car.unpack(packed[:CAR_SIZE]), Limits(*packed[CAR_SIZE:_LIMITS_END])
     speed, scale = packed[_LIMITS_END : _LIMITS_END + 2]
     lateral, sideslip, steer, slip = z
     velocity = [speed * cos(sideslip), speed * sin(sideslip), lateral * (scale / speed)]
-    return acceleration(car, velocity, [steer, *shared_slip(limits, slip)])
+    inputs = [steer, *shared_slip(limits, slip)]
+    f, at = acceleration(car, velocity, inputs), contact(car, velocity, inputs)
+    lever = minimum(at.wheelie_moment / car.body.b, at.stoppie_moment / car.body.a)
+    return f, [lever / (car.body.mass * GRAVITY), abs(f[0]) + abs(f[1]) + abs(f[2])]
 
 
 def _orthogonal(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
@@ -85,8 +90,8 @@ def _orthogonal(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
 
 @serial_kernel
 def linearise(k: Scalar, packed: Row, rows: Table) -> None:
-    z = rows[k][:TANGENT]
-    f = imbalance(packed, z)
+    z = rows[k][POINT]
+    f, measures = imbalance(packed, z)
     a, b, c = jacobian(f, z)
     # Cofactors orient every curve, so a step that lands on a neighbouring curve shows as a reversed tangent.
     normal = _orthogonal(a, b, c)
@@ -94,4 +99,4 @@ def linearise(k: Scalar, packed: Row, rows: Table) -> None:
     t = normal * per_volume
     # The pseudo-inverse's columns are the first three of the inverse of [Df; t].
     step = _orthogonal(t, b, c) * f[0] + _orthogonal(t, c, a) * f[1] + _orthogonal(t, a, b) * f[2]
-    rows[k].write([*t, *(step * per_volume), abs(f[0]) + abs(f[1]) + abs(f[2])], TANGENT)
+    rows[k].write([*measures, *t, *(step * per_volume)], SUPPORT)

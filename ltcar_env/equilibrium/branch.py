@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.equilibrium.balance import LATERAL, SIDESLIP, TANGENT, Slice, slice_at
+from ltcar_env.equilibrium.balance import LATERAL, POINT, ROW_SIZE, SIDESLIP, Slice, slice_at
 from ltcar_env.equilibrium.continuation import crossings, follow, straight_running
 from ltcar_env.equilibrium.search import search, without
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, YAW_RATE
@@ -34,7 +34,8 @@ class EquilibriumBranch:
     """A curve of equilibria, with an entry for each point in every array. The names are `Equilibrium`'s.
 
     Each fold is one of the points. `end` tells where the curve stops: at 90 degrees of "steer" or "sideslip",
-    at a "slip" of 1, "straight" again, "closed" on itself, or at a "singular" point with no way on.
+    at a "slip" of 1, where a wheel would "lift", "straight" again, "closed" on itself, or at a "singular"
+    point with no way on.
     """
 
     vehicle: Vehicle = field(repr=False)
@@ -119,12 +120,7 @@ def equilibrium_branch(
 ) -> EquilibriumBranch:
     """The equilibria at a speed in m/s that continue from straight running, through every fold to the end."""
     cut = slice_at(vehicle, speed, drive)
-    rows, end = main_curve(cut)
-    if not len(rows):
-        raise InputError(
-            f"the tires cannot hold {cut.speed:g} m/s against drag, even in a straight line; "
-            "lower the speed or the vehicle's drag"
-        )
+    rows, end = held_curve(cut)
     return branch_of(cut, rows, turn, True, end)
 
 
@@ -155,13 +151,24 @@ def disconnected_branches(
 def main_curve(cut: Slice) -> tuple[Array, str]:
     """The rows from straight running and their end; none if drag is too much for the tires."""
     start = straight_running(cut)
-    return (np.empty((0, TANGENT)), "") if start is None else follow(cut, start)
+    return (np.empty((0, ROW_SIZE)), "") if start is None else follow(cut, start)
+
+
+def held_curve(cut: Slice) -> tuple[Array, str]:
+    """As `main_curve`, for callers that cannot do without one."""
+    rows, end = main_curve(cut)
+    if not len(rows):
+        raise InputError(
+            f"the tires cannot hold {cut.speed:g} m/s against drag, even in a straight line; "
+            "lower the speed or the vehicle's drag"
+        )
+    return rows, end
 
 
 def branch_of(cut: Slice, rows: Array, turn: str, connected: bool, end: str) -> EquilibriumBranch:
     """Rows, which all turn left, as a branch that turns either way: the model is its own mirror image."""
     side = TURNS[checks.choice("turn", turn, TURNS)]
-    points = rows[:, :TANGENT] * (side, side, side, 1.0) + 0.0  # Adding zero removes negative zeros.
+    points = rows[:, POINT] * (side, side, side, 1.0) + 0.0  # Adding zero removes negative zeros.
     arrays = (points[:, LATERAL] * cut.scale, points[:, SIDESLIP], *cut.motion(points))
     return EquilibriumBranch(cut.vehicle, cut.speed, turn, connected, end, *map(_read_only, arrays))
 

@@ -12,21 +12,25 @@ from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import (
     LATERAL,
+    POINT,
     RESIDUAL,
     ROW_SIZE,
     SLIP,
     STEER,
     STEP,
+    SUPPORT,
     TANGENT,
     Slice,
     linearise,
 )
 
-# Why a curve ends. The first four are the bounds on z, in its order.
-ENDS = ("straight", "sideslip", "steer", "slip", "closed", "singular")
-_CLOSED, _SINGULAR = 4, 5
-LOWER = np.array([0.0, -math.pi / 2, -math.pi / 2, -1.0])
-UPPER = np.array([math.inf, math.pi / 2, math.pi / 2, 1.0])
+# Why a curve ends. The first five are the bounds on a row's first columns, in their order.
+ENDS = ("straight", "sideslip", "steer", "slip", "lift", "closed", "singular")
+_CLOSED, _SINGULAR = 5, 6
+# In a steady turn both wheels reach the paper's lift condition together, where the loads are 0 / 0.
+_LEAST_SUPPORT = 0.005
+LOWER = np.array([0.0, -math.pi / 2, -math.pi / 2, -1.0, _LEAST_SUPPORT])
+UPPER = np.array([math.inf, math.pi / 2, math.pi / 2, 1.0, math.inf])
 
 LONGEST_STEP = 0.02
 LEAST_COSINE = math.cos(0.12)  # Of the angle between neighbouring tangents.
@@ -37,7 +41,8 @@ _MOST_POINTS = 4000
 _ITERATIONS = 8
 
 # Scratch rows follow the curve's own in one table, because numba compiles slices and copies slowly.
-_TRIAL, _PROBE = -1, -2
+# From the end: the trial step, the probe, and the two ends of a bracket.
+_SCRATCH_ROWS = 4
 
 
 @jit
@@ -49,7 +54,6 @@ def _blend(rows: Array, into: int, first: int, second: int, share: float) -> Non
 @jit
 def _correct(packed: Array, rows: Array, k: int) -> float:
     """Move row k to the nearest point of a curve. Returns the distance moved, infinite on failure."""
-    k %= len(rows)
     moved = 0.0
     for _ in range(_ITERATIONS):
         linearise(k, k + 1, packed, rows)
@@ -69,37 +73,45 @@ def _correct(packed: Array, rows: Array, k: int) -> float:
 
 @jit
 def _locate(packed: Array, rows: Array, first: int, second: int, column: int, value: float) -> bool:
-    """Put in the probe row the point between two rows where a column has a value (Illinois method)."""
-    low, high = 0.0, 1.0
-    at_low, at_high = rows[first, column] - value, rows[second, column] - value
+    """Put in the probe row the point between two rows where a column has a value (Illinois method).
+
+    The bracket's ends stay on the curve, so its chord closes in on a corner too.
+    """
+    probe, low, high = len(rows) - 2, len(rows) - 3, len(rows) - 4
+    _blend(rows, low, first, first, 0.0)
+    _blend(rows, high, second, second, 0.0)
+    at_low, at_high = rows[low, column] - value, rows[high, column] - value
     for _ in range(60):
-        share = (low * at_high - high * at_low) / (at_high - at_low)
-        _blend(rows, _PROBE, first, second, share)
-        if _correct(packed, rows, _PROBE) == math.inf:
+        _blend(rows, probe, low, high, at_low / (at_low - at_high))
+        if _correct(packed, rows, probe) == math.inf:
             return False
-        miss = rows[_PROBE, column] - value
-        if abs(miss) < 1e-14 or abs(high - low) < 1e-13:
-            break
+        miss = rows[probe, column] - value
+        if abs(miss) < 1e-14:
+            return True
         if miss * at_high < 0.0:
-            low, at_low = high, at_high
+            low, high, at_low = high, low, at_high
         else:
             at_low *= 0.5
-        high, at_high = share, miss
-    return True
+        _blend(rows, high, probe, probe, 0.0)
+        at_high = miss
+    # The tangent jumps at a corner and the support is noisy, but neither is then overwritten with its value.
+    return column >= SUPPORT or abs(at_high) < 1e-12
 
 
 @jit
 def _predict(rows: Array, last: int, along: int, length: float) -> None:
     for j in range(4):
-        rows[_TRIAL, j] = rows[last, j] + length * rows[along, TANGENT + j]
+        rows[-1, j] = rows[last, j] + length * rows[along, TANGENT + j]
 
 
 @jit
 def _follow(packed: Array, rows: Array, sense: float) -> tuple[int, int]:
     """Continue from row 0 along `sense` times its tangent. Returns the last row and the end's index."""
-    trial, probe = len(rows) + _TRIAL, len(rows) + _PROBE
-    last, length = len(rows) * 0, 0.25 * LONGEST_STEP
-    while last < len(rows) - 5:
+    trial, probe = len(rows) - 1, len(rows) - 2
+    # numba would compile each callee again for every constant argument.
+    start, fold = np.int64(0).item(), np.int64(TANGENT + LATERAL).item()
+    last, length = start, 0.25 * LONGEST_STEP
+    while last < len(rows) - _SCRATCH_ROWS - 2:
         _predict(rows, last, last, sense * length)
         at_corner = length < CORNER_STEP
         if at_corner:
@@ -119,17 +131,16 @@ def _follow(packed: Array, rows: Array, sense: float) -> tuple[int, int]:
             continue
 
         end = -1
-        if last > 2 and _passes_start(rows, last, trial):
-            _blend(rows, trial, last * 0, trial, 0.0)
+        if last > 2 and _passes(rows, start, last, trial):
+            _blend(rows, trial, start, trial, 0.0)
             end = _CLOSED
-        for j in range(4):
+        for j in range(len(LOWER)):
             bound = min(max(rows[trial, j], LOWER[j]), UPPER[j])
             if bound != rows[trial, j]:
                 if not _locate(packed, rows, last, trial, j, bound):
                     return last, j
                 _blend(rows, trial, probe, probe, 0.0)
                 rows[trial, j], end = bound, j
-        fold = TANGENT + LATERAL + last * 0
         turns_back = not at_corner and rows[last, fold] * rows[trial, fold] < 0.0
         if turns_back and _locate(packed, rows, last, trial, fold, 0.0):
             last += 1
@@ -152,23 +163,23 @@ def _cosine(rows: Array, first: int, second: int) -> float:
 
 
 @jit
-def _passes_start(rows: Array, first: int, second: int) -> bool:
-    """Whether row 0 lies on the arc between two rows."""
+def _passes(rows: Array, k: int, first: int, second: int) -> bool:
+    """Whether row k lies on the arc between two rows."""
     before = after = chord = 0.0
     for j in range(4):
-        before += (rows[first, j] - rows[0, j]) ** 2
-        after += (rows[second, j] - rows[0, j]) ** 2
+        before += (rows[first, j] - rows[k, j]) ** 2
+        after += (rows[second, j] - rows[k, j]) ** 2
         chord += (rows[second, j] - rows[first, j]) ** 2
     return (
         math.sqrt(before) + math.sqrt(after) < 1.002 * math.sqrt(chord)
-        and _cosine(rows, first * 0, second) > LEAST_COSINE
+        and _cosine(rows, k, second) > LEAST_COSINE
     )
 
 
 def follow(cut: Slice, start: Array, upward: bool = True) -> tuple[Array, str]:
     """A curve's rows and end, setting out from a solution toward more lateral acceleration or less."""
     rows = np.empty((_MOST_POINTS, ROW_SIZE))
-    rows[0, :TANGENT] = start[:TANGENT]
+    rows[0, POINT] = start[POINT]
     linearise(0, 1, cut.packed, rows)
     last, end = _follow(cut.packed, rows, 1.0 if (rows[0, TANGENT + LATERAL] > 0.0) == upward else -1.0)
     if end <= STEER and abs(rows[last, STEER]) > UPPER[STEER] - 1e-9:
@@ -179,15 +190,13 @@ def follow(cut: Slice, start: Array, upward: bool = True) -> tuple[Array, str]:
 def straight_running(cut: Slice) -> Array | None:
     """The point with the least slip that balances drag, or None if the tires cannot."""
     rows = np.zeros((1, ROW_SIZE))
-    if cut.vehicle.drag == 0.0:
-        return rows[0]
     # The drive force rises to one peak, so Newton's method with short steps finds the root below it.
     reach = 0.25 * min(filter(None, (cut.limits.rear_drive_slip, cut.limits.front_drive_slip)))
     for _ in range(400):
         linearise(0, 1, cut.packed, rows)
         step = rows[0, STEP + SLIP]
         if abs(step) < 1e-15 or rows[0, RESIDUAL] < 1e-13:
-            return rows[0]
+            return rows[0] if rows[0, SUPPORT] > _LEAST_SUPPORT else None
         rows[0, SLIP] += min(max(step, -reach), reach)
         if not 0.0 <= rows[0, SLIP] <= UPPER[SLIP]:
             break
@@ -200,9 +209,9 @@ def crossings(cut: Slice, rows: Array, lateral: float) -> Array:
     miss[np.abs(miss) < 1e-14] = 0.0  # A fold that was asked for by its own value is one solution.
     found = []
     for k in np.flatnonzero((miss == 0.0) | np.append(np.sign(miss[:-1]) * np.sign(miss[1:]) < 0.0, False)):
-        pair = rows.take([k, k + 1, k, k], axis=0, mode="clip")
+        pair = rows.take([k, k + 1, *[k] * _SCRATCH_ROWS], axis=0, mode="clip")
         if miss[k] == 0.0 or _locate(cut.packed, pair, 0, 1, LATERAL, lateral):
-            found.append(pair[_PROBE])
+            found.append(pair[-2])
     result = np.reshape(found, (-1, ROW_SIZE))
     result[:, LATERAL] = lateral
     return result

@@ -6,7 +6,7 @@ from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, maximum
 from ltcar_env.compiler.kernel import Row, Table, simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.equilibrium.balance import RESIDUAL, ROW_SIZE, SIDESLIP, SLIP, STEER, TANGENT, Slice, imbalance
+from ltcar_env.equilibrium.balance import POINT, RESIDUAL, ROW_SIZE, SIDESLIP, SLIP, STEER, Slice, imbalance
 from ltcar_env.equilibrium.continuation import LOWER, TOLERANCE, UPPER
 
 SAME_POINT = 1e-6
@@ -16,8 +16,8 @@ _ITERATIONS = 24
 @simd_kernel
 def _newton_step(k: Scalar, packed: Row, peaks: Row, rows: Table) -> None:
     """A step in the sideslip, steer and slip, short enough not to leap over a tire's peak."""
-    z = rows[k][:TANGENT]
-    f = imbalance(packed, z)
+    z = rows[k][POINT]
+    f, measures = imbalance(packed, z)
     columns = jacobian(f, z[SIDESLIP:]).T
     cofactors = [np.cross(columns[(i + 1) % 3], columns[(i + 2) % 3]) for i in range(3)]
     inverse = 1.0 / (columns[0] @ cofactors[0])
@@ -25,8 +25,7 @@ def _newton_step(k: Scalar, packed: Row, peaks: Row, rows: Table) -> None:
     excess: Scalar = 1.0
     for i in range(3):
         excess = maximum(excess, abs(step[i]) / (0.5 * (peaks[i] + abs(z[SIDESLIP + i]))))
-    rows[k].write([z[SIDESLIP + i] - step[i] / excess for i in range(3)], SIDESLIP)
-    rows[k][RESIDUAL] = abs(f[0]) + abs(f[1]) + abs(f[2])
+    rows[k].write([z[SIDESLIP + i] - step[i] / excess for i in range(3)] + measures, SIDESLIP)
 
 
 def search(cut: Slice, lateral: float) -> Array:
@@ -36,7 +35,7 @@ def search(cut: Slice, lateral: float) -> Array:
     rows = _guesses(cut, lateral, peaks)
     for _ in range(_ITERATIONS):
         _newton_step(0, len(rows), cut.packed, peaks, rows)
-    points = rows[:, :TANGENT]
+    points = rows[:, : len(LOWER)]
     rows = rows[(rows[:, RESIDUAL] < 10.0 * TOLERANCE) & ((points >= LOWER) & (points <= UPPER)).all(axis=1)]
     rows = rows[np.argsort(-rows[:, SIDESLIP])]
     distinct = []
@@ -48,7 +47,7 @@ def search(cut: Slice, lateral: float) -> Array:
 
 def without(rows: Array, known: Array) -> Array:
     """The rows that are none of the known points."""
-    distances = np.abs(rows[:, None, :TANGENT] - known[:, :TANGENT]).max(axis=2)
+    distances = np.abs(rows[:, None, POINT] - known[:, POINT]).max(axis=2)
     return rows[(distances > SAME_POINT).all(axis=1)]
 
 

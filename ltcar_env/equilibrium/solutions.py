@@ -74,8 +74,7 @@ def equilibria(
     rows = crossings(cut, curve, lateral) if lateral else curve[:1]
     on_branch = len(rows)
     if disconnected and lateral:
-        others = without(search(cut, lateral), rows)
-        rows = np.vstack([rows, others]) if on_branch else others
+        rows = np.vstack([rows, without(search(cut, lateral), rows)])
     if not len(rows):
         return []
     points = branch_of(cut, rows, "right" if asked < 0.0 else "left", True, "")
