@@ -1,0 +1,184 @@
+"""Fitting a `Tire` to measured forces, by bounded least squares on the model's own friction law."""
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ltcar_env.compiler.derivatives import jacobian
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.parameters import Tire
+from ltcar_env.model.presets import PRESETS
+from ltcar_env.model.tire import TireConstants, friction
+
+MIN_SAMPLES, MAX_SAMPLES = 8, 200_000
+
+_NAMES = TireConstants._fields
+_RANGES = {item.name: item.metadata["range"] for item in dataclasses.fields(Tire)}
+# Each force has its own coefficients, so the two are fitted apart: (curve, loss with the other slip).
+_COEFFICIENTS = (
+    (("d_x", "c_x", "b_x", "e_x"), ("c_xb", "r_bx1", "r_bx2")),
+    (("d_y", "c_y", "b_y", "e_y"), ("c_yk", "r_by1", "r_by2")),
+)
+_SLIPS, _FORCES = ("slip", "sideslip"), ("longitudinal_force", "lateral_force")
+_EXCITED = 0.005  # A slip that never exceeds this is taken for the rig's noise.
+_OUTLIER = 0.1  # Errors in friction above this count in proportion, not squared.
+_SEARCH_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class TireFit:
+    """A fitted tire. Errors are the RMS of force over load, and None for a force that was not fitted."""
+
+    tire: Tire
+    fitted: tuple[str, ...]  # The other coefficients are the base tire's: the data say nothing about them.
+    longitudinal_error: float | None
+    lateral_error: float | None
+    notes: tuple[str, ...]  # What the data leave uncertain.
+
+
+def fit_tire(
+    *,
+    load: ArrayLike,
+    slip: ArrayLike = 0.0,
+    sideslip: ArrayLike = 0.0,
+    longitudinal_force: ArrayLike | None = None,
+    lateral_force: ArrayLike | None = None,
+    base: Tire | None = None,
+) -> TireFit:
+    """The Pacejka coefficients that best give the measured forces, in newtons in the wheel's frame.
+
+    Each argument has one value a sample, or one for all. The slip is a ratio, positive when driving; the
+    sideslip is in radians, and the lateral force opposes it. One of the forces may be left out. What the data
+    do not cover is taken from `base`, by default the sports car's rear tire.
+    """
+    base = PRESETS["sports"].rear_tire if base is None else base
+    if not isinstance(base, Tire):
+        raise InputError(f"base must be a Tire, such as a vehicle's rear_tire, not a {type(base).__name__}")
+    forces = dict(zip(_FORCES, (longitudinal_force, lateral_force), strict=True))
+    data = _samples(load=load, slip=slip, sideslip=sideslip, **forces)
+    slips = np.column_stack([data[name] for name in _SLIPS])
+    excited = np.abs(slips).max(axis=0) > _EXCITED
+    values, notes = np.array([getattr(base, name) for name in _NAMES]), []
+    fitted: list[str] = []
+    errors: list[float | None] = [None, None]
+    for axis, force in enumerate(_FORCES):
+        if force not in data or not excited[axis]:
+            continue
+        measured = _friction_of(axis, slips[:, axis], data[force] / data["load"])
+        curve, loss = _COEFFICIENTS[axis]
+        combined = np.count_nonzero((np.abs(slips) > _EXCITED).all(axis=1)) >= MIN_SAMPLES
+        names = curve + loss * bool(combined)
+        values = _fit_axis(axis, names, values, slips, measured)
+        fitted += names
+        errors[axis] = math.sqrt(np.mean((evaluate(values, slips)[:, axis, 0] - measured) ** 2))
+        if np.abs(evaluate(values, slips * np.eye(2)[axis])[:, axis, 0]).max() < 0.98 * values[4 * axis]:
+            notes.append(f"the {_SLIPS[axis]} stops short of the peak force, so {curve[0]} is extrapolated")
+    if not fitted:
+        raise InputError(
+            f"nothing to fit: give longitudinal_force with a slip, or lateral_force with a sideslip, "
+            f"that exceeds {_EXCITED:g} somewhere"
+        )
+    tire = Tire(**dict(zip(_NAMES, values.tolist(), strict=True)))
+    return TireFit(tire, tuple(fitted), errors[0], errors[1], tuple(notes))
+
+
+@simd_kernel
+def _friction_and_slopes(k: Scalar, coefficients: Row, slips: Table, out: Table) -> None:
+    tire = coefficients[: len(_NAMES)]
+    mu = friction(TireConstants(*tire), *slips[k][:2])
+    out[k] = [
+        entry for value, slopes in zip(mu, jacobian(mu, tire), strict=True) for entry in (value, *slopes)
+    ]
+
+
+def evaluate(values: Array, slips: Array) -> Array:
+    """For each (slip, sideslip) and each force: the friction, then its derivative in each coefficient."""
+    out = np.empty((len(slips), 2 * (1 + len(_NAMES))))
+    _friction_and_slopes(0, len(out), values, np.ascontiguousarray(slips), out)
+    return out.reshape(len(slips), 2, -1)
+
+
+def _samples(**given: ArrayLike | None) -> dict[str, Array]:
+    data = {name: checks.array(name, v) for name, v in given.items() if v is not None or name not in _FORCES}
+    shapes = {name: v.shape for name, v in data.items() if v.ndim}
+    if len(set(shapes.values())) > 1:
+        raise InputError(f"each argument needs one value a sample, or one for all; their shapes are {shapes}")
+    count = max(v.size for v in data.values()) if all(v.size for v in data.values()) else 0
+    if not MIN_SAMPLES <= count <= MAX_SAMPLES:
+        raise InputError(f"a tire fit takes {MIN_SAMPLES} to {MAX_SAMPLES} samples, not {count}")
+    data = {name: np.broadcast_to(v.ravel(), count) for name, v in data.items()}
+    if data["load"].min() <= 0.0:
+        raise InputError(
+            f"load[{data['load'].argmin()}] is {data['load'].min():g}; loads are positive on the ground, "
+            "so negate them if z points down, and drop samples in the air"
+        )
+    for name, bound, unit in (
+        ("sideslip", math.pi / 2, "radians, not degrees"),
+        ("slip", 3.0, "a ratio, not %"),
+    ):
+        if (largest := np.abs(data[name]).max()) > bound:
+            raise InputError(f"{name} reaches {largest:g}, over the limit of {bound:.3g}; give {unit}")
+    return data
+
+
+def _friction_of(axis: int, slip: Array, measured: Array) -> Array:
+    """The measured friction, refused if its sign or unit cannot be ours."""
+    along = np.sign(slip) * measured * (1.0, -1.0)[axis]
+    name, (least, most) = _FORCES[axis], _RANGES["d_x"]
+    if not least <= (size := np.quantile(np.abs(measured[slip != 0.0]), 0.9)) <= most:
+        raise InputError(f"{name} is {size:.3g} times the load, which no tire gives; use newtons for both")
+    if np.median(along[np.abs(slip) > _EXCITED]) <= 0.0:
+        rule = ("have the sign of", "oppose")[axis]
+        raise InputError(f"{name} must {rule} the {_SLIPS[axis]}; negate one of them to change convention")
+    return measured
+
+
+def _fit_axis(axis: int, names: tuple[str, ...], values: Array, slips: Array, measured: Array) -> Array:
+    """The best of several starts on a sample of the data, refined on all of it."""
+    free = np.array([_NAMES.index(name) for name in names])
+    some = np.random.default_rng(0).permutation(len(slips))[:_SEARCH_SAMPLES]
+    size, own = np.abs(measured), np.abs(slips[:, axis])
+    peak = np.quantile(size[own > 0.0], 0.95)
+    # The slip that gives most of the peak force sets the curve's horizontal scale.
+    knee = max(np.quantile(own[size >= 0.7 * peak], 0.05), 1e-3)
+    trials = []
+    for shape, curvature in itertools.product((1.2, 1.7), (-5.0, -1.0, 0.5)):
+        start = values.copy()
+        start[free[:4]] = peak, shape, 0.8 / (shape * knee), curvature
+        trials.append(_least_squares(axis, free, start, slips[some], measured[some], 60))
+    best, _ = min(trials, key=lambda trial: trial[1])
+    return _least_squares(axis, free, best, slips, measured, 300)[0]
+
+
+def _least_squares(
+    axis: int, free: NDArray[Any], start: Array, slips: Array, measured: Array, evaluations: int
+) -> tuple[Array, float]:
+    from scipy.optimize import least_squares
+
+    def filled(unknowns: Array) -> Array:
+        values = start.copy()
+        values[free] = unknowns
+        return values
+
+    low, high = np.array([_RANGES[_NAMES[i]] for i in free]).T
+    result = least_squares(
+        lambda unknowns: evaluate(filled(unknowns), slips)[:, axis, 0] - measured,
+        np.clip(start[free], low, high),
+        jac=lambda unknowns: evaluate(filled(unknowns), slips)[:, axis, 1 + free],
+        bounds=(low, high),
+        loss="soft_l1",
+        f_scale=_OUTLIER,
+        x_scale=np.maximum(np.abs(start[free]), 1.0),
+        gtol=1e-12,
+        max_nfev=evaluations,
+    )
+    return filled(result.x), float(result.cost)
