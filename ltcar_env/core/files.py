@@ -18,6 +18,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+}
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -37,8 +43,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 def decode(content: bytes) -> str:
     """Text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:2].count(0) == 1:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = encoding or _unmarked_wide_encoding(content[:4096])
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -46,7 +51,18 @@ def decode(content: bytes) -> str:
             raise InputError(f"the file starts as {encoding} but is broken at byte {error.start}") from None
         # Numbers and keys are ASCII in every code page; only names and comments depend on the guess.
         text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # Joined files keep each part's mark, DOS ends a file with Ctrl-Z, and loggers pad theirs with zeros.
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    # Python's csv module on Windows writes the first of these unless it is told not to.
+    for line_end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028"):
+        text = text.replace(line_end, "\n")
+    return text
+
+
+def _unmarked_wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, told by where the zero bytes of mostly ASCII text fall."""
+    zeros = tuple(2 * start[place::4].count(0) > len(start[place::4]) for place in range(4))
+    return _ZERO_PATTERNS.get(zeros)
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

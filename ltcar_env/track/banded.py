@@ -41,7 +41,8 @@ def solve(count: int, closed: bool, groups: list[Equations]) -> Array:
     if closed:
         # Numbering the loop from both ends at once keeps all neighbours within a band twice as wide.
         place = np.minimum(2 * place, 2 * (count - place) - 1)
-    band, side = np.zeros((count, 2 * STENCIL - 1 if closed else STENCIL)), np.zeros(count)
+    # From exact zeros, the coupling between the loop's halves would decay into slow subnormal numbers.
+    band, side = np.full((count, 2 * STENCIL - 1 if closed else STENCIL), 1e-100), np.zeros(count)
     wrapped = np.concatenate([place, place[:STENCIL]])
     for group in groups:
         _accumulate(*group, wrapped, band, side)

@@ -21,6 +21,7 @@ from ltcar_env.track.polyline import (
 )
 from ltcar_env.track.survey import Survey
 
+_SHARP = np.radians(110.0)
 _REVERSAL = np.radians(150.0)
 _CUSP = np.radians(172.0)
 
@@ -75,23 +76,35 @@ def check_values(survey: Survey) -> None:
         raise InputError(f"{survey.place(index)} has a speed of {survey.speed[index]:g}; use 0 to 10000 m/s")
 
 
+def is_jumbled(points: Array) -> bool:
+    """Whether the points turn back so often that they cannot be in driving order."""
+    return len(points) >= 12 and bool(np.mean(np.abs(turns(points)[0]) > _SHARP) > 0.3)
+
+
 def clean(survey: Survey, closed: bool | None, width: float | None) -> Course:
     """The survey's course. `width` is the road's typical width, if known."""
     size = natural_size(survey.points)
     distinct, _ = merge_close(survey.points, 1e-4 * size)
     if width is not None:
         spacing = float(np.median(norms(chords(distinct))))
-        size = min(max(min(size, max(1.5 * width, 2.0 * spacing)), 0.5 * width), extent(distinct) / 2.0)
+        size = min(max(min(size, max(width, 2.0 * spacing)), 0.5 * width), extent(distinct) / 2.0)
     points, labels = _merged(survey.points, size, _scatter(distinct, size))
     length = norms(chords(points)).sum()
     if length > limits.MAX_LENGTH:
         raise InputError(
             f"the track is {length / 1e3:.4g} km long and the limit is {limits.MAX_LENGTH / 1e3:g} km; "
-            "if its unit is not the metre, give scale"
+            "check that the points are in driving order, and give scale if their unit is not the metre"
         )
     size = max(size, 4.0 * length / limits.MAX_NODES)
 
+    if is_jumbled(points):
+        raise InputError(
+            "the points jump to and fro; put them in driving order, or if they are cones, add a column "
+            "that says blue or yellow"
+        )
     kept = _without_strays(points, size)
+    if len(kept) < 2:
+        raise InputError("the points jump to and fro and do not make a line; put them in driving order")
     strays = np.flatnonzero(~np.isin(labels, kept))
     points, labels = points[kept], np.maximum(np.searchsorted(kept, labels, side="right") - 1, 0)
     notes = []
@@ -111,19 +124,19 @@ def clean(survey: Survey, closed: bool | None, width: float | None) -> Course:
 def _scatter(points: Array, size: float) -> float:
     """The points' scatter. Between sparse points real bends look like noise, so less of it is believed."""
     spacing = float(np.median(norms(chords(points)))) if len(points) > 1 else 0.0
-    return min(scatter(points), size * float(np.interp(spacing / size, [0.7, 1.5], [0.2, 0.03])))
+    return min(scatter(points), size * float(np.interp(spacing / size, [0.7, 1.5], [0.25, 0.03])))
 
 
 def _merged(given: Array, size: float, noise: float) -> tuple[Array, Indices]:
     """Means of points so close that their order is only noise, as when a logger stands still."""
-    radius = max(0.02 * size, 3.0 * noise)
+    radius = max(0.02 * size, min(3.0 * noise, 0.5 * size))
     while True:
         points, labels = merge_close(given, radius)
         if len(points) < 2:
             raise InputError("the points scatter about one place and do not make a line")
         turn, share = turns(points)
         jitter = (np.abs(turn) > 0.5 * np.pi) & (share < 4.0 * radius)
-        if radius > 0.4 * size or jitter.sum() <= 2:
+        if radius > 0.5 * size or jitter.sum() <= 2:
             break
         radius *= 1.5
     if noise < 1e-3 * size:
@@ -135,15 +148,26 @@ def _merged(given: Array, size: float, noise: float) -> tuple[Array, Indices]:
 def _without_strays(points: Array, size: float) -> Indices:
     """The points that are neither a lone jump off the line nor a short step backwards."""
     kept = np.arange(len(points))
+    if len(points) >= 12:
+        # An end far off to one side is a logger's first guess or a row of padding.
+        ends, lengths = np.abs(turns(points)[0][[1, -2]]), norms(chords(points))
+        first, last = (ends > 1.0) & (lengths[[0, -1]] > max(20.0 * lengths[1:-1].max(), 5.0 * size))
+        kept = kept[int(first) : len(kept) - int(last)]
     for _ in range(50):
         if len(kept) < 5:
             break
-        turn, lengths = np.abs(turns(points[kept])[0]), norms(chords(points[kept]))
+        steps, across = chords(points[kept]), points[kept[2:]] - points[kept[:-2]]
+        turn, lengths, skip = np.abs(turns(points[kept])[0]), norms(steps), norms(across)
         shorter = np.minimum(lengths[:-1], lengths[1:])
         typical = float(np.median(lengths))
-        skip = norms(points[kept[2:]] - points[kept[:-2]])
         jump = (shorter > 3.0 * skip) & (skip < 4.0 * typical) & (shorter > 3.0 * typical)
-        sharp = turn > 0.6 * np.pi
+        # A smaller jump shows as two long steps beside a line that runs straight on without them.
+        bypass = np.abs(angle_between(steps[:-3], across[1:-1])) + np.abs(
+            angle_between(across[1:-1], steps[3:])
+        )
+        lone = (shorter > 1.3 * typical) & (skip < min(3.0 * typical, 3.0 * size)) & (turn[1:-1] > 1.0)
+        jump[1:-1] |= lone[1:-1] & (bypass < 0.25 * turn[2:-2])
+        sharp = turn > _SHARP
         # Two sharp turns in a row are a zigzag; one alone may be a real corner.
         zigzag = sharp[1:-1] & (sharp[:-2] | sharp[2:]) & (shorter < size)
         stray = jump | zigzag | ((turn[1:-1] > _REVERSAL) & (shorter < 0.3 * size))
@@ -152,6 +176,7 @@ def _without_strays(points: Array, size: float) -> Indices:
         if not stray.any():
             break
         kept = np.delete(kept, 1 + np.flatnonzero(stray))
+        kept = kept[np.append(True, chords(points[kept]).any(axis=1))]
     return kept
 
 
@@ -190,9 +215,13 @@ def _closure(points: Array, count: int, size: float, asked: bool | None) -> tupl
         closes = bool(kinks.max() < _REVERSAL)
     elif usual:
         sharpest = np.abs(turns(points)[0]).max()
-        closes = bool(gap < 0.21 * length and kinks.max() < max(1.0, min(1.2 * sharpest, _REVERSAL)))
+        closes = bool(
+            count > 5 and gap < 0.21 * length and kinks.max() < max(1.0, min(1.2 * sharpest, _REVERSAL))
+        )
     else:
-        closes = bool(gap < 0.02 * length and kinks.max() < 0.8)
+        # Where straights are drawn as one chord, the last one may be left to the reader.
+        straight = gap < min(1.2 * lengths.max(), 0.21 * length) and kinks.max() < 0.3
+        closes = bool(straight or (gap < 0.02 * length and kinks.max() < 0.8))
     if asked or closes:
         silent = count < len(points) or (usual and gap < 0.05 * length)
         return True, () if silent else (

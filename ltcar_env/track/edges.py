@@ -45,7 +45,7 @@ def survey_of_edges(
         given = running_total(norms(chords(course.points, course.closed)))
         place = given[course.labels] / given[-1] * (len(line) - 1)
         widths = np.column_stack([np.interp(place, side.feet, side.lengths) for side in (left, right)])
-        return replace(centre, widths=widths, edges=(first, second)[:: sides[0]])
+        return replace(centre, widths=widths, edges=(first, second) if sides[0] > 0 else (second, first))
 
     ladder = _ladder(line, second, course.closed, step)
     side = _side(line, ladder)
@@ -58,7 +58,7 @@ def survey_of_edges(
     return Survey(
         np.column_stack([x, y]),
         np.column_stack([across, across]) / 2.0,
-        edges=(second, first)[::side],
+        edges=(second, first) if side > 0 else (first, second),
         scatter=_FREEDOM * width,
         closed=course.closed,
         notes=course.notes,
@@ -126,8 +126,8 @@ def _ladder(line: Array, edge: Array, closed: bool, step: float) -> _Ladder:
     # Where one open edge runs on past the other, the rungs fan out and measure no width.
     fans = (best.feet == 0) | (best.tops == best.tops[0]).all(axis=1)
     fans_at_end = (best.feet == len(line) - 1) | (best.tops == best.tops[-1]).all(axis=1)
-    start, stop = np.count_nonzero(fans) - 1, len(fans) - np.count_nonzero(fans_at_end) + 1
-    return _Ladder(*(values[start:stop] for values in best)) if stop - start > 1 else best
+    keep = np.arange(fans.sum() - 1, len(fans) - fans_at_end.sum() + 1)
+    return _Ladder(best.feet[keep], best.tops[keep], best.lengths[keep]) if len(keep) > 1 else best
 
 
 def _side(line: Array, ladder: _Ladder) -> int:

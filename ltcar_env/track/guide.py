@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ltcar_env.core.checks import Array
 from ltcar_env.track.polyline import Indices, chords, distance_along, norms, running_total, turns
@@ -54,6 +55,9 @@ def guide_through(points: Array, closed: bool, size: float, scatter: float) -> G
         dense, weights = np.concatenate([dense, points[-1:]]), np.append(weights, 0.0)
     turn, share = turns(points, closed)
     weights[given] = np.minimum(share, 10.0 * spacing)
+    if not closed:
+        # An open track starts and ends on its points, as far as they can be trusted.
+        weights[[0, -1]] = np.maximum(weights[[0, -1]], 100.0 * size * min(1.0, 1e-3 * size / scatter) ** 3)
     corners = np.abs(turn) > CORNER_TURN
     if corners.any():
         # A line that had to touch a drawn corner would swing wide before and after it, so it may cut.
@@ -78,10 +82,10 @@ def _end_angles(points: Array, lengths: Array, closed: bool) -> tuple[Array, Arr
     earlier, start, end, later = (shifted(curvature, by) for by in (-1, 0, 1, 2))
     # People draw a straight as one long chord. A long chord of an unevenly sampled bend curves like the rest.
     long = lengths > 2.5 * np.minimum(shifted(lengths, -1), shifted(lengths, 1))
-    gentler = 2.0 * np.minimum(np.abs(start), np.abs(end)) < np.maximum(np.abs(earlier), np.abs(later))
-    bends = lengths * ~(long & (gentler | (start * end <= 0.0)))
+    bends_at_start, bends_at_end = ~long | _alike(start, earlier), ~long | _alike(end, later)
     # Each chord's claim on a turn grows with the curvature at its other end, so arcs and lines are exact.
-    claim_start, claim_end = bends * np.sqrt(np.abs(end)), bends * np.sqrt(np.abs(start))
+    claim_start = bends_at_start * lengths * np.sqrt(np.abs(end))
+    claim_end = bends_at_end * lengths * np.sqrt(np.abs(start))
     rival_start, rival_end = shifted(claim_end, -1), shifted(claim_start, 1)
     turn = np.where(np.abs(turn) > CORNER_TURN, 0.0, turn)
     leave = shifted(turn, 0) * claim_start / np.maximum(claim_start + rival_start, 1e-300)
@@ -89,3 +93,8 @@ def _end_angles(points: Array, lengths: Array, closed: bool) -> tuple[Array, Arr
     if not closed:
         leave[0], arrive[-1] = arrive[0], leave[-1]
     return leave, arrive
+
+
+def _alike(first: Array, second: Array) -> NDArray[np.bool_]:
+    """Whether two curvatures have one sign and are within a factor of about two."""
+    return np.abs(first - second) < 0.4 * np.abs(first + second)

@@ -1,17 +1,24 @@
 """Take one lap from a log that goes round more than once."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.track.cleaning import check_points
+from ltcar_env.track.cleaning import check_points, is_jumbled
 from ltcar_env.track.polyline import chords, cross, dot, merge_close, natural_size, norms, running_total
 from ltcar_env.track.survey import Survey
 
-_GATES = 40
-# As multiples of the track's size: half a gate's width, the shortest lap, and the stretch that hides the seam.
+_GATES = 24
+# In track sizes: half a gate's width, the shortest lap, and the stretch that hides the seam.
 _GATE_REACH, _SHORTEST_LAP, _SEAM = 1.2, 6.0, 20.0
+
+
+class _Lap(NamedTuple):
+    ends: Array
+    length: float
+    seam: float
 
 
 def one_lap(survey: Survey) -> Survey:
@@ -19,37 +26,47 @@ def one_lap(survey: Survey) -> Survey:
     check_points(survey.points)
     size = natural_size(survey.points)
     coarse, labels = merge_close(survey.points, 0.25 * size)
-    if len(coarse) < 8:
+    if len(coarse) < 8 or is_jumbled(coarse):
         return survey
     along = running_total(norms(chords(coarse)))
-    # The log may start in the pits, so gates are tried all along it. The earliest of the busiest wins.
-    gates = np.unique(np.searchsorted(along, np.linspace(0.0, along[-1], _GATES, endpoint=False)))
-    tried = [_passes(coarse, along, gate, size) for gate in gates[gates < len(coarse) - 1]]
-    counts = sorted(map(len, tried))
-    # One gate alone may be where two different loops touch.
-    usual = counts[-1] if len(tried[0]) == counts[-1] else counts[-2]
-    passes = next(found for found in tried if len(found) >= usual)
-    if len(passes) < 2:
-        return survey
-    lengths = np.diff(np.interp(passes, np.arange(len(along)), along))
-    chosen = int(np.argmin(np.abs(lengths - np.quantile(lengths, 0.5, method="lower"))))
-    if along[-1] - lengths[chosen] < size or not _repeats(
-        coarse, along, passes[chosen], lengths[chosen], size
-    ):
+    found = _best_lap(coarse, along, size)
+    if found is None or along[-1] - found.length < size:
         return survey
 
-    ends = passes[chosen : chosen + 2]
+    ends = found.ends
     lap = survey.subset(np.flatnonzero((labels >= np.ceil(ends[0])) & (labels < ends[1])))
     # Two passes are never on quite the same line, and the difference would be a kink at the start.
     start, end = np.column_stack([np.interp(ends, np.arange(len(coarse)), values) for values in coarse.T])
     to_go = running_total(norms(chords(lap.points[::-1])))[::-1]
-    blend = np.clip(1.0 - to_go / min(_SEAM * size, 0.5 * lengths[chosen]), 0.0, 1.0)
+    blend = np.clip(1.0 - to_go / min(_SEAM * size, 0.5 * found.length), 0.0, 1.0)
     points = lap.points + (blend * blend * (3.0 - 2.0 * blend))[:, None] * (start - end)
     first = survey.place(int(np.searchsorted(labels, np.ceil(ends[0]))))
     return replace(lap, points=points, closed=True).noting(
-        f"The log covers {along[-1] / lengths[chosen]:.1f} laps; the one from {first} is used, with its end "
+        f"The log covers {along[-1] / found.length:.1f} laps; the one from {first} is used, with its end "
         f"moved by {np.hypot(*(start - end)):.2g} m to meet its start."
     )
+
+
+def _best_lap(points: Array, along: Array, size: float) -> _Lap | None:
+    # The log may start in the pits, so gates are tried all along it.
+    gates = np.unique(np.searchsorted(along, np.linspace(0.0, along[-1], _GATES, endpoint=False)))
+    tried = [_passes(points, along, gate, size) for gate in gates[gates < len(points) - 1]]
+    laps = []
+    for passes in tried:
+        if len(passes) < max(2, np.median([len(others) for others in tried])):
+            continue
+        s = np.interp(passes, np.arange(len(along)), along)
+        chosen = int(np.argsort(np.diff(s))[(len(s) - 2) // 2])
+        start, length = s[chosen], s[chosen + 1] - s[chosen]
+        # Two different loops may touch at a gate, but only a repeated lap stays alongside.
+        reach = min(0.25 * length, 30.0 * size) * (1.0 if 2.0 * start + length < along[-1] else -1.0)
+        if np.quantile(_mismatch(points, along, length, start, start + reach), 0.8) < 1.5 * size:
+            seam = _mismatch(points, along, length, start - 3.0 * size, start + 3.0 * size).max()
+            laps.append(_Lap(passes[chosen : chosen + 2], length, seam))
+    if not laps:
+        return None
+    good_seam = max(0.3 * size, 1.5 * min(lap.seam for lap in laps))
+    return next(lap for lap in laps if lap.seam <= good_seam)
 
 
 def _passes(points: Array, along: Array, gate: int, size: float) -> Array:
@@ -66,11 +83,8 @@ def _passes(points: Array, along: Array, gate: int, size: float) -> Array:
     return (at + share)[np.diff(along[at], prepend=-np.inf) > _SHORTEST_LAP * size]
 
 
-def _repeats(points: Array, along: Array, start: float, lap: float, size: float) -> bool:
-    """Whether the log, a lap after or before the chosen one, follows it rather than only touching it."""
-    first = np.interp(start, np.arange(len(along)), along)
-    before, after = first, along[-1] - first - lap
-    stretch = min(max(before, after), 0.25 * lap, 30.0 * size) * np.linspace(0.0, 1.0, 20)
-    s = first + stretch if after >= before else first - stretch
+def _mismatch(points: Array, along: Array, lap: float, start: float, stop: float) -> Array:
+    """How far the log is from itself a lap later, along a stretch."""
+    s = np.linspace(*np.clip([start, stop], 0.0, along[-1] - lap), 20)
     here, there = (np.column_stack([np.interp(at, along, v) for v in points.T]) for at in (s, s + lap))
-    return bool(np.median(norms(here - there)) < 2.0 * size)
+    return norms(here - there)

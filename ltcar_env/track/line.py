@@ -75,6 +75,22 @@ class Line:
     def start(self) -> Pose:
         return Pose(*self.table[0, [columns.X, columns.Y, columns.HEADING]].tolist())
 
+    @property
+    def lap(self) -> float | None:
+        """The length if the line is closed."""
+        return self.length if self.closed else None
+
+    def with_widths(self, widths: Array) -> "Line":
+        """With these left and right widths."""
+        table = self.table.copy()
+        table[:, [columns.WIDTH_LEFT, columns.WIDTH_RIGHT]] = widths
+        table.flags.writeable = False
+        return Line(table, self.closed)
+
+    def meets_itself(self) -> bool:
+        """Whether the line ends where and as it starts, to rounding."""
+        return bool(np.abs(self.gap() / [self.length, self.length, 1.0]).max() < 1e-6)
+
     def gap(self) -> Array:
         """From the start to the end: x, y, and the heading less whole turns."""
         turn = self.table[-1, columns.HEADING] - self.table[0, columns.HEADING]
@@ -87,7 +103,7 @@ class Line:
         line = Line.integrate(origin, length, self.curvature, True)
         for _ in range(8):
             gap = line.gap() / [length, length, 1.0]
-            if np.abs(gap).max() < 1e-14:
+            if np.abs(gap).max() < 1e-13:
                 break
             # Bending the line at a node swings its end about that node. The first node counts at both ends.
             lever = (line.points[-1] - line.points[:-1]) / length
@@ -96,7 +112,7 @@ class Line:
             shapes = effect * np.abs(line.curvature[:-1])
             change = np.linalg.lstsq(effect @ shapes.T, -gap)[0] @ shapes
             line = Line.integrate(origin, length, line.curvature + np.append(change, change[0]), True)
-        return Line.integrate(self.start, length, line.curvature, True)
+        return line if origin == self.start else Line.integrate(self.start, length, line.curvature, True)
 
     def sample(self, s: Array) -> TrackSample:
         out = np.empty((len(TrackSample._fields), s.size))

@@ -1,6 +1,7 @@
 """The ways to get a track: by name, from a file or an upload, from an array, or from points."""
 
 import os
+import re
 import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -176,8 +177,8 @@ def _load_edges(first: PathLike, second: PathLike, options: _Options) -> Track:
     with _blaming(f"{first} and {second}"):
         road = survey_of_edges(one.points, points, closed=options.closed)
         road = replace(road, notes=one.notes + road.notes).scaled(options.scale)
-        stems = [Path(path).stem for path in (first, second)]
-        return _finish(road, os.path.commonprefix(stems).strip("_- .") or stems[0], options)
+        name = re.sub(r"(?i)[-_ ]?(left|right|inner|outer)[-_ ]?", "", Path(first).stem)
+        return _finish(road, name, options)
 
 
 def _finish(found: Survey | Track, name: str, options: _Options) -> Track:

@@ -132,7 +132,9 @@ def _blend(lengths: Array, angles: Array, segments: int, transition: float, clos
 def _closed(line: Line, lengths: Array, angles: Array, transition: float, gap: float) -> Line:
     """The lap with its ends joined: by the straights as far as they can, then by the curvature."""
     segments = len(line.s) - 1
-    for _ in range(2):
+    for _ in range(3):
+        if np.hypot(*line.gap()[:2]) < 1e-5 * line.length:
+            break
         headings = np.cumsum(angles)
         directions = np.array([np.cos(headings), np.sin(headings)])
         shapes = directions * lengths * (angles == 0.0)

@@ -37,7 +37,7 @@ def chords(points: Array, closed: bool = False) -> Array:
     return np.diff(points, axis=0, append=points[:1]) if closed else np.diff(points, axis=0)
 
 
-def running_total(steps: Array) -> Array:
+def running_total(steps: Array | Indices) -> Array:
     """0 and the sum after each step."""
     return np.concatenate([[0.0], np.cumsum(steps)])
 
@@ -89,15 +89,17 @@ def natural_size(points: Array) -> float:
 
     It tells a model car's track from a real one, whatever the number of points or their noise.
     """
-    reach = extent(points)
+    reach, noise = extent(points), scatter(points)
     for size in _SIZES:
         if 2.0 * size > reach:
             continue
-        coarse, _ = merge_close(points, 0.25 * size)
+        blur = min(noise, 0.25 * size)
+        coarse, _ = merge_close(points, max(0.25 * size, 5.0 * blur))
         if len(coarse) < 2:
             continue
         turn, share = turns(coarse)
-        if share[np.abs(turn) * size > 1.2 * share].sum() <= 0.015 * share.sum():
+        tight = np.abs(turn) * share > 1.2 * share**2 / size + 5.0 * blur
+        if share[tight].sum() <= 0.015 * share.sum():
             return size
     # Noise as large as the corners hides them at every size.
     return next((size for size in _SIZES if 10.0 * size <= reach), _SIZES[-1])
@@ -105,11 +107,18 @@ def natural_size(points: Array) -> float:
 
 def scatter(points: Array) -> float:
     """The standard deviation of the points across their line, from what is not smooth in each five."""
+    points = points[np.append(True, chords(points).any(axis=1))]
+    # Points closer together than their noise show no direction, but every few of them do.
+    sparser = points
+    while len(sparser) >= 24:
+        if np.median(np.abs(turns(sparser)[0])) < 0.4:
+            points = sparser
+            break
+        sparser = sparser[::2]
     if len(points) < 12:
         return 0.0
     turn, share = (values[1:-1] for values in turns(points))
-    step = np.maximum(norms(chords(points)), 1e-300)
-    share = np.maximum(share, 1e-300)
+    step, share = np.maximum(norms(chords(points)), 1e-12), np.maximum(share, 1e-12)
     curvature = turn / share
     # How far the middle curvature is from the line through its neighbours', and each point's part in that.
     a, b, c, d = step[:-3], step[1:-2], step[2:-1], step[3:]

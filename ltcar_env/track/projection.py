@@ -10,6 +10,7 @@ from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.track.table import S, X, Y, frame
 
+_CLOSE_ENOUGH = 1e-3
 _MAX_STEPS = 100
 _MAX_STEP_TURN = 0.5
 _LEAST_SLOPE = 0.02
@@ -32,13 +33,13 @@ def project(
         offset = (y - line_y) * cos - (x - line_x) * sin
         slope = 1.0 - curvature * offset
         if slope > _LEAST_SLOPE:
-            step = ahead / slope
-            if abs(step) < 1e-4 * spacing:
+            inverse = 1.0 / slope
+            step = ahead * inverse
+            if abs(step) < spacing:
+                step *= 1.0 + min(max(0.5 * step * rate * offset * inverse, -0.5), 0.5)
+            if abs(step) < _CLOSE_ENOUGH * spacing:
                 # What is left is of third order, so the answer needs no further look at the table.
-                return (
-                    s + step + 0.5 * step * step * rate * offset / slope,
-                    offset - 0.5 * curvature * ahead * step,
-                )
+                return s + step, offset - 0.5 * curvature * ahead * step
         else:
             # Past the centre of the turn Newton's step would climb to the farthest point.
             step = math.copysign(spacing, ahead)

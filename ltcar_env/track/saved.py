@@ -62,7 +62,7 @@ def track_arguments(document: object) -> tuple[Line, str, list[str], Array | Non
         raise InputError(f"the track is wider than its corner's radius at node {np.argmax(folded)}")
     line = Line.integrate(_start(fields["start"]), length, curvature, closed, left, right)
     ends_differ = any(values[0] != values[-1] for values in (curvature, left, right))
-    if closed and (ends_differ or np.abs(line.gap() / [length, length, 1.0]).max() > 1e-6):
+    if closed and (ends_differ or not line.meets_itself()):
         raise InputError("the track is marked closed but does not end as it starts; load its points again")
     point_s = speed = None
     if fields.get("point_s") is not None:

@@ -31,7 +31,7 @@ _LONGEST_SMOOTHING = 1.5
 
 _NODE_TURN = 0.2
 _MIN_SEGMENTS = 16
-_ROUNDS, _REPAIR_ROUNDS = 6, 14
+_ROUNDS, _REPAIR_ROUNDS = 6, 12
 
 
 class Fit(NamedTuple):
@@ -105,8 +105,8 @@ def fit_line(guide: Guide, closed: bool, size: float, noise: float, tightest: Ar
             excess, pressed = _open_out(spline, curvature, step, t, tightest, pressed, size, round_number)
             groups.append(excess)
         spline = _moved(spline, banded.solve(spline.unknowns, closed, groups), curvature)
-        t = _stay_near(spline, t, points, guide.weights)[0]
     for _ in range(2):
+        t = _stay_near(spline, t, points, guide.weights)[0]
         spline, t = _respace(spline, t, spacing)
     line = _clothoids(spline, origin)
     return Fit(line, t * line.s[1])
@@ -187,8 +187,8 @@ def _stiffness(
     reach = int(np.clip(round(shortest / step), 1, len(rate) // 2))
     window = np.hanning(2 * reach + 3)[1:-1]
     power = np.convolve(np.pad(rate**2, reach, "wrap" if closed else "edge"), window / window.sum(), "valid")
-    noise_rate = 3.0 * noise / longest**3.5
-    stiffness = shortest**6 + longest**6 / (1.0 + power / noise_rate**2) ** 0.75
+    noise_rate = 2.0 * noise / longest**3.5
+    stiffness = shortest**6 + longest**6 / (1.0 + power / noise_rate**2) ** 0.8
     # Stiffer still would lose the guide's weights in rounding.
     return np.minimum(stiffness, (40.0 * step) ** 6)
 

@@ -13,7 +13,7 @@ SIDES = np.array([1.0, -1.0])
 
 _PLACES_NAMED = 8
 # A narrowed edge returns to its place by this many metres a metre, so that it has no step.
-_TAPER = 0.25
+_TAPER = 0.5
 
 
 def widths_from_offsets(line: Line, s: Array, offset: Array, widths: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,25 +16,25 @@ DELIMITERS = (";", "\t", "|", ",", " ")
 COMMENT_MARKS = ("#", "//", "%")
 
 _MAX_LINE_CHARACTERS = 20_000
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,' ]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+|[' ]\d{3}(?!\d))*\.?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
-_TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-    | {"\uff0c": ",", "\u201c": '"', "\u201d": '"', "\u200b": "", "\ufeff": ""}
-    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
-)
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u201c\u201d", '--\'""', "\u200b")
+_QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}"(?=[,;\t]|$)', re.MULTILINE)
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each line that holds more than delimiters, with its number as an editor shows it."""
-    for number, line in enumerate((text if text.isascii() else text.translate(_TYPOGRAPHY)).split("\n"), 1):
+    """Each row that holds more than delimiters, with its number as a spreadsheet shows it."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    lines = text.split("\n")
+    if '"' in text and any(line.count('"') % 2 for line in lines):
+        lines = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
+    for number, line in enumerate(lines, 1):
         if len(line) > _MAX_LINE_CHARACTERS:
-            raise InputError(
-                f"row {number} is over {_MAX_LINE_CHARACTERS} characters long; put one point a row"
-            )
+            raise InputError(f"row {number} is over {_MAX_LINE_CHARACTERS} characters; put one point a row")
         if line.strip(' \t,;|"'):
             yield number, line
 

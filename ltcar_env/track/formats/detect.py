@@ -37,19 +37,31 @@ def read_content(content: bytes) -> Survey | Track:
     for signatures, kind in _OTHER_FILES.items():
         if content.startswith(signatures):
             raise InputError(f"the file is {kind}")
-    text = decode(content)
+    text = _without_wrapping(decode(content))
     start = text.lstrip()[:200]
     if not start:
         raise InputError("the file is empty")
-    if "\0" in text:
-        raise InputError("the file is binary, not a track; save it as CSV, GeoJSON, GPX or KML")
-    if re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|>\s*<)", start):
+    if re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|\s*/>|>\s*<)", start):
         return _read_xml(text)
     if re.search(r"(?im)^ {0,8}cones_(left|right) *:", text[: 2 * limits.MAX_YAML_BYTES]):
         return read_cone_yaml(text)
     if re.match(r"\{|\[\s*[\[{\]\d-]", start):
         return _read_json(text)
     return read_table(text)
+
+
+def _without_wrapping(text: str) -> str:
+    """The text without padding, a Markdown fence or comments above JSON. Rows keep their numbers."""
+    if "\0" in text:
+        if re.search(r"[\x01-\x08\x0e-\x19]", text):
+            raise InputError("the file is binary, not a track; save it as CSV, GeoJSON, GPX or KML")
+        # Zeros amid a row's digits are lost data, and must not join what is left.
+        text = re.sub(r"\0+", " ", text)
+    if "```" in text[:100]:
+        text = re.sub(r"(?m)^```.*", "", text)
+    if comments := re.match(r"(?:\s*+//.*+){1,50}+(?=\s*[{\[])", text):
+        text = "\n" * comments[0].count("\n") + text[comments.end() :]
+    return text
 
 
 def _read_xml(text: str) -> Survey:

@@ -36,7 +36,7 @@ def geographic_survey(degrees: Array, rows: Indices | None = None) -> Survey:
     distance = np.sqrt(east**2 + north**2 + up**2)
     if distance.max() > limits.MAX_LENGTH:
         raise InputError(
-            f"{survey.place(int(np.argmax(distance)))} is {distance.max() / 1e3:.0f} km from the first point; "
+            f"{survey.place(int(distance.argmax()))} is {distance.max() / 1e3:.0f} km from the first point; "
             "remove the wrong one, and check that the positions are in degrees"
         )
     note = f"x and y are metres east and north of latitude {latitude:.7f}, longitude {longitude:.7f}."
@@ -73,8 +73,8 @@ def survey_of_lines(lines: list[Array]) -> Survey:
         survey, used = max(roads, key=lambda road: road[0])[1], 2
     elif len(alike) > 1:
         raise InputError(
-            f"the file holds lines of {lengths[longest[0]]:.0f} m and {lengths[longest[1]]:.0f} m that neither "
-            "join nor run side by side; keep only the track's line or its two edges"
+            f"the file holds lines of {lengths[longest[0]]:.0f} m and {lengths[longest[1]]:.0f} m that "
+            "neither join nor run side by side; keep only the track's line or its two edges"
         )
     else:
         survey, used = Survey(parts[longest[0]]), 1

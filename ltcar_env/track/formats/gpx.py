@@ -5,11 +5,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.formats.geographic import geographic_survey
 from ltcar_env.track.formats.markup import degrees
-from ltcar_env.track.polyline import chords, norms
+from ltcar_env.track.polyline import Indices, chords, norms
 from ltcar_env.track.survey import Survey
 
 # A segment that starts farther than this from the end of the last, in metres, is another recording.
@@ -32,12 +31,12 @@ def read_gpx(root: Element) -> Survey:
     survey = geographic_survey(positions[fixed])
     if not fixed.all():
         survey = survey.noting(f"Left out {np.count_nonzero(~fixed)} point(s) without a position.")
-    return _longest_recording(survey, np.diff(segment[fixed]) > 0)
+    return _longest_recording(survey, segment[fixed])
 
 
-def _longest_recording(survey: Survey, new_segment: Array) -> Survey:
+def _longest_recording(survey: Survey, segment: Indices) -> Survey:
     steps = norms(chords(survey.points))
-    breaks = new_segment & (steps > _MAX_PAUSE)
+    breaks = (np.diff(segment) > 0) & (steps > _MAX_PAUSE)
     if not breaks.any():
         return survey
     recording = np.concatenate([[0], np.cumsum(breaks)])

@@ -25,7 +25,7 @@ def read_json_columns(document: Any) -> Survey:
     if not columns:
         keys = ", ".join(repr(label[:30]) for label in labels[:12]) or "no keys"
         raise InputError(f"the JSON has {keys}; a track needs x and y, latitude and longitude, or GeoJSON")
-    values = {}
+    values: dict[str, checks.Array] = {}
     for role, column in columns.items():
         key = labels[column.position]
         given = [item.get(key) for item in document] if isinstance(document, list) else document[key]

@@ -15,6 +15,7 @@ from ltcar_env.track.survey import Survey
 
 _PREAMBLE_ROWS = 300
 _SAMPLE_ROWS = 60
+_SUMMARIES = ("total", "totals", "sum", "mean", "average", "min", "max")
 
 _Lines = list[tuple[int, str]]
 
@@ -108,12 +109,14 @@ def _trim(body: _Lines, delimiter: str, header: _Header | None) -> tuple[_Lines,
 
     def is_data(line: str) -> bool:
         row = cells.split(line, delimiter)
+        if row and row[0].lower().rstrip(":") in _SUMMARIES:
+            return False
         if header is not None:
             row = [row[column.position] for column in header.columns.values() if column.position < len(row)]
         broken = sum(cell.lower().lstrip("+-") in ("nan", "inf") for cell in row)
         numbers, filled = sum(map(cells.is_number, row)) + broken, sum(map(bool, row))
         if header is not None:
-            return numbers > 0 and not cells.split(line, delimiter)[0].lower().startswith("total")
+            return numbers > 0
         return (numbers >= 2 and 2 * numbers >= filled) or (numbers > 0 and not row[0][:1].isalpha())
 
     start = next((index for index, (_, line) in enumerate(body) if is_data(line)), None)
@@ -186,8 +189,9 @@ def _gather(
 
 def _check_plane(numbers: dict[str, np.ndarray], z: np.ndarray) -> None:
     """Game engines put y upwards, and their x and y would be read as a sliver of a track."""
-    if "x" in numbers and "y" in numbers and np.ptp(z / 4) > np.ptp(numbers["y"] / 4) * 2:
-        if np.ptp(z / 4) > 0.25 * np.ptp(numbers["x"] / 4):
+    if "x" in numbers and "y" in numbers:
+        x_span, y_span, z_span = (np.ptp(values / 4) for values in (numbers["x"], numbers["y"], z))
+        if z_span / 2 > max(y_span, x_span / 8):
             raise InputError(
                 "z varies far more than y, so y seems to be the height; head the ground's axes x and y"
             )
