@@ -59,8 +59,8 @@ def _best_lap(points: Array, along: Array, size: float) -> _Lap | None:
         chosen = int(np.argsort(np.diff(s))[(len(s) - 2) // 2])
         start, length = s[chosen], s[chosen + 1] - s[chosen]
         # Two different loops may touch at a gate, but only a repeated lap stays alongside.
-        reach = min(0.25 * length, 30.0 * size) * (1.0 if 2.0 * start + length < along[-1] else -1.0)
-        if np.quantile(_mismatch(points, along, length, start, start + reach), 0.8) < 1.5 * size:
+        apart = _mismatch(points, along, length, start - 0.5 * length, start + 0.5 * length)
+        if np.quantile(apart, 0.4) < size:
             seam = _mismatch(points, along, length, start - 3.0 * size, start + 3.0 * size).max()
             laps.append(_Lap(passes[chosen : chosen + 2], length, seam))
     if not laps:
@@ -85,6 +85,6 @@ def _passes(points: Array, along: Array, gate: int, size: float) -> Array:
 
 def _mismatch(points: Array, along: Array, lap: float, start: float, stop: float) -> Array:
     """How far the log is from itself a lap later, along a stretch."""
-    s = np.linspace(*np.clip([start, stop], 0.0, along[-1] - lap), 20)
+    s = np.linspace(max(start, 0.0), min(stop, along[-1] - lap), 30)
     here, there = (np.column_stack([np.interp(at, along, v) for v in points.T]) for at in (s, s + lap))
     return norms(here - there)
