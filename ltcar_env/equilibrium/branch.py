@@ -133,19 +133,25 @@ def disconnected_branches(
     """
     cut = slice_at(vehicle, speed, drive)
     checks.choice("turn", turn, TURNS)
-    curves, ends = [main_curve(cut)[0]], []
-    for lateral in _levels(cut, curves[0]):
-        starts = search(cut, lateral)
-        for rows in curves:
-            starts = without(starts, crossings(cut, rows, lateral))
+    main, _ = main_curve(cut)
+    found: list[tuple[Array, Array, str]] = []  # Each curve's first known row, all its rows, and its end.
+
+    def off_curve(points: Array, rows: Array) -> Array:
+        return without(points, crossings(cut, rows, points[0, LATERAL])) if len(points) else points
+
+    for lateral in _levels(cut, main):
+        starts = off_curve(search(cut, lateral), main)
+        for _, rows, _ in found:
+            starts = off_curve(starts, rows)
         while len(starts):
             rows, end = follow(cut, starts[0])
             if end != "closed":
                 rows = np.vstack([follow(cut, starts[0], upward=False)[0][:0:-1], rows])
-            curves.append(rows)
-            ends.append(end)
-            starts = without(starts[1:], crossings(cut, rows, lateral))
-    return [branch_of(cut, rows, turn, False, end) for rows, end in zip(curves[1:], ends, strict=True)]
+            # A curve that runs along a bound is cut short from one side only, and found whole from the other.
+            found = [curve for curve in found if len(off_curve(curve[0], rows))]
+            found.append((starts[:1], rows, end))
+            starts = off_curve(starts[1:], rows)
+    return [branch_of(cut, rows, turn, False, end) for _, rows, end in found]
 
 
 def main_curve(cut: Slice) -> tuple[Array, str]:
@@ -175,9 +181,9 @@ def branch_of(cut: Slice, rows: Array, turn: str, connected: bool, end: str) -> 
 
 def plain(value: Any) -> Any:
     """A value as JSON holds it."""
-    if np.iscomplexobj(value):
-        value = np.stack([value.real, value.imag], axis=-1)
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if not isinstance(value, np.ndarray | np.generic):
+        return value
+    return (np.stack([value.real, value.imag], axis=-1) if value.dtype.kind == "c" else value).tolist()
 
 
 def _levels(cut: Slice, main: Array) -> Array:

@@ -105,12 +105,14 @@ def _predict(rows: Array, last: int, along: int, length: float) -> None:
 
 
 @jit
-def _follow(packed: Array, rows: Array, sense: float) -> tuple[int, int]:
-    """Continue from row 0 along `sense` times its tangent. Returns the last row and the end's index."""
+def _follow(packed: Array, rows: Array, upward: bool) -> tuple[int, int]:
+    """Continue from row 0. Returns the last row and the end's index."""
     trial, probe = len(rows) - 1, len(rows) - 2
     # numba would compile each callee again for every constant argument.
     start, fold = np.int64(0).item(), np.int64(TANGENT + LATERAL).item()
     last, length = start, 0.25 * LONGEST_STEP
+    linearise(start, start + 1, packed, rows)
+    sense = 1.0 if (rows[start, fold] > 0.0) == upward else -1.0
     while last < len(rows) - _SCRATCH_ROWS - 2:
         _predict(rows, last, last, sense * length)
         at_corner = length < CORNER_STEP
@@ -180,27 +182,35 @@ def follow(cut: Slice, start: Array, upward: bool = True) -> tuple[Array, str]:
     """A curve's rows and end, setting out from a solution toward more lateral acceleration or less."""
     rows = np.empty((_MOST_POINTS, ROW_SIZE))
     rows[0, POINT] = start[POINT]
-    linearise(0, 1, cut.packed, rows)
-    last, end = _follow(cut.packed, rows, 1.0 if (rows[0, TANGENT + LATERAL] > 0.0) == upward else -1.0)
+    last, end = _follow(cut.packed, rows, upward)
     if end <= STEER and abs(rows[last, STEER]) > UPPER[STEER] - 1e-9:
         end = STEER  # A wheel at right angles gives no side force, so two bounds are met at once.
     return rows[: last + 1].copy(), ENDS[end]
 
 
-def straight_running(cut: Slice) -> Array | None:
-    """The point with the least slip that balances drag, or None if the tires cannot."""
-    rows = np.zeros((1, ROW_SIZE))
-    # The drive force rises to one peak, so Newton's method with short steps finds the root below it.
-    reach = 0.25 * min(filter(None, (cut.limits.rear_drive_slip, cut.limits.front_drive_slip)))
+@jit
+def _balance_drag(packed: Array, rows: Array, reach: float) -> bool:
+    """The drive force rises to one peak, so Newton's method with short steps finds the root below it."""
+    k = len(rows) - 1
     for _ in range(400):
-        linearise(0, 1, cut.packed, rows)
-        step = rows[0, STEP + SLIP]
-        if abs(step) < 1e-15 or rows[0, RESIDUAL] < 1e-13:
-            return rows[0] if rows[0, SUPPORT] > _LEAST_SUPPORT else None
-        rows[0, SLIP] += min(max(step, -reach), reach)
-        if not 0.0 <= rows[0, SLIP] <= UPPER[SLIP]:
+        linearise(k, k + 1, packed, rows)
+        step = rows[k, STEP + SLIP]
+        if abs(step) < 1e-15 or rows[k, RESIDUAL] < 1e-13:
+            return rows[k, SUPPORT] > _LEAST_SUPPORT
+        rows[k, SLIP] += min(max(step, -reach), reach)
+        if not 0.0 <= rows[k, SLIP] <= UPPER[SLIP]:
             break
-    return None
+    return False
+
+
+def straight_running(cut: Slice) -> Array | None:
+    """The row with the least slip that balances drag, or None if the tires cannot."""
+    rows = np.zeros((1, ROW_SIZE))
+    # In a tire's own terms, because a limit on the slip is no bound on an equilibrium.
+    reach = min(
+        0.1, *(0.2 / (tire.c_x * tire.b_x) for tire in (cut.vehicle.front_tire, cut.vehicle.rear_tire))
+    )
+    return rows[0] if _balance_drag(cut.packed, rows, reach) else None
 
 
 def crossings(cut: Slice, rows: Array, lateral: float) -> Array:
