@@ -4,10 +4,10 @@ import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar
@@ -32,6 +32,7 @@ _SLIPS, _FORCES = ("slip", "sideslip"), ("longitudinal_force", "lateral_force")
 _EXCITED = 0.005  # A slip that never exceeds this is taken for the rig's noise.
 _OUTLIER = 0.1  # Errors in friction above this count in proportion, not squared.
 _SEARCH_SAMPLES = 1000
+_PRIOR = 0.005
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ def fit_tire(
         names = curve + loss * bool(combined)
         values = _fit_axis(axis, names, values, slips, measured)
         fitted += names
-        errors[axis] = math.sqrt(np.mean((evaluate(values, slips)[:, axis, 0] - measured) ** 2))
-        if np.abs(evaluate(values, slips * np.eye(2)[axis])[:, axis, 0]).max() < 0.98 * values[4 * axis]:
+        errors[axis] = math.sqrt(np.mean((_evaluate(values, slips)[:, axis, 0] - measured) ** 2))
+        if np.abs(_evaluate(values, slips * np.eye(2)[axis])[:, axis, 0]).max() < 0.98 * values[4 * axis]:
             notes.append(f"the {_SLIPS[axis]} stops short of the peak force, so {curve[0]} is extrapolated")
     if not fitted:
         raise InputError(
@@ -100,7 +101,7 @@ def _friction_and_slopes(k: Scalar, coefficients: Row, slips: Table, out: Table)
     ]
 
 
-def evaluate(values: Array, slips: Array) -> Array:
+def _evaluate(values: Array, slips: Array) -> Array:
     """For each (slip, sideslip) and each force: the friction, then its derivative in each coefficient."""
     out = np.empty((len(slips), 2 * (1 + len(_NAMES))))
     _friction_and_slopes(0, len(out), values, np.ascontiguousarray(slips), out)
@@ -142,43 +143,68 @@ def _friction_of(axis: int, slip: Array, measured: Array) -> Array:
     return measured
 
 
+class _Problem(NamedTuple):
+    """Some coefficients, given by their places, against the measured friction along one axis."""
+
+    axis: int
+    free: list[int]
+    slips: Array
+    measured: Array
+    typical: Array  # The prior's centre, for every coefficient.
+    spread: Array
+
+    def best(self, starts: list[Array], prior: float, evaluations: int) -> tuple[Array, float]:
+        """The least mean squared error from any start. A coefficient one spread from typical adds `prior`."""
+        return min((self._solve(start, prior, evaluations) for start in starts), key=lambda found: found[1])
+
+    def _solve(self, start: Array, prior: float, evaluations: int) -> tuple[Array, float]:
+        from scipy.optimize import least_squares
+
+        free, values = self.free, start.copy()
+        pull = math.sqrt(prior * len(self.slips)) / self.spread[free]
+
+        def linearised(unknowns: Array) -> tuple[Array, Array]:
+            values[free] = unknowns
+            found = _evaluate(values, self.slips)[:, self.axis]
+            error = found[:, 0] - self.measured
+            q = (error / _OUTLIER) ** 2
+            slopes = found[:, 1:][:, free] * ((1.0 + 0.5 * q) / (1.0 + q) ** 1.25)[:, None]
+            errors = np.concatenate([error / (1.0 + q) ** 0.25, pull * (unknowns - self.typical[free])])
+            return errors, np.vstack([slopes, np.diag(pull)])
+
+        low, high = np.array([_RANGES[_NAMES[i]] for i in free]).T
+        result = least_squares(
+            lambda unknowns: linearised(unknowns)[0],
+            np.clip(start[free], low, high),
+            jac=lambda unknowns: linearised(unknowns)[1],
+            bounds=(low, high),
+            x_scale=np.maximum(np.abs(start[free]), 1.0),
+            gtol=1e-12,
+            max_nfev=evaluations,
+        )
+        values[free] = result.x
+        return values, 2.0 * result.cost / len(self.slips)
+
+
 def _fit_axis(axis: int, names: tuple[str, ...], values: Array, slips: Array, measured: Array) -> Array:
     """The best of several starts on a sample of the data, refined on all of it."""
-    free = np.array([_NAMES.index(name) for name in names])
-    some = np.random.default_rng(0).permutation(len(slips))[:_SEARCH_SAMPLES]
+    free = [_NAMES.index(name) for name in names]
     size, own = np.abs(measured), np.abs(slips[:, axis])
     peak = np.quantile(size[own > 0.0], 0.95)
     # The slip that gives most of the peak force sets the curve's horizontal scale.
     knee = max(np.quantile(own[size >= 0.7 * peak], 0.05), 1e-3)
-    trials = []
+    starts = []
     for shape, curvature in itertools.product((1.2, 1.7), (-5.0, -1.0, 0.5)):
-        start = values.copy()
-        start[free[:4]] = peak, shape, 0.8 / (shape * knee), curvature
-        trials.append(_least_squares(axis, free, start, slips[some], measured[some], 60))
-    best, _ = min(trials, key=lambda trial: trial[1])
-    return _least_squares(axis, free, best, slips, measured, 300)[0]
+        starts.append(values.copy())
+        starts[-1][free[:4]] = peak, shape, 0.8 / (shape * knee), curvature
+    typical, spread = values.copy(), np.maximum(values, 1.0)
+    typical[free[:4]], spread[free[:4]] = (peak, 1.5, 0.0, 0.0), (0.3 * peak, 0.3, math.inf, 5.0)
 
-
-def _least_squares(
-    axis: int, free: NDArray[Any], start: Array, slips: Array, measured: Array, evaluations: int
-) -> tuple[Array, float]:
-    from scipy.optimize import least_squares
-
-    def filled(unknowns: Array) -> Array:
-        values = start.copy()
-        values[free] = unknowns
-        return values
-
-    low, high = np.array([_RANGES[_NAMES[i]] for i in free]).T
-    result = least_squares(
-        lambda unknowns: evaluate(filled(unknowns), slips)[:, axis, 0] - measured,
-        np.clip(start[free], low, high),
-        jac=lambda unknowns: evaluate(filled(unknowns), slips)[:, axis, 1 + free],
-        bounds=(low, high),
-        loss="soft_l1",
-        f_scale=_OUTLIER,
-        x_scale=np.maximum(np.abs(start[free]), 1.0),
-        gtol=1e-12,
-        max_nfev=evaluations,
-    )
-    return filled(result.x), float(result.cost)
+    whole = _Problem(axis, free, slips, measured, typical, spread)
+    some = np.random.default_rng(0).permutation(len(slips))[:_SEARCH_SAMPLES]
+    sample = whole._replace(slips=slips[some], measured=measured[some])
+    closest, scatter = sample.best(starts, 0.0, 60)
+    # Data that stop short of the peak fit almost as well with absurd coefficients. A prior in proportion to
+    # the scatter chooses sensible ones, and leaves exact data exact.
+    likely, _ = sample.best([closest, *starts[1::3]], _PRIOR * scatter, 60)
+    return whole.best([likely], _PRIOR * scatter, 300)[0]
