@@ -164,11 +164,15 @@ def held_curve(cut: Slice) -> tuple[Array, str]:
     """As `main_curve`, for callers that cannot do without one."""
     rows, end = main_curve(cut)
     if not len(rows):
-        raise InputError(
-            f"the tires cannot hold {cut.speed:g} m/s against drag, even in a straight line; "
-            "lower the speed or the vehicle's drag"
-        )
+        raise InputError(too_much_drag(cut))
     return rows, end
+
+
+def too_much_drag(cut: Slice) -> str:
+    return (
+        f"the tires cannot hold {cut.speed:g} m/s against drag, even in a straight line; "
+        "lower the speed or the vehicle's drag"
+    )
 
 
 def branch_of(cut: Slice, rows: Array, turn: str, connected: bool, end: str) -> EquilibriumBranch:

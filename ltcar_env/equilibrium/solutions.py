@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.equilibrium.balance import slice_at
+from ltcar_env.equilibrium.balance import Slice, slice_at
 from ltcar_env.equilibrium.branch import COLUMNS, branch_of, main_curve, plain
 from ltcar_env.equilibrium.continuation import crossings
 from ltcar_env.equilibrium.search import search, without
@@ -66,14 +66,17 @@ def equilibria(
     branch's limit there are none. `disconnected=True` adds those of other branches, with `connected` false.
     """
     cut = slice_at(vehicle, speed, drive)
-    disconnected = checks.flag("disconnected", disconnected)
     asked = asked_acceleration(cut.speed, lateral_acceleration, radius)
+    return solutions_on(cut, main_curve(cut)[0], asked, disconnected)
+
+
+def solutions_on(cut: Slice, curve: Array, asked: float, disconnected: bool) -> list[Equilibrium]:
+    """The equilibria at a signed lateral acceleration, given the curve from straight running."""
     lateral = abs(asked) / cut.scale
-    curve, _ = main_curve(cut)
     # A branch may also end without turning, its wheels at right angles. That is no way to go straight.
     rows = crossings(cut, curve, lateral) if lateral else curve[:1]
     on_branch = len(rows)
-    if disconnected and lateral:
+    if checks.flag("disconnected", disconnected) and lateral:
         rows = np.vstack([rows, without(search(cut, lateral), rows)])
     if not len(rows):
         return []
