@@ -26,8 +26,15 @@ def jacobian(outputs: Sequence[Scalar], unknowns: Sequence[Scalar]) -> Matrix:
 
 def hessian(output: Scalar, unknowns: Sequence[Scalar]) -> Matrix:
     """d^2 output / d unknowns[i] d unknowns[j]."""
+    return gradient_and_hessian(output, unknowns)[1]
+
+
+def gradient_and_hessian(output: Scalar, unknowns: Sequence[Scalar]) -> tuple[Matrix, Matrix]:
     (row,) = _eliminate([output], unknowns, second_order=True)
-    return np.array([[row.hessian.get(x, {}).get(y, 0.0) for y in unknowns] for x in unknowns], object)
+    return (
+        np.array([row.gradient.get(x, 0.0) for x in unknowns], object),
+        np.array([[row.hessian.get(x, {}).get(y, 0.0) for y in unknowns] for x in unknowns], object),
+    )
 
 
 @dataclass(eq=False)
@@ -66,7 +73,7 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
         raise TypeError("the unknowns must be distinct expressions")
     inner: list[Scalar] = []
     for item in ancestors(outputs, known.__contains__):
-        if any(a in known for a in item.arguments) and item.operation not in ("less", "floor"):
+        if any(a in known for a in item.arguments) and item.operation not in ("less", "floor", "detached"):
             known[item] = _first_local(item, known, second_order)
             inner.append(item)
     results = [_Local({y: 1.0} if y in known else {}) for y in outputs]

@@ -173,6 +173,11 @@ def rounded(x: Scalar) -> Expression:
     return node("rounded", x)
 
 
+def detached(x: Scalar) -> Expression:
+    """The value of `x`, which derivatives treat as a constant."""
+    return node("detached", x)
+
+
 def repeat(
     count: Scalar, body: Callable[[Scalar, list[Scalar]], Iterable[Scalar]], start: Iterable[Scalar]
 ) -> list[Scalar]:

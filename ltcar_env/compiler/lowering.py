@@ -86,7 +86,7 @@ class Emitter:
             return self.builder.fcmp_ordered("<", *arguments)
         if operation == "result":
             return arguments[0][item.detail]
-        if operation == "rounded":
+        if operation in ("rounded", "detached"):
             return arguments[0]
         raise TypeError(f"a {operation} has no value in this kernel")
 

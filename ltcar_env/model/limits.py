@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, sqrt, where
+from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, repeat, sqrt, where
 from ltcar_env.model.dynamics import GRAVITY, Car, contact
 from ltcar_env.model.vehicle import Vehicle
 
@@ -46,6 +46,7 @@ def limits_of(vehicle: Vehicle) -> Limits:
 # The limit behind each entry of `slacks`.
 SLACK_NAMES = (
     *(name for name in ("steer", "steer rate", "rear slip", "front slip") for _ in "+-"),
+    "front drive",
     *(name for name in ("front sideslip", "rear sideslip") for _ in "+-"),
     *("power",) * 3,
     "top speed",
@@ -66,15 +67,16 @@ def slacks(
     def either_way(value: Scalar, bound: Scalar) -> list[Scalar]:
         return [1.0 - value * (1.0 / bound), 1.0 + value * (1.0 / bound)]
 
-    def slip_range(slip: Scalar, drive: Scalar, brake: Scalar) -> list[Scalar]:
-        per_slip = 1.0 / maximum(brake, 1e-9)
-        return [where(brake > 0.0, room * per_slip, 1.0) for room in (drive - slip, brake + slip)]
+    def slip_range(slip: Scalar, bound: Scalar) -> list[Scalar]:
+        return either_way(slip, maximum(bound, 1e-9))
 
+    only_brakes = limits.front_drive_slip < limits.front_brake_slip
     return [
         *either_way(steer, limits.steer),
         *either_way(steer_rate, limits.steer_rate),
-        *slip_range(rear_slip, limits.rear_drive_slip, limits.rear_brake_slip),
-        *slip_range(front_slip, limits.front_drive_slip, limits.front_brake_slip),
+        *slip_range(rear_slip, limits.rear_brake_slip),
+        *slip_range(front_slip, limits.front_brake_slip),
+        where(only_brakes, -front_slip * (1.0 / maximum(limits.front_brake_slip, 1e-9)), 1.0),
         *either_way(at.front_sideslip, limits.front_sideslip),
         *either_way(at.rear_sideslip, limits.rear_sideslip),
         # Three smooth bounds in place of one with a kink: a braking axle gives no power to the other.
@@ -98,16 +100,37 @@ def free_inputs(limits: Limits, inputs: Sequence[Scalar]) -> list[Scalar]:
     ]
 
 
-def saturate(car: Car, limits: Limits, velocity: Sequence[Scalar], inputs: Sequence[Scalar]) -> list[Scalar]:
-    """The nearest inputs that keep the tires on the rising side of their curves, where feedback works."""
+def saturate(
+    car: Car, limits: Limits, velocity: Sequence[Scalar], inputs: Sequence[Scalar], share: Scalar = 1.0
+) -> list[Scalar]:
+    """The nearest inputs within a share of the limits. On the rising side of the tire curves feedback works."""
     steer, rear_slip, front_slip = inputs
     vx, vy, r = velocity
     front_vy = vy + (car.body.a + car.body.b) * r
     rolling = atan(front_vy, abs(vx) + 1e-9)
-    # A slow tire slips less than its angle to the motion, so the band widens toward rest.
-    band = limits.front_sideslip * maximum(1.0, 2.0 * car.body.low_speed / sqrt(vx * vx + front_vy**2 + 1e-9))
-    return [
-        clip(clip(steer, rolling - band, rolling + band), -limits.steer, limits.steer),
-        clip(rear_slip, -limits.rear_brake_slip, limits.rear_drive_slip),
-        clip(front_slip, -limits.front_brake_slip, limits.front_drive_slip),
+    # Near rest the direction of motion means little, so the band around it opens.
+    opening = maximum(1.0, car.body.low_speed / sqrt(vx * vx + front_vy * front_vy + 1e-9))
+    band, lock = share * limits.front_sideslip * opening, share * limits.steer
+
+    def within(slip: Scalar, drive: Scalar, brake: Scalar) -> Scalar:
+        return clip(slip, -share * brake, share * drive - 0.03 * (1.0 - share) * brake)
+
+    steer = clip(clip(steer, rolling - band, rolling + band), -lock, lock)
+    slips = [
+        within(rear_slip, limits.rear_drive_slip, limits.rear_brake_slip),
+        within(front_slip, limits.front_drive_slip, limits.front_brake_slip),
     ]
+    return [steer, *within_power(car, limits.power * (0.9 + 0.1 * share), velocity, steer, slips)]
+
+
+def within_power(
+    car: Car, power: Scalar, velocity: Sequence[Scalar], steer: Scalar, slips: Sequence[Scalar]
+) -> list[Scalar]:
+    """(rear, front) slips, with those that drive scaled down to about this power."""
+
+    def reduce(_: Scalar, values: list[Scalar]) -> list[Scalar]:
+        at = contact(car, velocity, [steer, *values])
+        factor = power / maximum(maximum(at.front_power, 0.0) + maximum(at.rear_power, 0.0), power)
+        return [where(slip > 0.0, slip * factor, slip) for slip in values]
+
+    return repeat(where(power < 0.1 * NO_LIMIT, 3.0, 0.0), reduce, slips)

@@ -1,0 +1,173 @@
+"""The paper's exploration strategy: from a gentle curve to the one asked for.
+
+1. Project a curve that the car can drive: the same path and time grid, slowed only where it must be.
+2. Morph it into the desired curve, in steps that are halved when a solve fails. Obstacles slide in likewise.
+3. Lower the barrier's weight in stages, solving all but the last loosely.
+
+The barrier keeps the tires inside their peaks throughout, and is removed at the end if no limit was asked for.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.planning.desired import Curve, desired_curve
+from ltcar_env.planning.plan import Stage
+from ltcar_env.planning.request import Course
+from ltcar_env.planning.surroundings import sidesteps
+from ltcar_env.planning.task import Task
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import minimise
+from ltcar_env.solver.status import Status
+
+Family = Callable[[float], Curve]  # From the first trajectory's curve at 0 to the target at 1.
+
+_GENTLE_GRIPS = (0.95, 0.85, 0.6, 0.3)
+# Barrier weights, in units of the task's cost rate.
+_HEAVIEST, _LIGHTEST_BEFORE_THE_END, _FINAL = 30.0, 1e-3, 1e-4
+_LIGHTER = 0.1
+_RELAXATION = 0.02  # Over the weight: a limit holds exactly while its multiplier is under 100 cost rates.
+_LAG_PER_STAGE = 8.0  # Wheelbases by which one morphing step may outrun the trajectory.
+_STAGE_ITERATIONS = 25
+_SMALLEST_MORPH_STEP = 1.0 / 16.0  # Of the first.
+_RELATIVE_TOLERANCE = 1e-4  # Of the decrement before the last step; Newton's step then squares it.
+
+
+class Exploration:
+    def __init__(self, task: Task, start: Array, budget: Budget, course: Course | None) -> None:
+        self.task, self.start, self.budget, self.course = task, start, budget, course
+        self.stages: list[Stage] = []
+        self._drivable = course is None or course.drivable
+        self._morph = 1.0
+        self._cost_scale = task.cost_rate * task.space.stages * task.dt
+
+    def run(self, guess: Curve | None = None) -> Status:
+        """Leave the best trajectory in the task. `guess` is tried before the gentle curves."""
+        is_warm = guess is not None and self._can_follow(guess)
+        if not is_warm and (stopped := self._morph_to_target(self._find_first_trajectory())):
+            return stopped
+        return self._lower_barrier()
+
+    def _can_follow(self, curve: Curve) -> bool:
+        astray = math.dist(self.start[:2], curve.states[0, :2])
+        return self.task.project(curve, self.start) < 1.5 * astray + 0.5 * self.task.vehicle.wheelbase
+
+    def _find_first_trajectory(self) -> Family:
+        task, target, course = self.task, self.task.target, self.course
+        if self._drivable and self._can_follow(target):
+            return lambda _: target
+        self._drivable = False
+        if course is not None:
+            for grip in _GENTLE_GRIPS:
+                gentle = course.limits.fastest(grip, course.speed, start=float(course.speed[0]))
+                if self._can_follow((family := self._speeding_up(course, gentle))(0.0)):
+                    return family
+        if not math.isfinite(task.project(target, self.start)):
+            task.coast(self.start)
+        driven = target._replace(states=task.states.copy(), inputs=task.inputs.copy())
+        return lambda share: Curve(*(a + share * (b - a) for a, b in zip(driven, target, strict=True)))
+
+    def _speeding_up(self, course: Course, gentle: Array) -> Family:
+        vehicle, dt, steps = self.task.vehicle, self.task.dt, self.task.space.stages - 1
+        return lambda share: desired_curve(
+            vehicle, course.path, gentle + share * (course.speed - gentle), dt, steps
+        )
+
+    def _morph_to_target(self, family: Family) -> Status | None:
+        task, target = self.task, self.task.target
+        lag = np.linalg.norm((task.states - target.states)[:, :2], axis=1).max()
+        stages = math.ceil(lag / (_LAG_PER_STAGE * task.vehicle.wheelbase))
+        shifts = np.zeros_like(task.obstacles)
+        if len(shifts):
+            shifts[:, :2] = sidesteps(
+                task.obstacles, task.vehicle, target, task.track if task.rules.edges else None
+            )
+            # An obstacle that moved past the car's middle in one step would push it out on the wrong side.
+            reach = (np.linalg.norm(shifts, axis=1) / (task.obstacles[:, 2] + 0.5 * task.vehicle.width)).max()
+            stages = max(stages, math.ceil(reach / 0.6))
+            self._drivable = self._drivable and reach == 0.0
+        if stages <= 1:
+            return None
+        reached, step = 0.0, 1.0 / stages
+        while reached < 1.0:
+            self._morph = share = 1.0 if reached + step > 1.0 - 1e-9 else reached + step
+            kept = task.space.points.copy()
+            task.obstacles = task.rules.obstacles + (1.0 - share) * shifts
+            self._aim(target if share == 1.0 else family(share))
+            status = self._solve_loosely(self._fitting_weight(), _STAGE_ITERATIONS)
+            if stopped := self.budget.exhausted():
+                return stopped
+            if status is Status.CONVERGED or step * stages < _SMALLEST_MORPH_STEP:
+                reached, step = share, min(2.0 * step, 1.0 / stages)
+            else:
+                task.space.points[:], task.space.duals[:] = kept, 0.0
+                step *= 0.5
+        return None
+
+    def _lower_barrier(self) -> Status:
+        task, space = self.task, self.task.space
+        self._morph, task.obstacles = 1.0, task.rules.obstacles
+        self._aim(task.target)
+        weight = self._fitting_weight()
+        if task.rules.any:
+            weight = max(weight, _LIGHTEST_BEFORE_THE_END)
+        # A curve well inside the tires needs no steadying.
+        steadied = task.rules.any or not self._drivable or space.slacks.min() < 0.3
+        while steadied and weight >= _LIGHTEST_BEFORE_THE_END:
+            self._solve_loosely(weight, 4 * _STAGE_ITERATIONS)
+            if stopped := self.budget.exhausted():
+                return stopped
+            weight *= _LIGHTER
+        task.configure(task.weights, task.rules)
+        weight = _FINAL if task.rules.any else 0.0
+        for tightening in (1.0, 1e-1, 1e-2, 1e-3):
+            status = self._solve_closely(weight, tightening)
+            task.look_around(always=True)
+            if status is not Status.CONVERGED or space.slacks[1:].min() >= 0.0:
+                break
+        return status
+
+    def _aim(self, curve: Curve) -> None:
+        self.task.configure(self.task.weights, self.task.rules, steadied=True)
+        self.task.aim_at(curve)
+        self.task.look_around(always=True)
+        self.task.space.evaluate()
+
+    def _fitting_weight(self) -> float:
+        """A barrier about as large as the cost that is left to remove, or as a broken limit."""
+        space = self.task.space
+        breach = -float(space.slacks[1:].min())
+        return min(max(space.cost / self._cost_scale, breach, _FINAL), _HEAVIEST)
+
+    def _solve_loosely(self, weight: float, iterations: int) -> Status:
+        # Near a curve that the car can drive the residual is small, and Gauss-Newton does as well for less.
+        return self._solve(weight, 1.0, 0.5 * weight * self._cost_scale, iterations, not self._drivable)
+
+    def _solve_closely(self, weight: float, tightening: float) -> Status:
+        """The tolerance follows the cost, which may still fall by orders of magnitude."""
+
+        def tolerance() -> float:
+            return _RELATIVE_TOLERANCE * self.task.space.cost + (0.3 * weight + 1e-14) * self._cost_scale
+
+        while True:
+            aimed = tolerance()
+            status = self._solve(weight, tightening, aimed, sys.maxsize, True)
+            if status is not Status.CONVERGED or tolerance() > 0.1 * aimed:
+                return status
+
+    def _solve(
+        self, weight: float, tightening: float, tolerance: float, iterations: int, second_order: bool
+    ) -> Status:
+        task, space, done = self.task, self.task.space, len(self.budget.history)
+        relaxation = tightening * _RELAXATION * min(weight, 1.0) if weight else 1.0
+        space.set_barrier(weight * task.cost_rate * task.dt, relaxation)
+        status = minimise(
+            space, self.budget, tolerance, iterations, second_order=second_order, after_step=task.look_around
+        )
+        self.stages.append(
+            Stage(self._morph, space.barrier_weight, len(self.budget.history) - done, space.cost)
+        )
+        return status

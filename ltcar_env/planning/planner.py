@@ -1,0 +1,189 @@
+"""The two ways to ask for a plan: a track and a speed, or a full desired curve."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import VX, VY, YAW
+from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.desired import MAX_STEPS, Curve, desired_curve, path_of, step_count
+from ltcar_env.planning.exploration import Exploration
+from ltcar_env.planning.outcome import finish
+from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plan_loading import PlanLike, load_plan
+from ltcar_env.planning.request import MAX_SPEED, Course, course_for
+from ltcar_env.planning.speed_profile import SpeedLimits
+from ltcar_env.planning.surroundings import checked_obstacles
+from ltcar_env.planning.task import Rules, Task
+from ltcar_env.planning.tracking_problem import TRACKING
+from ltcar_env.planning.warm_start import guess_from
+from ltcar_env.planning.weights import curve_weights, path_weights
+from ltcar_env.solver.budget import Budget, Progress
+from ltcar_env.solver.status import Status
+from ltcar_env.solver.workspace import compile_passes
+from ltcar_env.track.loading import load_track
+
+DEFAULT_DT = 0.02
+MAX_DT = 1.0
+DEFAULT_ITERATIONS = 500
+_SHARE_FOR_THE_BOLD_ATTEMPT = 0.3
+_STRAYED = 4.0  # Wheelbases from the path.
+
+
+def plan(
+    track: Any,
+    speed: ArrayLike | str = "max",
+    vehicle: VehicleLike = "sports",
+    *,
+    grip: float | None = None,
+    drive: str | None = None,
+    dt: float = DEFAULT_DT,
+    start: ArrayLike | None = None,
+    limits: bool = True,
+    edges: bool = False,
+    obstacles: ArrayLike | None = None,
+    weights: Mapping[str, Any] | None = None,
+    warm_start: PlanLike | None = None,
+    deadline: float | None = None,
+    max_iterations: int = DEFAULT_ITERATIONS,
+    max_steps: int = MAX_STEPS,
+    progress: Progress | None = None,
+) -> Plan:
+    """The trajectory that follows a track's line at a speed most closely.
+
+    Args:
+        track: a Track, or anything that `load_track` takes.
+        speed: m/s, as one number or one for each point; "max" for the fastest at `grip`; "track" for a race
+            line's own speeds.
+        vehicle: a Vehicle, or anything that `load_vehicle` takes.
+        grip: the share of the tires' grip that "max" uses; 0.9 if not given.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        dt: the time step in seconds.
+        start: the first state. The plan begins at the nearest point of the track, and joins the speed from there.
+        limits: keep the vehicle's limits on steer, steer rate, slips, power, speed and wheel lift.
+        edges: keep the car between the track's edges.
+        obstacles: circles to avoid, as rows of x, y and radius.
+        weights: any of "state" (6; the first two are along and across the path), "input" (3), "terminal" (6)
+            and "steer_rate".
+        warm_start: an earlier plan to start from.
+        deadline: seconds after which the best trajectory so far is returned.
+        max_iterations: Newton iterations after which it is returned.
+        max_steps: the longest horizon to accept.
+        progress: called after each iteration with its number and its `Iteration`.
+    """
+    car, road = car_for(vehicle, drive), load_track(track)
+    dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
+    rules = Rules(checks.flag("limits", limits), checks.flag("edges", edges), checked_obstacles(obstacles))
+    first = None if start is None else checked_states("start", start, (6,))
+    budget = Budget(max_iterations, deadline, progress)
+    course = course_for(road, car, speed, grip, first)
+    chosen = path_weights(car).updated(weights)
+    if first is not None:
+        # Yaw is continuous, so the path takes on the start's whole turns.
+        heading = float(road.sample(course.path.s[0]).heading)
+        course = course._replace(path=course.path.turned(math.tau * round((first[YAW] - heading) / math.tau)))
+
+    def attempt(course: Course) -> Plan:
+        steps = step_count(course.path.times(course.speed)[-1], dt, max_steps)
+        target = desired_curve(car, course.path, course.speed, dt, steps)
+        task = Task(car, dt, target, chosen, rules, road)
+        return _solve(task, target.states[0] if first is None else first, budget, course, warm_start)
+
+    if course.safer is None:
+        return attempt(course)
+    with budget.rationed(_SHARE_FOR_THE_BOLD_ATTEMPT):
+        bold = attempt(course)
+    on_course = np.abs(bold.offset).max() < abs(bold.offset[0]) + _STRAYED * car.wheelbase or len(
+        rules.obstacles
+    )
+    if budget.exhausted() or (bold.status is Status.CONVERGED and on_course):
+        return bold
+    return attempt(course.slowed())
+
+
+def plan_curve(
+    states: ArrayLike,
+    inputs: ArrayLike | None = None,
+    dt: float = DEFAULT_DT,
+    vehicle: VehicleLike = "sports",
+    *,
+    drive: str | None = None,
+    weights: Mapping[str, Any] | None = None,
+    start: ArrayLike | None = None,
+    limits: bool = False,
+    obstacles: ArrayLike | None = None,
+    warm_start: PlanLike | None = None,
+    deadline: float | None = None,
+    max_iterations: int = DEFAULT_ITERATIONS,
+    progress: Progress | None = None,
+) -> Plan:
+    """The paper's problem as posed: the trajectory nearest to a desired curve in weighted least squares.
+
+    `states` has N + 1 rows and `inputs` N (zero if not given). The plan starts at `states[0]` unless `start` is
+    given, and has no limits unless asked. The first two state weights are for x and y. The other arguments are
+    those of `plan`.
+    """
+    car = car_for(vehicle, drive)
+    dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
+    wanted = checked_states("states", states, (None, 6))
+    if not 2 <= len(wanted) <= MAX_STEPS + 1:
+        raise InputError(f"states needs 2 to {MAX_STEPS + 1} rows, not {len(wanted)}")
+    steps = len(wanted) - 1
+    held = np.zeros((steps, 3)) if inputs is None else checks.array("inputs", inputs, (steps, 3))
+    if np.abs(held).max() > math.pi:
+        raise InputError(f"inputs are radians and slip ratios, so {np.abs(held).max():g} is too large")
+    if (np.abs(np.diff(wanted[:, YAW])) > math.pi).any():
+        # A yaw that was wrapped into one turn would ask for a spin at each jump.
+        wanted[:, YAW] = np.unwrap(wanted[:, YAW])
+    begin = wanted[0].copy() if start is None else checked_states("start", start, (6,))
+    wanted[:, YAW] += math.tau * round((begin[YAW] - wanted[0, YAW]) / math.tau)
+    rules = Rules(checks.flag("limits", limits), False, checked_obstacles(obstacles))
+    budget = Budget(max_iterations, deadline, progress)
+
+    travelled = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(wanted[:, :2], axis=0), axis=1))])
+    heading = wanted[:, YAW] + np.arctan2(wanted[:, VY], np.abs(wanted[:, VX]))
+    target = Curve(wanted, np.vstack([held, held[-1]]), travelled, heading)
+    task = Task(car, dt, target, curve_weights(car).updated(weights), rules, None)
+    course = None
+    if drawn := path_of(wanted, dt, 0.5 * car.wheelbase):
+        path, speed = drawn
+        speed_limits = SpeedLimits(car, path.s, path.sample(path.s)[3])
+        course = Course(
+            path, speed, speed_limits, bool((speed_limits.fastest(1.0, speed) > 0.995 * speed).all())
+        )
+    return _solve(task, begin, budget, course, warm_start)
+
+
+def car_for(vehicle: VehicleLike, drive: str | None) -> Vehicle:
+    car = load_vehicle(vehicle)
+    return car if drive is None else car.replace(drive=drive)
+
+
+def checked_states(name: str, states: ArrayLike, shape: tuple[int | None, ...]) -> Array:
+    values = checks.array(name, states, shape)
+    if (np.abs(values) > [1e8, 1e8, 1e6, MAX_SPEED, MAX_SPEED, 100.0]).any():
+        raise InputError(
+            f"{name} must keep positions within 1e8 m, yaw within 1e6 rad, speeds within {MAX_SPEED:g} m/s "
+            "and the yaw rate within 100 rad/s"
+        )
+    return values
+
+
+def _solve(
+    task: Task, start: Array, budget: Budget, course: Course | None, warm_start: PlanLike | None
+) -> Plan:
+    guess = None if warm_start is None else guess_from(load_plan(warm_start), task)
+    with budget.paused():
+        compile_passes(TRACKING)
+    exploration = Exploration(task, start, budget, course)
+    status = exploration.run(guess)
+    if status is Status.CONVERGED and course is not None and course.reduced:
+        status = Status.SPEED_REDUCED
+    return finish(task, status, budget, exploration.stages, course.impossible if course else ())

@@ -1,0 +1,108 @@
+"""Track edges and obstacles, as the stages of a tracking problem see them."""
+
+from typing import Any
+
+import numpy as np
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.desired import Curve
+from ltcar_env.planning.tracking_problem import NEAR_OBSTACLES, Anchor
+from ltcar_env.track.geometry import Track
+
+MAX_OBSTACLES = 1000
+
+
+def checked_obstacles(obstacles: Any) -> Array:
+    """Rows of x, y and radius."""
+    if obstacles is None or (
+        isinstance(obstacles, list | tuple | np.ndarray) and np.shape(obstacles[:1]) == (0,)
+    ):
+        return np.empty((0, 3))
+    circles = checks.array("obstacles (rows of x, y, radius)", obstacles, (None, 3))
+    if len(circles) > MAX_OBSTACLES:
+        raise InputError(f"there are {len(circles)} obstacles, over the limit of {MAX_OBSTACLES}")
+    if (circles[:, 2] <= 0.0).any() or (np.abs(circles) > 1e8).any():
+        raise InputError("each obstacle needs a radius above 0, and values under 1e8 m")
+    return circles
+
+
+def follow(track: Track, positions: Array, hints: Array) -> tuple[Array, Array]:
+    """Arc lengths and offsets, with each arc length on the same lap as its hint."""
+    s, offset = track.to_frenet(positions[:, 0], positions[:, 1], hints)
+    return (s + track.length * np.round((hints - s) / track.length) if track.closed else s), offset
+
+
+def widened(left: Array, right: Array, least: float) -> tuple[Array, Array]:
+    """Widths opened to `least` in all, so that a place too narrow for the car spoils only itself."""
+    lacking = 0.5 * np.maximum(least - left - right, 0.0)
+    return left + lacking, right + lacking
+
+
+def anchors(track: Track, s: Array, least_width: float) -> Array:
+    """An `Anchor` row at each arc length."""
+    reach = 0.1 * float(track.s[1])
+    here, before, after = (track.sample(s + shift) for shift in (0.0, -reach, reach))
+    shapes = [
+        np.array([at.curvature, *widened(at.width_left, at.width_right, least_width)])
+        for at in (here, before, after)
+    ]
+    slopes = (shapes[2] - shapes[1]) / (2.0 * reach)
+    return np.column_stack(
+        Anchor(here.x, here.y, np.cos(here.heading), np.sin(here.heading), here.heading, *shapes[0], *slopes)
+    )
+
+
+def nearest_obstacles(obstacles: Array, positions: Array) -> Array:
+    """For each position, x, y and radius of the nearest few circles."""
+    from scipy.spatial import KDTree
+
+    rows = np.zeros((len(positions), NEAR_OBSTACLES, 3))
+    count = min(len(obstacles), 4 * NEAR_OBSTACLES)
+    distances, found = KDTree(obstacles[:, :2]).query(positions, k=range(1, count + 1))
+    # The tree ranks centres, so a large circle is checked everywhere.
+    large = np.flatnonzero(obstacles[:, 2] > 3.0 * np.median(obstacles[:, 2]))[:20]
+    gaps = np.where(np.isin(found, large), np.inf, distances - obstacles[found, 2])
+    gaps = np.hstack(
+        [gaps, np.linalg.norm(positions[:, None] - obstacles[large, :2], axis=2) - obstacles[large, 2]]
+    )
+    found = np.hstack([found, np.broadcast_to(large, (len(positions), len(large)))])
+    best = np.argsort(gaps, axis=1)[:, : min(NEAR_OBSTACLES, len(obstacles))]
+    # In a fixed order, so that a limit keeps its multiplier while the nearest circles stay the same.
+    rows[:, : best.shape[1]] = obstacles[np.sort(np.take_along_axis(found, best, axis=1), axis=1)]
+    return rows.reshape(len(positions), -1)
+
+
+def sidesteps(obstacles: Array, vehicle: Vehicle, curve: Curve, track: Track | None) -> Array:
+    """For each obstacle, the shift (dx, dy) that takes it clear of the curve.
+
+    The car passes on the other side, and the exploration slides the obstacles back. Circles too close to
+    pass between move together. With a track, a side without room between circle and edge is avoided.
+    """
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    centres, radii = obstacles[:, :2], obstacles[:, 2]
+    _, nearest = KDTree(curve.states[:, :2]).query(centres)
+    normals = np.column_stack([-np.sin(curve.heading[nearest]), np.cos(curve.heading[nearest])])
+    offsets = np.einsum("ij,ij->i", centres - curve.states[nearest, :2], normals)
+    gaps = np.linalg.norm(centres[:, None] - centres, axis=2) - radii[:, None] - radii
+    count, groups = connected_components(gaps < 1.1 * vehicle.width)
+    shifts = np.zeros(len(obstacles))
+    for members in (groups == group for group in range(count)):
+        by_left = (offsets + radii)[members].max() + 0.55 * vehicle.width
+        by_right = (offsets - radii)[members].min() - 0.55 * vehicle.width
+        in_the_way = (
+            np.linalg.norm(centres - curve.states[nearest, :2], axis=1) < radii + 0.55 * vehicle.width
+        )
+        if in_the_way[members].any():
+            shortfalls = [0.0, 0.0]
+            if track is not None:
+                at = track.sample(curve.s[nearest[members]])
+                room = np.array([at.width_left.min(), at.width_right.min()]) - 0.5 * vehicle.width
+                shortfalls = np.maximum([by_left, -by_right] - room, 0.0).tolist()
+            passes_left = (shortfalls[0], by_left) <= (shortfalls[1], -by_right)
+            shifts[members] = -by_left if passes_left else -by_right
+    return shifts[:, None] * normals

@@ -1,0 +1,174 @@
+"""A tracking problem with its data: the desired curve, the weights, the limits and the current trajectory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import STEER, YAW
+from ltcar_env.model.limits import limits_of
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning import surroundings
+from ltcar_env.planning.clearance import footprint_of
+from ltcar_env.planning.desired import Curve
+from ltcar_env.planning.tracking_problem import CONSTANTS, DATA, LAST_STEER, TRACKING, Tracking
+from ltcar_env.planning.weights import Weights, regulator_weights, size_of
+from ltcar_env.solver.workspace import Workspace
+from ltcar_env.track.geometry import Track
+
+_INPUTS = slice(Tracking.state_size, None)
+_LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
+# The regulator's barrier: about as stiff as its input weights where a tenth of a limit is left.
+_REGULATOR_BARRIER, _REGULATOR_RELAXATION = 0.1, 0.1
+_EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
+
+
+class Rules(NamedTuple):
+    """The limits that a plan must keep."""
+
+    vehicle_limits: bool
+    edges: bool = False
+    obstacles: Array = np.empty((0, 3))
+    edge_margin: float = 0.0
+
+    @property
+    def any(self) -> bool:
+        return self.vehicle_limits or self.edges or len(self.obstacles) > 0
+
+
+class Violation(NamedTuple):
+    """The worst breach of a limit."""
+
+    limit: str
+    amount: float  # As a share of the limit; for edges and obstacles, of the wheelbase.
+    stage: int
+
+
+class Task:
+    def __init__(
+        self, vehicle: Vehicle, dt: float, target: Curve, weights: Weights, rules: Rules, track: Track | None
+    ) -> None:
+        """With a track, position errors are taken along and across it."""
+        self.vehicle, self.dt, self.target, self.weights = vehicle, dt, target, weights
+        self.rules, self.track, self.obstacles = rules, track, rules.obstacles
+        self.cost_rate = weights.cost_rate(vehicle)
+        constants = CONSTANTS.pack(car=vehicle._constants, limits=limits_of(vehicle), grid=vehicle._grid(dt))
+        data = DATA.pack(len(target.states), along=[1.0, 0.0])
+        data[-1, DATA["is_terminal"]] = 1.0
+        self.space = Workspace(TRACKING, constants, data)
+        self._anchored_at = target.states[:, :2]
+        self._s = target.s
+        self.configure(weights, rules)
+
+    @property
+    def states(self) -> Array:
+        return self.space.points[:, :LAST_STEER]
+
+    @property
+    def inputs(self) -> Array:
+        """With the unused last one."""
+        return self.space.points[:, _INPUTS]
+
+    def configure(self, weights: Weights, rules: Rules, *, steadied: bool = False) -> None:
+        """`steadied` keeps the tires inside their peaks on the way to an optimum that has no such limit."""
+        margin = rules.edge_margin + _EDGE_SAFETY * size_of(self.vehicle)
+        CONSTANTS.fill(
+            self.space.constants,
+            weights=[*weights.state, *np.maximum(weights.input, _LEAST_INPUT_WEIGHT * self.cost_rate)],
+            terminal_weights=weights.terminal,
+            steer_rate_weight=weights.steer_rate,
+            footprint=footprint_of(self.vehicle, margin),
+            has_vehicle_limits=rules.vehicle_limits or steadied,
+            has_edges=rules.edges,
+        )
+        self.space.data[1:-1, DATA["has_steer_rate"]] = rules.vehicle_limits or weights.steer_rate > 0.0
+
+    def aim_at(self, curve: Curve) -> None:
+        desired = np.hstack([curve.states, curve.inputs])
+        # The unused last input rests where it can cost nothing.
+        desired[-1, LAST_STEER:] = self.inputs[-1]
+        DATA.fill(self.space.data, desired=desired)
+        if self.track is not None:
+            DATA.fill(self.space.data, along=np.column_stack([np.cos(curve.heading), np.sin(curve.heading)]))
+
+    def project(self, curve: Curve, start: Array) -> float:
+        """Drive along a curve from `start` with a cautious regulator. Returns how far the car strays."""
+        kept = self.space.points.copy()
+        self.space.points[:] = np.column_stack(
+            [curve.states, np.roll(curve.inputs[:, STEER], 1), curve.inputs]
+        )
+        if not (self._regulate(curve) and self.space.project_from(np.append(start, 0.0))):
+            self.space.points[:] = kept
+            return np.inf
+        self._s = curve.s
+        error = self.states - curve.states
+        spun = np.abs(error[:, YAW]).max() > abs(error[0, YAW]) + 1.0
+        return np.inf if spun else float(np.hypot(error[:, 0], error[:, 1]).max())
+
+    def coast(self, start: Array) -> None:
+        """The trajectory with no inputs, which exists from every start."""
+        self.space.coast_from(np.append(start, 0.0))
+
+    def cost(self) -> float:
+        """The cost as posed, against the target."""
+        self.configure(self.weights, self.rules)
+        self.aim_at(self.target)
+        self.space.evaluate()
+        return self.space.cost
+
+    def gains(self) -> Array:
+        """Feedback for following the trajectory. This ends the task: it changes the desired curve."""
+        course = self.states[:, YAW]
+        self._regulate(Curve(self.states, self.inputs, self._s, course))
+        return self.space.gains[:-1, :, :LAST_STEER].copy()
+
+    def _regulate(self, curve: Curve) -> bool:
+        space = self.space
+        self.configure(regulator_weights(self.vehicle), Rules(vehicle_limits=False), steadied=True)
+        self.aim_at(curve)
+        DATA.fill(space.data, obstacles=0.0)
+        space.duals[:] = 0.0
+        space.set_barrier(_REGULATOR_BARRIER * self.dt, _REGULATOR_RELAXATION)
+        space.linearise()
+        designed = space.design_regulator()
+        self.configure(self.weights, self.rules)
+        return designed
+
+    def frenet(self) -> tuple[Array, Array]:
+        """The trajectory's arc lengths and offsets."""
+        assert self.track is not None
+        self._s, offset = surroundings.follow(self.track, self.states, self._s)
+        return self._s, offset
+
+    def look_around(self, *, always: bool = False) -> None:
+        """Point each stage at the edges and obstacles near it, once it has moved enough to matter."""
+        if not (self.rules.edges or len(self.obstacles)):
+            return
+        positions = self.states[:, :2]
+        if not always and np.abs(positions - self._anchored_at).max() < 0.05 * size_of(self.vehicle):
+            return
+        self._anchored_at = positions.copy()
+        if self.rules.edges and self.track is not None:
+            least = 1.1 * self.vehicle.width + 2.0 * self.rules.edge_margin
+            DATA.fill(self.space.data, anchor=surroundings.anchors(self.track, self.frenet()[0], least))
+        if len(self.obstacles):
+            yaw = self.states[:, YAW]
+            middle = positions + 0.5 * self.vehicle.wheelbase * np.column_stack([np.cos(yaw), np.sin(yaw)])
+            DATA.fill(self.space.data, obstacles=surroundings.nearest_obstacles(self.obstacles, middle))
+        self.space.evaluate()
+
+    def violation(self, rules: Rules) -> Violation | None:
+        """By the true edges and body, whatever stood in for them during the solve."""
+        self.configure(self.weights, rules)
+        CONSTANTS.fill(self.space.constants, footprint=footprint_of(self.vehicle))
+        self.obstacles = self.rules.obstacles
+        self.look_around(always=True)
+        if rules.edges and self.track is not None:
+            DATA.fill(self.space.data, anchor=surroundings.anchors(self.track, self._s, 0.0))
+        # The last state is judged with the last input that is applied.
+        self.inputs[-1] = self.inputs[-2]
+        self.space.evaluate()
+        slacks = self.space.slacks
+        stage, limit = np.unravel_index(np.argmin(slacks), slacks.shape)
+        worst = -float(slacks[stage, limit])
+        return Violation(Tracking.slack_names[limit], worst, int(stage)) if worst > 0.0 else None

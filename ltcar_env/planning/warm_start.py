@@ -1,0 +1,30 @@
+"""A first curve for a task, from an earlier plan for a similar one."""
+
+import numpy as np
+
+from ltcar_env.planning.desired import Curve
+from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.task import Task
+
+
+def guess_from(earlier: Plan, task: Task) -> Curve | None:
+    """The new desired curve, departed from as the earlier plan departed from its own at the same place.
+
+    The two may differ in speed, time step, start and length. None if they do not share a start.
+    """
+    target, desired = task.target, earlier.desired_states
+    distances = np.linalg.norm(desired[:, :2] - target.states[0, :2], axis=1)
+    chords = np.linalg.norm(np.diff(desired[:, :2], axis=0), axis=1)
+    # The first pass counts, not the nearest: a lap ends where it began.
+    near = np.flatnonzero(distances <= distances.min() + chords.max())
+    first = min(near[near < near[0] + 5], key=distances.__getitem__)
+    if distances[first] > 2.0 * task.vehicle.wheelbase + chords.max():
+        return None
+    before = np.concatenate([[0.0], np.cumsum(chords + 1e-12)])
+    now = np.concatenate(
+        [[0.0], np.cumsum(np.linalg.norm(np.diff(target.states[:, :2], axis=0), axis=1) + 1e-12)]
+    )
+    inputs = earlier.inputs - earlier.desired_inputs
+    departures = np.hstack([earlier.states - desired, np.vstack([inputs, inputs[-1]])])
+    moved = np.column_stack([np.interp(now, before - before[first], column) for column in departures.T])
+    return target._replace(states=target.states + moved[:, :6], inputs=target.inputs + moved[:, 6:])

@@ -1,0 +1,34 @@
+"""The search direction: Newton's, with the curvature scaled down only where it cannot be trusted.
+
+That is where the Riccati pass is not positive definite, and where the last step had to be cut short. What is
+taken away returns as damping on the inputs, so the step stays small where a tire is at its peak.
+"""
+
+import numpy as np
+
+from ltcar_env.solver.workspace import Workspace
+
+_REACH = 24  # Stages on each side of a failure.
+_SHRINK, _LEAST_SCALE = 0.6, 0.2
+_SHORT_STEP = 0.2
+
+
+def find_newton_policy(space: Workspace) -> float:
+    """Returns the least share of the curvature that was kept: 1 for the exact Newton step."""
+    space.find_curvature()
+    scales, last_steps = space.scales[:-1, 0], space.steps[:-1, 0]
+    scales[:] = 1.0
+    if (short := (last_steps > 0.0) & (last_steps < _SHORT_STEP)).any():
+        scales[np.convolve(short, np.ones(4 * _REACH + 1))[2 * _REACH : -2 * _REACH] > 0.0] = 0.0
+    end, reach, last_failure = space.stages, _REACH, 2 * space.stages + _REACH
+    while (failure := space.solve_newton(end)) >= 0:
+        # The cause lies in the stages already passed, so a failure that returns looks further back.
+        reach = 2 * reach if abs(failure - last_failure) <= _REACH else _REACH
+        end, last_failure = min(failure + reach, space.stages), failure
+        around = scales[max(failure - _REACH, 0) : end]
+        if end == space.stages and not around.any():
+            space.design_regulator()
+            return 0.0
+        around *= _SHRINK
+        around[around < _LEAST_SCALE] = 0.0
+    return float(scales.min())

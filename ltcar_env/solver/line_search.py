@@ -1,0 +1,121 @@
+"""The step size, found window by window.
+
+A lap is dozens of nearly independent corners, and one step size for all would be that of the worst. The Riccati
+policy allows better: with a step size t_k for each stage, the model's change in cost is the sum of
+-(t_k - t_k^2 / 2) decrement_k, and its value function V prices the state that a window hands on. So each window
+is judged alone, by
+
+    change in its cost + V(state at its end) - V(state at its start)
+
+and only a window that fails is shortened and projected again. Armijo's condition on the whole trajectory has the
+last word, with ordinary backtracking behind it.
+"""
+
+import math
+
+import numpy as np
+
+from ltcar_env.compiler.jit import jit
+from ltcar_env.core.checks import Array
+from ltcar_env.solver.workspace import Workspace
+
+_WINDOW = 32  # Stages.
+_RETRIES = 8
+_TOLERATED_LOSS = 0.8  # The share of a window's promised gain that it may fail to deliver.
+_ALLOWANCE = 0.15  # Of the average window's decrement, for a window with nothing to gain.
+_KEPT_SLACK = 0.02
+_SUFFICIENT = 1e-3
+_BACKTRACK, _SMALLEST_STEP = 0.4, 1e-6
+
+
+def line_search(space: Workspace, decrement: float) -> float:
+    """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps."""
+    steps, decrements = space.steps[:, 0], space.policy[:, -1]
+    steps[:] = 1.0
+    followed = _step_by_windows(space, decrement)
+    uniform = 1.0
+    while True:
+        slope = float(np.einsum("i,i", steps, decrements))
+        if followed and _change(space.costs, space.trial_costs, 0, space.stages) <= -_SUFFICIENT * slope:
+            space.accept()
+            return min(slope / decrement, 1.0)
+        uniform *= _BACKTRACK
+        if uniform < _SMALLEST_STEP:
+            return 0.0
+        steps *= _BACKTRACK
+        followed = space.try_steps(0, space.stages)
+
+
+def _step_by_windows(space: Workspace, decrement: float) -> bool:
+    failures = [0] * math.ceil(space.stages / _WINDOW)
+    window = 0
+    while window < len(failures):
+        begin, end = window * _WINDOW, min((window + 1) * _WINDOW, space.stages)
+        followed = space.try_steps(begin, end)
+        if followed and (
+            failures[window] >= _RETRIES or _is_good(space, begin, end, decrement / len(failures))
+        ):
+            window += 1
+        elif failures[window] >= _RETRIES:
+            return False
+        else:
+            # A limit on the state is decided before it is reached, so repeated failures go further back.
+            first = max(window - (failures[window] + 1) // 2, 0)
+            failures[window] += 1
+            space.steps[first * _WINDOW : end] *= 0.5
+            window = first
+    return True
+
+
+def _is_good(space: Workspace, begin: int, end: int, average_decrement: float) -> bool:
+    if not _keeps_distance(space.slack_table, space.trial_slacks, begin, end, space.relaxation):
+        return False
+    handed_on = [
+        _value(space.values, space.point_table, space.trial, space.passes.nx, k) for k in (begin, end)
+    ]
+    promised, forgone = _promise(space.steps, space.policy, begin, end)
+    excess = _change(space.costs, space.trial_costs, begin, end) + handed_on[1] - handed_on[0] - forgone
+    return excess <= _TOLERATED_LOSS * promised + _ALLOWANCE * average_decrement * space.steps[begin, 0]
+
+
+@jit
+def _change(costs: Array, trial_costs: Array, begin: int, end: int) -> float:
+    """Differences first, so that a large cost in one place does not swamp a small gain in another."""
+    total = 0.0
+    for k in range(begin, end):
+        total += (trial_costs[k, 0] - costs[k, 0]) + (trial_costs[k, 1] - costs[k, 1])
+    return total
+
+
+@jit
+def _promise(steps: Array, policy: Array, begin: int, end: int) -> tuple[float, float]:
+    """The model's fall in cost over these stages, and what it forgoes by not taking full steps."""
+    promised = forgone = 0.0
+    for k in range(begin, end):
+        left = (1.0 - steps[k, 0]) ** 2
+        promised += 0.5 * policy[k, -1] * (1.0 - left)
+        forgone += 0.5 * policy[k, -1] * left
+    return promised, forgone
+
+
+@jit
+def _value(values: Array, points: Array, trial: Array, nx: int, k: int) -> float:
+    """p . dx + 1/2 dx' P dx at stage k."""
+    total, entry = 0.0, nx
+    for i in range(nx):
+        dx = trial[k, i] - points[k, i]
+        total += values[k, i] * dx
+        for j in range(i, nx):
+            total += (0.5 if i == j else 1.0) * values[k, entry] * dx * (trial[k, j] - points[k, j])
+            entry += 1
+    return total
+
+
+@jit
+def _keeps_distance(slacks: Array, trial_slacks: Array, begin: int, end: int, relaxation: float) -> bool:
+    """False if a step jumps onto a limit, from where Newton's method would only creep back."""
+    crossed = False
+    for k in range(begin, end):
+        for i in range(slacks.shape[1]):
+            crossed |= (slacks[k, i] > relaxation) & (trial_slacks[k, i] < _KEPT_SLACK * slacks[k, i])
+    return not crossed

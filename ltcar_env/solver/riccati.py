@@ -1,0 +1,43 @@
+"""One backward step of the linear-quadratic problem
+
+    minimise over du   g . dz + 1/2 dz' H dz + V(F dz),      dz = (dx, du),   V(y) = p . y + 1/2 y' P y
+
+whose solution is du = v - K dx. It designs the projection's regulator and finds the Newton direction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.compiler.derivatives import Matrix
+from ltcar_env.compiler.expression import Condition, Scalar
+from ltcar_env.solver.expansion import symmetric, upper
+
+
+class Backup(NamedTuple):
+    K: Matrix
+    v: Matrix
+    P: Matrix
+    p: Matrix  # Also the closed-loop costate: g_x - K' g_u + (A - B K)' p_next.
+    decrement: Scalar  # Twice the fall in cost that this stage's v promises.
+    positive_definite: Condition
+
+
+def backup(F: Matrix, g: Matrix, H: Matrix, P: Matrix, p: Matrix) -> Backup:
+    nx, nz = F.shape
+    # Eliminating the inputs from the bordered matrix leaves the new value function as its Schur complement.
+    M = np.zeros((nz + 1, nz + 1), object)
+    M[:nz, :nz] = symmetric(upper(H + F.T @ (P @ F)))
+    M[nz, :nz] = M[:nz, nz] = g + F.T @ p
+    positive_definite: Condition = True
+    multipliers = {}
+    for i in range(nx, nz):
+        positive_definite = positive_definite & (M[i, i] > 0.0)
+        multipliers[i] = M[i] * (1.0 / M[i, i])
+        M = symmetric(upper(M - np.outer(M[i], multipliers[i])))
+    kept = [*range(nx), nz]
+    gains: dict[int, Matrix] = {}
+    for i in reversed(range(nx, nz)):
+        gains[i] = multipliers[i][kept] - sum(gains[j] * multipliers[i][j] for j in range(i + 1, nz))
+    solution = np.array([gains[i] for i in range(nx, nz)])
+    return Backup(solution[:, :nx], -solution[:, nx], M[:nx, :nx], M[:nx, nz], -M[nz, nz], positive_definite)
