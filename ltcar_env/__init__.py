@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from ltcar_env.client import Client
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.branch import equilibrium_branch
 from ltcar_env.equilibrium.solutions import equilibria
@@ -16,6 +17,7 @@ from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, track_from_points
 
 __all__ = [
+    "Client",
     "InputError",
     "Plan",
     "Status",

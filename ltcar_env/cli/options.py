@@ -1,0 +1,75 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import orjson
+from typer import Argument, Option
+
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.loading import load_vehicle
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.loading import load_track
+
+TrackArgument = Annotated[
+    list[str],
+    Argument(metavar="TRACK", help="A bundled track's name, a track file, or the files of two edges."),
+]
+Width = Annotated[float | None, Option(help="The track's full width in metres.")]
+Scale = Annotated[float, Option(help="A factor on the track's size.")]
+Closed = Annotated[
+    bool | None, Option("--closed/--open", help="Whether the track is a lap. Found if not given.")
+]
+Reverse = Annotated[bool, Option("--reverse", help="Drive the track the other way.")]
+
+VehicleName = Annotated[str, Option("--vehicle", help="A preset's name, or a TOML or JSON file.")]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a vehicle parameter. Repeatable.")
+]
+Drive = Annotated[str | None, Option(help="rear, front, all or everyday, in place of the vehicle's own.")]
+
+AsJson = Annotated[bool, Option("--json", help="Print only JSON.")]
+Figure = Annotated[Path | None, Option("--plot", help="Write a figure: .png, .svg or .pdf.")]
+
+
+def track_from(
+    sources: list[str],
+    width: float | None = None,
+    scale: float = 1.0,
+    closed: bool | None = None,
+    reverse: bool = False,
+) -> Track:
+    source: Any = sources[0] if len(sources) == 1 else tuple(sources)
+    return load_track(source, width=width, scale=scale, closed=closed, reverse=reverse)
+
+
+def vehicle_from(source: str, changes: list[str] | None = None, drive: str | None = None) -> Vehicle:
+    values = {name: parsed(value) for name, value in map(assignment, changes or [])}
+    return load_vehicle(source).replace(**values | ({"drive": drive} if drive else {}))
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{text!r} must have the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def parsed(text: str) -> Any:
+    """A number, true, false or null; anything else stays a word."""
+    try:
+        return float(text)
+    except ValueError:
+        return orjson.loads(text.lower()) if text.lower() in ("true", "false", "null") else text
+
+
+def numbers(name: str, text: str, meaning: str) -> list[float]:
+    """Comma-separated numbers, as many as `meaning` has comma-separated names."""
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) != len(meaning.split(",")):
+        raise InputError(f"{name} takes the numbers {meaning}, not {text!r}")
+    return values

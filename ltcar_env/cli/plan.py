@@ -1,0 +1,98 @@
+"""`ltcar plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from typer import Exit, Option
+
+from ltcar_env.cli import options
+from ltcar_env.cli.printing import note, print_table, solver_progress
+from ltcar_env.planning import planner
+from ltcar_env.planning.plan import Plan
+from ltcar_env.solver.status import Status
+
+_STATE = "x,y,yaw,vx,vy,yaw_rate"
+Output = Annotated[
+    list[Path] | None, Option("--output", "-o", help="Write the plan: CSV for .csv, else JSON. Repeatable.")
+]
+Start = Annotated[str | None, Option(metavar=_STATE.upper(), help="The first state.")]
+Deadline = Annotated[float | None, Option(help="Seconds after which the best trajectory so far is returned.")]
+
+
+def plan(
+    track: options.TrackArgument,
+    speed: Annotated[str, Option(help='m/s, "max", or "track" for a race line\'s own speeds.')] = "max",
+    grip: Annotated[float | None, Option(help='The share of grip that "max" uses; 0.9 if not given.')] = None,
+    vehicle: options.VehicleName = "sports",
+    changes: options.Changes = None,
+    drive: options.Drive = None,
+    dt: Annotated[float, Option(help="The time step in seconds.")] = planner.DEFAULT_DT,
+    start: Start = None,
+    limits: Annotated[bool, Option(help="Keep the vehicle's limits.")] = True,
+    edges: Annotated[bool, Option("--edges", help="Keep the car between the track's edges.")] = False,
+    obstacle: Annotated[
+        list[str] | None, Option(metavar="X,Y,RADIUS", help="A circle to avoid. Repeatable.")
+    ] = None,
+    warm_start: Annotated[Path | None, Option(help="An earlier plan to start from.")] = None,
+    deadline: Deadline = None,
+    width: options.Width = None,
+    scale: options.Scale = 1.0,
+    closed: options.Closed = None,
+    reverse: options.Reverse = False,
+    output: Output = None,
+    plot: options.Figure = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Optimise a trajectory along a track's line at a speed."""
+    result = planner.plan(
+        options.track_from(track, width, scale, closed, reverse),
+        options.parsed(speed),
+        options.vehicle_from(vehicle, changes, drive),
+        grip=grip,
+        dt=dt,
+        start=start_from(start),
+        limits=limits,
+        edges=edges,
+        obstacles=[options.numbers("--obstacle", text, "x,y,radius") for text in obstacle or []],
+        warm_start=warm_start,
+        deadline=deadline,
+        progress=solver_progress(),
+    )
+    report(result, output, plot, as_json)
+
+
+def start_from(text: str | None) -> list[float] | None:
+    return None if text is None else options.numbers("--start", text, _STATE)
+
+
+def report(result: Plan, output: list[Path] | None, plot: Path | None, as_json: bool) -> None:
+    """Write the files, print the plan, and exit with 1 if the solve fell short."""
+    for path in output or []:
+        (result.save_csv if path.suffix.lower() == ".csv" else result.save)(path)
+    if plot is not None:
+        from ltcar_env.viz.plan_figure import save_plan_figure
+
+        save_plan_figure(result, plot)
+    for sentence in result.track.notes if result.track else ():
+        note(sentence)
+    if as_json:
+        print(result.to_json().decode())
+    else:
+        print_table(summary(result))
+    if result.status not in (Status.CONVERGED, Status.SPEED_REDUCED):
+        raise Exit(1)
+
+
+def summary(result: Plan) -> list[tuple[str, str]]:
+    lateral = result.speed * result.states[:, -1]
+    return [
+        *([("track", f"{result.track.name}, {result.track.length:.1f} m")] if result.track else []),
+        ("vehicle", result.vehicle.name),
+        ("status", f"{result.status} after {result.iterations} iterations"),
+        ("message", result.message),
+        ("duration", f"{result.duration:.3f} s in {len(result.inputs)} steps"),
+        ("speed", f"{result.speed.min():.1f} to {result.speed.max():.1f} m/s"),
+        ("largest lateral acceleration", f"{np.abs(lateral).max():.1f} m/s^2"),
+        ("largest offset from the line", f"{np.abs(result.offset).max():.3f} m"),
+    ]
