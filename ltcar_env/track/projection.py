@@ -8,9 +8,9 @@ import math
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.track.table import S, X, Y, frame
+from ltcar_env.track.table import COS_HEADING, CURVATURE, SIN_HEADING, S, X, Y, frame, locate
 
-_CLOSE_ENOUGH = 1e-3
+_CLOSE_ENOUGH = 2e-3
 _MAX_STEPS = 100
 _MAX_STEP_TURN = 0.5
 _LEAST_SLOPE = 0.02
@@ -27,6 +27,13 @@ def project(
     """
     spacing = table[first + 1, S]
     s, low, high, offset = hint, -math.inf, math.inf, 0.0
+    # The node before the hint gives a first step for almost nothing.
+    row, distance, _, beyond = locate(table, first, last, closed, hint)
+    east, north = x - table[row, X], y - table[row, Y]
+    ahead = east * table[row, COS_HEADING] + north * table[row, SIN_HEADING]
+    slope = 1.0 - table[row, CURVATURE] * (north * table[row, COS_HEADING] - east * table[row, SIN_HEADING])
+    if beyond == 0.0 and slope > 0.5 and abs(ahead) < 3.0 * spacing:
+        s += ahead / slope - distance
     for _ in range(_MAX_STEPS):
         line_x, line_y, cos, sin, curvature, rate = frame(table, first, last, closed, s)
         ahead = (x - line_x) * cos + (y - line_y) * sin

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ltcar_env.compiler.jit import Function, compile_cached, jit
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 
 S, X, Y, HEADING, CURVATURE, WIDTH_LEFT, WIDTH_RIGHT, COS_HEADING, SIN_HEADING = range(9)
@@ -23,12 +23,7 @@ MAX_NODE_TURN = 0.5
 _GAUSS_OFFSET = math.sqrt(0.15)
 
 
-def _inlined(function: Function) -> Function:
-    """As `jit`, for the look-ups of an inner loop, where a call would cost as much as the work."""
-    return compile_cached(function, __name__, forceinline=True)
-
-
-@_inlined
+@jit
 def _cos_sin(angle: float) -> tuple[float, float]:
     square = angle * angle
     cos = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 40320))))
@@ -36,7 +31,7 @@ def _cos_sin(angle: float) -> tuple[float, float]:
     return cos, angle * sin
 
 
-@_inlined
+@jit
 def _clothoid(curvature: float, rate: float, distance: float) -> tuple[float, float]:
     """How far ahead and to the left a clothoid ends, by three-point Gauss quadrature."""
     near, middle, far = (0.5 - _GAUSS_OFFSET) * distance, 0.5 * distance, (0.5 + _GAUSS_OFFSET) * distance
@@ -49,7 +44,7 @@ def _clothoid(curvature: float, rate: float, distance: float) -> tuple[float, fl
     )
 
 
-@_inlined
+@jit
 def locate(table: Array, first: int, last: int, closed: bool, s: float) -> tuple[int, float, float, float]:
     """The row before `s`, the distance past it, the whole laps, and the distance beyond an open end."""
     length = table[last, S]
@@ -66,7 +61,7 @@ def locate(table: Array, first: int, last: int, closed: bool, s: float) -> tuple
     return row, s - table[row, S], laps, beyond
 
 
-@_inlined
+@jit
 def frame(
     table: Array, first: int, last: int, closed: bool, s: float
 ) -> tuple[float, float, float, float, float, float]:
@@ -85,7 +80,7 @@ def frame(
     return x, y, cos, sin, curvature + rate * distance, rate
 
 
-@_inlined
+@jit
 def section(table: Array, first: int, last: int, closed: bool, s: float) -> tuple[float, float, float, float]:
     """Heading (continuous over laps), curvature, left width and right width at `s`."""
     row, distance, laps, beyond = locate(table, first, last, closed, s)

@@ -60,8 +60,6 @@ def survey_of_array(values: Array, rows: Indices | None = None, *, from_file: bo
     """The survey in finite numbers laid out as one of `LAYOUTS`."""
     count = values.shape[1]
     remedy = "add a header that names x and y" if from_file else "use track_from_points"
-    if count not in LAYOUTS:
-        raise InputError(f"{count} columns without names are no known layout; {remedy}")
     survey = Survey(values[:, 1:3] if count == 7 else values[:, :2], rows=rows)
     check_points(survey.points)
     if count == 2:

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,14 +20,13 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u201c\u201d", '--\'""', "\u200b")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u201c\u201d\u00a0\u202f\u2009\u3000", '--\'""    ', "\u200b")
+_TYPOGRAPHY |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}"(?=[,;\t]|$)', re.MULTILINE)
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each row that holds more than delimiters, with its number as a spreadsheet shows it."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     lines = text.split("\n")
     if '"' in text and any(line.count('"') % 2 for line in lines):
         lines = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
@@ -36,7 +34,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
         if len(line) > _MAX_LINE_CHARACTERS:
             raise InputError(f"row {number} is over {_MAX_LINE_CHARACTERS} characters; put one point a row")
         if line.strip(' \t,;|"'):
-            yield number, line
+            yield number, line if line.isascii() else line.translate(_TYPOGRAPHY)
 
 
 def is_comment(line: str) -> bool:

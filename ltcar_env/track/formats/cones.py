@@ -55,6 +55,8 @@ def read_cone_yaml(text: str) -> Survey:
 
     if len(text) > limits.MAX_YAML_BYTES:
         raise InputError(f"the YAML file is larger than the limit of {limits.MAX_YAML_BYTES / 1e6:g} MB")
+    if sum(map(text.count, ("- ", ",", ":"))) > 4 * limits.MAX_CONES:
+        raise InputError(f"the YAML file holds more than the limit of {limits.MAX_CONES} cones")
     if re.search(r"([\[{]\s*){20}|(- +){20}", text):
         raise InputError("the YAML is nested too deeply; cones are lists of [x, y]")
     try:

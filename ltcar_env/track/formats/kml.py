@@ -25,9 +25,10 @@ def read_kml(root: Element) -> Survey:
 
 
 def _tuples(text: str) -> list[list[str]]:
-    if text.count(",") > 3 * limits.MAX_POINTS:
+    most = 3 * limits.MAX_POINTS
+    if text.count(",") > most or len(words := text.split(maxsplit=2 * most)) > 2 * most:
         raise InputError(f"the line has more than the limit of {limits.MAX_POINTS} points; thin it")
-    words = re.sub(" ?, ?", ",", " ".join(text.split())).split()
+    words = re.sub(" ?, ?", ",", " ".join(words)).split()
     tuples = [word.strip(",").split(",") for word in words]
     if len(tuples) != 1 or len(tuples[0]) <= 3:
         return tuples

@@ -1,6 +1,7 @@
 """Delimited text: TUM and F1TENTH centre lines and race lines, cone lists, and any table of positions."""
 
 from collections import Counter
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.formats import cells
-from ltcar_env.track.formats.arrays import survey_of_array
+from ltcar_env.track.formats.arrays import LAYOUTS, survey_of_array
 from ltcar_env.track.formats.columns import Column, recognise, survey_of_columns, unread_widths, with_units
 from ltcar_env.track.formats.cones import find_cone_column, survey_of_cone_rows
 from ltcar_env.track.survey import Survey
@@ -28,13 +29,10 @@ class _Header(NamedTuple):
 
 def read_table(text: str) -> Survey:
     """The survey in a table, with or without a header."""
-    if text.count("\n") > 4 * limits.MAX_POINTS:
+    most = limits.MAX_POINTS + _PREAMBLE_ROWS
+    # Empty rows do not count, so long as there are not several to each point.
+    if text.count("\n") > 3 * most or len(lines := list(islice(cells.numbered_lines(text), most))) == most:
         raise InputError(f"the file has too many rows; the limit is {limits.MAX_POINTS} points, so thin it")
-    lines = list(cells.numbered_lines(text))
-    if len(lines) > limits.MAX_POINTS + _PREAMBLE_ROWS:
-        raise InputError(
-            f"the file has {len(lines)} rows; the limit is {limits.MAX_POINTS} points, so thin it"
-        )
     sample = [line for _, line in lines[:: 1 + len(lines) // _SAMPLE_ROWS] if not cells.is_comment(line)]
     delimiter = cells.find_delimiter(sample)
     if delimiter is None:
@@ -147,6 +145,8 @@ def _unnamed_columns(typical: list[str], above: _Lines, delimiter: str, cones: b
         raise InputError(f"found no position {found}; head two columns x and y, or latitude and longitude")
     if cones:
         return {"x": Column(positions[0], "x"), "y": Column(positions[1], "y")}
+    if len(positions) not in LAYOUTS:
+        raise InputError(f"{len(positions)} columns without names are no known layout; head two x and y")
     return {f"column {position + 1}": Column(position, "") for position in positions}
 
 
