@@ -1,37 +1,52 @@
 """Plan and drive a car at the limit of its tires. Everything public is named here."""
 
-import gymnasium
-
 from ltcar_env.client import Client
 from ltcar_env.core.errors import InputError
-from ltcar_env.equilibrium.branch import equilibrium_branch
+from ltcar_env.envs.registration import register_environments as _register_environments
+from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
+from ltcar_env.equilibrium.family import branch_family
+from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
 from ltcar_env.equilibrium.solutions import equilibria
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.model.parameters import Tire
+from ltcar_env.model.tire_fit import fit_tire
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
 from ltcar_env.planning.planner import plan, plan_curve
 from ltcar_env.solver.status import Status
+from ltcar_env.track.generator import random_track
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import load_track, track_from_points
+from ltcar_env.track.loading import bundled_tracks, load_track, parse_track, track_from_points
+from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 __all__ = [
+    "Arc",
     "Client",
     "InputError",
     "Plan",
     "Status",
+    "Straight",
     "Tire",
     "Track",
     "Vehicle",
+    "branch_family",
+    "bundled_tracks",
+    "critical_speed",
+    "disconnected_branches",
     "equilibria",
     "equilibrium_branch",
+    "fit_tire",
     "load_plan",
     "load_track",
     "load_vehicle",
+    "parse_track",
     "plan",
     "plan_curve",
+    "random_track",
+    "track_from_pieces",
     "track_from_points",
+    "understeer_gradient",
 ]
 
-gymnasium.register("LTCar/Follow-v0", entry_point="ltcar_env.envs.follow:FollowEnv")
+_register_environments()

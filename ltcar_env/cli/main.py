@@ -1,25 +1,42 @@
 """The `ltcar` command."""
 
+import importlib
+import importlib.util
 import sys
 from importlib import metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from ltcar_env.cli import demo, plan, serve
 from ltcar_env.cli.printing import announce_compiling, note
 from ltcar_env.core.errors import InputError
 
+_COMMANDS = ("demo", "plan", "lap", "equilibria", "track", "drive", "bench", "sweep", "paper", "serve")
+
+
+class _Commands(TyperGroup):
+    """Each command is the function of its name in the module of its name, imported only when it is needed."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [name for name in _COMMANDS if importlib.util.find_spec(f"ltcar_env.cli.{name}")]
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        single = typer.Typer(add_completion=False, rich_markup_mode=None)
+        single.command(cmd_name)(getattr(importlib.import_module(f"ltcar_env.cli.{cmd_name}"), cmd_name))
+        return typer.main.get_command(single)
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Plan and drive a car at the limit of its tires.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(demo.demo)
-app.command()(plan.plan)
-app.command()(serve.serve)
 
 
 def _print_version(wanted: bool) -> None:
