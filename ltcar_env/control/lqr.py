@@ -1,0 +1,55 @@
+"""The plan's own time-varying LQR."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import CAR_SIZE, VX, YAW, Car
+from ltcar_env.model.limits import Limits, limits_of, saturate
+from ltcar_env.planning.plan_loading import PlanLike, load_plan
+
+
+class LQRTracker:
+    """u = inputs + gains @ (states - x), with the correction kept within the tires' peaks and the car's limits.
+
+    `follow` is "position" or "time".
+    """
+
+    def __init__(self, plan: PlanLike | None = None, *, follow: str = "position") -> None:
+        self._follow = checks.choice("follow", follow, FOLLOW_MODES)
+        self._reference: Reference | None = None
+        self._row = np.zeros((1, ROW.size))
+        if plan is not None:
+            self.reset(plan)
+
+    def reset(self, plan: PlanLike) -> None:
+        """Start on a plan, forgetting all that went before."""
+        plan = load_plan(plan)
+        self._reference = Reference(plan, self._follow)
+        self._car, self._limits = plan.vehicle._constants, np.array(limits_of(plan.vehicle))
+
+    def act(self, state: ArrayLike, time: float) -> Array:
+        """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
+        if self._reference is None:
+            raise InputError("the tracker has no plan yet; call reset(plan) first")
+        x, inputs = checks.array("state", state, (6,)), np.empty(3)
+        self._reference.sample(self._reference.locate(x, checks.number("time", time)), x[YAW], self._row)
+        _feedback(0, 1, self._car, self._limits, self._row, x, inputs)
+        return inputs
+
+
+@serial_kernel
+def _feedback(k: Scalar, car: Row, bounds: Row, rows: Table, state: Row, out: Row) -> None:
+    model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
+    planned, x = ROW.unpack(rows[k][: ROW.size]), state[:6]
+    correction = np.reshape(planned.gains, (3, 6)) @ np.subtract(planned.state, x)
+    # As a difference, so that a plan which itself passes a limit is still followed.
+    wanted = saturate(model, limits, x[VX:], planned.inputs + correction)
+    out.write(
+        np.subtract(wanted, saturate(model, limits, planned.state[VX:], planned.inputs)) + planned.inputs
+    )

@@ -1,0 +1,133 @@
+"""A plan as a tracker sees it: at any point between its steps, lap after lap, and a little past its end.
+
+Progress counts the plan's steps, with a fraction, and goes on rising over laps.
+"""
+
+import math
+
+import numpy as np
+
+from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.record import Record
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.planning.plan import Plan
+
+FOLLOW_MODES = ("position", "time")
+ROW = Record(state=6, inputs=3, s=1, gains=18)
+_S = ROW["s"]
+_SEARCH_STEPS = 200
+
+
+class Reference:
+    """With `follow="time"` a car that is behind must catch up. By "position" the plan waits for it."""
+
+    def __init__(self, plan: Plan, follow: str = "position") -> None:
+        self.plan = plan
+        self._by_time = checks.choice("follow", follow, FOLLOW_MODES) == "time"
+        self._table = ROW.pack(
+            len(plan.states),
+            state=plan.states,
+            inputs=np.vstack([plan.inputs, plan.inputs[-1:]]),
+            s=plan.s,
+            gains=np.vstack([plan.gains, plan.gains[-1:]]).reshape(-1, 18),
+        )
+        self._lap = _lap_of(plan)
+        self._last: tuple[float, float] | None = None  # Progress and time.
+
+    def locate(self, state: Array, time: float) -> float:
+        """The progress that a car in this state should be tracking. Call it once a step."""
+        if self._by_time:
+            # Rounded, so that a whole number of steps reads exactly the plan's own row.
+            return round(time / self.plan.dt, 9)
+        hint, before = self._last or (self._nearest(state, time), time)
+        least = hint + (time - before) / self.plan.dt
+        progress = _foot(
+            self._table, self._lap, self.plan.dt, hint, least, self.plan.vehicle.low_speed, state
+        )
+        self._last = progress, time
+        return progress
+
+    def sample(self, progress: float, yaw: float, out: Array, stride: float = 1.0) -> None:
+        """Fill `out` with the leading columns of a `ROW` every `stride` steps, on the same turn as `yaw`."""
+        _sample(self._table, self._lap, self.plan.dt, progress, stride, yaw, out)
+
+    def _nearest(self, state: Array, time: float) -> float:
+        """Heading tells the branches of a crossing apart, and time the two ends of a lap."""
+        plan = self.plan
+        turned = 1.0 - np.cos(plan.states[:, YAW] - state[YAW])
+        distances = (
+            np.hypot(*(plan.states[:, [X, Y]] - state[[X, Y]]).T) + 4.0 * plan.vehicle.wheelbase * turned
+        )
+        near = np.flatnonzero(distances <= distances.min() + plan.vehicle.wheelbase)
+        return float(near[np.argmin(np.abs(near * plan.dt - time))])
+
+
+def _lap_of(plan: Plan) -> Array:
+    """The steps, yaw and arc length of one lap; zeros unless the plan ends about as it began."""
+    if plan.track is None or not plan.track.closed:
+        return np.zeros(3)
+    first, last = plan.states[0], plan.states[-1]
+    stride = plan.s[-1] - plan.s[-2]
+    short = plan.track.length - (plan.s[-1] - plan.s[0])
+    slack = abs(stride) + 2.0 * plan.vehicle.wheelbase
+    if stride <= 0.0 or abs(short) > slack or abs(first[VX] - last[VX]) > 0.2 * abs(last[VX]):
+        return np.zeros(3)
+    turn = math.tau * round((last[YAW] - first[YAW]) / math.tau)
+    return np.array([len(plan.inputs) + short / stride, turn, plan.track.length])
+
+
+@jit
+def _row_at(table: Array, lap: Array, dt: float, progress: float, out: Array) -> None:
+    lap_steps, lap_turn, lap_length = lap
+    laps = math.floor(progress / lap_steps) if lap_steps > 0.0 else 0.0
+    within, last = max(progress - laps * lap_steps, 0.0), len(table) - 1
+    row = min(int(within), last)
+    share = within - row
+    for i in range(len(out)):
+        out[i] = table[row, i] + share * (table[min(row + 1, last), i] - table[row, i])
+    if row == last:
+        # Past its end the plan goes on with its last velocities.
+        ahead = share * dt
+        middle = out[YAW] + 0.5 * ahead * out[YAW_RATE]
+        chord = ahead * np.sinc(0.5 * ahead * out[YAW_RATE] / math.pi)
+        out[X] += chord * (out[VX] * math.cos(middle) - out[VY] * math.sin(middle))
+        out[Y] += chord * (out[VX] * math.sin(middle) + out[VY] * math.cos(middle))
+        out[YAW] += ahead * out[YAW_RATE]
+        out[_S] += share * (table[last, _S] - table[last - 1, _S])
+    out[YAW] += laps * lap_turn
+    out[_S] += laps * lap_length
+
+
+@jit
+def _sample(
+    table: Array, lap: Array, dt: float, progress: float, stride: float, yaw: float, out: Array
+) -> None:
+    for k in range(len(out)):
+        _row_at(table, lap, dt, progress + k * stride, out[k])
+    turns = math.tau * np.rint((yaw - out[0, YAW]) / math.tau)
+    for k in range(len(out)):
+        out[k, YAW] += turns
+
+
+@jit
+def _foot(
+    table: Array, lap: Array, dt: float, progress: float, least: float, low_speed: float, state: Array
+) -> float:
+    """Newton's method along the plan's path. Where the plan crawls its path says little, so time rules."""
+    row = np.empty(_S + 1)
+    for _ in range(_SEARCH_STEPS):
+        _row_at(table, lap, dt, progress, row)
+        cos, sin = math.cos(row[YAW]), math.sin(row[YAW])
+        east, north = row[VX] * cos - row[VY] * sin, row[VX] * sin + row[VY] * cos
+        squared = east * east + north * north
+        if squared < (0.25 * low_speed) ** 2:
+            return max(progress, least)
+        step = ((state[X] - row[X]) * east + (state[Y] - row[Y]) * north) / (squared * dt)
+        if not abs(step) > 1e-9:
+            break
+        progress += min(max(step, -5.0), 5.0)
+        if progress < 0.0:
+            return 0.0
+    return progress
