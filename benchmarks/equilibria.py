@@ -13,8 +13,6 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from rich.console import Console
-from rich.table import Table as Report
 from scipy.optimize import root
 
 from ltcar_env.compiler.derivatives import jacobian
@@ -127,10 +125,10 @@ def main() -> None:
             "one query, ms": f"{ms['query']:.2f}",
             "with the search for drifts, ms": f"{ms['search']:.2f}",
         }
-    report = Report(f"sports car at {SPEED:g} m/s", *columns)
+    print(f"| sports car at {SPEED:g} m/s | {' | '.join(columns)} |")
+    print("| --- " * (1 + len(columns)) + "|")
     for row in columns["LT-CAR"]:
-        report.add_row(row, *(column[row] for column in columns.values()))
-    Console(width=110).print(report)
+        print(f"| {row} | {' | '.join(column[row] for column in columns.values())} |")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The results of Rucco, Notarstefano and Hauser's paper, computed with this package."""
