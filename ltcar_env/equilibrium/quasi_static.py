@@ -20,7 +20,8 @@ from ltcar_env.model.dynamics import CAR_SIZE, Car, acceleration
 from ltcar_env.model.limits import Limits, limits_of
 from ltcar_env.model.vehicle import Vehicle
 
-_ITERATIONS = 12
+_ITERATIONS = 14
+_STRIDE = 0.3  # The longest step, as a share of an unknown's range.
 _TOLERANCE = 1e-9  # m/s^2
 
 
@@ -64,7 +65,9 @@ def _newton_step(k: Scalar, car: Row, bounds: Row, reach: Row, motions: Table, s
     cofactors = [np.cross(columns[(i + 1) % 3], columns[(i + 2) % 3]) for i in range(3)]
     determinant = columns[0] @ cofactors[0]
     inverse = determinant / (determinant * determinant + 1e-200)
-    moved = [clip(unknowns[i] - (cofactors[i] @ residual) * inverse, -reach[i], reach[i]) for i in range(3)]
+    # A tire curve can steepen before it flattens, and a long step would leap onto its flat top and cycle.
+    steps = [clip((cofactors[i] @ residual) * inverse, -_STRIDE * reach[i], _STRIDE * reach[i]) for i in range(3)]
+    moved = [clip(unknowns[i] - steps[i], -reach[i], reach[i]) for i in range(3)]
     size = maximum(abs(residual[0]), maximum(abs(residual[1]), abs(residual[2])))
     solutions[k] = [*moved, size, *motion_and_inputs(*moved)[1]]
 

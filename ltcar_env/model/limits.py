@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, repeat, sqrt, where
+from ltcar_env.compiler.derivatives import jacobian
+from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, repeat, rounded, sqrt, where
 from ltcar_env.model.dynamics import GRAVITY, Car, contact
 from ltcar_env.model.vehicle import Vehicle
 
@@ -126,11 +127,17 @@ def saturate(
 def within_power(
     car: Car, power: Scalar, velocity: Sequence[Scalar], steer: Scalar, slips: Sequence[Scalar]
 ) -> list[Scalar]:
-    """(rear, front) slips, with those that drive scaled down to about this power."""
+    """(rear, front) slips, with those that drive scaled down to this power."""
 
-    def reduce(_: Scalar, values: list[Scalar]) -> list[Scalar]:
-        at = contact(car, velocity, [steer, *values])
-        factor = power / maximum(maximum(at.front_power, 0.0) + maximum(at.rear_power, 0.0), power)
-        return [where(slip > 0.0, slip * factor, slip) for slip in values]
+    def scaled(share: Scalar) -> list[Scalar]:
+        return [where(slip > 0.0, slip * share, slip) for slip in slips]
 
-    return repeat(where(power < 0.1 * NO_LIMIT, 3.0, 0.0), reduce, slips)
+    def refine(_: Scalar, values: list[Scalar]) -> list[Scalar]:
+        (share,) = values
+        at = contact(car, velocity, [steer, *scaled(share)])
+        used = maximum(at.front_power, 0.0) + maximum(at.rear_power, 0.0) + 1e-9
+        # Newton's method, kept from leaping off the flat top of the tire curve.
+        ratio, elasticity = power / used, maximum(jacobian([used], [share])[0, 0] * share / used, 0.2)
+        return [minimum(share * clip(1.0 + (ratio - 1.0) / elasticity, 0.8 * minimum(ratio, 1.0), 2.0), 1.0)]
+
+    return scaled(*repeat(where(power < 0.1 * NO_LIMIT, 4.0, 0.0), refine, [rounded(1.0)]))
