@@ -2,6 +2,14 @@
 
 import gymnasium
 
+TASKS = ("Follow",)
+
 
 def register_environments() -> None:
-    gymnasium.register("LTCar/Follow-v0", entry_point="ltcar_env.envs.follow:FollowEnv")
+    for task in TASKS:
+        module = f"ltcar_env.envs.{task.lower()}"
+        gymnasium.register(
+            f"LTCar/{task}-v0",
+            entry_point=f"{module}:{task}Env",
+            vector_entry_point=f"{module}:{task}VectorEnv",
+        )

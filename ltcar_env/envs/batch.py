@@ -1,0 +1,195 @@
+"""The episodes of one task in any number of slots: the core of the single and the vector environments."""
+
+import math
+import os
+import reprlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+from numpy.typing import NDArray
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.envs import engine
+from ltcar_env.envs.chance import KEYS
+from ltcar_env.envs.garage import Garage
+from ltcar_env.envs.layout import AT, DRAWN, OF_CAR, PLACED, REPORT_SIZE, SET, SETTINGS, SLOT, UNDRAWN
+from ltcar_env.envs.task import Task
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.planner import checked_states
+
+Observations = NDArray[np.float32]
+Indices = NDArray[np.intp]
+_MAX_QUEUED = 50_000_000
+_LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it saves.
+
+
+class Batch:
+    def __init__(self, task: Task, size: int, threads: int = 1) -> None:
+        options = task.options
+        self.task, self.size, self.garage = task, size, Garage(task.vehicles, options, task.dt)
+        self.course_count = len(task.courses)
+        task.reserve(size)
+        self._vehicles = list(self.garage.vehicles)
+        self.cars = np.array([self.garage.row(vehicle, i) for i, vehicle in enumerate(self._vehicles)])
+        if self.garage.randomised:
+            self._vehicles, self.cars = self._vehicles[:1] * size, np.tile(self.cars[0], (size, 1))
+        self.prepares = self.garage.randomised or task.makes_courses
+
+        self.raw_inputs = options.action_mode == "inputs"
+        high = task.largest_inputs if self.raw_inputs else np.ones(3)
+        # Rounded, so that 0.06 s is three whole steps of 0.02 s.
+        least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
+        depth = math.floor(most_delay) + 1 if most_delay else 0
+        if depth * size > _MAX_QUEUED:
+            raise InputError(f"a delay of {depth} steps in {size} slots is too much to hold; raise dt")
+        first = self.garage.nominal[0]
+        noise = options.deviations(first.wheelbase, first.max_speed)
+        trims = options.enforce_limits or not (self.raw_inputs or task.settings.get("assisted"))
+        self.settings = SETTINGS.pack(
+            dt=task.dt,
+            substeps=self.cars[:, OF_CAR.substeps].max(),
+            raw_inputs=self.raw_inputs,
+            enforce_limits=options.enforce_limits,
+            power_trims=3 * trims,
+            low=-high,
+            high=high,
+            queue_depth=depth,
+            least_delay=least_delay,
+            most_delay=most_delay,
+            noisy=noise.any(),
+            noise=noise,
+            cars=len(task.vehicles),
+            courses=self.course_count,
+            time_limit=options.time_limit or 0.0,
+            per_slot=options.per_slot,
+            **task.settings,
+        )
+        self.slots = SLOT.pack(size)
+        self.queue = np.zeros((size * max(depth, 1), 3))
+        self.actions = np.zeros((size, 3))
+        self.started = False
+        shares = max(1, min(threads, size // _LEAST_SHARE))
+        self._ranges = list(pairwise(np.linspace(0, size, shares + 1).astype(int).tolist()))
+        self._pool: tuple[int, ThreadPoolExecutor] | None = None
+
+    def action_space(self) -> Space[Any]:
+        if self.raw_inputs:
+            return Box(-self.task.largest_inputs, self.task.largest_inputs, dtype=np.float64)
+        return Box(-1.0, 1.0, (2,), np.float32)
+
+    def observation_space(self) -> Space[Any]:
+        return Box(
+            -engine.OBSERVATION_BOUND, engine.OBSERVATION_BOUND, (self.task.observation_size,), np.float32
+        )
+
+    def vehicle(self, slot: int) -> Vehicle:
+        return self._vehicles[int(self.slots[slot, AT.car])]
+
+    def seed(self, slots: Any, seeds: Any) -> None:
+        """`seeds` are whole numbers under `KEYS`."""
+        self.slots[slots, AT.key], self.slots[slots, AT.episode] = np.asarray(seeds) % KEYS, 0.0
+
+    def run(
+        self, mode: int, into: tuple[Observations, Array] | None = None
+    ) -> tuple[Observations, Array, int]:
+        """The observations, the reports, and the number of slots that ended an episode or a lap."""
+        task, size = self.task, self.size
+        observations, reports = into or (
+            np.empty((size, task.observation_size), np.float32),
+            np.empty((size, REPORT_SIZE)),
+        )
+        arrays = (self.settings, self.slots, self.queue, self.cars, task.courses, *task.tables)
+        if len(self._ranges) == 1 or mode == engine.START:
+            return (
+                observations,
+                reports,
+                task.run(0, size, mode, self.actions, observations, reports, *arrays),
+            )
+        if self._pool is None or self._pool[0] != os.getpid():  # Threads do not survive a fork.
+            self._pool = os.getpid(), ThreadPoolExecutor(len(self._ranges) - 1, "ltcar")
+        arguments = (mode, self.actions, observations, reports, *arrays)
+        others = [self._pool[1].submit(task.run, *ends, *arguments) for ends in self._ranges[1:]]
+        events = task.run(*self._ranges[0], *arguments)
+        return observations, reports, events + sum(other.result() for other in others)
+
+    def checked_wishes(self, options: object) -> dict[str, Any]:
+        """Reset's options."""
+        if not isinstance(options, Mapping | None):
+            raise InputError(f"reset's options must be a dict, not {reprlib.repr(options)}")
+        task, wishes = self.task, dict(options or {})
+        for name, value in wishes.items():
+            checks.choice("reset option", name, ("state", *task.placements, task.course_name))
+            if name == "state":
+                each = self.size > 1 and checks.array(name, value).ndim == 2
+                states = checked_states(name, value, (self.size, 6) if each else (6,))
+                wishes[name] = np.broadcast_to(states, (self.size, 6))
+            elif name == task.course_name:
+                wishes[name] = checks.integer(
+                    f"the index given as {name}", value, at_most=self.course_count - 1
+                )
+            else:
+                wishes[name] = checks.number(name, value, at_least=-1e8, at_most=1e8)
+        if "state" in wishes and (clash := set(wishes) & set(task.placements)):
+            raise InputError(
+                f"the reset option state sets the whole start; leave out {', '.join(sorted(clash))}"
+            )
+        return wishes
+
+    def reset(
+        self, slots: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None
+    ) -> tuple[Observations, Array]:
+        """Start new episodes in these slots. With `into`, only their rows are written."""
+        if into is None and len(slots) < self.size:
+            into = self.run(engine.LOOK)[:2]
+        self.slots[slots, AT.phase] = UNDRAWN
+        course = wishes.get(self.task.course_name)
+        if self.prepares or course is not None:
+            self.prepare(slots, course)
+        into = self.run(engine.START, into)[:2]
+        self.started = True
+        if set(wishes) - {self.task.course_name}:
+            for k in slots.tolist():
+                own = {**wishes, "state": wishes["state"][k]} if "state" in wishes else wishes
+                self.task.place(self.slots[k], self.vehicle(k), own)
+                self.slots[k, AT.phase] = PLACED
+            self.run(engine.START, into)
+        return into
+
+    def prepare(self, slots: Indices, course: int | None = None) -> None:
+        """Draw the cars and courses of the slots' next episodes, where that takes more than an index."""
+        for k in slots.tolist():
+            self.draw(k, int(self.slots[k, AT.episode]) + 1, course)
+            self.slots[k, AT.phase] = DRAWN
+
+    def draw(self, k: int, episode: int, course: int | None) -> None:
+        """Give a slot the car and course of one of its episodes."""
+        task, cars = self.task, len(self.task.vehicles)
+        random = np.random.default_rng([int(self.slots[k, AT.key]), episode])
+        car, drawn = (
+            k % n if task.options.per_slot else int(random.random() * n) for n in (cars, self.course_count)
+        )
+        course = drawn if course is None else course
+        if self.settings[SET.paired]:
+            car = course
+        if task.makes_courses:
+            task.make_course(k, random)
+            course = k
+        if self.garage.randomised:
+            self._vehicles[k] = self.garage.draw(car, random)
+            self.cars[k], car = self.garage.row(self._vehicles[k], car), k
+            self.settings[SET.substeps] = max(self.settings[SET.substeps], self.cars[k, OF_CAR.substeps])
+        SLOT.fill(self.slots[k], car=car, course=course)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool[1].shutdown()
+            self._pool = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_pool": None}

@@ -1,0 +1,142 @@
+"""The compiled loop that steps, restarts and observes a range of slots, the same for every task.
+
+A task supplies five stages. Each takes `settings, slots, cars, courses` and the task's own tables, except
+that `begin` takes one slot:
+
+    begin    choose the start state
+    locate   find the car on its track or plan
+    judge    a SIMD kernel: reward, cost, laps and the reason to end
+    observe  a SIMD kernel that fills a row of `seen`, which comes before the task's tables
+    scan     anything that is added to that row one car at a time
+"""
+
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ltcar_env.compiler.jit import compile_cached, jit
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.actuators import advance
+from ltcar_env.envs.chance import normal_pair, uniform
+from ltcar_env.envs.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
+
+# Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
+STEP, STEP_OR_RESTART, START, LOOK = range(4)
+OBSERVATION_BOUND = 10.0
+_BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
+
+# Each task's copy of `_run` sees its own.
+_begin: Any = None
+_locate: Any = None
+_judge: Any = None
+_observe: Any = None
+_scan: Any = None
+
+
+@jit
+def _new_episode(settings: Array, slot: Array, number: int) -> None:
+    """Clear a slot and draw what every task needs."""
+    phase, key, episode, car, course = (
+        slot[AT.phase],
+        slot[AT.key],
+        slot[AT.episode],
+        slot[AT.car],
+        slot[AT.course],
+    )
+    for column in range(len(slot)):
+        slot[column] = 0.0
+    slot[AT.phase], slot[AT.key], slot[AT.episode] = PLACED, key, episode + 1.0
+    drawn_car, drawn_course = (
+        uniform(slot, 0.0, settings[SET.cars]),
+        uniform(slot, 0.0, settings[SET.courses]),
+    )
+    if phase == UNDRAWN:
+        if settings[SET.per_slot]:
+            drawn_car, drawn_course = number % int(settings[SET.cars]), number % int(settings[SET.courses])
+        course = int(drawn_course)
+        car = course if settings[SET.paired] else int(drawn_car)
+    slot[AT.car], slot[AT.course] = car, course
+    slot[AT.delay] = uniform(slot, settings[SET.least_delay], settings[SET.most_delay])
+
+
+@jit
+def _measure(settings: Array, slots: Array) -> None:
+    for k in range(len(slots)):
+        for i in range(6):
+            slots[k, AT.measured_state + i] = slots[k, AT.state + i]
+        if settings[SET.noisy]:
+            for i in range(0, 6, 2):
+                first, second = normal_pair(slots[k])
+                slots[k, AT.measured_state + i] += first * settings[SET.noise + i]
+                slots[k, AT.measured_state + i + 1] += second * settings[SET.noise + i + 1]
+
+
+def _run(
+    first: int,
+    stop: int,
+    mode: int,
+    actions: Array,
+    observations: Any,
+    reports: Array,
+    settings: Array,
+    all_slots: Array,
+    all_queued: Array,
+    cars: Array,
+    courses: Array,
+    *tables: Array,
+) -> int:
+    depth, width = len(all_queued) // len(all_slots), observations.shape[1]
+    size = 1 if mode == START else _BLOCK
+    seen = np.empty((min(size, stop - first), width))
+    events = 0
+    for low in range(first, stop, size):
+        high = min(low + size, stop)
+        slots, queue, count = all_slots[low:high], all_queued[low * depth : high * depth], high - low
+        if mode == START and slots[0, AT.phase] == UNDER_WAY:
+            continue
+        if mode == STEP_OR_RESTART:
+            for k in range(count):
+                if slots[k, AT.reason] != GOING and slots[k, AT.phase] == UNDER_WAY:
+                    slots[k, AT.phase] = UNDRAWN
+        if mode < START:
+            advance(0, count, settings, slots, cars, queue, actions[low:high])
+        if mode != LOOK:
+            for k in range(count):
+                if slots[k, AT.phase] != UNDER_WAY:
+                    if slots[k, AT.phase] != PLACED:
+                        _new_episode(settings, slots[k], low + k)
+                        _begin(settings, slots[k], cars, courses, *tables)
+                    slots[k, AT.phase] = UNDER_WAY
+                    for row in range(k * depth, (k + 1) * depth):
+                        for i in range(3):
+                            queue[row, i] = slots[k, AT.inputs + i]
+            _measure(settings, slots)
+            _locate(settings, slots, cars, courses, *tables)
+            _judge(0, count, settings, slots, cars, courses, *tables)
+        _observe(0, count, settings, slots, cars, courses, seen, *tables)
+        _scan(settings, slots, cars, courses, seen, *tables)
+        for k in range(count):
+            for i in range(width):
+                observations[low + k, i] = min(max(seen[k, i], -OBSERVATION_BOUND), OBSERVATION_BOUND)
+            for i in range(REPORT_SIZE):
+                reports[low + k, i] = slots[k, i]
+            events += slots[k, AT.reason] != GOING or slots[k, AT.lap_time] > 0.0
+    return events
+
+
+@jit
+def nothing(*_: Array) -> None:
+    """A stage that a task does not need."""
+
+
+def compile_task(
+    module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing
+) -> Callable[..., int]:
+    """The loop with these stages. It returns how many slots ended an episode or a lap."""
+    # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
+    stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
+    function = types.FunctionType(_run.__code__, globals() | stages)
+    function.__name__ = function.__qualname__ = f"run_{module.rpartition('.')[2]}"
+    return compile_cached(function, module)

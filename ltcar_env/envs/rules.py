@@ -1,0 +1,100 @@
+"""What the tasks on a track share: finding the car on it, its edges, laps, and how an episode ends."""
+
+import math
+from typing import Any
+
+from ltcar_env.compiler.expression import Condition, Scalar, clip, maximum, minimum, where
+from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.kernel import Row
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.layout import AT, FINISHED, GOING, OF_COURSE, SLOT, TIME_LIMIT
+from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW, Car, X, Y
+from ltcar_env.model.limits import Limits
+from ltcar_env.planning.clearance import Footprint, edge_clearances
+from ltcar_env.track.projection import project
+from ltcar_env.track.table import section
+
+FAILURE_PENALTY = 1.0
+
+
+@jit
+def find_on_track(slots: Array, k: int, courses: Array, tracks: Array) -> float:
+    """Move a slot's arc length to its car and note the track there. Returns the metres gained."""
+    course = int(slots[k, AT.course])
+    first, last = int(courses[course, OF_COURSE.first]), int(courses[course, OF_COURSE.last])
+    closed, length = courses[course, OF_COURSE.closed] > 0.0, courses[course, OF_COURSE.length]
+    before = slots[k, AT.s]
+    s, offset = project(tracks, first, last, closed, slots[k, AT.state + X], slots[k, AT.state + Y], before)
+    gained = s - before
+    if closed and not 0.0 <= s < length:
+        s -= length * math.floor(s / length)
+    slots[k, AT.s], slots[k, AT.offset] = s, offset
+    heading, curvature, left, right = section(tracks, first, last, closed, s)
+    slots[k, AT.heading], slots[k, AT.curvature] = heading, curvature
+    slots[k, AT.left], slots[k, AT.right] = left, right
+    return gained
+
+
+def edge_clearance(slot: Any, car: Any) -> Scalar:
+    """Metres between the car and the nearest edge, by the planner's rule."""
+    a, b, c, d = edge_clearances(
+        Footprint(*car.footprint),
+        slot.offset,
+        slot.state[YAW] - slot.heading,
+        slot.curvature,
+        slot.left,
+        slot.right,
+    )
+    return minimum(minimum(a, b), minimum(c, d))
+
+
+def is_sliding(slot: Any, car: Any) -> Condition:
+    """Whether the rear tire is past its sideslip limit."""
+    low_speed = Car.unpack(car.model).body.low_speed
+    return abs(slot.state[VY]) > car.sliding * maximum(abs(slot.state[VX]), low_speed)
+
+
+def count_lap(row: Row, slot: Any, dt: Scalar, crossed: Condition, period: Scalar) -> tuple[Scalar, Scalar]:
+    """End a lap if `crossed`. Returns the laps done, and the moment within the step of passing the goal."""
+    crossed = crossed & (slot.steps > 0.0) & (slot.reason < 0.5)
+    beyond = (slot.progress - slot.goal) / maximum(slot.progress - slot.last_progress, 1e-9)
+    moment = slot.time - dt * clip(beyond, 0.0, 1.0)
+    laps = slot.laps + where(crossed, 1.0, 0.0)
+    SLOT.write(
+        row,
+        laps=laps,
+        lap_time=where(crossed & (slot.lap_start > -0.5), moment - slot.lap_start, 0.0),
+        lap_start=where(crossed, moment, slot.lap_start),
+        goal=slot.goal + where(crossed, period, 0.0),
+        last_progress=slot.progress,
+    )
+    return laps, moment
+
+
+def conclude(row: Row, slot: Any, reward: Scalar, unsafe: Condition, *endings: tuple[Condition, int]) -> None:
+    """Write the step's outcome. The first ending that holds is the reason, and a reason stays."""
+    reason = where(slot.time > slot.time_limit * (1.0 - 1e-12), TIME_LIMIT, GOING)
+    for holds, ending in reversed(endings):
+        reason = where(holds, ending, reason)
+    counts = (slot.steps > 0.0) & (slot.reason < 0.5)
+    SLOT.write(
+        row,
+        reason=where(counts, reason, slot.reason),
+        reward=where(counts, reward - where(reason > FINISHED, FAILURE_PENALTY, 0.0), 0.0),
+        cost=where(unsafe & (slot.steps > 0.0), 1.0, 0.0),
+    )
+
+
+def own_motion(slot: Any, car: Any, steer_range: Scalar) -> list[Scalar]:
+    """Every task's first observations: speed, sideslip, cornering, and the steer and slip in force."""
+    vx, vy, yaw_rate = slot.measured_state[VX:]
+    limits = Limits(*car.limits)
+    pace = maximum(abs(vx), 0.1 * car.top_speed)
+    slip = slot.inputs[REAR_SLIP] + slot.inputs[FRONT_SLIP]
+    return [
+        2.0 * vx / car.top_speed,
+        5.0 * vy / pace,
+        yaw_rate * pace / car.grip,
+        slot.inputs[STEER] / steer_range,
+        slip / (limits.rear_brake_slip + limits.front_brake_slip),
+    ]

@@ -1,0 +1,130 @@
+"""One car behind Gymnasium's `Env`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.envs import engine
+from ltcar_env.envs.batch import Batch, Observations
+from ltcar_env.envs.chance import KEYS
+from ltcar_env.envs.display import RENDER_MODES, Display
+from ltcar_env.envs.layout import AT, FINISHED, REASONS, SLOT, TIME_LIMIT
+from ltcar_env.envs.task import Task
+from ltcar_env.model.vehicle import Vehicle
+
+_STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
+_ONLY_SLOT = np.zeros(1, np.intp)
+Info = dict[str, Any]
+
+
+class CarEnv(gymnasium.Env[Observations, Any]):
+    task_type: ClassVar[type[Task]]
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 50}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        self._display = Display.for_mode(render_mode)
+        task = self.task_type.from_arguments(options, ("render_mode",))
+        self._batch = Batch(task, 1)
+        self.render_mode = render_mode
+        self.metadata = self.metadata | {"render_fps": round(1.0 / task.dt, 6)}
+        self.action_space, self.observation_space = (
+            self._batch.action_space(),
+            self._batch.observation_space(),
+        )
+        self._action_shape = self.action_space.shape
+        self._reported = [(name, getattr(AT, name)) for name in ("time", "cost", *task.reported)]
+        self._has_laps = "laps" in task.reported
+        self._lap_times: tuple[float, ...] = ()
+        self._seeded_from: np.random.Generator | None = None
+
+    @property
+    def dt(self) -> float:
+        """Seconds a step."""
+        return self._batch.task.dt
+
+    @property
+    def vehicle(self) -> Vehicle:
+        """This episode's car, after randomisation."""
+        return self._batch.vehicle(0)
+
+    @property
+    def _course(self) -> int:
+        return int(self._batch.slots[0, AT.course])
+
+    def reset(
+        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[Observations, Info]:
+        wishes = self._batch.checked_wishes(options)
+        seed = None if seed is None else checks.integer("seed", seed)
+        super().reset(seed=seed)
+        if self.np_random is not self._seeded_from:
+            self._batch.seed(0, self.np_random.integers(KEYS) if seed is None else seed % KEYS)
+            self._seeded_from = self.np_random
+        observations, reports = self._batch.reset(_ONLY_SLOT, wishes)
+        self._lap_times = ()
+        if self._display:
+            self._display.update(self._batch)
+        return observations[0], self._info(reports[0], reports[0].tolist())
+
+    def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, Info]:
+        batch = self._batch
+        if not batch.started:
+            raise ResetNeeded("call reset() before step()")
+        if not (
+            type(action) is np.ndarray
+            and action.shape == self._action_shape
+            and action.dtype.kind == "f"
+            and math.isfinite(sum(action.tolist()))
+        ):
+            action = checks.array("action", action, self._action_shape)
+        batch.actions[0, : len(action)] = action
+        observations, reports, _ = batch.run(engine.STEP)
+        report = reports[0]
+        values = report.tolist()
+        lap_time, reason = values[AT.lap_time], values[AT.reason]
+        if lap_time:
+            self._lap_times += (lap_time,)
+        info = self._info(report, values)
+        if lap_time:
+            info["lap_time"] = lap_time
+        if reason:
+            info["reason"] = REASONS[int(reason)]
+            info["is_success"] = bool(batch.task.succeeded(reports)[0])
+        if self._display:
+            self._display.update(batch)
+        return observations[0], values[AT.reward], reason >= FINISHED, reason == TIME_LIMIT, info
+
+    def _info(self, report: Array, values: list[float]) -> Info:
+        info: Info = {
+            "state": report[_STATE],
+            "measured_state": report[_MEASURED_STATE],
+            "inputs": report[_INPUTS],
+        }
+        for name, column in self._reported:
+            info[name] = values[column]
+        if self._has_laps:
+            info["laps"], info["lap_times"] = int(values[AT.laps]), self._lap_times
+        return info
+
+    def show_prediction(self, states: ArrayLike | None) -> None:
+        """Draw a predicted trajectory, whose rows start with x and y, until the next call or reset."""
+        if self._display:
+            self._display.show_prediction(states)
+
+    def render(self) -> Any:
+        if self._display is None:
+            gymnasium.logger.warn('render() needs the environment to be made with render_mode="rgb_array"')
+            return None
+        frames = self._display.render(self._batch)
+        return frames[0] if frames else None
+
+    def close(self) -> None:
+        if self._display:
+            self._display.close()
