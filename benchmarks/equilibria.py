@@ -85,14 +85,14 @@ def scipy_branch(car: Vehicle, method: str) -> tuple[Array, float]:
 
 
 def milliseconds(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
-    """Median times. The jobs take turns, so that a busy machine slows them alike."""
+    """Median CPU times. The jobs take turns, so that a busy machine slows them alike."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(ROUNDS):
         for name, job in jobs.items():
             job()
-            start = time.perf_counter()
+            start = time.thread_time()
             job()
-            times[name].append(1e3 * (time.perf_counter() - start))
+            times[name].append(1e3 * (time.thread_time() - start))
     return {name: statistics.median(values) for name, values in times.items()}
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from ltcar_env.compiler.derivatives import Matrix, jacobian
 from ltcar_env.compiler.expression import Scalar, cos, minimum, sin, sqrt
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.compiler.kernel import Row, Table, serial_kernel, simd_kernel
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import shared_slip
@@ -40,18 +40,13 @@ class Slice(NamedTuple):
     vehicle: Vehicle
     speed: float
     scale: float  # The lateral acceleration that counts as much as a radian along a curve.
-    limits: Limits
-    packed: Array  # All of the above, for the kernels.
+    packed: Array  # All of the above and the car's limits, for the kernels.
 
     def motion(self, points: Array) -> tuple[Array, Array]:
         """The states and inputs of some points, with the car at the origin and heading along x."""
-        lateral, sideslip, steer, slip = points[:, POINT].T
-        states = np.zeros((len(points), 6))
-        states[:, 3], states[:, 4] = self.speed * np.cos(sideslip), self.speed * np.sin(sideslip)
-        states[:, 5] = lateral * (self.scale / self.speed)
-        braking, driving = np.array([shared_slip(self.limits, sign) for sign in (-1.0, 1.0)])
-        shares = np.where(slip[:, None] < 0.0, braking, driving)
-        return states, np.column_stack([steer, shares * np.abs(slip)[:, None] + 0.0])
+        states, inputs = np.empty((len(points), 6)), np.empty((len(points), 3))
+        _motions(0, len(points), self.packed, np.ascontiguousarray(points), states, inputs)
+        return states, inputs
 
 
 def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Slice:
@@ -63,20 +58,29 @@ def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Sl
     grip = GRAVITY * car.friction * min(car.front_tire.d_y, car.rear_tire.d_y)
     # Grip bounds a fast turn, and the steering a slow one.
     scale = 2.0 / (1.0 / grip + car.wheelbase / speed**2)
-    limits = _limits(car)
-    return Slice(car, speed, scale, limits, np.concatenate([car._constants, limits, (speed, scale)]))
+    return Slice(car, speed, scale, np.concatenate([car._constants, (*_limits(car), speed, scale)]))
 
 
 _limits = functools.lru_cache(maxsize=64)(limits_of)
 
 
-def imbalance(packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
-    """f(z), and a row's support and residual. The support is 1 at rest, and 0 where a wheel lifts."""
-    car, limits = Car.unpack(packed[:CAR_SIZE]), Limits(*packed[CAR_SIZE:_LIMITS_END])
+def _motion(packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
+    """A point's velocity and inputs."""
     speed, scale = packed[_LIMITS_END : _LIMITS_END + 2]
     lateral, sideslip, steer, slip = z
     velocity = [speed * cos(sideslip), speed * sin(sideslip), lateral * (scale / speed)]
-    inputs = [steer, *shared_slip(limits, slip)]
+    return velocity, [steer, *shared_slip(Limits(*packed[CAR_SIZE:_LIMITS_END]), slip)]
+
+
+@simd_kernel
+def _motions(k: Scalar, packed: Row, points: Table, states: Table, inputs: Table) -> None:
+    velocity, inputs[k] = _motion(packed, points[k][POINT])
+    states[k] = [0.0, 0.0, 0.0, *velocity]
+
+
+def imbalance(packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
+    """f(z), and a row's support and residual. The support is 1 at rest, and 0 where a wheel lifts."""
+    car, (velocity, inputs) = Car.unpack(packed[:CAR_SIZE]), _motion(packed, z)
     f, at = acceleration(car, velocity, inputs), contact(car, velocity, inputs)
     lever = minimum(at.wheelie_moment / car.body.b, at.stoppie_moment / car.body.a)
     return f, [lever / (car.body.mass * GRAVITY), abs(f[0]) + abs(f[1]) + abs(f[2])]
