@@ -1,0 +1,50 @@
+import io
+
+import numpy as np
+import pytest
+
+from ltcar_env.core.errors import InputError
+from ltcar_env.planning.planner import plan
+from ltcar_env.planning.race_line import race_line_csv, save_race_line
+from ltcar_env.track.loading import load_track
+
+
+@pytest.fixture(scope="module")
+def lap():
+    return plan("skidpad", speed=20)
+
+
+def columns(text):
+    assert text.splitlines()[2] == "# s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2"
+    return np.loadtxt(io.StringIO(text), delimiter=";", skiprows=3).T
+
+
+@pytest.mark.parametrize(
+    ("format", "spacing", "zero", "least"), [("tum", 2, np.pi / 2, -np.pi), ("f1tenth", 0.2, 0, 0)]
+)
+def test_a_circle_in_each_convention(lap, format, spacing, zero, least):
+    s, x, y, psi, kappa, speed, _ = columns(race_line_csv(lap, format))
+    np.testing.assert_allclose(np.diff(s), spacing, rtol=0.01)
+    assert (s[-1], x[-1], y[-1]) == pytest.approx((100 * np.pi, x[0], y[0]), abs=0.1)
+    assert least <= psi.min() and psi.max() <= least + 2 * np.pi + 1e-7
+    np.testing.assert_allclose(np.exp(1j * (psi + zero)), np.exp(1j * s / 50), atol=0.01)
+    np.testing.assert_allclose([50 * kappa, speed / 20], 1, atol=0.05)
+
+
+def test_a_race_line_loads_again_with_its_speeds(tmp_path):
+    braking = plan("chicane", speed="max", grip=0.8)
+    save_race_line(braking, tmp_path / "line.csv")
+    s, *_, speed, acceleration = columns((tmp_path / "line.csv").read_text())
+    assert np.sum(2 * np.diff(s) / (speed[1:] + speed[:-1])) == pytest.approx(braking.duration, rel=1e-3)
+    np.testing.assert_allclose(np.diff(speed**2), 2 * acceleration[:-1] * np.diff(s), atol=1e-3)
+    track = load_track(tmp_path / "line.csv")
+    along, offset = track.to_frenet(*braking.states[:, :2].T)
+    assert not track.closed and np.abs(offset).max() < 0.1
+    np.testing.assert_allclose(np.interp(along, track.s, track.speed), braking.speed, atol=0.3)
+
+
+def test_bad_options_are_refused(lap):
+    with pytest.raises(InputError, match="tum, f1tenth"):
+        race_line_csv(lap, "tumftm")
+    with pytest.raises(InputError, match="spacing"):
+        race_line_csv(lap, spacing=0)
