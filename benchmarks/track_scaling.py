@@ -65,7 +65,8 @@ def as_geojson(points: Array) -> str:
 
 
 def report_scaling() -> None:
-    print(f"{'input':24}" + "".join(f"{count:>16,} points" for count in COUNTS) + "   ratios")
+    print("| input |", *(f"{count:,} points |" for count in COUNTS), "time ratio | memory ratio |")
+    print("| --- " * 5 + "|")
     for shape, write in (
         (winding_road, as_csv),
         (winding_road, as_gpx),
@@ -75,24 +76,25 @@ def report_scaling() -> None:
         loads = [partial(parse_track, write(shape(count)).encode()) for count in COUNTS]
         small, large = costs = [(cpu_seconds(load, runs=3), peak_megabytes(load)) for load in loads]
         print(
-            f"{shape.__name__ + ' ' + write.__name__:24}"
-            + "".join(f"{seconds:12.3f} s {megabytes:5.1f} MB" for seconds, megabytes in costs)
-            + f"   {large[0] / small[0]:.1f}, {large[1] / small[1]:.1f}"
+            f"| {shape.__name__} {write.__name__} |".replace("_", " "),
+            *(f"{seconds:.3f} s, {megabytes:.1f} MB |" for seconds, megabytes in costs),
+            f"{large[0] / small[0]:.1f} | {large[1] / small[1]:.1f} |",
         )
 
 
 def report_use() -> None:
     track = load_track("grand-prix")
     load = partial(parse_track, tum_csv(track, spacing=5.0).encode())
-    print(f"\nload grand-prix from a TUM CSV with 5 m rows: {1e3 * cpu_seconds(load, runs=20):.0f} ms")
+    print("\n| work | result |\n| --- | --- |")
+    print(f"| load grand-prix from a TUM CSV with 5 m rows | {1e3 * cpu_seconds(load, runs=20):.0f} ms |")
     circuits = cpu_seconds(lambda: [random_track(seed) for seed in range(100)])
-    print(f"random_track: {1e3 * circuits / 100:.1f} ms")
+    print(f"| `random_track` | {1e3 * circuits / 100:.1f} ms |")
     random = np.random.default_rng(0)
     s = random.uniform(0.0, track.length, 200_000)
     x, y = track.to_world(s, random.uniform(-6.0, 6.0, len(s)))
     for label, hint in (("with a hint 1 m off", s - 1.0), ("with no hint", None)):
         rate = len(s) / cpu_seconds(partial(track.to_frenet, x, y, hint), runs=3)
-        print(f"to_frenet {label}: {rate / 1e6:.2f} million points a second")
+        print(f"| `to_frenet` {label} | {rate / 1e6:.2f} million points a second |")
 
 
 if __name__ == "__main__":
