@@ -1,8 +1,6 @@
 """`ltcar track`: describe a track, plot it, or convert it."""
 
-import io
 import json
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,9 +37,10 @@ def track(
 ) -> None:
     """Describe a track, plot it, or convert it to a TUM centre line."""
     # Imported here so that --help does not wait for the compiler.
-    from ltcar_env.core import checks
     from ltcar_env.track.export import save_track
     from ltcar_env.track.loading import bundled_track, bundled_tracks, load_track
+    from ltcar_env.viz.saving import picture_format, save_figure
+    from ltcar_env.viz.track_figure import track_figure
 
     if source is None:
         if (width, closed, plot, output, spacing) != (None,) * 5 or scale != 1.0 or reverse:
@@ -52,7 +51,7 @@ def track(
     if spacing is not None and output is None:
         raise InputError("--spacing sets the rows of a CSV; give --output too")
     if plot is not None:
-        checks.choice("picture ending", plot.suffix.lower(), (".png", ".svg", ".pdf"))
+        picture_format(plot)
     for given in filter(None, (source, other_edge)):
         if output is not None and output.exists() and Path(given).exists() and output.samefile(given):
             raise InputError(f"--output would replace {given}, which is being read; choose another name")
@@ -62,7 +61,7 @@ def track(
     if output is not None:
         save_track(loaded, output, spacing=spacing)
     if plot is not None:
-        _save_picture(loaded, plot)
+        save_figure(track_figure(loaded), plot)
     typer.echo(json.dumps(summary(loaded)) if as_json else _table(summary(loaded)))
 
 
@@ -104,14 +103,3 @@ def _table(facts: dict[str, Any]) -> str:
     return "\n".join(
         f"{label:10}{text}" for label, text in rows + [("note", note) for note in facts["notes"]]
     )
-
-
-def _save_picture(track: "Track", path: Path) -> None:
-    from ltcar_env.core.files import write_atomically
-    from ltcar_env.viz.track_figure import track_figure
-
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        track_figure(track).savefig(picture, format=path.suffix[1:].lower(), dpi=110)
-    write_atomically(path, picture.getvalue())

@@ -126,7 +126,9 @@ def _ladder(line: Array, edge: Array, closed: bool, step: float) -> _Ladder:
     # Where one open edge runs on past the other, the rungs fan out and measure no width.
     fans = (best.feet == 0) | (best.tops == best.tops[0]).all(axis=1)
     fans_at_end = (best.feet == len(line) - 1) | (best.tops == best.tops[-1]).all(axis=1)
-    keep = np.arange(fans.sum() - 1, len(fans) - fans_at_end.sum() + 1)
+    # Even square ends share a point between their first two rungs.
+    start, stop = (0 if fan.sum() <= 2 else fan.sum() - 1 for fan in (fans, fans_at_end))
+    keep = np.arange(start, len(fans) - stop)
     return _Ladder(best.feet[keep], best.tops[keep], best.lengths[keep]) if len(keep) > 1 else best
 
 

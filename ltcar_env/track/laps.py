@@ -13,6 +13,8 @@ from ltcar_env.track.survey import Survey
 _GATES = 24
 # In track sizes: half a gate's width, the shortest lap, and the stretch that hides the seam.
 _GATE_REACH, _SHORTEST_LAP, _SEAM = 1.2, 6.0, 20.0
+# Laps that make up less of a log than this are a roundabout or a spiral on a longer road.
+_LEAST_SHARE = 0.2
 
 
 class _Lap(NamedTuple):
@@ -56,6 +58,8 @@ def _best_lap(points: Array, along: Array, size: float) -> _Lap | None:
         if len(passes) < max(2, np.median([len(others) for others in tried])):
             continue
         s = np.interp(passes, np.arange(len(along)), along)
+        if s[-1] - s[0] < _LEAST_SHARE * along[-1]:
+            continue
         chosen = int(np.argsort(np.diff(s))[(len(s) - 2) // 2])
         start, length = s[chosen], s[chosen + 1] - s[chosen]
         # Two different loops may touch at a gate, but only a repeated lap stays alongside.

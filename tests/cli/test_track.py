@@ -43,4 +43,4 @@ def test_two_files_are_two_edges(tmp_path):
     for name, y in (("a.csv", 3), ("b.csv", -3)):
         (tmp_path / name).write_text(f"0,{y}\n100,{y}\n")
     facts = json.loads(run(tmp_path / "a.csv", tmp_path / "b.csv", "--json"))
-    assert (facts["length"], facts["max_width"]) == pytest.approx((100, 6), rel=0.01)
+    assert (facts["length"], facts["max_width"]) == pytest.approx((100, 6), rel=1e-3)

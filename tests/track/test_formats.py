@@ -8,6 +8,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,7 +17,7 @@ from ltcar_env.track import limits
 from ltcar_env.track.generator import random_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, parse_track
-from ltcar_env.track.pieces import Arc, track_from_pieces
+from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 ROAD = random_track(3, length=1000)
 COURSE = random_track(3, difficulty=0.8, width=3.5, length=300)
@@ -97,6 +98,10 @@ LINES = {
     "kml with only commas": kml(LAP, between=", "),
     "kmz": zipped("doc.kml", kml(LAP)),
     "log": csv("Time,GPS Latitude (°),GPS Longitude (°),X,Y\n0,0,0,0,1", "1,{1},{0},0.1,0.2", LAP),
+    "log with letters": csv("lat,lon", "{1:.8f}N,{0:.8f}W", degrees(along(ROAD, 200) * [-1, 1])),
+    "log with letter columns": csv(
+        "lat,N/S,lon,E/W", "{1:.8f},N,{0:.8f},W", degrees(along(ROAD, 200) * [-1, 1])
+    ),
     "json records": json.dumps([{"lat": lat, "lng": lon} for lon, lat in LAP]).encode(),
     "json lists": json.dumps(dict(zip("xy", along(ROAD, 200).T.tolist(), strict=True))).encode(),
     "npy": npy(np.asfortranarray(along(ROAD, 200), ">f4")),
@@ -118,6 +123,8 @@ CONES = {
     "fsds": csv("", "{},{},{},0,0,0,0", cones()),
     "epfl": csv("cone_type,X,Y,Z,std_X,std_Y,std_Z,right,left", "{},{},{},0,0,0,0,0,1", cones()),
     "fssim": cone_yaml(),
+    "fssim in flow style": yaml.dump(yaml.safe_load(cone_yaml()), default_flow_style=True).encode(),
+    "fssim as json": json.dumps(yaml.safe_load(cone_yaml())).encode(),
 }
 
 
@@ -191,6 +198,19 @@ def test_two_loops_that_touch_are_one_lap():
     assert parse_track(csv("x,y", "{},{}", along(eight, 300))).length == pytest.approx(eight.length, rel=1e-3)
 
 
+def test_a_roundabout_on_a_long_road_is_not_a_lap():
+    road = track_from_pieces([Straight(700), Arc(40, 4 * np.pi), Straight(2500)])
+    track = parse_track(csv("x,y", "{},{}", along(road, 1000)))
+    assert not track.closed and track.length == pytest.approx(road.length, rel=2e-3)
+
+
+def test_a_pit_lane_listed_first_is_not_taken_for_the_track():
+    line = along(ROAD, 200)
+    pit = degrees(along(ROAD, 21, 15 * np.sin(np.linspace(0, np.pi, 21)), 0.105))
+    ways = [pit, *(degrees(part) for part in (line[20:100], line[99:150], [*line[149:], line[0]], line[:21]))]
+    assert parse_track(geojson(("MultiLineString", ways))).length == pytest.approx(ROAD.length, abs=0.5)
+
+
 REFUSED = {
     "never expanded": b'<!DOCTYPE gpx [<!ENTITY a "1">]><gpx><wpt lat="&a;" lon="2"/></gpx>',
     "holds objects": npy(np.array([[1, None], [2, 3]], dtype=object)),
@@ -208,6 +228,10 @@ REFUSED = {
     "0 yellow": csv("", "blue,{1},{2}", cones()),
     "row 2: 'green' is no cone": csv("tag,x,y\ngreen,1,1", "{},{},{}", cones()),
     "cone 1 of cones_left": b"a: &a [1, 2]\ncones_left: [[*a, *a]]\n",
+    "'color' suggests cones": csv("x,y,color", "{},{},{}", [(x, y, len(k)) for k, x, y in cones()]),
+    "'right' suggests cones": csv(
+        "x,y,right,left", "{},{},{:d},{:d}", [(x, y, k == "yellow", k == "blue") for k, x, y in cones()]
+    ),
     "an image": b"\x89PNG\r\n",
 }
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ltcar_env.planning.planner import plan
 from ltcar_env.track import limits
 from ltcar_env.track.loading import load_track
 
@@ -74,3 +75,16 @@ def test_a_pair_of_edges(real_tracks):
 def test_folded_corners_are_reported(real_tracks):
     notes = load_track(real_tracks / "f1tenth/YasMarina_centerline.csv").notes
     assert any("tighter than the half-width" in note and "s = " in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("file", "vehicle"),
+    [
+        ("cones/track_droneport.csv", "formula-student"),
+        ("f1tenth/Spielberg_centerline.csv", "f1tenth"),
+        ("geo/mc-1929.geojson", "gt"),
+    ],
+)
+def test_a_fitting_preset_plans_on_it(real_tracks, file, vehicle):
+    result = plan(real_tracks / file, "max", vehicle, grip=0.8)
+    assert result.status == "converged" and np.abs(result.offset).max() < 0.1

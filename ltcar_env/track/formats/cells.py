@@ -23,6 +23,20 @@ _GROUPED = {
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u201c\u201d\u00a0\u202f\u2009\u3000", '--\'""    ', "\u200b")
 _TYPOGRAPHY |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}"(?=[,;\t]|$)', re.MULTILINE)
+_HEMISPHERE = re.compile(
+    r'(?<![\w.-])(\d{1,3}\.\d{4,})\xb0? ?("?[,;\t] ?"?)?([NSEW])(?="?(?:[,;\t]|$))', re.MULTILINE
+)
+
+
+def with_signed_degrees(text: str) -> str:
+    """The text with 33.9125S as -33.9125. A letter that has a column of its own stays there."""
+
+    def signed(found: re.Match[str]) -> str:
+        number, gap, letter = found.groups()
+        return "-" * (letter in "SW") + number + (gap + letter if gap else "")
+
+    start = text[:50_000]
+    return _HEMISPHERE.sub(signed, text) if "lat" in start.lower() and _HEMISPHERE.search(start) else text
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

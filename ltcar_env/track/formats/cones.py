@@ -37,6 +37,22 @@ def find_cone_column(rows: Sequence[Sequence[str]]) -> int | None:
     return None
 
 
+def refuse_unnamed_cones(labels: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Cones whose colours are missing or numbered would pass for a centre line that laps twice."""
+    cells = {
+        label.strip("#%/ ").lower(): {row[position] for row in rows if position < len(row)}
+        for position, label in enumerate(labels)
+    }
+    flags = [side for side in ("left", "right") if cells.get(side) in ({"0", "1"}, {"0.0", "1.0"})]
+    for label, values in cells.items():
+        coded = re.fullmatch("colou?r|side", label) and 1 < len(values) < 7
+        if coded or re.search(r"(\b|_)cones?(\b|_)", label) or (len(flags) == 2 and label in flags):
+            raise InputError(
+                f"the column {label[:40]!r} suggests cones, but no column names each one blue or yellow; "
+                "add one, or remove that column if the points are a centre line"
+            )
+
+
 def survey_of_cone_rows(labels: list[str], cones: Survey) -> Survey:
     """The survey between cones, from each one's type and position."""
     kinds = [_kind(label) for label in labels]
@@ -64,6 +80,11 @@ def read_cone_yaml(text: str) -> Survey:
         document = yaml.load(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
         raise InputError(f"the YAML is broken: {' '.join(str(error).split())[:300]}") from None
+    return survey_of_cone_lists(document)
+
+
+def survey_of_cone_lists(document: object) -> Survey:
+    """The survey in a parsed document with the lists `cones_left` and `cones_right`."""
     lists = {key.lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
     return survey_of_cones(
         *(_cones(key, lists.get(key)) for key in ("cones_left", "cones_right", "cones_orange_big"))
@@ -77,6 +98,8 @@ def _kind(label: str) -> str | None:
 def _cones(key: str, listed: object) -> Array:
     if not isinstance(listed, list):
         listed = []
+    if len(listed) > limits.MAX_CONES:
+        raise InputError(f"{key} holds more than the limit of {limits.MAX_CONES} cones")
     positions = np.full((len(listed), 2), np.nan)
     for index, cone in enumerate(listed):
         try:

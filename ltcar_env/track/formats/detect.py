@@ -8,7 +8,7 @@ from ltcar_env.track import limits, saved
 from ltcar_env.track.formats import geojson
 from ltcar_env.track.formats.archive import unpack
 from ltcar_env.track.formats.arrays import read_npy
-from ltcar_env.track.formats.cones import read_cone_yaml
+from ltcar_env.track.formats.cones import read_cone_yaml, survey_of_cone_lists
 from ltcar_env.track.formats.gpx import read_gpx
 from ltcar_env.track.formats.json_columns import read_json_columns
 from ltcar_env.track.formats.kml import read_kml
@@ -43,7 +43,7 @@ def read_content(content: bytes) -> Survey | Track:
         raise InputError("the file is empty")
     if re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|\s*/>|>\s*<)", start):
         return _read_xml(text)
-    if re.search(r"(?im)^ {0,8}cones_(left|right) *:", text[: 2 * limits.MAX_YAML_BYTES]):
+    if re.search(r"(?im)(^ {0,8}|[{,] ?)cones_(left|right) *:", text[: 2 * limits.MAX_YAML_BYTES]):
         return read_cone_yaml(text)
     if re.match(r"\{|\[\s*[\[{\]\d-]", start):
         return _read_json(text)
@@ -86,6 +86,8 @@ def _read_json(text: str) -> Survey | Track:
     if isinstance(document, dict):
         if document.get("format") == saved.FORMAT:
             return Track.from_dict(document)
+        if "cones_left" in document:
+            return survey_of_cone_lists(document)
         kind = document.get("type")
         if isinstance(kind, str) and kind.lower() in geojson.TYPES:
             return geojson.read_geojson(document)

@@ -99,8 +99,11 @@ def _joined(parts: list[Array]) -> list[Array]:
     inward = np.array([[part[1] - part[0], part[-2] - part[-1]] for part in parts])
     inward /= np.maximum(np.linalg.norm(inward, axis=2, keepdims=True), 1e-9)
     free = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) > _JOIN
+    # A pit lane forks at both ends. Starting elsewhere leaves the choice at its forks to straightness.
+    forked = [min((np.linalg.norm(ends - end, axis=2) <= _JOIN).sum() for end in pair) > 2 for pair in ends]
+    order = np.argsort(forked, kind="stable")
     joined = []
-    for index, is_open in enumerate(free.copy()):
+    for index, is_open in zip(order, free[order], strict=True):
         if is_open and not free[index]:
             continue
         free[index] = False

@@ -11,7 +11,7 @@ from ltcar_env.track import limits
 from ltcar_env.track.formats import cells
 from ltcar_env.track.formats.arrays import LAYOUTS, survey_of_array
 from ltcar_env.track.formats.columns import Column, recognise, survey_of_columns, unread_widths, with_units
-from ltcar_env.track.formats.cones import find_cone_column, survey_of_cone_rows
+from ltcar_env.track.formats.cones import find_cone_column, refuse_unnamed_cones, survey_of_cone_rows
 from ltcar_env.track.survey import Survey
 
 _PREAMBLE_ROWS = 300
@@ -29,10 +29,7 @@ class _Header(NamedTuple):
 
 def read_table(text: str) -> Survey:
     """The survey in a table, with or without a header."""
-    most = limits.MAX_POINTS + _PREAMBLE_ROWS
-    # Empty rows do not count, so long as there are not several to each point.
-    if text.count("\n") > 3 * most or len(lines := list(islice(cells.numbered_lines(text), most))) == most:
-        raise InputError(f"the file has too many rows; the limit is {limits.MAX_POINTS} points, so thin it")
+    lines = _lines(text)
     sample = [line for _, line in lines[:: 1 + len(lines) // _SAMPLE_ROWS] if not cells.is_comment(line)]
     delimiter = cells.find_delimiter(sample)
     if delimiter is None:
@@ -47,7 +44,10 @@ def read_table(text: str) -> Survey:
     above, body, below = _trim(body, delimiter, header)
     notes = [f"Ignored the text after the table, from row {below[0][0]}."] if below else []
     typical = _typical_row(body, delimiter)
-    cone_column = find_cone_column([cells.split(line, delimiter) for _, line in body[: limits.MAX_CONES]])
+    first_rows = [cells.split(line, delimiter) for _, line in body[: limits.MAX_CONES]]
+    cone_column = find_cone_column(first_rows)
+    if cone_column is None and header is not None:
+        refuse_unnamed_cones(header.labels, first_rows)
 
     if header is not None:
         columns = header.columns
@@ -75,6 +75,16 @@ def read_table(text: str) -> Survey:
         _check_plane(numbers, cells.read_numbers({"z": heights}, rows, delimiter)["z"])
     survey = survey_of_columns(columns, numbers, rows)
     return (survey if kinds is None else survey_of_cone_rows(kinds, survey)).noting(*notes)
+
+
+def _lines(text: str) -> _Lines:
+    most = limits.MAX_POINTS + _PREAMBLE_ROWS
+    # Empty rows do not count, so long as there are not several to each point.
+    if text.count("\n") <= 3 * most:
+        lines = list(islice(cells.numbered_lines(cells.with_signed_degrees(text)), most))
+        if len(lines) < most:
+            return lines
+    raise InputError(f"the file has too many rows; the limit is {limits.MAX_POINTS} points, so thin it")
 
 
 def _find_header(lines: _Lines, delimiter: str) -> _Header | None:
