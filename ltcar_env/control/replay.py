@@ -1,0 +1,18 @@
+"""The plan's inputs, with no feedback."""
+
+from ltcar_env.control.reference import ROW
+from ltcar_env.control.tracker import Tracker
+from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import YAW
+from ltcar_env.planning.plan_loading import PlanLike
+
+
+class Replay(Tracker):
+    """Open loop. It reproduces the plan from the plan's own start, and drifts away from any other."""
+
+    def __init__(self, plan: PlanLike | None = None, *, follow: str = "time") -> None:
+        super().__init__(plan, follow)
+
+    def _inputs(self, state: Array, progress: float) -> Array:
+        self._reference.sample(progress, state[YAW], self._rows)
+        return self._rows[0, ROW["inputs"]].copy()

@@ -1,0 +1,102 @@
+"""What the simple trackers share: their place on the plan, and a speed loop under their steering law."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.equilibrium.quasi_static import shared_slip
+from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, STEER, VX, VY, YAW, Car, X, Y
+from ltcar_env.model.limits import Limits, limits_of, saturate
+from ltcar_env.planning.plan_loading import PlanLike, load_plan
+from ltcar_env.planning.weights import size_of
+
+_CATCH_UP = 0.3  # 1/s: the speed asked for each metre of lag, when following by time.
+_STANDING = 1e-3  # m/s. Below it a car moves the way it points.
+
+
+class Tracker(ABC):
+    def __init__(self, plan: PlanLike | None, follow: str) -> None:
+        self._follow = checks.choice("follow", follow, FOLLOW_MODES)
+        self._rows = np.zeros((2, ROW.size))
+        self._has_plan = False
+        if plan is not None:
+            self.reset(plan)
+
+    def reset(self, plan: PlanLike) -> None:
+        """Start on a plan, forgetting all that went before."""
+        self._plan = load_plan(plan)
+        self._reference, self._has_plan = Reference(self._plan, self._follow), True
+
+    def act(self, state: ArrayLike, time: float) -> Array:
+        """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
+        if not self._has_plan:
+            raise InputError("the tracker has no plan yet; call reset(plan) first")
+        x = checks.array("state", state, (6,))
+        return self._inputs(x, self._reference.locate(x, checks.number("time", time)))
+
+    @abstractmethod
+    def _inputs(self, state: Array, progress: float) -> Array: ...
+
+
+class SteeringTracker(Tracker):
+    """A steering law. The slips are the plan's, plus `speed_gain` m/s^2 for each m/s of error."""
+
+    def __init__(self, plan: PlanLike | None, follow: str, speed_gain: float, yaw_damping: float) -> None:
+        self._speed_gain = checks.number("speed_gain", speed_gain, at_least=0.0, at_most=1e3)
+        self._yaw_damping = checks.number("yaw_damping", yaw_damping, at_least=0.0, at_most=1e3)
+        super().__init__(plan, follow)
+
+    def reset(self, plan: PlanLike) -> None:
+        super().reset(plan)
+        car = self._plan.vehicle
+        self._limits, self._wheelbase = np.array(limits_of(car)), car.wheelbase
+        # Gains are given for a full-size car. A model car's times are shorter by the root of its size.
+        self._time_scale = size_of(car) ** 0.5
+        tire, driven = car.rear_tire, 1.0 if car.drive == "all" else 0.5
+        stiffness = driven * GRAVITY * car.friction * tire.d_x * tire.c_x * tire.b_x
+        self._slip_per_speed = self._speed_gain / (self._time_scale * stiffness)
+
+    def _inputs(self, state: Array, progress: float) -> Array:
+        self._reference.sample(progress, state[YAW], self._rows, self._preview(state) / self._plan.dt)
+        here, ahead = self._rows[:, ROW["state"]].tolist()
+        now = state.tolist()
+        lag, _ = relative(here, now)
+        catch_up = -_CATCH_UP / self._time_scale * lag
+        slip = self._slip_per_speed * (here[VX] + catch_up - now[VX])
+        steer = self._steer(now, here, ahead, float(self._rows[0, ROW["inputs"]][STEER]))
+        inputs, car = np.empty(3), self._plan.vehicle._constants
+        _within_limits(0, 1, car, self._limits, self._rows, state, np.array([steer, slip]), inputs)
+        return inputs
+
+    def _preview(self, state: Array) -> float:
+        """The seconds of plan between `here` and `ahead`."""
+        return 0.0
+
+    @abstractmethod
+    def _steer(self, state: list[float], here: list[float], ahead: list[float], planned: float) -> float:
+        """From the car's state, the plan's state here and ahead, and the plan's steer here."""
+
+
+def relative(origin: list[float], point: list[float]) -> tuple[float, float]:
+    """How far a point is ahead of a state and to its left, taking the direction in which it moves."""
+    course = origin[YAW] + math.atan2(origin[VY], abs(origin[VX]) + _STANDING)
+    east, north = point[X] - origin[X], point[Y] - origin[Y]
+    cos, sin = math.cos(course), math.sin(course)
+    return east * cos + north * sin, north * cos - east * sin
+
+
+@serial_kernel
+def _within_limits(k: Scalar, car: Row, bounds: Row, rows: Table, state: Row, asked: Row, out: Row) -> None:
+    model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
+    _, *planned_slips = ROW.unpack(rows[k][: ROW.size]).inputs
+    steer, slip = asked[:2]
+    slips = [a + b for a, b in zip(planned_slips, shared_slip(limits, slip), strict=True)]
+    out.write(saturate(model, limits, state[VX:6], [steer, *slips]))
