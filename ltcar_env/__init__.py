@@ -11,6 +11,7 @@ from ltcar_env.model.loading import load_vehicle
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.tire_fit import fit_tire
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
 from ltcar_env.planning.planner import plan, plan_curve
@@ -36,6 +37,7 @@ __all__ = [
     "disconnected_branches",
     "equilibria",
     "equilibrium_branch",
+    "fastest_lap",
     "fit_tire",
     "load_plan",
     "load_track",

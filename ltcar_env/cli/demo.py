@@ -11,6 +11,8 @@ from typer import Argument, Exit, Option
 from ltcar_env.cli import options
 from ltcar_env.cli.plan import summary
 from ltcar_env.cli.printing import note, print_json, print_table
+from ltcar_env.viz.plan_figure import plan_figure
+from ltcar_env.viz.saving import picture_format, save_figure
 
 _GRIP = 0.9
 
@@ -26,9 +28,9 @@ def demo(
     from ltcar_env.client import Client
     from ltcar_env.control.lqr import LQRTracker
     from ltcar_env.envs.episode import run_episode
-    from ltcar_env.viz.plan_figure import save_plan_figure
     from planner_service.server import running
 
+    picture_format(plot)
     road, car = options.track_from([track]), options.vehicle_from(vehicle)
     with running() as url, Client(url) as client:
         note(f"The service is at {url}. Requesting a plan at {_GRIP:.0%} of the grip.")
@@ -39,7 +41,7 @@ def demo(
         seconds = time.perf_counter() - began
     with gymnasium.make("LTCar/Follow-v0", plan=plan, action_mode="inputs", enforce_limits=True) as env:
         episode = run_episode(env, LQRTracker(plan), options={"offset": offset})
-    save_plan_figure(plan, plot, driven=episode.states, lateral_error=episode.lateral_error)
+    save_figure(plan_figure(plan, episode.states, episode.lateral_error), plot)
 
     errors = np.abs(episode.lateral_error)
     if as_json:

@@ -1,16 +1,20 @@
 """`ltcar plan`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from typer import Exit, Option
 
 from ltcar_env.cli import options
 from ltcar_env.cli.printing import note, print_table, solver_progress
+from ltcar_env.core import checks
 from ltcar_env.planning import planner
 from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.race_line import RACE_LINE_FORMATS
 from ltcar_env.solver.status import Status
+from ltcar_env.viz.plan_figure import plan_figure
+from ltcar_env.viz.saving import picture_format, save_figure
 
 _STATE = "x,y,yaw,vx,vy,yaw_rate"
 Output = Annotated[
@@ -18,6 +22,34 @@ Output = Annotated[
 ]
 Start = Annotated[str | None, Option(metavar=_STATE.upper(), help="The first state.")]
 Deadline = Annotated[float | None, Option(help="Seconds after which the best trajectory so far is returned.")]
+RaceLine = Annotated[Path | None, Option(help="Write the plan as a race line.")]
+RaceLineFormat = Annotated[str, Option(help=" or ".join(RACE_LINE_FORMATS) + ".")]
+
+
+class PlanFiles(NamedTuple):
+    """The files that were asked for."""
+
+    output: list[Path]
+    race_line: Path | None
+    race_line_format: str
+    plot: Path | None
+
+    @classmethod
+    def checked(
+        cls, output: list[Path] | None, race_line: Path | None, form: str, plot: Path | None
+    ) -> "PlanFiles":
+        """Before the solve, so that a slip of the keys does not waste it."""
+        if plot is not None:
+            picture_format(plot)
+        return cls(output or [], race_line, checks.choice("race line format", form, RACE_LINE_FORMATS), plot)
+
+    def write(self, result: Plan) -> None:
+        for path in self.output:
+            (result.save_csv if path.suffix.lower() == ".csv" else result.save)(path)
+        if self.race_line is not None:
+            result.save_race_line(self.race_line, self.race_line_format)
+        if self.plot is not None:
+            save_figure(plan_figure(result), self.plot)
 
 
 def plan(
@@ -41,10 +73,13 @@ def plan(
     closed: options.Closed = None,
     reverse: options.Reverse = False,
     output: Output = None,
+    race_line: RaceLine = None,
+    race_line_format: RaceLineFormat = "tum",
     plot: options.Figure = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Optimise a trajectory along a track's line at a speed."""
+    files = PlanFiles.checked(output, race_line, race_line_format, plot)
     result = planner.plan(
         options.track_from(track, width, scale, closed, reverse),
         options.parsed(speed),
@@ -59,21 +94,16 @@ def plan(
         deadline=deadline,
         progress=solver_progress(),
     )
-    report(result, output, plot, as_json)
+    report(result, files, as_json)
 
 
 def start_from(text: str | None) -> list[float] | None:
     return None if text is None else options.numbers("--start", text, _STATE)
 
 
-def report(result: Plan, output: list[Path] | None, plot: Path | None, as_json: bool) -> None:
+def report(result: Plan, files: PlanFiles, as_json: bool) -> None:
     """Write the files, print the plan, and exit with 1 if the solve fell short."""
-    for path in output or []:
-        (result.save_csv if path.suffix.lower() == ".csv" else result.save)(path)
-    if plot is not None:
-        from ltcar_env.viz.plan_figure import save_plan_figure
-
-        save_plan_figure(result, plot)
+    files.write(result)
     for sentence in result.track.notes if result.track else ():
         note(sentence)
     if as_json:

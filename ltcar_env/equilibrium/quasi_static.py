@@ -66,7 +66,9 @@ def _newton_step(k: Scalar, car: Row, bounds: Row, reach: Row, motions: Table, s
     determinant = columns[0] @ cofactors[0]
     inverse = determinant / (determinant * determinant + 1e-200)
     # A tire curve can steepen before it flattens, and a long step would leap onto its flat top and cycle.
-    steps = [clip((cofactors[i] @ residual) * inverse, -_STRIDE * reach[i], _STRIDE * reach[i]) for i in range(3)]
+    steps = [
+        clip((cofactors[i] @ residual) * inverse, -_STRIDE * reach[i], _STRIDE * reach[i]) for i in range(3)
+    ]
     moved = [clip(unknowns[i] - steps[i], -reach[i], reach[i]) for i in range(3)]
     size = maximum(abs(residual[0]), maximum(abs(residual[1]), abs(residual[2])))
     solutions[k] = [*moved, size, *motion_and_inputs(*moved)[1]]

@@ -25,6 +25,40 @@ class Curve(NamedTuple):
     heading: Array  # The path's direction.
 
 
+class Timed(NamedTuple):
+    """A curve on an uneven time grid that starts at 0."""
+
+    times: Array
+    curve: Curve
+
+    def then(self, later: "Timed") -> "Timed":
+        """This curve, and one that starts where it ends, on the same turn of yaw."""
+        states, inputs, s, heading = later.curve
+        turns = math.tau * round((self.curve.states[-1, YAW] - states[0, YAW]) / math.tau)
+        moved = Curve(states + turns * (np.arange(6) == YAW), inputs, s, heading + turns)
+        joined = Curve(*(np.concatenate([a[:-1], b]) for a, b in zip(self.curve, moved, strict=True)))
+        return Timed(np.concatenate([self.times[:-1], self.times[-1] + later.times]), joined)
+
+    def in_steps(self, steps: int) -> Curve:
+        """On an even grid from end to end."""
+        from scipy.interpolate import CubicSpline
+
+        times, (states, inputs, s, heading) = np.linspace(0.0, self.times[-1], steps + 1), self.curve
+        smooth = CubicSpline(self.times, np.column_stack([states, s, heading]))(times)
+        return Curve(smooth[:, :-2], held_means(times, self.times, inputs), smooth[:, -2], smooth[:, -1])
+
+
+def interpolated(at: Array, nodes: Array, table: Array) -> Array:
+    return np.column_stack([np.interp(at, nodes, column) for column in table.T])
+
+
+def held_means(at: Array, nodes: Array, inputs: Array) -> Array:
+    """Inputs for new nodes, each the mean of the held inputs that it replaces. The last one repeats."""
+    totals = np.vstack([np.zeros(3), np.cumsum(inputs[:-1] * np.diff(nodes)[:, None], axis=0)])
+    means = np.diff(interpolated(at, nodes, totals), axis=0) / np.diff(at)[:, None]
+    return np.vstack([means, means[-1]])
+
+
 @dataclass(frozen=True)
 class Path:
     """A line, and the arc lengths at which speeds are given."""

@@ -10,7 +10,7 @@ from ltcar_env.core import checks, files
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, X, Y
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning import plan_file
+from ltcar_env.planning import plan_file, race_line
 from ltcar_env.solver.budget import Iteration
 from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
@@ -113,6 +113,10 @@ class Plan:
     def save_csv(self, path: files.PathLike) -> None:
         """Write a row for each state. The last row repeats the last input."""
         files.write_atomically(path, plan_file.to_csv(self))
+
+    def save_race_line(self, path: files.PathLike, format: str = "tum", spacing: float | None = None) -> None:
+        """Write path and speed as a "tum" or "f1tenth" race line, a row about every `spacing` metres."""
+        race_line.save_race_line(self, path, format, spacing)
 
     def __repr__(self) -> str:
         return f"<Plan {self.status}: {len(self.inputs)} steps, {self.duration:.2f} s, cost {self.cost:.6g}>"

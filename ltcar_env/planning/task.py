@@ -21,6 +21,9 @@ _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something
 # The regulator's barrier: about as stiff as its input weights where a tenth of a limit is left.
 _REGULATOR_BARRIER, _REGULATOR_RELAXATION = 0.1, 0.1
 _EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
+_NEEDS_AN_INPUT = [
+    not name.endswith(("edge", "obstacle", "top speed", "rear sideslip")) for name in Tracking.slack_names
+]
 
 
 class Rules(NamedTuple):
@@ -165,10 +168,9 @@ class Task:
         self.look_around(always=True)
         if rules.edges and self.track is not None:
             DATA.fill(self.space.data, anchor=surroundings.anchors(self.track, self._s, 0.0))
-        # The last state is judged with the last input that is applied.
-        self.inputs[-1] = self.inputs[-2]
         self.space.evaluate()
-        slacks = self.space.slacks
+        slacks = self.space.slacks.copy()
+        slacks[-1, _NEEDS_AN_INPUT] = 1.0
         stage, limit = np.unravel_index(np.argmin(slacks), slacks.shape)
         worst = -float(slacks[stage, limit])
         return Violation(Tracking.slack_names[limit], worst, int(stage)) if worst > 0.0 else None

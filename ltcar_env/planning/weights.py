@@ -43,7 +43,7 @@ class Weights(NamedTuple):
 
     def cost_rate(self, vehicle: Vehicle) -> float:
         """The cost a second of a modest error, which sets the scale of the barrier and of the tolerances."""
-        errors = self.state * _error_sizes(vehicle) ** 2
+        errors = self.state * error_sizes(vehicle) ** 2
         return max(
             0.1 * max(min(errors[X], errors[Y]), errors[VX]),
             1e-3 * errors.max(),
@@ -57,12 +57,12 @@ def size_of(vehicle: Vehicle) -> float:
     return vehicle.wheelbase / _FULL_SIZE
 
 
-def _error_sizes(vehicle: Vehicle) -> Array:
+def error_sizes(vehicle: Vehicle) -> Array:
     return np.array(size_of(vehicle)) ** [1.0, 1.0, 0.0, 0.5, 0.5, -0.5]
 
 
 def _scaled(vehicle: Vehicle, state: list[float], inputs: list[float], steer_rate: float) -> Weights:
-    states = np.array(state) / _error_sizes(vehicle) ** 2
+    states = np.array(state) / error_sizes(vehicle) ** 2
     return Weights(states, np.array(inputs), states, steer_rate * size_of(vehicle))
 
 
@@ -74,6 +74,12 @@ def curve_weights(vehicle: Vehicle) -> Weights:
 def path_weights(vehicle: Vehicle) -> Weights:
     """With the position error along the path first, then across it."""
     return _scaled(vehicle, [5.0, 100.0, 1.0, 10.0, 1.0, 1.0], [100.0, 100.0, 100.0], 0.5)
+
+
+def lap_weights(vehicle: Vehicle) -> Weights:
+    """For putting a fastest lap on the time grid. It must end where it was found to."""
+    weights = path_weights(vehicle)
+    return weights._replace(terminal=100.0 * weights.state)
 
 
 def regulator_weights(vehicle: Vehicle) -> Weights:

@@ -51,13 +51,16 @@ class Budget:
 
     @contextmanager
     def rationed(self, share: float) -> Iterator[None]:
-        """Allow only a share of the iterations, for an attempt that has something to fall back on."""
-        whole = self._max_iterations
+        """Allow only a share of the iterations and of the time that is left, so that some remains for after."""
+        whole, kept = self._max_iterations, (1.0 - share) * max(self._end - time.monotonic(), 0.0)
+        kept = kept if math.isfinite(kept) else 0.0
         self._max_iterations = math.ceil(share * whole)
+        self._end -= kept
         try:
             yield
         finally:
             self._max_iterations = whole
+            self._end += kept
 
     def record(self, iteration: Iteration) -> None:
         self.history.append(iteration)

@@ -1,7 +1,7 @@
 """The search direction: Newton's, with the curvature scaled down only where it cannot be trusted.
 
 That is where the Riccati pass is not positive definite, and where the last step had to be cut short. What is
-taken away returns as damping on the inputs, so the step stays small where a tire is at its peak.
+taken away returns as damping on the diagonal, so the step stays small where a tire is at its peak.
 """
 
 import numpy as np

@@ -115,7 +115,7 @@ class Passes:
     ) -> Condition:
         extra = symmetric(layout(self.kind).curvature.unpack(curvature[k]))
         scale = scales[k][0]
-        damping = [abs(extra[i, i]) * (1.0 - scale) if i >= self.nx else 0.0 for i in range(self.nz)]
+        damping = [abs(extra[i, i]) * (1.0 - scale) for i in range(self.nz)]
         return self._back_up(k, linear, values, policy, extra * scale + np.diag(np.array(damping, object)))
 
     def _back_up(

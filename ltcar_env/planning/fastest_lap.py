@@ -1,0 +1,97 @@
+"""The fastest lap: a search in arc length, then the trajectory on the environments' time grid that tracks it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.core import checks
+from ltcar_env.model.loading import VehicleLike
+from ltcar_env.planning.desired import MAX_STEPS, step_count
+from ltcar_env.planning.exploration import Exploration
+from ltcar_env.planning.lap_problem import MINIMUM_TIME
+from ltcar_env.planning.lap_search import LapSearch
+from ltcar_env.planning.launch import launch
+from ltcar_env.planning.outcome import finish
+from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
+from ltcar_env.planning.speed_profile import SpeedLimits
+from ltcar_env.planning.task import Rules, Task
+from ltcar_env.planning.tracking_problem import TRACKING
+from ltcar_env.planning.weights import lap_weights
+from ltcar_env.solver.budget import Budget, Progress
+from ltcar_env.solver.status import Status
+from ltcar_env.solver.workspace import compile_passes
+from ltcar_env.track.loading import load_track
+
+DEFAULT_ITERATIONS = 1000
+_SHARE_FOR_THE_SEARCH = 0.8
+
+
+def fastest_lap(
+    track: Any,
+    vehicle: VehicleLike = "sports",
+    *,
+    drive: str | None = None,
+    grip: float = 1.0,
+    margin: float = 0.0,
+    dt: float = DEFAULT_DT,
+    start: ArrayLike | None = None,
+    deadline: float | None = None,
+    max_iterations: int = DEFAULT_ITERATIONS,
+    max_steps: int = MAX_STEPS,
+    progress: Progress | None = None,
+) -> Plan:
+    """The minimum-time trajectory between the edges, within the vehicle's limits. Its `duration` is the lap time.
+
+    Args:
+        track: a Track, or anything that `load_track` takes. A closed one gives a flying lap that ends as it began.
+        grip: the share of the tires' grip that the lap may count on; less than 1 leaves some for a tracker.
+        margin: metres to keep clear of each edge.
+        dt: the longest time step. It is shortened a little, so that the lap is a whole number of steps.
+        start: the first state, for one lap from there. An open track starts from rest if it is not given.
+
+    The other arguments are those of `plan`.
+    """
+    car, road = car_for(vehicle, drive), load_track(track)
+    grip = checks.number("grip", grip, at_least=0.01 / car.friction, at_most=1.0)
+    margin = checks.number("margin", margin, at_least=0.0, at_most=100.0)
+    dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
+    first = None if start is None else checked_states("start", start, (6,))
+    budget = Budget(max_iterations, deadline, progress)
+    cautious = car.replace(friction=grip * car.friction)
+    speeds = SpeedLimits(cautious, road.s, road.curvature).fastest(1.0, periodic=road.closed)
+    # Refuse what is too long for the time grid or for the search, before any work.
+    step_count(0.5 * float(np.sum(road.s[1] / speeds[1:])), min(dt, 0.1), max_steps)
+    car._grid(dt)
+    if first is None and not road.closed:
+        first = np.array([road.x[0], road.y[0], road.heading[0], 0.0, 0.0, 0.0])
+    rolling = min(car.low_speed, 0.5 * float(speeds.min()))
+    launched = None if first is None else launch(cautious, road, first, rolling)
+    with budget.paused():
+        compile_passes(MINIMUM_TIME)
+        compile_passes(TRACKING)
+
+    search = LapSearch(cautious, road, margin, dt, budget)
+    with budget.rationed(_SHARE_FOR_THE_SEARCH):
+        if launched is None:
+            optimum = search.flying_lap().repeated(0.0, road.length).in_the_world(road)
+        else:
+            lead_in, relative = launched
+            last = road.length + (lead_in.curve.s[0] if road.closed else 0.0)
+            optimum = lead_in.then(search.run_from(lead_in.curve.s[-1], relative, last).in_the_world(road))
+
+    steps = step_count(optimum.times[-1], dt, max_steps)
+    target = optimum.in_steps(steps)
+    rules = Rules(vehicle_limits=True, edges=True, edge_margin=margin)
+    task = Task(car, optimum.times[-1] / steps, target, lap_weights(car), rules, road)
+    exploration = Exploration(task, target.states[0] if first is None else first, budget, None)
+    status = exploration.run()
+    result = finish(
+        task,
+        status if search.status is Status.CONVERGED else search.status,
+        budget,
+        [*search.stages, *exploration.stages],
+    )
+    return dataclasses.replace(result, cost=result.duration)

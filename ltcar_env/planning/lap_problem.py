@@ -1,0 +1,109 @@
+"""Minimum time between the edges, with the track's arc length s as the independent variable.
+
+With n the offset, e the heading error and k the track's curvature,
+
+    dt/ds = (1 - k n) / (vx cos e - vy sin e)
+    d(n, e, vx, vy, r)/ds = (vx sin e + vy cos e, r, vx', vy', r') dt/ds - (0, k, 0, 0, 0)
+
+The cost is the time, by the trapezoidal rule, and a small price on the inputs' rates. The state ends with the
+last inputs, which give those rates.
+"""
+
+from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
+from ltcar_env.compiler.record import Record
+from ltcar_env.model.dynamics import CAR_SIZE, STEER, Car, acceleration
+from ltcar_env.model.integrator import runge_kutta
+from ltcar_env.model.limits import SLACK_NAMES, Limits, free_inputs, saturate, slacks
+from ltcar_env.planning import clearance
+from ltcar_env.solver.formulation import Formulation, Vector
+from ltcar_env.solver.passes import Passes
+
+OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, LAST_INPUTS = range(6)
+_INTERIOR = 0.99
+
+CONSTANTS = Record(
+    car=CAR_SIZE,
+    limits=len(Limits._fields),
+    footprint=len(clearance.Footprint._fields),
+    weights=8,  # On the distance from the guess.
+    rate_weights=3,
+    time_weight=1,
+)
+DATA = Record(
+    guess=8,  # The five states, then the inputs.
+    pull=1,  # A factor on the weights.
+    length=1,  # To the next node.
+    curvatures=3,  # At this node, halfway and at the next.
+    cell_length=1,  # Of the node's share of the track, from halfway to the last node to halfway to the next.
+    cell_turn=1,
+    widths=2,  # Left and right.
+    per_last_length=1,  # 0 at the first node, whose last inputs are unknown.
+    per_last_time=1,  # As guessed.
+    per_least_speed=1,  # Below that speed the step is too long to be stable.
+)
+
+
+class MinimumTime(Formulation):
+    state_size, input_size = 8, 3
+    constant_size, data_size = CONSTANTS.size, DATA.size
+    slack_names = (*SLACK_NAMES, *clearance.EDGE_NAMES, "progress")
+
+    def __init__(self, constants: Vector, data: Vector) -> None:
+        self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
+        self.car, self.limits = Car.unpack(self.shared.car), Limits(*self.shared.limits)
+        self.body = clearance.Footprint(*self.shared.footprint)
+
+    def substep_count(self) -> Scalar:
+        return 1.0
+
+    def substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        inputs = free_inputs(self.limits, u)
+
+        def rate(state: Vector, share: float) -> list[Scalar]:
+            _, error, vx, vy, r = state
+            curvature = self.own.curvatures[round(2.0 * share)]
+            pace = self._pace(state, curvature)
+            across = vx * sin(error) + vy * cos(error)
+            changes = acceleration(self.car, (vx, vy, r), inputs)
+            return [across * pace, r * pace - curvature, *(change * pace for change in changes)]
+
+        return [*runge_kutta(rate, x[:LAST_INPUTS], self.own.length), *u]
+
+    def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
+        errors = [a - b for a, b in zip([*x[:LAST_INPUTS], *u], self.own.guess, strict=True)]
+        changes = [now - last for now, last in zip(u, x[LAST_INPUTS:], strict=True)]
+        pulled = sum(w * (e * e) for w, e in zip(self.shared.weights, errors, strict=True))
+        rough = sum(w * (c * c) for w, c in zip(self.shared.rate_weights, changes, strict=True))
+        # An input that the drive fixes is pulled to 0, which keeps the Newton system regular.
+        unused = sum(
+            (given - used) ** 2 for given, used in zip(u[1:], free_inputs(self.limits, u)[1:], strict=True)
+        )
+        return 0.5 * (self.own.pull * pulled + self.own.per_last_time * rough + unused)
+
+    def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
+        driven = self.own.cell_length - self.own.cell_turn * x[OFFSET]
+        return self.shared.time_weight * driven / self._along(x)
+
+    def slacks(self, x: Vector, u: Vector) -> list[Scalar]:
+        curvature = self.own.curvatures[0]
+        steer_rate = (u[STEER] - x[LAST_INPUTS + STEER]) * self.own.per_last_length / self._pace(x, curvature)
+        room = slacks(self.car, self.limits, x[FORWARD:LAST_INPUTS], free_inputs(self.limits, u), steer_rate)
+        metres = clearance.edge_clearances(
+            self.body, x[OFFSET], x[HEADING_ERROR], curvature, *self.own.widths
+        )
+        moving = 1.0 - 1.0 / (self._along(x) * self.own.per_least_speed)
+        return [*room, *(each * (1.0 / self.body.wheelbase) for each in metres), moving]
+
+    def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
+        return saturate(self.car, self.limits, x[FORWARD:LAST_INPUTS], u, _INTERIOR)
+
+    def _along(self, x: Vector) -> Scalar:
+        along = x[FORWARD] * cos(x[HEADING_ERROR]) - x[SIDEWAYS] * sin(x[HEADING_ERROR])
+        return where(along > 1e-3, along, 1e-3)
+
+    def _pace(self, x: Vector, curvature: Scalar) -> Scalar:
+        """dt/ds."""
+        return maximum(1.0 - curvature * x[OFFSET], 0.01) / self._along(x)
+
+
+MINIMUM_TIME = Passes(MinimumTime)

@@ -1,0 +1,89 @@
+"""A run along a track, node by node in arc length: the first guess, new meshes, and laps cut from longer runs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.equilibrium.quasi_static import quasi_static
+from ltcar_env.model.stiffness import lateral_decay
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.desired import Curve, Timed, held_means, interpolated
+from ltcar_env.planning.lap_problem import FORWARD, HEADING_ERROR, LAST_INPUTS, OFFSET, SIDEWAYS
+from ltcar_env.planning.weights import error_sizes
+from ltcar_env.track.geometry import Track
+
+_STABLE_STEP = 1.6  # Decay times a step. RK4 holds to 2.785, which leaves room for the speed to fall.
+_LEAST_NODES = 16
+
+
+class Run(NamedTuple):
+    s: Array
+    states: Array  # offset, heading error, vx, vy, yaw rate
+    inputs: Array  # Held until the next node.
+
+    def times(self, track: Track) -> Array:
+        """When each node is passed."""
+        offset, per_speed = self.states[:, OFFSET], 1.0 / np.maximum(self.along(), 1e-3)
+        turns = np.diff(track.sample(self.s).heading)
+        driven = np.maximum(np.diff(self.s) - turns * _middles(offset), 0.01 * np.diff(self.s))
+        return np.concatenate([[0.0], np.cumsum(driven * _middles(per_speed))])
+
+    def along(self) -> Array:
+        """The speed in the track's direction."""
+        error = self.states[:, HEADING_ERROR]
+        return self.states[:, FORWARD] * np.cos(error) - self.states[:, SIDEWAYS] * np.sin(error)
+
+    def at(self, s: Array) -> "Run":
+        """On other nodes."""
+        return Run(s, interpolated(s, self.s, self.states), held_means(s, self.s, self.inputs))
+
+    def meshed(self, vehicle: Vehicle, track: Track, step: float) -> "Run":
+        """On nodes `step` seconds apart, or closer where the car is so slow that RK4 needs it."""
+        longest = _STABLE_STEP * self.along() / lateral_decay(vehicle._constants)
+        steps = np.diff(self.times(track)) / np.minimum(step, _middles(longest))
+        passed = np.concatenate([[0.0], np.cumsum(steps)])
+        count = max(math.ceil(passed[-1] - 1e-6), _LEAST_NODES)
+        return self.at(np.interp(np.linspace(0.0, passed[-1], count + 1), passed, self.s))
+
+    def repeated(self, begin: float, end: float) -> "Run":
+        """A run of one whole lap, repeated to cover these arc lengths."""
+        length = self.s[-1] - self.s[0]
+        laps = np.arange(math.floor((begin - self.s[0]) / length), math.floor((end - self.s[0]) / length) + 2)
+        s = (self.s[:-1] + length * laps[:, None]).ravel()
+        whole = Run(s, np.tile(self.states[:-1], (len(laps), 1)), np.tile(self.inputs[:-1], (len(laps), 1)))
+        gap = 0.1 * np.median(np.diff(self.s))
+        return whole.at(np.concatenate([[begin], s[(s > begin + gap) & (s < end - gap)], [end]]))
+
+    def closed(self, vehicle: Vehicle, length: float) -> tuple["Run", float]:
+        """The lap, within a longer run, whose two ends agree best, and how far they differ in modest errors."""
+        early = self.s[self.s <= self.s[-1] - length]
+        gaps = interpolated(early + length, self.s, self.states) - self.states[: len(early)]
+        misfits = np.abs(gaps / error_sizes(vehicle)[1:] * [1.0, 10.0, 1.0, 1.0, 10.0]).max(axis=1)
+        # Two runs that merely cross agree at one node only.
+        width = max(len(early) // 8, 1)
+        first = int(np.argmin(np.convolve(misfits, np.ones(width), "valid"))) + width // 2
+        inside = self.s[first:][self.s[first:] < self.s[first] + length - 0.1 * np.diff(self.s).min()]
+        return self.at(np.append(inside, self.s[first] + length)), float(misfits[first])
+
+    def in_the_world(self, track: Track) -> Timed:
+        at, offset = track.sample(self.s), self.states[:, OFFSET]
+        x, y = at.x - offset * np.sin(at.heading), at.y + offset * np.cos(at.heading)
+        yaw = at.heading + self.states[:, HEADING_ERROR]
+        states = np.column_stack([x, y, yaw, self.states[:, FORWARD:LAST_INPUTS]])
+        course = yaw + np.arctan2(self.states[:, SIDEWAYS], self.states[:, FORWARD])
+        return Timed(self.times(track), Curve(states, self.inputs, self.s, course))
+
+
+def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Run:
+    """The car in cornering equilibrium on the track's line."""
+    yaw_rate = speed * track.sample(s).curvature
+    rates = speed * np.gradient(speed, s), speed * np.gradient(yaw_rate, s)
+    sideslip, inputs, _ = quasi_static(vehicle, speed, yaw_rate, *rates)
+    velocity = speed * np.cos(sideslip), speed * np.sin(sideslip), yaw_rate
+    return Run(s, np.column_stack([np.zeros(len(s)), -sideslip, *velocity]), inputs)
+
+
+def _middles(values: Array) -> Array:
+    return 0.5 * (values[1:] + values[:-1])
