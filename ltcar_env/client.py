@@ -1,43 +1,264 @@
 """A client of the planner service, with the arguments and results of the local functions."""
 
-from typing import Any
+import json
+import reprlib
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.equilibrium.branch import EquilibriumBranch
+from ltcar_env.equilibrium.solutions import Equilibrium
 from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
-from ltcar_env.track.loading import load_track
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.loading import TrackSource, bundled_tracks, load_track
+
+if TYPE_CHECKING:
+    import httpx
+
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_CONNECT_SECONDS = 10.0
+_LONGEST_PAUSE = 30.0
+
+
+class ServiceError(RuntimeError):
+    """The service could not be reached, or could not answer. `status_code` is None if it never replied."""
+
+    def __init__(self, message: str, status_code: int | None = None) -> None:
+        super().__init__(message)
+        self.status_code = status_code
 
 
 class Client:
-    """Files are read here, and only their content is sent."""
+    """Files are read here, and only their content is sent. Threads may share one client.
 
-    def __init__(self, url: str = "http://127.0.0.1:8000") -> None:
+    Bad input raises `InputError`, and any other failure `ServiceError`. While the service is busy, a request
+    is sent again up to `retries` times. `timeout` is the most seconds to wait for each answer.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 600.0,
+        retries: int = 5,
+    ) -> None:
         import httpx
 
-        self._http = httpx.Client(base_url=url, timeout=None, trust_env=False)
+        try:
+            address = httpx.URL(url)
+        except (httpx.InvalidURL, TypeError):
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise InputError(f"url must be like http://127.0.0.1:8000, not {reprlib.repr(url)}")
+        seconds = None if timeout is None else checks.number("timeout", timeout, above=0.0)
+        self._retries = checks.integer("retries", retries)
+        # On one machine a proxy is in the way, and compressing takes longer than sending.
+        local = address.host in _LOOPBACK
+        headers = {"Accept-Encoding": "identity" if local else "gzip"}
+        if api_key is not None:
+            if not (isinstance(api_key, str) and api_key.isascii() and api_key.strip().isprintable()):
+                raise InputError("api_key must be one line of ASCII text")
+            headers["Authorization"] = f"Bearer {api_key.strip()}".strip()
+        self._http = httpx.Client(
+            base_url=address,
+            headers=headers,
+            timeout=httpx.Timeout(seconds, connect=_CONNECT_SECONDS),
+            trust_env=not local,
+        )
 
-    def __enter__(self) -> "Client":
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._http.close()
+        self.close()
 
     def plan(
-        self, track: Any, speed: ArrayLike | str = "max", vehicle: VehicleLike = "sports", **options: Any
+        self,
+        track: TrackSource,
+        speed: ArrayLike | str = "max",
+        vehicle: VehicleLike = "sports",
+        **options: Any,
     ) -> Plan:
-        return load_plan(
-            self._post("/v1/plan", vehicle, track=load_track(track).to_dict(), speed=speed, **options)
+        """As `ltcar_env.plan`."""
+        return self._solve("/v1/plan", vehicle, track=_track(track), speed=speed, **options)
+
+    def plan_curve(
+        self,
+        states: ArrayLike,
+        inputs: ArrayLike | None = None,
+        dt: float = 0.02,
+        vehicle: VehicleLike = "sports",
+        **options: Any,
+    ) -> Plan:
+        """As `ltcar_env.plan_curve`."""
+        return self._solve("/v1/plan-curve", vehicle, states=states, inputs=inputs, dt=dt, **options)
+
+    def fastest_lap(self, track: TrackSource, vehicle: VehicleLike = "sports", **options: Any) -> Plan:
+        """As `ltcar_env.fastest_lap`."""
+        return self._solve("/v1/fastest-lap", vehicle, track=_track(track), **options)
+
+    def equilibria(
+        self, vehicle: VehicleLike = "sports", *, speed: float, **options: Any
+    ) -> list[Equilibrium]:
+        """As `ltcar_env.equilibria`."""
+        answer = self._ask("/v1/equilibria", vehicle, speed=speed, **options)
+        return [_equilibrium(point) for point in answer["equilibria"]]
+
+    def equilibrium_branch(
+        self, vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+    ) -> EquilibriumBranch:
+        """As `ltcar_env.equilibrium_branch`."""
+        car = _driven(vehicle, drive)
+        return _branch(car, self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn))
+
+    def disconnected_branches(
+        self, vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+    ) -> list[EquilibriumBranch]:
+        """As `ltcar_env.disconnected_branches`."""
+        car = _driven(vehicle, drive)
+        answer = self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn, disconnected=True)
+        return [_branch(car, branch) for branch in answer["disconnected_branches"]]
+
+    def simulate(
+        self, start: ArrayLike, inputs: ArrayLike, dt: float = 0.02, vehicle: VehicleLike = "sports"
+    ) -> dict[str, Array]:
+        """The `time`, `states`, `loads` and `sideslips` of `vehicle.step` with each row of inputs in turn."""
+        return _arrays(self._ask("/v1/simulate", vehicle, start=start, inputs=inputs, dt=dt))
+
+    def parse_track(self, content: bytes, **options: Any) -> Track:
+        """As `ltcar_env.parse_track`."""
+        if not isinstance(content, bytes | bytearray | memoryview):
+            raise InputError(f"content must be a file's bytes, not {type(content).__name__}")
+        query = {name: value for name, value in options.items() if value is not None}
+        return Track.from_dict(
+            self._request("POST", "/v1/tracks/parse", content=bytes(content), params=query)
         )
 
-    def _post(self, route: str, vehicle: VehicleLike, **fields: Any) -> Any:
-        body = orjson.dumps(
-            {"vehicle": load_vehicle(vehicle).to_dict(), **fields}, option=orjson.OPT_SERIALIZE_NUMPY
-        )
-        answer = self._http.post(route, content=body, headers={"content-type": "application/json"})
-        if answer.status_code == 422:
-            raise InputError(answer.json()["error"]["message"])
-        return orjson.loads(answer.raise_for_status().content)
+    def track_nodes(self, track: TrackSource) -> dict[str, Array]:
+        """The node arrays of the service's `Track`, by their names."""
+        return _arrays(self.post("/v1/tracks/nodes", {"track": _track(track)}))
+
+    def bundled_tracks(self) -> tuple[str, ...]:
+        """As `ltcar_env.bundled_tracks`."""
+        return tuple(track["name"] for track in self._request("GET", "/v1/tracks")["tracks"])
+
+    def vehicles(self) -> dict[str, Vehicle]:
+        """The service's presets, by name."""
+        return {car["name"]: load_vehicle(car) for car in self._request("GET", "/v1/vehicles")["vehicles"]}
+
+    def healthy(self) -> bool:
+        """Whether the service is there and has warmed up."""
+        try:
+            return self._send("GET", "/healthz").status_code == 200
+        except ServiceError:
+            return False
+
+    def post(self, route: str, body: Mapping[str, Any]) -> dict[str, Any]:
+        """A route's answer as plain data, for example with only some `fields`. The body may hold arrays."""
+        # orjson would send NaN as null, which means "use the default".
+        content = json.dumps(body, default=_plain, separators=(",", ":"))
+        return self._request("POST", route, content=content, headers={"Content-Type": "application/json"})
+
+    def _ask(self, route: str, vehicle: VehicleLike, **fields: Any) -> dict[str, Any]:
+        return self.post(route, {"vehicle": load_vehicle(vehicle), **fields})
+
+    def _solve(self, route: str, vehicle: VehicleLike, **fields: Any) -> Plan:
+        if "fields" in fields:
+            raise InputError(f"a Plan needs all its fields; use post({route!r}, body) to get fewer")
+        if fields.get("warm_start") is not None:
+            fields["warm_start"] = load_plan(fields["warm_start"])
+        return load_plan(self._ask(route, vehicle, **fields))
+
+    def _request(self, method: str, route: str, **parts: Any) -> dict[str, Any]:
+        answer = self._send(method, route, **parts)
+        for _ in range(self._retries):
+            if answer.status_code != 503:
+                break
+            pause = answer.headers.get("Retry-After", "")
+            time.sleep(min(float(pause), _LONGEST_PAUSE) if pause.isdecimal() else 1.0)
+            answer = self._send(method, route, **parts)
+        try:
+            document = orjson.loads(answer.content)
+            if answer.status_code == 200:
+                return document
+            message = document["error"]["message"]
+        except (orjson.JSONDecodeError, KeyError, TypeError):
+            message = (
+                f"{route} answered {answer.status_code}, but not as the planner service does; check the URL"
+            )
+        if answer.status_code in (413, 422):
+            raise InputError(message)
+        raise ServiceError(message, answer.status_code)
+
+    def _send(self, method: str, route: str, **parts: Any) -> "httpx.Response":
+        import httpx
+
+        try:
+            return self._http.request(method, route, **parts)
+        except httpx.RequestError as error:
+            where = self._http.base_url.netloc.decode()
+            raise ServiceError(
+                f"no answer from {where} ({error}); is `ltcar serve` running there?"
+            ) from error
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, Plan):
+        return orjson.loads(value.to_json())
+    if isinstance(value, Vehicle | Track):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if (values := np.asarray(value)).dtype.kind in "fiub":
+        return values.tolist()
+    raise InputError(
+        f"{reprlib.repr(value)} cannot be sent to the service; it takes numbers, text and arrays"
+    )
+
+
+def _track(source: TrackSource) -> str | Track:
+    return source if isinstance(source, str) and source in bundled_tracks() else load_track(source)
+
+
+def _driven(vehicle: VehicleLike, drive: str | None) -> Vehicle:
+    return load_vehicle(vehicle) if drive is None else load_vehicle(vehicle).replace(drive=drive)
+
+
+def _arrays(answer: Mapping[str, Any]) -> dict[str, Array]:
+    return {name: checks.frozen(values) for name, values in answer.items()}
+
+
+def _equilibrium(point: Mapping[str, Any]) -> Equilibrium:
+    values = {name: point[name] for name in Equilibrium.__dataclass_fields__}
+    values |= _arrays({name: value for name, value in values.items() if isinstance(value, list)})
+    values["eigenvalues"] = values["eigenvalues"].view(np.complex128)[:, 0]
+    return Equilibrium(**values)
+
+
+def _branch(car: Vehicle, branch: Mapping[str, Any]) -> EquilibriumBranch:
+    speed, sideslip = branch["speed"], checks.frozen(branch["sideslip"])
+    velocity = [speed * np.cos(sideslip), speed * np.sin(sideslip), branch["yaw_rate"]]
+    return EquilibriumBranch(
+        vehicle=car,
+        **{name: branch[name] for name in ("speed", "turn", "connected", "end")},
+        lateral_acceleration=checks.frozen(branch["lateral_acceleration"]),
+        sideslip=sideslip,
+        states=checks.frozen(np.column_stack([np.zeros((len(sideslip), 3)), *velocity])),
+        inputs=checks.frozen(
+            np.column_stack([branch[name] for name in ("steer", "rear_slip", "front_slip")])
+        ),
+    )

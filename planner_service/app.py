@@ -1,31 +1,138 @@
 """The FastAPI application."""
 
-from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+import asyncio
+import functools
+import mimetypes
+import secrets
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Literal
 
-from ltcar_env import InputError
-from planner_service import equilibria, plans
+from fastapi import FastAPI, Request, Response
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from planner_service import openapi
+from planner_service.errors import Error, Refusal
+from planner_service.gateway import Gateway
+from planner_service.jobs import logger
+from planner_service.monitoring import Monitor
+from planner_service.operation import Operation
+from planner_service.routes import OPERATIONS
+from planner_service.settings import Settings
+
+_PAGE = Path(__file__).with_name("page")
+_PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'",
+    "Cache-Control": "no-cache",
+}
 
 
-def create_app() -> FastAPI:
-    app = FastAPI(title="ltcar planner")
-    app.include_router(plans.router)
-    app.include_router(equilibria.router)
+class Health(BaseModel):
+    status: Literal["ok"]
 
-    @app.get("/healthz")
-    async def health() -> dict[str, str]:
-        return {"status": "ok"}
 
-    @app.exception_handler(InputError)
-    async def refuse_input(_: Request, error: InputError) -> JSONResponse:
-        return JSONResponse({"error": {"field": None, "message": str(error)}}, 422)
+def create_app(settings: Settings) -> FastAPI:
+    gateway = Gateway(settings)
+    app = FastAPIOffline(
+        title="ltcar planner",
+        version="1",
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        lifespan=lambda _: _working(gateway),
+        # Colouring a plan's megabytes would hang the tab, and the validator is on another host.
+        swagger_ui_parameters={"syntaxHighlight": False, "validatorUrl": None},
+    )
+    own_document = app.openapi
+    app.openapi = functools.cache(  # type: ignore[method-assign]
+        lambda: openapi.with_operations(own_document(), OPERATIONS.values(), settings.api_key is not None)
+    )
 
-    @app.exception_handler(RequestValidationError)
-    async def refuse_request(_: Request, error: RequestValidationError) -> JSONResponse:
-        # The default answer echoes the value, and fails on NaN.
-        first = error.errors()[0]
-        field = ".".join(map(str, first["loc"][1:]))
-        return JSONResponse({"error": {"field": field, "message": f"{field}: {first['msg']}"}}, 422)
+    def endpoint(operation: Operation) -> Callable[[Request], Awaitable[Response]]:
+        async def answer(request: Request) -> Response:
+            _check_key(request, settings.api_key)
+            return await gateway.forward(operation, request)
 
+        return answer
+
+    for path, operation in OPERATIONS.items():
+        app.add_api_route(path, endpoint(operation), methods=[operation.method], include_in_schema=False)
+
+    @app.get("/healthz", tags=["service"], operation_id="health", responses={503: {"model": Error}})
+    async def health() -> Health:
+        """200 once every kernel is loaded, however busy the service is; 503 until then."""
+        if not all(pool.healthy for pool in gateway.pools.values()):
+            raise Refusal(503, "the service is starting", headers={"Retry-After": "1"})
+        return Health(status="ok")
+
+    @app.get("/metrics", include_in_schema=False)
+    async def metrics(request: Request) -> Response:
+        _check_key(request, settings.api_key)
+        return PlainTextResponse(generate_latest(gateway.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> Response:
+        return FileResponse(_PAGE / "index.html", headers=_PAGE_HEADERS)
+
+    # Windows may have registered another type, and browsers run modules only with this one.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/page", StaticFiles(directory=_PAGE))
+
+    for kind in (Refusal, HTTPException, Exception):
+        app.add_exception_handler(kind, _error_response)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST"],
+            allow_headers=["Authorization", "X-API-Key"],
+            expose_headers=["Retry-After"],
+        )
+    app.add_middleware(Monitor, metrics=gateway.metrics)
     return app
+
+
+@asynccontextmanager
+async def _working(gateway: Gateway) -> AsyncIterator[None]:
+    """The workers warm up while the service already listens, so that /healthz can say so."""
+
+    async def announce() -> None:
+        for pool in gateway.pools.values():
+            await pool.warm()
+        logger.info("Ready.")
+
+    tasks = [
+        asyncio.create_task(work) for work in (*(pool.run() for pool in gateway.pools.values()), announce())
+    ]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+
+def _check_key(request: Request, key: str | None) -> None:
+    if key is None:
+        return
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    offered = token.strip() if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
+    if not secrets.compare_digest(offered.encode("latin-1"), key.encode()):
+        message = "the API key is missing or wrong; send the header Authorization: Bearer KEY"
+        raise Refusal(401, message, headers={"WWW-Authenticate": "Bearer"})
+
+
+async def _error_response(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        asked = f"{request.method} {request.scope['path'][:100]!r}"
+        message = f"{error.detail.lower()}: {asked}; /docs lists the routes"
+        error = Refusal(error.status_code, message, headers=dict(error.headers or {}))
+    elif not isinstance(error, Refusal):
+        error = Refusal(500, "the service failed on this request; its log says why")
+    return Response(error.body(), error.status, error.headers, "application/json")

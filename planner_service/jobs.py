@@ -1,0 +1,96 @@
+"""All the work of one request, from the body's bytes to the answer's.
+
+Parsing and encoding megabytes of JSON hold the GIL, so they are the worker's too.
+"""
+
+import logging
+import math
+import threading
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from ltcar_env import InputError
+from planner_service.errors import Refusal, of_input_error
+from planner_service.operation import Call
+from planner_service.routes import OPERATIONS
+
+_LEAST_COMPRESSED_BYTES = 16_000
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+CALLER_LEFT = 499
+
+logger = logging.getLogger("ltcar.service")
+
+
+class Job(NamedTuple):
+    path: str
+    body: bytes
+    query: dict[str, str]
+    deadline: float
+    gzip: bool = False
+
+
+class Reply(NamedTuple):
+    status: int
+    body: bytes
+    gzipped: bool = False
+    plan_status: str | None = None
+
+
+def perform(job: Job, abandoned: threading.Event) -> Reply:
+    """Never raises. Setting `abandoned` stops a solve at its next iteration."""
+    try:
+        document = _answer(job, abandoned)
+        body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+    except Refusal as refusal:
+        return Reply(refusal.status, refusal.body())
+    except Exception:
+        logger.exception("%s failed", job.path)
+        return Reply(500, Refusal(500, "the service failed on this request; its log says why").body())
+    gzip = job.gzip and len(body) >= _LEAST_COMPRESSED_BYTES
+    plan_status = str(document["status"]) if "status" in document else None
+    return Reply(200, _compressed(body) if gzip else body, gzip, plan_status)
+
+
+def warm_up(only_quick: bool) -> None:
+    """Load every kernel that the routes use, by running their examples."""
+    for operation in OPERATIONS.values():
+        if operation.quick or not only_quick:
+            for example in operation.examples.values() or [""]:
+                body = orjson.dumps(example) if operation.takes_json else example.encode()
+                _answer(Job(operation.path, body, {}, 1e6), threading.Event())
+
+
+def _answer(job: Job, abandoned: threading.Event) -> dict[str, Any]:
+    def checkpoint(*_: object) -> None:
+        if abandoned.is_set():
+            raise Refusal(CALLER_LEFT, "the caller left")
+
+    operation = OPERATIONS[job.path]
+    request = operation.parse(job.body, job.query)
+    try:
+        with np.errstate(all="ignore"):
+            document = operation.run(request, Call(job.body, job.deadline, checkpoint))
+    except InputError as error:
+        raise of_input_error(error, operation.request.model_fields) from None
+    # JSON would turn these into null.
+    if broken := [name for name, value in document.items() if not _is_finite(value)]:
+        message = f"the answer's {broken[0]} overflowed; check that the vehicle's parameters belong together"
+        raise Refusal(422, message, "vehicle")
+    return document
+
+
+def _is_finite(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return bool(np.isfinite(value).all())
+    if isinstance(value, list | dict):
+        return all(map(_is_finite, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, float) or math.isfinite(value)
+
+
+def _compressed(body: bytes) -> bytes:
+    # Digits of floats hardly repeat, so searching for repeats doubles the time and saves almost nothing.
+    packer = zlib.compressobj(1, wbits=_GZIP_WINDOW, memLevel=9, strategy=zlib.Z_HUFFMAN_ONLY)
+    return packer.compress(body) + packer.flush()

@@ -1,0 +1,78 @@
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import httpx
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+
+def wait_until(condition, seconds=60):
+    end = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < end, "timed out"
+        time.sleep(0.02)
+    return result
+
+
+class Service:
+    """`ltcar serve` in a process of its own."""
+
+    wait_until = staticmethod(wait_until)
+
+    def __init__(self, process, log):
+        self.process, self.log = process, log
+        self.url = wait_until(lambda: re.search(r"Listening on (\S+)", self.logged()))[1]
+        self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+
+    def logged(self):
+        assert self.process.poll() in (None, 0), self.log.read_text()
+        return self.log.read_text()
+
+    def wait_until_healthy(self):
+        def healthy():
+            assert "could not start" not in self.logged(), self.logged()
+            return self.http.get("/healthz").status_code == 200
+
+        # Long enough to compile every kernel.
+        wait_until(healthy, 600)
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        samples = [sample for family in families for sample in family.samples if sample.name == name]
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+
+@pytest.fixture(scope="session")
+def serving(tmp_path_factory):
+    @contextmanager
+    def serve(*flags, **variables):
+        log = tmp_path_factory.mktemp("service") / "log"
+        command = [sys.executable, "-m", "ltcar_env.cli", "serve", "--port", "0", "--workers", "1", *flags]
+        environment = {
+            name: value for name, value in os.environ.items() if name != "LTCAR_API_KEY"
+        } | variables
+        with log.open("w") as file, subprocess.Popen(command, stderr=file, env=environment) as process:
+            try:
+                service = Service(process, log)
+                with closing(service.http):
+                    yield service
+            finally:
+                process.kill()
+
+    return serve
+
+
+@pytest.fixture(scope="session")
+def service(serving):
+    with serving("--queue", "3") as service:
+        service.wait_until_healthy()
+        yield service
+
+
+@pytest.fixture
+def http(service):
+    return service.http

@@ -1,0 +1,58 @@
+"""The pool with workers that misbehave, and a job that is abandoned."""
+
+import asyncio
+import threading
+
+import pytest
+
+from planner_service import pool
+from planner_service.errors import Refusal
+from planner_service.jobs import CALLER_LEFT, Job, Reply, perform
+from planner_service.workers import ThreadWorker
+
+
+class Deaf(ThreadWorker):
+    """Sleeps for the seconds in the job's body, and cannot be told to stop."""
+
+    async def run(self, job):
+        await asyncio.sleep(float(job.body))
+        return Reply(200, job.body)
+
+
+def with_pool(scenario, size=1):
+    async def main():
+        workers = pool.Pool(Deaf, size, queue=2)
+        running = asyncio.create_task(workers.run())
+        await workers.warm()
+        await scenario(workers, lambda body, deadline=60: workers.submit(Job("", body, {}, deadline)))
+        running.cancel()
+
+    asyncio.run(asyncio.wait_for(main(), 30))
+
+
+def test_a_worker_that_overruns_is_replaced(monkeypatch):
+    monkeypatch.setattr(pool, "OVERRUN_SECONDS", 0.01)
+    monkeypatch.setattr(pool, "NOTICE_SECONDS", 0.01)
+
+    async def scenario(workers, submit):
+        with pytest.raises(Refusal) as refusal:
+            await submit(b"1000", deadline=0.2)
+        assert refusal.value.status == 504
+        assert (await submit(b"0")).status == 200 and workers.restarts == 1
+
+    with_pool(scenario)
+
+
+def test_jobs_run_side_by_side_and_none_waits_for_ever():
+    async def scenario(workers, submit):
+        *_, late = (asyncio.create_task(submit(b"1000", deadline)) for deadline in (60, 60, 0.05))
+        with pytest.raises(Refusal, match="busy"):
+            await late
+        assert (workers.busy, workers.waiting) == (2, 0)
+
+    with_pool(scenario, size=2)
+
+
+def test_an_abandoned_solve_stops():
+    (abandoned := threading.Event()).set()
+    assert perform(Job("/v1/plan", b'{"track": "chicane"}', {}, 60), abandoned).status == CALLER_LEFT
