@@ -9,6 +9,7 @@ from typer import Exit, Option
 from ltcar_env.cli import options
 from ltcar_env.cli.printing import note, print_table, solver_progress
 from ltcar_env.core import checks
+from ltcar_env.model.dynamics import VX, VY, YAW_RATE
 from ltcar_env.planning import planner
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.race_line import RACE_LINE_FORMATS
@@ -115,7 +116,10 @@ def report(result: Plan, files: PlanFiles, as_json: bool) -> None:
 
 
 def summary(result: Plan) -> list[tuple[str, str]]:
-    lateral = result.speed * result.states[:, -1]
+    states = result.states[:-1]
+    rates = result.vehicle.derivative(states, result.inputs)
+    # Of the centre of mass.
+    lateral = rates[:, VY] + result.vehicle.b * rates[:, YAW_RATE] + states[:, VX] * states[:, YAW_RATE]
     return [
         *([("track", f"{result.track.name}, {result.track.length:.1f} m")] if result.track else []),
         ("vehicle", result.vehicle.name),

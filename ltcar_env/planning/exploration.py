@@ -29,11 +29,12 @@ _GENTLE_GRIPS = (0.95, 0.85, 0.6, 0.3)
 # Barrier weights, in units of the task's cost rate.
 _HEAVIEST, _LIGHTEST_BEFORE_THE_END, _FINAL = 30.0, 1e-3, 1e-4
 _LIGHTER = 0.1
-_RELAXATION = 0.02  # Over the weight: a limit holds exactly while its multiplier is under 100 cost rates.
+_RELAXATION = 0.05  # Over the weight: a limit holds exactly while its multiplier is under 40 cost rates.
 _LAG_PER_STAGE = 8.0  # Wheelbases by which one morphing step may outrun the trajectory.
 _STAGE_ITERATIONS = 25
 _SMALLEST_MORPH_STEP = 1.0 / 16.0  # Of the first.
-_RELATIVE_TOLERANCE = 1e-4  # Of the decrement before the last step; Newton's step then squares it.
+# Of the decrement before the last step, over the cost. A barrier shifts the optimum by more than the first.
+_TOLERANCE_WITH_LIMITS, _TOLERANCE = 1e-4, 2e-6
 
 
 class Exploration:
@@ -53,7 +54,7 @@ class Exploration:
 
     def _can_follow(self, curve: Curve) -> bool:
         astray = math.dist(self.start[:2], curve.states[0, :2])
-        return self.task.project(curve, self.start) < 1.5 * astray + 0.5 * self.task.vehicle.wheelbase
+        return self.task.project(curve, self.start) < 1.5 * astray + 2.0 * self.task.vehicle.wheelbase
 
     def _find_first_trajectory(self) -> Family:
         task, target, course = self.task, self.task.target, self.course
@@ -150,7 +151,8 @@ class Exploration:
         """The tolerance follows the cost, which may still fall by orders of magnitude."""
 
         def tolerance() -> float:
-            return _RELATIVE_TOLERANCE * self.task.space.cost + (0.3 * weight + 1e-14) * self._cost_scale
+            share = _TOLERANCE_WITH_LIMITS if weight else _TOLERANCE
+            return share * self.task.space.cost + (0.3 * weight + 1e-14) * self._cost_scale
 
         while True:
             aimed = tolerance()

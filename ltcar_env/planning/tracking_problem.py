@@ -19,7 +19,7 @@ from ltcar_env.solver.passes import Passes
 
 LAST_STEER = 6
 NEAR_OBSTACLES = 3
-BARRIER_SHARES = {"front drive": 0.02, "power": 0.02, "top speed": 0.02}
+BARRIER_SHARES = {"front drive": 0.02, "power": 0.02, "top speed": 0.02, "obstacle": 20.0}
 _INTERIOR = (
     0.97  # A first trajectory keeps within this share of the input limits, clear of the barrier's wall.
 )

@@ -22,6 +22,7 @@ from ltcar_env.solver import riccati
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.expansion import curvature_terms, layout, linear_terms, symmetric, upper
 from ltcar_env.solver.formulation import Formulation
+from ltcar_env.solver.holding import held_back
 
 COST, BARRIER_COST = range(2)
 WEIGHT, RELAXATION, SATURATE = range(3)
@@ -150,6 +151,7 @@ class Passes:
         points: Table,
         direction: Table,
         regulator: Table,
+        slacks: Table,
         trial: Table,
     ) -> Condition:
         """Track the curve (alpha, mu) = points + direction with u = mu + K (alpha - x)."""
@@ -159,6 +161,7 @@ class Passes:
         wanted = list(curve[self.nx :] + self._gains(regulator[k]) @ error)
         # A loop of 0 or 1 turns is a branch, so Newton's own projections do not pay for the saturation.
         u = repeat(settings[SATURATE], lambda _, inputs: stage.saturate(x, inputs), wanted)
+        u = held_back(stage, x, u, slacks[k][: self.slack_count], settings[RELAXATION])
         trial[k].write(u, self.nx)
         trial[k + 1] = stage.advance(x, u, stage.substep_count())
         return error @ error < _RUNAWAY

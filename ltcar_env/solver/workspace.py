@@ -122,15 +122,16 @@ class Workspace:
         self._restart(start, self.trial)
 
     def _restart(self, start: Array, curve: Array) -> bool:
-        self.trial[0, : self.passes.nx], self.direction[:] = start, 0.0
-        if not self._project(0, self.stages, curve):
-            return False
-        self.point_table, self.trial = self.trial, self.point_table
+        # With no slacks to keep, nothing is held back.
+        self.trial[0, : self.passes.nx], self.direction[:], self.slack_table[:] = start, 0.0, 0.0
+        if followed := self._project(0, self.stages, curve):
+            self.point_table, self.trial = self.trial, self.point_table
         self.evaluate()
-        return True
+        return followed
 
     def _project(self, begin: int, end: int, curve: Array) -> bool:
-        return self._run(self.passes.project, begin, end, curve, self.direction, self.regulator, self.trial)
+        tables = curve, self.direction, self.regulator, self.slack_table, self.trial
+        return self._run(self.passes.project, begin, end, *tables)
 
     def _run(self, kernel: Kernel, begin: int, end: int, *tables: Array) -> bool:
         return kernel(begin, end, self.constants, self.data, self._settings, *tables) < 0

@@ -80,7 +80,7 @@ def _draw_map(axes: "Axes", plan: Plan) -> None:
         cmap="viridis",
         linewidths=2.5,
         capstyle="round",
-        zorder=3,
+        zorder=2.5,
     )
     line.set_array(plan.speed[:-1])
     axes.add_collection(line)
