@@ -18,13 +18,25 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs import engine
 from ltcar_env.envs.chance import KEYS
 from ltcar_env.envs.garage import Garage
-from ltcar_env.envs.layout import AT, DRAWN, OF_CAR, PLACED, REPORT_SIZE, SET, SETTINGS, SLOT, UNDRAWN
+from ltcar_env.envs.layout import (
+    AT,
+    DRAWN,
+    OF_CAR,
+    PLACED,
+    REASONS,
+    REPORT_SIZE,
+    SET,
+    SETTINGS,
+    SLOT,
+    UNDRAWN,
+)
 from ltcar_env.envs.task import Task
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import checked_states
 
 Observations = NDArray[np.float32]
 Indices = NDArray[np.intp]
+_STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
 _MAX_QUEUED = 50_000_000
 _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it saves.
 
@@ -56,7 +68,7 @@ class Batch:
             substeps=self.cars[:, OF_CAR.substeps].max(),
             raw_inputs=self.raw_inputs,
             enforce_limits=options.enforce_limits,
-            power_trims=3 * trims,
+            power_trims=trims and any(car.max_power for car in self.garage.vehicles),
             low=-high,
             high=high,
             queue_depth=depth,
@@ -74,6 +86,7 @@ class Batch:
         self.queue = np.zeros((size * max(depth, 1), 3))
         self.actions = np.zeros((size, 3))
         self.started = False
+        self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares = max(1, min(threads, size // _LEAST_SHARE))
         self._ranges = list(pairwise(np.linspace(0, size, shares + 1).astype(int).tolist()))
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
@@ -118,6 +131,25 @@ class Batch:
         events = task.run(*self._ranges[0], *arguments)
         return observations, reports, events + sum(other.result() for other in others)
 
+    def info(self, report: Array, lap_times: tuple[float, ...]) -> dict[str, Any]:
+        """One slot's `info`. Its arrays are views of the report."""
+        values = report.tolist()
+        info: dict[str, Any] = {
+            "state": report[_STATE],
+            "measured_state": report[_MEASURED_STATE],
+            "inputs": report[_INPUTS],
+        }
+        for name, column in self._reported:
+            info[name] = values[column]
+        if "laps" in info:
+            info["laps"], info["lap_times"] = int(values[AT.laps]), lap_times
+        if values[AT.lap_time]:
+            info["lap_time"] = values[AT.lap_time]
+        if values[AT.reason]:
+            info["reason"] = REASONS[int(values[AT.reason])]
+            info["is_success"] = bool(self.task.succeeded(report[None])[0])
+        return info
+
     def checked_wishes(self, options: object) -> dict[str, Any]:
         """Reset's options."""
         if not isinstance(options, Mapping | None):
@@ -156,7 +188,7 @@ class Batch:
         if set(wishes) - {self.task.course_name}:
             for k in slots.tolist():
                 own = {**wishes, "state": wishes["state"][k]} if "state" in wishes else wishes
-                self.task.place(self.slots[k], self.vehicle(k), own)
+                self.task.place(self.slots[k], self.cars[int(self.slots[k, AT.car])], own)
                 self.slots[k, AT.phase] = PLACED
             self.run(engine.START, into)
         return into

@@ -19,7 +19,6 @@ from ltcar_env.envs.task import Task, checked_dt, stacked, track_course
 from ltcar_env.envs.vector import CarVectorEnv
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.model.loading import load_vehicle
-from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.clearance import edge_clearances, footprint_of, obstacle_clearance
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
@@ -84,7 +83,7 @@ class Follow(Task):
             ]
         )
 
-    def place(self, slot: Array, vehicle: Vehicle, wishes: Mapping[str, Any]) -> None:
+    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
         course = int(slot[AT.course])
         plan, state = self.plans[course], slot[SLOT["state"]]
         if "state" in wishes:

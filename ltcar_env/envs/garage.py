@@ -51,7 +51,7 @@ class Garage:
     def row(self, vehicle: Vehicle, index: int) -> Array:
         """The row of a car that was made from the listed vehicle at `index`."""
         nominal, options, limits = self.nominal[index], self._options, limits_of(vehicle)
-        substep, substeps = vehicle._grid(self._dt)
+        (substep, substeps), pedal = vehicle._grid(self._dt), _pedal(vehicle)
         rates = [
             options.rate_limit or NO_LIMIT,
             vehicle.max_steer_rate if options.enforce_limits else NO_LIMIT,
@@ -64,7 +64,10 @@ class Garage:
             substeps=substeps,
             steer_rate=min(rates),
             sliding=math.tan(float(limits.rear_sideslip)),  # type: ignore[arg-type]
-            **_pedal(vehicle),
+            width=vehicle.width,
+            cornering=grip_of(vehicle),
+            braking=pedal["brake_force"] / vehicle.mass,
+            **pedal,
             top_speed=nominal.max_speed,
             grip=grip_of(nominal),
             size=nominal.wheelbase,

@@ -107,6 +107,9 @@ CAR = Columns(
     substeps=1,
     steer_rate=1,
     sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
+    width=1,
+    cornering=1,  # m/s^2
+    braking=1,
     # The pedal: its full forces, the front axle's shares of them, and each tire's curve.
     drive_force=1,
     brake_force=1,

@@ -10,16 +10,14 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from ltcar_env.core import checks
-from ltcar_env.core.checks import Array
 from ltcar_env.envs import engine
 from ltcar_env.envs.batch import Batch, Observations
 from ltcar_env.envs.chance import KEYS
 from ltcar_env.envs.display import RENDER_MODES, Display
-from ltcar_env.envs.layout import AT, FINISHED, REASONS, SLOT, TIME_LIMIT
+from ltcar_env.envs.layout import AT, FINISHED, TIME_LIMIT
 from ltcar_env.envs.task import Task
 from ltcar_env.model.vehicle import Vehicle
 
-_STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
 _ONLY_SLOT = np.zeros(1, np.intp)
 Info = dict[str, Any]
 
@@ -39,8 +37,6 @@ class CarEnv(gymnasium.Env[Observations, Any]):
             self._batch.observation_space(),
         )
         self._action_shape = self.action_space.shape
-        self._reported = [(name, getattr(AT, name)) for name in ("time", "cost", *task.reported)]
-        self._has_laps = "laps" in task.reported
         self._lap_times: tuple[float, ...] = ()
         self._seeded_from: np.random.Generator | None = None
 
@@ -71,7 +67,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         self._lap_times = ()
         if self._display:
             self._display.update(self._batch)
-        return observations[0], self._info(reports[0], reports[0].tolist())
+        return observations[0], self._batch.info(reports[0], ())
 
     def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, Info]:
         batch = self._batch
@@ -85,33 +81,15 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         ):
             action = checks.array("action", action, self._action_shape)
         batch.actions[0, : len(action)] = action
-        observations, reports, _ = batch.run(engine.STEP)
+        observations, reports, events = batch.run(engine.STEP)
         report = reports[0]
-        values = report.tolist()
-        lap_time, reason = values[AT.lap_time], values[AT.reason]
-        if lap_time:
+        reason = report.item(AT.reason)
+        if events and (lap_time := report.item(AT.lap_time)):
             self._lap_times += (lap_time,)
-        info = self._info(report, values)
-        if lap_time:
-            info["lap_time"] = lap_time
-        if reason:
-            info["reason"] = REASONS[int(reason)]
-            info["is_success"] = bool(batch.task.succeeded(reports)[0])
         if self._display:
             self._display.update(batch)
-        return observations[0], values[AT.reward], reason >= FINISHED, reason == TIME_LIMIT, info
-
-    def _info(self, report: Array, values: list[float]) -> Info:
-        info: Info = {
-            "state": report[_STATE],
-            "measured_state": report[_MEASURED_STATE],
-            "inputs": report[_INPUTS],
-        }
-        for name, column in self._reported:
-            info[name] = values[column]
-        if self._has_laps:
-            info["laps"], info["lap_times"] = int(values[AT.laps]), self._lap_times
-        return info
+        info = batch.info(report, self._lap_times)
+        return observations[0], report.item(AT.reward), reason >= FINISHED, reason == TIME_LIMIT, info
 
     def show_prediction(self, states: ArrayLike | None) -> None:
         """Draw a predicted trajectory, whose rows start with x and y, until the next call or reset."""

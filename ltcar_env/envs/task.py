@@ -65,7 +65,7 @@ class Task(ABC):
         return reports[:, AT.reason] == FINISHED
 
     @abstractmethod
-    def place(self, slot: Array, vehicle: Vehicle, wishes: Mapping[str, Any]) -> None:
+    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
         """Move a slot's start as reset's options ask. Its numbers have been checked."""
 
     @abstractmethod

@@ -1,0 +1,186 @@
+"""Race: laps of a track, as fast as possible."""
+
+import functools
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.envs import race_kernels
+from ltcar_env.envs.layout import AT, COURSE, SLOT
+from ltcar_env.envs.options import MAX_LAPS, Options, one_or_many
+from ltcar_env.envs.race_kernels import STARTS
+from ltcar_env.envs.single import CarEnv
+from ltcar_env.envs.task import DEFAULT_DT, Task, checked_dt, stacked, track_course
+from ltcar_env.envs.vector import CarVectorEnv
+from ltcar_env.model.dynamics import VX, YAW, X, Y
+from ltcar_env.model.loading import load_vehicle
+from ltcar_env.track import table
+from ltcar_env.track.generator import random_track
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.loading import load_track
+from ltcar_env.viz.scene import Backdrop
+
+MAX_RAYS = 361
+MAX_GENERATING_SLOTS = 8192
+_ROAD_WIDTH = 12.0 / 1.8  # Of a random circuit, in car widths.
+
+
+class Race(Task):
+    name = "Race"
+    run = staticmethod(race_kernels.run)
+    reported = ("progress", "s", "lateral_error", "clearance", "laps")
+    course_name = "track"
+    placements = ("s", "offset", "speed")
+
+    def __init__(
+        self,
+        options: Options,
+        track: Any = "grand-prix",
+        vehicle: Any = "gt",
+        dt: float = DEFAULT_DT,
+        laps: int = 1,
+        start: str = "random",
+        lookahead: float | None = None,
+        rays: int = 0,
+    ) -> None:
+        self.options, self.dt = options, checked_dt(dt)
+        self.vehicles = [load_vehicle(entry) for entry in one_or_many("vehicle", vehicle)]
+        rays = checks.integer("rays", rays, at_most=MAX_RAYS)
+        self.observation_size = race_kernels.OBSERVATIONS + rays
+        self.settings = {
+            "laps": checks.integer("laps", laps, at_least=1, at_most=MAX_LAPS),
+            "start": STARTS.index(checks.choice("start", start, STARTS)),
+            "lookahead": 0.0
+            if lookahead is None
+            else checks.number("lookahead", lookahead, at_least=0.01, at_most=1e5),
+            "rays": rays,
+            "assisted": True,
+        }
+        self._widest = max(car.width for car in self.vehicles)
+        if isinstance(track, str) and track == "random":
+            track = functools.partial(random_track, width=_ROAD_WIDTH * self._widest)
+        self.makes_courses = callable(track)
+        self._generate: Callable[[np.random.Generator], Any] = track
+        self.tracks: list[Track] = []
+        if self.makes_courses:
+            self.courses = COURSE.pack(1)
+            return
+        self.tracks = [self._drivable(source) for source in _sources(track)]
+        if laps > 1 and not any(road.closed for road in self.tracks):
+            raise InputError(f"laps={laps} needs a closed track, but {self.tracks[0].name!r} is open")
+        tracks, firsts = stacked([road.table for road in self.tracks])
+        self.tables = (tracks,)
+        self.courses = np.array(
+            [COURSE.pack(**track_course(*pair)) for pair in zip(self.tracks, firsts, strict=True)]
+        )
+
+    def _drivable(self, source: Any) -> Track:
+        track = load_track(source)
+        widths = track.width_left + track.width_right
+        if widths.min() <= self._widest:
+            raise InputError(
+                f"the track {track.name!r} is {widths.min():.3g} m wide at s = {track.s[widths.argmin()]:.0f} m, "
+                f"but the car is {self._widest:g} m wide; choose a smaller vehicle, or widen the track "
+                "with load_track(..., width=)"
+            )
+        return track
+
+    def reserve(self, slots: int) -> None:
+        if not self.makes_courses:
+            return
+        if slots > MAX_GENERATING_SLOTS:
+            raise InputError(
+                f"a new track each episode is limited to {MAX_GENERATING_SLOTS} slots, not {slots}; "
+                "give a list of tracks, which all slots share"
+            )
+        self.courses, self.tables = COURSE.pack(slots), (np.zeros((slots, table.COLUMNS)),)
+        self.tracks = [load_track("skidpad")] * slots  # Until each slot's first episode.
+
+    def make_course(self, slot: int, random: np.random.Generator) -> None:
+        self.tracks[slot] = self._drivable(self._generate(random))
+        slots, rows = len(self.tracks), len(self.tracks[slot].table)
+        changed = [slot]
+        if rows * slots > len(self.tables[0]):
+            longest = max(len(track.table) for track in self.tracks)
+            self.tables, changed = (
+                (np.zeros((slots * (longest + longest // 4), table.COLUMNS)),),
+                list(range(slots)),
+            )
+        (tracks,) = self.tables
+        for k in changed:
+            first, track = k * (len(tracks) // slots), self.tracks[k]
+            tracks[first : first + len(track.table)] = track.table
+            self.courses[k] = COURSE.pack(**track_course(track, first))
+
+    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+        course = int(slot[AT.course])
+        track = self.tracks[course]
+        if "state" in wishes:
+            s, offset, speed = _arc_length(track, wishes["state"]), 0.0, 0.0
+        else:
+            s = wishes.get("s", slot[AT.s])
+            offset = wishes.get("offset", 0.0 if "s" in wishes else slot[AT.offset])
+            speed = wishes.get("speed")
+            if speed is None:
+                speed = min(
+                    slot[AT.state + VX], race_kernels.safe_speed(car, self.courses[course], *self.tables, s)
+                )
+        s = s % track.length if track.closed else s
+        race_kernels.put(slot, car, self.courses[course], *self.tables, float(s), float(offset), float(speed))
+        if "state" in wishes:
+            slot[SLOT["state"]] = wishes["state"]
+
+    def backdrop(self, course: int) -> Backdrop:
+        return Backdrop(self.tracks[course])
+
+
+def _sources(track: Any) -> list[Any]:
+    """A list holds several tracks, unless it is a list of points. A tuple of two files is one track's edges."""
+    if not isinstance(track, list | tuple):
+        return [track]
+    entries = one_or_many("track", track)
+    if (
+        isinstance(track, tuple)
+        and len(track) == 2
+        and all(isinstance(e, str | os.PathLike) and os.path.isfile(e) for e in track)
+    ):
+        return [track]
+    is_point = isinstance(entries[0], list | tuple | np.ndarray) and all(
+        np.isscalar(v) and not isinstance(v, str) for v in entries[0]
+    )
+    return [track] if is_point else entries
+
+
+def _arc_length(track: Track, state: Array) -> float:
+    """Of a state's place. Its heading tells the branches of a crossing apart."""
+    distance = np.hypot(track.x - state[X], track.y - state[Y])
+    outside = np.maximum(distance - np.maximum(track.width_left, track.width_right), 0.0)
+    misfit = distance + 10.0 * outside + track.width_left.mean() * (1.0 - np.cos(track.heading - state[YAW]))
+    return float(track.to_frenet(state[X], state[Y], track.s[misfit.argmin()])[0])
+
+
+class RaceEnv(CarEnv):
+    """`LTCar/Race-v0`."""
+
+    task_type = Race
+
+    @property
+    def track(self) -> Track:
+        """This episode's track."""
+        return self._batch.task.tracks[self._course]  # type: ignore[attr-defined]
+
+
+class RaceVectorEnv(CarVectorEnv):
+    """`LTCar/Race-v0` through `gymnasium.make_vec`."""
+
+    task_type = Race
+
+    @property
+    def tracks(self) -> list[Track]:
+        """Each slot's track in its present episode."""
+        return [self._batch.task.tracks[int(k)] for k in self._batch.slots[:, AT.course]]  # type: ignore[attr-defined]
