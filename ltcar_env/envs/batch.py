@@ -88,7 +88,10 @@ class Batch:
         self.started = False
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares = max(1, min(threads, size // _LEAST_SHARE))
-        self._ranges = list(pairwise(np.linspace(0, size, shares + 1).astype(int).tolist()))
+        self._ranges = [
+            (first, stop, np.zeros((min(engine.BLOCK, size), task.observation_size)))
+            for first, stop in pairwise(np.linspace(0, size, shares + 1).astype(int).tolist())
+        ]
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
 
     def action_space(self) -> Space[Any]:
@@ -108,27 +111,38 @@ class Batch:
         """`seeds` are whole numbers under `KEYS`."""
         self.slots[slots, AT.key], self.slots[slots, AT.episode] = np.asarray(seeds) % KEYS, 0.0
 
+    def outputs(self) -> tuple[Observations, Array]:
+        """New arrays for the observations and the reports, with a row for each slot."""
+        return np.empty((self.size, self.task.observation_size), np.float32), np.empty(
+            (REPORT_SIZE, self.size)
+        ).T
+
+    def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
+        """What each thread gives the task's loop. They hold until the next episode is drawn."""
+        shared = (
+            mode,
+            self.actions,
+            observations,
+            reports.T,
+            self.settings,
+            self.slots,
+            self.queue,
+            self.cars,
+        )
+        return [(*own, *shared, self.task.courses, *self.task.tables) for own in self._ranges]
+
     def run(
         self, mode: int, into: tuple[Observations, Array] | None = None
     ) -> tuple[Observations, Array, int]:
         """The observations, the reports, and the number of slots that ended an episode or a lap."""
-        task, size = self.task, self.size
-        observations, reports = into or (
-            np.empty((size, task.observation_size), np.float32),
-            np.empty((size, REPORT_SIZE)),
-        )
-        arrays = (self.settings, self.slots, self.queue, self.cars, task.courses, *task.tables)
-        if len(self._ranges) == 1 or mode == engine.START:
-            return (
-                observations,
-                reports,
-                task.run(0, size, mode, self.actions, observations, reports, *arrays),
-            )
+        observations, reports = into or self.outputs()
+        own, *rest = self.arguments(mode, observations, reports)
+        if not rest:
+            return observations, reports, self.task.run(*own)
         if self._pool is None or self._pool[0] != os.getpid():  # Threads do not survive a fork.
             self._pool = os.getpid(), ThreadPoolExecutor(len(self._ranges) - 1, "ltcar")
-        arguments = (mode, self.actions, observations, reports, *arrays)
-        others = [self._pool[1].submit(task.run, *ends, *arguments) for ends in self._ranges[1:]]
-        events = task.run(*self._ranges[0], *arguments)
+        others = [self._pool[1].submit(self.task.run, *arguments) for arguments in rest]
+        events = self.task.run(*own)
         return observations, reports, events + sum(other.result() for other in others)
 
     def info(self, report: Array, lap_times: tuple[float, ...]) -> dict[str, Any]:
@@ -216,7 +230,7 @@ class Batch:
             self._vehicles[k] = self.garage.draw(car, random)
             self.cars[k], car = self.garage.row(self._vehicles[k], car), k
             self.settings[SET.substeps] = max(self.settings[SET.substeps], self.cars[k, OF_CAR.substeps])
-        SLOT.fill(self.slots[k], car=car, course=course)
+        self.slots[k, AT.car], self.slots[k, AT.course] = car, course
 
     def close(self) -> None:
         if self._pool is not None:

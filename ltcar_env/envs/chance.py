@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.layout import AT
+from ltcar_env.envs.stage import stage
 
 KEYS = 2**52  # A key is stored as a float.
 
 
-@jit
+@stage
 def _mixed(bits: np.uint64, number: float) -> np.uint64:
     """SplitMix64's output at a position of the sequence that starts at `bits`."""
     bits += (np.uint64(number) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -24,14 +24,14 @@ def _mixed(bits: np.uint64, number: float) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@jit
+@stage
 def uniform(slot: Array, low: float, high: float) -> float:
     slot[AT.draws] += 1.0
     bits = _mixed(_mixed(_mixed(np.uint64(0), slot[AT.key]), slot[AT.episode]), slot[AT.draws])
     return low + (high - low) * (float(bits >> np.uint64(11)) * 2.0**-53)
 
 
-@jit
+@stage
 def normal_pair(slot: Array) -> tuple[float, float]:
     """Two independent standard normal numbers, by Marsaglia's polar method."""
     while True:

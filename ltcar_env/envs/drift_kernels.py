@@ -1,13 +1,13 @@
 """The compiled stages of Drift. A course is a row of `targets`."""
 
 from ltcar_env.compiler.expression import Scalar, atan, maximum, sqrt, where
-from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import Row, Table, simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs import layout, rules
 from ltcar_env.envs.chance import uniform
 from ltcar_env.envs.engine import compile_task, nothing
 from ltcar_env.envs.layout import AT, CAR, SET, SETTINGS, SLOT, Columns
+from ltcar_env.envs.stage import stage
 from ltcar_env.model.dynamics import REAR_SLIP, STEER, VX, VY, YAW_RATE
 from ltcar_env.model.limits import Limits
 
@@ -24,7 +24,7 @@ _SPEED_TOLERANCE, _SIDESLIP_TOLERANCE, _YAW_RATE_TOLERANCE = 0.1, 0.1, 0.25
 _STOPPED = 0.25  # Of the target's speed.
 
 
-@jit
+@stage
 def begin(settings: Array, slot: Array, _: Array, __: Array, targets: Array) -> None:
     target, start = targets[int(slot[AT.course])], settings[SET.start]
     share = uniform(slot, 0.0, 1.0) if start == _RANDOM else 1.0 if start == _DRIFT else 0.0

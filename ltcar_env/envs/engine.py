@@ -14,18 +14,18 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from ltcar_env.compiler.jit import compile_cached, jit
+from ltcar_env.compiler.jit import compile_cached
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.actuators import advance
 from ltcar_env.envs.chance import normal_pair, uniform
 from ltcar_env.envs.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.stage import stage
 
 # Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
+OUTPUTS = slice(5, 7)  # The observations and reports among the loop's arguments.
 OBSERVATION_BOUND = 10.0
-_BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
+BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
 
 # Each task's copy of `_run` sees its own.
 _begin: Any = None
@@ -35,7 +35,7 @@ _observe: Any = None
 _scan: Any = None
 
 
-@jit
+@stage
 def _new_episode(settings: Array, slot: Array, number: int) -> None:
     """Clear a slot and draw what every task needs."""
     phase, key, episode, car, course = (
@@ -61,7 +61,7 @@ def _new_episode(settings: Array, slot: Array, number: int) -> None:
     slot[AT.delay] = uniform(slot, settings[SET.least_delay], settings[SET.most_delay])
 
 
-@jit
+@stage
 def _measure(settings: Array, slots: Array) -> None:
     for k in range(len(slots)):
         for i in range(6):
@@ -73,9 +73,31 @@ def _measure(settings: Array, slots: Array) -> None:
                 slots[k, AT.measured_state + i + 1] += second * settings[SET.noise + i + 1]
 
 
+@stage
+def _publish(seen: Array, observations: Any) -> None:
+    source, target = seen.flat, observations.flat
+    for i in range(observations.size):
+        value = source[i] if source[i] < OBSERVATION_BOUND else OBSERVATION_BOUND
+        target[i] = value if value > -OBSERVATION_BOUND else -OBSERVATION_BOUND
+
+
+@stage
+def _report(slots: Array, reports: Array, first: int) -> int:
+    """`reports` has a column for each slot, so that NumPy finds each quantity in one piece."""
+    for i in range(REPORT_SIZE):
+        row = reports[i, first:]
+        for k in range(len(slots)):
+            row[k] = slots[k, i]
+    events = 0
+    for k in range(len(slots)):
+        events += slots[k, AT.reason] != GOING or slots[k, AT.lap_time] > 0.0
+    return events
+
+
 def _run(
     first: int,
     stop: int,
+    seen: Array,
     mode: int,
     actions: Array,
     observations: Any,
@@ -87,9 +109,8 @@ def _run(
     courses: Array,
     *tables: Array,
 ) -> int:
-    depth, width = len(all_queued) // len(all_slots), observations.shape[1]
-    size = 1 if mode == START else _BLOCK
-    seen = np.empty((min(size, stop - first), width))
+    depth = len(all_queued) // len(all_slots)
+    size = 1 if mode == START else BLOCK
     events = 0
     for low in range(first, stop, size):
         high = min(low + size, stop)
@@ -117,16 +138,12 @@ def _run(
             _judge(0, count, settings, slots, cars, courses, *tables)
         _observe(0, count, settings, slots, cars, courses, seen, *tables)
         _scan(settings, slots, cars, courses, seen, *tables)
-        for k in range(count):
-            for i in range(width):
-                observations[low + k, i] = min(max(seen[k, i], -OBSERVATION_BOUND), OBSERVATION_BOUND)
-            for i in range(REPORT_SIZE):
-                reports[low + k, i] = slots[k, i]
-            events += slots[k, AT.reason] != GOING or slots[k, AT.lap_time] > 0.0
+        _publish(seen, observations[low:high])
+        events += _report(slots, reports, low)
     return events
 
 
-@jit
+@stage
 def nothing(*_: Array) -> None:
     """A stage that a task does not need."""
 
@@ -139,4 +156,4 @@ def compile_task(
     stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
     function = types.FunctionType(_run.__code__, globals() | stages)
     function.__name__ = function.__qualname__ = f"run_{module.rpartition('.')[2]}"
-    return compile_cached(function, module)
+    return compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True)

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, minimum, repeat, sin, where
-from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import Row, Table, simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs import layout, rules
@@ -12,6 +11,8 @@ from ltcar_env.envs.actuators import steer_range
 from ltcar_env.envs.chance import uniform
 from ltcar_env.envs.engine import compile_task
 from ltcar_env.envs.layout import AT, CAR, COURSE, OF_CAR, OF_COURSE, SET, SETTINGS, SLOT, Columns
+from ltcar_env.envs.projection import find_on_tracks
+from ltcar_env.envs.stage import stage
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.planning.clearance import Footprint, obstacle_clearance
 
@@ -29,7 +30,7 @@ _TOLERANCE, _HOPELESS, _ARRIVED = 0.1, 8.0, 0.25
 _SPEED_TOLERANCE = 0.015  # Of the top speed.
 
 
-@jit
+@stage
 def begin(
     settings: Array, slot: Array, cars: Array, courses: Array, _: Array, plans: Array, __: Array
 ) -> None:
@@ -54,7 +55,7 @@ def begin(
     slot[AT.time_limit] = settings[SET.time_limit] or 3.0 * duration + 10.0
 
 
-@jit
+@stage
 def _relative(plans: Array, row: int, x: float, y: float) -> tuple[float, float]:
     """How far a point is ahead of a node and to its left."""
     east, north = x - plans[row, OF_NODE.state + X], y - plans[row, OF_NODE.state + Y]
@@ -62,7 +63,7 @@ def _relative(plans: Array, row: int, x: float, y: float) -> tuple[float, float]
     return east * cos + north * sin, north * cos - east * sin
 
 
-@jit
+@stage
 def _foot(
     plans: Array, first: int, steps: int, x: float, y: float, hint: float
 ) -> tuple[float, float, float]:
@@ -92,7 +93,7 @@ def _foot(
     return float(row - first), plans[row, OF_NODE.distance] + ahead, left
 
 
-@jit
+@stage
 def locate(
     settings: Array, slots: Array, _: Array, courses: Array, tracks: Array, plans: Array, __: Array
 ) -> None:
@@ -113,8 +114,7 @@ def locate(
             x, y = slots[k, AT.measured_state + X], slots[k, AT.measured_state + Y]
             node, distance, offset = _foot(plans, first, steps, x, y, node)
         slots[k, AT.seen_place], slots[k, AT.seen_offset] = node, offset
-        if courses[course, OF_COURSE.length]:
-            rules.find_on_track(slots, k, courses, tracks)
+    find_on_tracks(settings, slots, courses, tracks)
 
 
 def _planned(plans: Table, course: Any, node: Scalar) -> Any:

@@ -87,6 +87,8 @@ SLOT = Columns(
     wraps=1,
     # The track at the car, and at where the sensors put the car.
     node=1,
+    found=1,
+    gained=1,
     offset=1,
     heading=1,
     curvature=1,
@@ -94,6 +96,9 @@ SLOT = Columns(
     right=1,
     seen_place=1,  # An arc length, or a node of the plan.
     seen_offset=1,
+    seen_heading=1,
+    seen_left=1,
+    seen_right=1,
 )
 AT = SLOT.first
 REPORT_SIZE = AT.phase

@@ -11,7 +11,9 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs import race_kernels
+from ltcar_env.envs.garage import grip_of
 from ltcar_env.envs.layout import AT, COURSE, SLOT
+from ltcar_env.envs.lookahead import COLUMNS, with_lookahead
 from ltcar_env.envs.options import MAX_LAPS, Options, one_or_many
 from ltcar_env.envs.race_kernels import STARTS
 from ltcar_env.envs.single import CarEnv
@@ -19,14 +21,13 @@ from ltcar_env.envs.task import DEFAULT_DT, Task, checked_dt, stacked, track_cou
 from ltcar_env.envs.vector import CarVectorEnv
 from ltcar_env.model.dynamics import VX, YAW, X, Y
 from ltcar_env.model.loading import load_vehicle
-from ltcar_env.track import table
 from ltcar_env.track.generator import random_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 from ltcar_env.viz.scene import Backdrop
 
 MAX_RAYS = 361
-MAX_GENERATING_SLOTS = 8192
+MAX_GENERATING_SLOTS = 4096
 _ROAD_WIDTH = 12.0 / 1.8  # Of a random circuit, in car widths.
 
 
@@ -52,15 +53,17 @@ class Race(Task):
         self.vehicles = [load_vehicle(entry) for entry in one_or_many("vehicle", vehicle)]
         rays = checks.integer("rays", rays, at_most=MAX_RAYS)
         self.observation_size = race_kernels.OBSERVATIONS + rays
+        if lookahead is None:
+            lookahead = max(0.5 * car.max_speed**2 / grip_of(car) for car in self.vehicles)
+        self._reach = checks.number("lookahead", lookahead, above=0.0, at_most=1e7)
         self.settings = {
             "laps": checks.integer("laps", laps, at_least=1, at_most=MAX_LAPS),
             "start": STARTS.index(checks.choice("start", start, STARTS)),
-            "lookahead": 0.0
-            if lookahead is None
-            else checks.number("lookahead", lookahead, at_least=0.01, at_most=1e5),
+            "lookahead": self._reach,
             "rays": rays,
             "assisted": True,
         }
+        self._size = max(car.wheelbase for car in self.vehicles)
         self._widest = max(car.width for car in self.vehicles)
         if isinstance(track, str) and track == "random":
             track = functools.partial(random_track, width=_ROAD_WIDTH * self._widest)
@@ -73,7 +76,9 @@ class Race(Task):
         self.tracks = [self._drivable(source) for source in _sources(track)]
         if laps > 1 and not any(road.closed for road in self.tracks):
             raise InputError(f"laps={laps} needs a closed track, but {self.tracks[0].name!r} is open")
-        tracks, firsts = stacked([road.table for road in self.tracks])
+        tracks, firsts = stacked(
+            [with_lookahead(road, self._reach, self._size) for road in self.tracks], COLUMNS
+        )
         self.tables = (tracks,)
         self.courses = np.array(
             [COURSE.pack(**track_course(*pair)) for pair in zip(self.tracks, firsts, strict=True)]
@@ -98,7 +103,7 @@ class Race(Task):
                 f"a new track each episode is limited to {MAX_GENERATING_SLOTS} slots, not {slots}; "
                 "give a list of tracks, which all slots share"
             )
-        self.courses, self.tables = COURSE.pack(slots), (np.zeros((slots, table.COLUMNS)),)
+        self.courses, self.tables = COURSE.pack(slots), (np.zeros((slots, COLUMNS)),)
         self.tracks = [load_track("skidpad")] * slots  # Until each slot's first episode.
 
     def make_course(self, slot: int, random: np.random.Generator) -> None:
@@ -108,13 +113,13 @@ class Race(Task):
         if rows * slots > len(self.tables[0]):
             longest = max(len(track.table) for track in self.tracks)
             self.tables, changed = (
-                (np.zeros((slots * (longest + longest // 4), table.COLUMNS)),),
+                (np.zeros((slots * (longest + longest // 4), COLUMNS)),),
                 list(range(slots)),
             )
         (tracks,) = self.tables
         for k in changed:
             first, track = k * (len(tracks) // slots), self.tracks[k]
-            tracks[first : first + len(track.table)] = track.table
+            tracks[first : first + len(track.table)] = with_lookahead(track, self._reach, self._size)
             self.courses[k] = COURSE.pack(**track_course(track, first))
 
     def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:

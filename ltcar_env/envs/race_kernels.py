@@ -1,26 +1,26 @@
 """The compiled stages of Race."""
 
 import math
-from typing import Any
 
-from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, sin, sqrt, where
+from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import Row, Table, simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.envs import layout, rays, rules
+from ltcar_env.envs import layout, lookahead, rays, rules
 from ltcar_env.envs.actuators import steer_range
 from ltcar_env.envs.chance import uniform
 from ltcar_env.envs.engine import compile_task
 from ltcar_env.envs.layout import AT, CAR, COURSE, OF_CAR, OF_COURSE, SET, SETTINGS, SLOT
+from ltcar_env.envs.projection import extent, find_on_tracks
+from ltcar_env.envs.stage import stage
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.track import table
 from ltcar_env.track.projection import project
 
 STARTS = ("standing", "flying", "random")
 _STANDING, _FLYING, _RANDOM = range(len(STARTS))
-LOOKAHEAD = tuple((point / 12) ** 1.6 for point in range(1, 13))  # Shares of the look-ahead distance.
-_WITH_WIDTHS = LOOKAHEAD[1:8:2]
-OBSERVATIONS = 11 + len(LOOKAHEAD) + 2 * len(_WITH_WIDTHS)
+_OF_THE_CAR = 10  # Observations that come before those of the road ahead.
+OBSERVATIONS = _OF_THE_CAR + lookahead.BENDS + lookahead.WIDTHS
 # A moving start uses at most these shares of the grip, the brakes and the top speed.
 _START_GRIP, _START_BRAKING, _START_SPEED = 0.6, 0.4, 0.6
 _SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
@@ -30,19 +30,15 @@ _RUN_UP = 4.0  # Wheelbases behind the start of an open track that still count a
 @jit
 def safe_speed(car: Array, course: Array, tracks: Array, s: float) -> float:
     """A speed from which every corner ahead can be made with plenty to spare."""
-    first, last, spacing = (
-        int(course[OF_COURSE.first]),
-        int(course[OF_COURSE.last]),
-        course[OF_COURSE.spacing],
-    )
-    row = table.locate(tracks, first, last, course[OF_COURSE.closed] > 0.0, s)[0]
+    (first, last, closed), spacing = extent(course), course[OF_COURSE.spacing]
+    row = table.locate(tracks, first, last, closed, s)[0]
     square, shed = (_START_SPEED * car[OF_CAR.top_speed]) ** 2, 0.0
     for _ in range(last - first):
         bend = abs(tracks[row, table.CURVATURE])
         if (square - shed) * bend > _START_GRIP * car[OF_CAR.cornering]:
             square = shed + _START_GRIP * car[OF_CAR.cornering] / bend
         shed += 2.0 * _START_BRAKING * car[OF_CAR.braking] * spacing
-        if shed > square or (row + 1 == last and not course[OF_COURSE.closed]):
+        if shed > square or (row + 1 == last and not closed):
             break
         row = first if row + 1 == last else row + 1
     return math.sqrt(square)
@@ -51,11 +47,7 @@ def safe_speed(car: Array, course: Array, tracks: Array, s: float) -> float:
 @jit
 def put(slot: Array, car: Array, course: Array, tracks: Array, s: float, offset: float, speed: float) -> None:
     """Set the car on the track, turning with it."""
-    first, last, closed = (
-        int(course[OF_COURSE.first]),
-        int(course[OF_COURSE.last]),
-        course[OF_COURSE.closed] > 0.0,
-    )
+    first, last, closed = extent(course)
     x, y, cos, sin, curvature, _ = table.frame(tracks, first, last, closed, s)
     slot[AT.state + X], slot[AT.state + Y] = x - offset * sin, y + offset * cos
     slot[AT.state + YAW] = table.section(tracks, first, last, closed, s)[0]
@@ -67,14 +59,10 @@ def put(slot: Array, car: Array, course: Array, tracks: Array, s: float, offset:
     slot[AT.lap_start] = 0.0 if whole_lap else -1.0
 
 
-@jit
+@stage
 def begin(settings: Array, slot: Array, cars: Array, courses: Array, tracks: Array) -> None:
     course, car, start = courses[int(slot[AT.course])], cars[int(slot[AT.car])], settings[SET.start]
-    first, last, closed = (
-        int(course[OF_COURSE.first]),
-        int(course[OF_COURSE.last]),
-        course[OF_COURSE.closed] > 0.0,
-    )
+    first, last, closed = extent(course)
     length = course[OF_COURSE.length]
     s = uniform(slot, 0.0, length if closed else 0.8 * length) if start == _RANDOM else 0.0
     _, curvature, left, right = table.section(tracks, first, last, closed, s)
@@ -97,20 +85,23 @@ def begin(settings: Array, slot: Array, cars: Array, courses: Array, tracks: Arr
     slot[AT.time_limit] = settings[SET.time_limit] or settings[SET.laps] * length / slowest
 
 
-@jit
+@stage
 def locate(settings: Array, slots: Array, _: Array, courses: Array, tracks: Array) -> None:
+    find_on_tracks(settings, slots, courses, tracks)
     for k in range(len(slots)):
-        gained = rules.find_on_track(slots, k, courses, tracks)
         if slots[k, AT.steps]:
-            slots[k, AT.progress] += gained
-        s, offset = slots[k, AT.s], slots[k, AT.offset]
+            slots[k, AT.progress] += slots[k, AT.gained]
+        s, offset, heading = slots[k, AT.s], slots[k, AT.offset], slots[k, AT.heading]
+        left, right = slots[k, AT.left], slots[k, AT.right]
         slots[k, AT.lateral_error] = offset
         if settings[SET.noisy]:
-            course = courses[int(slots[k, AT.course])]
-            first, last = int(course[OF_COURSE.first]), int(course[OF_COURSE.last])
+            first, last, closed = extent(courses[int(slots[k, AT.course])])
             x, y = slots[k, AT.measured_state + X], slots[k, AT.measured_state + Y]
-            s, offset = project(tracks, first, last, course[OF_COURSE.closed] > 0.0, x, y, s)
-        slots[k, AT.seen_place], slots[k, AT.seen_offset] = s, offset
+            s, offset = project(tracks, first, last, closed, x, y, s)
+            s = s % tracks[last, table.S] if closed else s
+            heading, _curvature, left, right = table.section(tracks, first, last, closed, s)
+        slots[k, AT.seen_place], slots[k, AT.seen_offset], slots[k, AT.seen_heading] = s, offset, heading
+        slots[k, AT.seen_left], slots[k, AT.seen_right] = left, right
 
 
 @simd_kernel
@@ -136,73 +127,40 @@ def judge(k: Scalar, settings: Row, slots: Table, cars: Table, courses: Table, _
     )
 
 
-def _section(tracks: Table, course: Any, s: Scalar) -> tuple[Scalar, Scalar, Scalar, Scalar]:
-    """As `table.section`, for several cars at once."""
-    laps = course.closed * floor(s * (1.0 / course.length))
-    s = clip(s - laps * course.length, 0.0, course.length)
-    nodes = s * (1.0 / course.spacing)
-    share = nodes - floor(nodes)
-    here, there = tracks[course.first + floor(nodes)], tracks[course.first + floor(nodes) + 1.0]
-    curvature, left, right = (
-        here[column] + share * (there[column] - here[column])
-        for column in (table.CURVATURE, table.WIDTH_LEFT, table.WIDTH_RIGHT)
-    )
-    turned = 0.5 * course.spacing * share * (here[table.CURVATURE] + curvature)
-    return here[table.HEADING] + turned + laps * course.turn, curvature, left, right
-
-
 @simd_kernel
-def observe(
-    k: Scalar, settings: Row, slots: Table, cars: Table, courses: Table, seen: Table, tracks: Table
-) -> None:
-    setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
-    car, course = CAR.read(cars[slot.car]), COURSE.read(courses[slot.course])
-    state, per_width = slot.measured_state, 0.5 / car.size
-    reach = where(setting.lookahead > 0.0, setting.lookahead, 0.5 * car.top_speed**2 / car.grip)
-
-    def bend(curvature: Scalar) -> Scalar:
-        """About the square root, which is what a corner's speed goes by."""
-        scaled = (20.0 * car.size) * curvature
-        return scaled / sqrt(abs(scaled) + 0.02)
-
-    heading, curvature, left, right = _section(tracks, course, slot.seen_place)
-    ahead, aside = cos(state[YAW] - heading), sin(state[YAW] - heading)
-    values = [
+def observe(k: Scalar, _: Row, slots: Table, cars: Table, __: Table, seen: Table, ___: Table) -> None:
+    slot = SLOT.read(slots[k])
+    car, state = CAR.read(cars[slot.car]), slot.measured_state
+    ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
+    seen[k] = [
         *rules.own_motion(slot, car, steer_range(car, state[VX])),
-        (left - slot.seen_offset - 0.5 * car.width) * per_width,
-        (right + slot.seen_offset - 0.5 * car.width) * per_width,
+        (slot.seen_left - slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
+        (slot.seen_right + slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
         4.0 * aside,
         ahead,
         15.0 * (state[VX] * aside + state[VY] * ahead) / car.top_speed,
-        bend(curvature),
     ]
-    widths: list[Scalar] = []
-    for before, share in zip((0.0, *LOOKAHEAD), LOOKAHEAD, strict=False):
-        later, _, left, right = _section(tracks, course, slot.seen_place + share * reach)
-        # The mean over the whole stretch, so that no corner can hide between two points.
-        values.append(bend((later - heading) * (1.0 / reach) * (1.0 / (share - before))))
-        widths += [left * per_width, right * per_width] if share in _WITH_WIDTHS else []
-        heading = later
-    seen[k] = values + widths
 
 
-@jit
-def scan(settings: Array, slots: Array, cars: Array, courses: Array, seen: Array, tracks: Array) -> None:
-    count = int(settings[SET.rays])
-    for k in range(len(slots) if count else 0):
-        course, car = courses[int(slots[k, AT.course])], cars[int(slots[k, AT.car])]
-        first, last, closed = (
-            int(course[OF_COURSE.first]),
-            int(course[OF_COURSE.last]),
-            course[OF_COURSE.closed] > 0.0,
+@stage
+def scan(settings: Array, slots: Array, _: Array, courses: Array, seen: Array, tracks: Array) -> None:
+    count, reach = int(settings[SET.rays]), settings[SET.lookahead]
+    for k in range(len(slots)):
+        first, last, closed = extent(courses[int(slots[k, AT.course])])
+        place = slots[k, AT.seen_place] / tracks[first + 1, table.S]
+        row = min(first + int(max(place, 0.0)), last - 1)
+        share = min(max(place - (row - first), 0.0), 1.0)
+        here, there = tracks[row, table.COLUMNS :], tracks[row + 1, table.COLUMNS :]
+        out = seen[k, _OF_THE_CAR:]
+        for i in range(len(here)):
+            out[i] = here[i] + share * (there[i] - here[i])
+        x, y, yaw = (
+            slots[k, AT.measured_state + X],
+            slots[k, AT.measured_state + Y],
+            slots[k, AT.measured_state + YAW],
         )
-        reach = settings[SET.lookahead] or 0.5 * car[OF_CAR.top_speed] ** 2 / car[OF_CAR.grip]
-        row = table.locate(tracks, first, last, closed, slots[k, AT.seen_place])[0]
-        x, y = slots[k, AT.measured_state + X], slots[k, AT.measured_state + Y]
         for ray in range(count):
-            angle = slots[k, AT.measured_state + YAW] + math.pi * (
-                0.5 - ray / (count - 1) if count > 1 else 0.0
-            )
+            angle = yaw + math.pi * (0.5 - ray / (count - 1) if count > 1 else 0.0)
             seen[k, OBSERVATIONS + ray] = (
                 rays.cast(tracks, first, last, closed, row, x, y, angle, reach) / reach
             )

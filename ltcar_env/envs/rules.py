@@ -1,38 +1,15 @@
-"""What the tasks on a track share: finding the car on it, its edges, laps, and how an episode ends."""
+"""What the tasks on a track share: the edges, laps, and how an episode ends."""
 
-import math
 from typing import Any
 
 from ltcar_env.compiler.expression import Condition, Scalar, clip, maximum, minimum, where
-from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import Row
-from ltcar_env.core.checks import Array
-from ltcar_env.envs.layout import AT, FINISHED, GOING, OF_COURSE, SLOT, TIME_LIMIT
-from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW, Car, X, Y
+from ltcar_env.envs.layout import FINISHED, GOING, SLOT, TIME_LIMIT
+from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW, Car
 from ltcar_env.model.limits import Limits
 from ltcar_env.planning.clearance import Footprint, edge_clearances
-from ltcar_env.track.projection import project
-from ltcar_env.track.table import section
 
 FAILURE_PENALTY = 1.0
-
-
-@jit
-def find_on_track(slots: Array, k: int, courses: Array, tracks: Array) -> float:
-    """Move a slot's arc length to its car and note the track there. Returns the metres gained."""
-    course = int(slots[k, AT.course])
-    first, last = int(courses[course, OF_COURSE.first]), int(courses[course, OF_COURSE.last])
-    closed, length = courses[course, OF_COURSE.closed] > 0.0, courses[course, OF_COURSE.length]
-    before = slots[k, AT.s]
-    s, offset = project(tracks, first, last, closed, slots[k, AT.state + X], slots[k, AT.state + Y], before)
-    gained = s - before
-    if closed and not 0.0 <= s < length:
-        s -= length * math.floor(s / length)
-    slots[k, AT.s], slots[k, AT.offset] = s, offset
-    heading, curvature, left, right = section(tracks, first, last, closed, s)
-    slots[k, AT.heading], slots[k, AT.curvature] = heading, curvature
-    slots[k, AT.left], slots[k, AT.right] = left, right
-    return gained
 
 
 def edge_clearance(slot: Any, car: Any) -> Scalar:

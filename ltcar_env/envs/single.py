@@ -10,7 +10,8 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from ltcar_env.core import checks
-from ltcar_env.envs import engine
+from ltcar_env.core.checks import Array
+from ltcar_env.envs import engine, snapshot
 from ltcar_env.envs.batch import Batch, Observations
 from ltcar_env.envs.chance import KEYS
 from ltcar_env.envs.display import RENDER_MODES, Display
@@ -65,9 +66,25 @@ class CarEnv(gymnasium.Env[Observations, Any]):
             self._seeded_from = self.np_random
         observations, reports = self._batch.reset(_ONLY_SLOT, wishes)
         self._lap_times = ()
+        return self._begin(observations, reports)
+
+    def _begin(self, observations: Observations, reports: Array) -> tuple[Observations, Info]:
+        # A step is a few microseconds, so its arguments are put together once.
+        (self._step_arguments,) = self._batch.arguments(engine.STEP, *self._batch.outputs())
+        self._observation, self._report = self._step_arguments[engine.OUTPUTS]
         if self._display:
-            self._display.update(self._batch)
-        return observations[0], self._batch.info(reports[0], ())
+            self._display.update(self._batch, restart=True)
+        return observations[0], self._batch.info(reports[0], self._lap_times)
+
+    def get_state(self) -> dict[str, Any]:
+        """All that changes as the environment runs, random numbers included, as versioned plain data."""
+        return snapshot.take(self._batch, [self._lap_times])
+
+    def set_state(self, state: Mapping[str, Any]) -> tuple[Observations, Info]:
+        """Go back to a result of `get_state`, from an environment with the same options. Returns as `reset`."""
+        (self._lap_times,) = snapshot.restore(self._batch, state)
+        self._seeded_from = self.np_random
+        return self._begin(*self._batch.run(engine.LOOK)[:2])
 
     def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, Info]:
         batch = self._batch
@@ -81,15 +98,21 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         ):
             action = checks.array("action", action, self._action_shape)
         batch.actions[0, : len(action)] = action
-        observations, reports, events = batch.run(engine.STEP)
-        report = reports[0]
+        events = batch.task.run(*self._step_arguments)
+        report = self._report.flatten()
         reason = report.item(AT.reason)
         if events and (lap_time := report.item(AT.lap_time)):
             self._lap_times += (lap_time,)
         if self._display:
             self._display.update(batch)
         info = batch.info(report, self._lap_times)
-        return observations[0], report.item(AT.reward), reason >= FINISHED, reason == TIME_LIMIT, info
+        return (
+            self._observation.flatten(),
+            report.item(AT.reward),
+            reason >= FINISHED,
+            reason == TIME_LIMIT,
+            info,
+        )
 
     def show_prediction(self, states: ArrayLike | None) -> None:
         """Draw a predicted trajectory, whose rows start with x and y, until the next call or reset."""

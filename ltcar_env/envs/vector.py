@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.envs import engine
+from ltcar_env.envs import engine, snapshot
 from ltcar_env.envs.batch import Batch, Indices, Observations
 from ltcar_env.envs.chance import KEYS
 from ltcar_env.envs.display import Display
@@ -208,6 +208,20 @@ class CarVectorEnv(VectorEnv):
             info |= {"reason": _REASONS[reports[:, AT.reason].astype(np.intp)], "_reason": over}
             info |= {"is_success": self._batch.task.succeeded(reports) & over, "_is_success": over}
         return info
+
+    def get_state(self) -> dict[str, Any]:
+        """All that changes as the environment runs, random numbers included, as versioned plain data."""
+        return snapshot.take(self._batch, self._lap_times.tolist())
+
+    def set_state(self, state: Mapping[str, Any]) -> tuple[Observations, Info]:
+        """Go back to a result of `get_state`, from an environment with the same options. Returns as `reset`."""
+        for k, times in enumerate(snapshot.restore(self._batch, state)):
+            self._lap_times[k] = times
+        observations, reports, _ = self._batch.run(engine.LOOK)
+        self._ended = np.flatnonzero(reports[:, AT.reason] != GOING)
+        if self._display:
+            self._display.update(self._batch, restart=True)
+        return observations, self._info(reports, np.ones(self.num_envs, bool), events=True)
 
     def render(self) -> Any:
         """A frame for each of the first 16 slots."""

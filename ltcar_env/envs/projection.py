@@ -1,0 +1,104 @@
+"""Each car's place on its track.
+
+A moving car is nearly always one Newton step from where its speed says it should be. That case runs as SIMD;
+the rest go to the track's own search.
+"""
+
+import math
+
+from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, sin, where
+from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.layout import AT, COURSE, OF_COURSE, SETTINGS, SLOT
+from ltcar_env.envs.stage import stage
+from ltcar_env.model.dynamics import VX, X, Y
+from ltcar_env.track import table
+from ltcar_env.track.projection import project
+
+_GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
+_CLOSE_ENOUGH = 5e-3  # Of the spacing. What a step of this size leaves is under a micrometre.
+
+
+@simd_kernel
+def _project_nearby(k: Scalar, settings: Row, slots: Table, courses: Table, tracks: Table) -> None:
+    slot = SLOT.read(slots[k])
+    course = COURSE.read(courses[slot.course])
+    spacing, per_spacing, segments = course.spacing, 1.0 / course.spacing, course.last - course.first
+
+    def from_node(number: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+        """The node's row, and how far the car is ahead of it and to its left."""
+        row = (
+            course.first + number - course.closed * segments * floor((number + 0.5) / maximum(segments, 1.0))
+        )
+        node = tracks[row]
+        east, north = slot.state[X] - node[table.X], slot.state[Y] - node[table.Y]
+        c, s = node[table.COS_HEADING], node[table.SIN_HEADING]
+        return row, east * c + north * s, north * c - east * s
+
+    travel = where(slot.steps > 0.0, slot.state[VX] * SETTINGS.read(settings).dt, 0.0)
+    nearest = clip(
+        floor((slot.s + travel) * per_spacing + 0.5),
+        course.closed * -segments,
+        (1.0 + course.closed) * segments,
+    )
+    row, ahead, left = from_node(nearest)
+    guess = nearest + per_spacing * ahead / maximum(1.0 - tracks[row][table.CURVATURE] * left, 0.1)
+
+    number = floor(guess)
+    row, ahead, left = from_node(number)
+    here, there, distance = tracks[row], tracks[row + 1.0], (guess - number) * spacing
+    rate = (there[table.CURVATURE] - here[table.CURVATURE]) * per_spacing
+
+    def turn(distance: Scalar) -> Scalar:
+        return distance * (here[table.CURVATURE] + 0.5 * rate * distance)
+
+    ahead -= distance * sum(weight * cos(turn(place * distance)) for place, weight in _GAUSS)
+    left -= distance * sum(weight * sin(turn(place * distance)) for place, weight in _GAUSS)
+    c, s = cos(turn(distance)), sin(turn(distance))
+    ahead, left = ahead * c + left * s, left * c - ahead * s
+    curvature = here[table.CURVATURE] + rate * distance
+    slope = 1.0 - curvature * left
+    step = ahead / slope
+    step *= 1.0 + 0.5 * step * rate * left / slope
+    distance += step
+    share = distance * per_spacing
+    found = (abs(step) < _CLOSE_ENOUGH * spacing) & (slope > 0.2) & (abs(share - 0.5) < 0.5 + 1e-9)
+    found &= (abs(guess - nearest) < 4.0) & (
+        (course.closed > 0.0) | ((number > -0.5) & (number < segments - 0.5))
+    )
+    SLOT.write(
+        slots[k],
+        found=where(found, 1.0, 0.0),
+        gained=number * spacing + distance - slot.s,
+        s=where(found, (row - course.first) * spacing + distance, slot.s),
+        offset=left - 0.5 * curvature * ahead * step,
+        heading=here[table.HEADING] + turn(distance),
+        curvature=here[table.CURVATURE] + rate * distance,
+        left=here[table.WIDTH_LEFT] + share * (there[table.WIDTH_LEFT] - here[table.WIDTH_LEFT]),
+        right=here[table.WIDTH_RIGHT] + share * (there[table.WIDTH_RIGHT] - here[table.WIDTH_RIGHT]),
+    )
+
+
+@stage
+def extent(course: Array) -> tuple[int, int, bool]:
+    """A track's first and last row, and whether it is closed."""
+    return int(course[OF_COURSE.first]), int(course[OF_COURSE.last]), course[OF_COURSE.closed] > 0.0
+
+
+@stage
+def find_on_tracks(settings: Array, slots: Array, courses: Array, tracks: Array) -> None:
+    """Move each slot's arc length to its car, and note the metres gained and the track there."""
+    _project_nearby(0, len(slots), settings, slots, courses, tracks)
+    for k in range(len(slots)):
+        slot, course = slots[k], courses[int(slots[k, AT.course])]
+        if slot[AT.found] or not course[OF_COURSE.length]:
+            continue
+        (first, last, closed), length = extent(course), course[OF_COURSE.length]
+        s, slot[AT.offset] = project(
+            tracks, first, last, closed, slot[AT.state + X], slot[AT.state + Y], slot[AT.s]
+        )
+        slot[AT.gained] = s - slot[AT.s]
+        slot[AT.s] = s = s - length * math.floor(s / length) if closed else s
+        slot[AT.heading], slot[AT.curvature], slot[AT.left], slot[AT.right] = table.section(
+            tracks, first, last, closed, s
+        )
