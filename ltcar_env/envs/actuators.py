@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ltcar_env.compiler.expression import Scalar, clip, floor, maximum, minimum, repeat, sqrt, where
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.kernel import Row, Table, serial_kernel, simd_kernel
 from ltcar_env.envs.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT
 from ltcar_env.model.dynamics import GRAVITY, STEER, VX, Car
 from ltcar_env.model.integrator import substep
@@ -57,8 +57,7 @@ def _only_if(
     return repeat(flag, lambda _, given: change(given), values)
 
 
-@simd_kernel
-def advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table) -> None:
+def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.read(cars[slot.car])
     model, limits, velocity = Car.unpack(car.model), Limits(*car.limits), slot.state[VX:]
@@ -110,3 +109,7 @@ def advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, a
         time=(slot.steps + 1.0) * setting.dt,
         reason=where(sound | (slot.reason > 0.0), slot.reason, DIVERGED),
     )
+
+
+advance_one = serial_kernel(_advance)
+advance_many = simd_kernel(_advance)

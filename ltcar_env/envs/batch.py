@@ -137,12 +137,13 @@ class Batch:
         """The observations, the reports, and the number of slots that ended an episode or a lap."""
         observations, reports = into or self.outputs()
         own, *rest = self.arguments(mode, observations, reports)
+        loop = self.task.loops.one if self.size == 1 else self.task.loops.many
         if not rest:
-            return observations, reports, self.task.run(*own)
+            return observations, reports, loop(*own)
         if self._pool is None or self._pool[0] != os.getpid():  # Threads do not survive a fork.
             self._pool = os.getpid(), ThreadPoolExecutor(len(self._ranges) - 1, "ltcar")
-        others = [self._pool[1].submit(self.task.run, *arguments) for arguments in rest]
-        events = self.task.run(*own)
+        others = [self._pool[1].submit(loop, *arguments) for arguments in rest]
+        events = loop(*own)
         return observations, reports, events + sum(other.result() for other in others)
 
     def info(self, report: Array, lap_times: tuple[float, ...]) -> dict[str, Any]:

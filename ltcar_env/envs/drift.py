@@ -41,7 +41,7 @@ class DriftTarget(NamedTuple):
 
 class Drift(Task):
     name = "Drift"
-    run = staticmethod(drift_kernels.run)
+    loops = drift_kernels.LOOPS
     reported = ("drift_error", "held")
     course_name = "target"
     placements = ()

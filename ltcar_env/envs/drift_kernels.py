@@ -97,4 +97,4 @@ def observe(k: Scalar, _: Row, slots: Table, cars: Table, __: Table, seen: Table
     ]
 
 
-run = compile_task(__name__, begin, nothing, judge, observe)
+LOOPS = compile_task(__name__, begin, nothing, judge, observe)

@@ -12,11 +12,11 @@ that `begin` takes one slot:
 
 import types
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ltcar_env.compiler.jit import compile_cached
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.actuators import advance
+from ltcar_env.envs.actuators import advance_many, advance_one
 from ltcar_env.envs.chance import normal_pair, uniform
 from ltcar_env.envs.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.stage import stage
@@ -28,6 +28,7 @@ OBSERVATION_BOUND = 10.0
 BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
 
 # Each task's copy of `_run` sees its own.
+_advance: Any = None
 _begin: Any = None
 _locate: Any = None
 _judge: Any = None
@@ -122,7 +123,7 @@ def _run(
                 if slots[k, AT.reason] != GOING and slots[k, AT.phase] == UNDER_WAY:
                     slots[k, AT.phase] = UNDRAWN
         if mode < START:
-            advance(0, count, settings, slots, cars, queue, actions[low:high])
+            _advance(0, count, settings, slots, cars, queue, actions[low:high])
         if mode != LOOK:
             for k in range(count):
                 if slots[k, AT.phase] != UNDER_WAY:
@@ -148,12 +149,20 @@ def nothing(*_: Array) -> None:
     """A stage that a task does not need."""
 
 
-def compile_task(
-    module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing
-) -> Callable[..., int]:
-    """The loop with these stages. It returns how many slots ended an episode or a lap."""
+class Loops(NamedTuple):
+    """Each returns how many slots ended an episode or a lap. They give the same bits."""
+
+    one: Callable[..., int]
+    many: Callable[..., int]
+
+
+def compile_task(module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing) -> Loops:
+    """The loops with these stages, each compiled when it is first called."""
     # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
     stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
-    function = types.FunctionType(_run.__code__, globals() | stages)
-    function.__name__ = function.__qualname__ = f"run_{module.rpartition('.')[2]}"
-    return compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True)
+    loops = []
+    for name, advance in zip(Loops._fields, (advance_one, advance_many), strict=True):
+        function = types.FunctionType(_run.__code__, globals() | stages | {"_advance": advance})
+        function.__name__ = function.__qualname__ = f"{module.rpartition('.')[2]}_{name}"
+        loops.append(compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True))
+    return Loops(*loops)

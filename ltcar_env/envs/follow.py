@@ -30,7 +30,7 @@ _NEAR = 2.0  # Wheelbases, beyond a step or two, within which a place counts as 
 
 class Follow(Task):
     name = "Follow"
-    run = staticmethod(follow_kernels.run)
+    loops = follow_kernels.LOOPS
     reported = ("progress", "lateral_error", "clearance", "plan_time", "laps")
     course_name = "plan"
     placements = ("offset", "time")

@@ -214,4 +214,4 @@ def observe(
     seen[k] = values
 
 
-run = compile_task(__name__, begin, locate, judge, observe)
+LOOPS = compile_task(__name__, begin, locate, judge, observe)

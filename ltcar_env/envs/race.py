@@ -33,7 +33,7 @@ _ROAD_WIDTH = 12.0 / 1.8  # Of a random circuit, in car widths.
 
 class Race(Task):
     name = "Race"
-    run = staticmethod(race_kernels.run)
+    loops = race_kernels.LOOPS
     reported = ("progress", "s", "lateral_error", "clearance", "laps")
     course_name = "track"
     placements = ("s", "offset", "speed")

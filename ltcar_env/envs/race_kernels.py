@@ -166,4 +166,4 @@ def scan(settings: Array, slots: Array, _: Array, courses: Array, seen: Array, t
             )
 
 
-run = compile_task(__name__, begin, locate, judge, observe, scan)
+LOOPS = compile_task(__name__, begin, locate, judge, observe, scan)

@@ -12,7 +12,14 @@ ENVIRONMENTS = {f"LTCar/{task}-v0": task for task in ("Race", "Follow", "Drift")
 def register_environments() -> None:
     for env_id, task in ENVIRONMENTS.items():
         start = f"ltcar_env.envs.{task.lower()}:{task}"
-        gymnasium.register(env_id, entry_point=f"{start}Env", vector_entry_point=f"{start}VectorEnv")
+        gymnasium.register(
+            env_id,
+            entry_point=f"{start}Env",
+            vector_entry_point=f"{start}VectorEnv",
+            # The environments make these wrappers' checks themselves, and the tests run the full checker.
+            order_enforce=False,
+            disable_env_checker=True,
+        )
 
 
 def make_sb3_env(env_id: str, num_envs: int = 1, *, seed: int | None = None, **options: Any) -> Any:

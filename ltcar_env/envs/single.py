@@ -73,7 +73,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         (self._step_arguments,) = self._batch.arguments(engine.STEP, *self._batch.outputs())
         self._observation, self._report = self._step_arguments[engine.OUTPUTS]
         if self._display:
-            self._display.update(self._batch, restart=True)
+            self._display.update(self._batch, True)
         return observations[0], self._batch.info(reports[0], self._lap_times)
 
     def get_state(self) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         ):
             action = checks.array("action", action, self._action_shape)
         batch.actions[0, : len(action)] = action
-        events = batch.task.run(*self._step_arguments)
+        events = batch.task.loops.one(*self._step_arguments)
         report = self._report.flatten()
         reason = report.item(AT.reason)
         if events and (lap_time := report.item(AT.lap_time)):

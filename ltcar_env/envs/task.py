@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine import Loops
 from ltcar_env.envs.layout import AT, FINISHED
 from ltcar_env.envs.options import MAX_DT, Options
 from ltcar_env.model.vehicle import Vehicle
@@ -23,8 +24,7 @@ DEFAULT_DT = 0.02
 
 class Task(ABC):
     name: ClassVar[str]
-    run: ClassVar[Callable[..., int]]
-    """The compiled loop, from `engine.compile_task`."""
+    loops: ClassVar[Loops]
     reported: ClassVar[tuple[str, ...]]
     """The numbers in `info`, beside those of every task."""
     course_name: ClassVar[str]

@@ -1,0 +1,148 @@
+"""Trained policies as plain arrays, which run without torch."""
+
+import os
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import ArrayLike, NDArray
+
+from ltcar_env.core import checks, files
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+
+FORMAT, VERSION = "ltcar-policy", 1
+MAX_FILE_BYTES = 100_000_000
+SHIPPED = ("race", "follow", "drift")
+_FOLDER = Path(__file__).with_name("policies")
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "linear": lambda x: x,
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0.0),
+    "elu": lambda x: np.where(x > 0.0, x, np.expm1(np.minimum(x, 0.0))),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """activation(weights @ x + biases), kept within `low` and `high` if they are given."""
+
+    weights: Array
+    biases: Array
+    activation: str = "linear"
+    low: Array | None = None
+    high: Array | None = None
+
+    def __post_init__(self) -> None:
+        weights = checks.array("weights", self.weights, (None, None))
+        object.__setattr__(self, "weights", weights)
+        checks.choice("activation", self.activation, ACTIVATIONS)
+        bounded = self.low is not None or self.high is not None
+        for name in ("biases", "low", "high") if bounded else ("biases",):
+            object.__setattr__(self, name, checks.array(name, getattr(self, name), (len(weights),)))
+
+    def __call__(self, x: Array) -> Array:
+        y = ACTIVATIONS[self.activation](x @ self.weights.T + self.biases)
+        return y if self.low is None else np.clip(y, self.low, self.high)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    """`policy(observation)` is the action, for one observation or a batch of them."""
+
+    layers: tuple[Layer, ...]
+    env_id: str
+    options: Mapping[str, Any]
+    """The options of `gymnasium.make` that it was trained with and that shape what it sees and does."""
+
+    def __post_init__(self) -> None:
+        if not self.layers or any(len(a.weights) != b.weights.shape[1] for a, b in pairwise(self.layers)):
+            raise InputError("a policy needs layers, each as wide as the one before it is high")
+        if not isinstance(self.env_id, str) or not isinstance(self.options, Mapping):
+            raise InputError("a policy's env_id must be text and its options a table")
+
+    def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
+        x, size = checks.array("observation", observation), self.layers[0].weights.shape[1]
+        if x.shape[-1:] != (size,):
+            raise InputError(
+                f"the policy takes observations of {size} values, not of shape {x.shape}; "
+                f"make {self.env_id!r} with the policy's options"
+            )
+        for layer in self.layers:
+            x = layer(x)
+        return x.astype(np.float32)
+
+    @classmethod
+    def from_sb3(
+        cls, model: Any, env_id: str = "LTCar/Race-v0", options: Mapping[str, Any] | None = None
+    ) -> "Policy":
+        """The deterministic actor of a Stable-Baselines3 model or of its .zip file.
+
+        It takes the `MlpPolicy` of PPO, A2C, SAC, TD3 and DDPG. A model's `VecNormalize` is built in, but a
+        .zip file does not hold one. Loading a .zip file runs code from it, so it must be trusted.
+        """
+        from ltcar_env.control.policy_conversion import layers_of
+
+        return cls(tuple(Layer(**layer) for layer in layers_of(model)), env_id, dict(options or {}))
+
+    def save(self, path: files.PathLike) -> None:
+        """Write versioned JSON, with the single precision that networks are trained in."""
+        layers = [
+            {
+                name: value.astype(np.float32) if isinstance(value, np.ndarray) else value
+                for name, value in vars(layer).items()
+            }
+            for layer in self.layers
+        ]
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "env_id": self.env_id,
+            "options": dict(self.options),
+        }
+        try:
+            content = orjson.dumps(document | {"layers": layers}, option=orjson.OPT_SERIALIZE_NUMPY)
+        except TypeError as error:
+            raise InputError(f"a saved policy's options must be plain data: {error}") from None
+        files.write_atomically(path, content + b"\n")
+
+    def __repr__(self) -> str:
+        sizes = [self.layers[0].weights.shape[1], *(len(layer.weights) for layer in self.layers)]
+        return f"<Policy for {self.env_id!r}: {' > '.join(map(str, sizes))}>"
+
+
+def load_policy(source: Policy | files.PathLike) -> Policy:
+    """A shipped policy ("race", "follow" or "drift"), or a file from `Policy.save`."""
+    if isinstance(source, Policy):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a policy is one of {', '.join(SHIPPED)}, or a file, not {reprlib.repr(source)}")
+    path = Path(source)
+    if source in SHIPPED or not (path.suffix or len(path.parts) > 1 or os.path.lexists(path)):
+        path = _FOLDER / f"{checks.choice('policy', str(source), SHIPPED)}.json"
+    content = files.read_bytes(path, MAX_FILE_BYTES)
+    if content.startswith(b"PK"):
+        raise InputError(f"{source} is an archive; convert a Stable-Baselines3 model with Policy.from_sb3")
+    try:
+        return _from_document(orjson.loads(files.decode(content)))
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"{source} is not valid JSON: {error}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _from_document(document: Any) -> Policy:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'not a policy: a policy is a JSON object with "format": "{FORMAT}"')
+    if (version := checks.integer("the policy's version", document.get("version"), at_least=1)) > VERSION:
+        raise InputError(f"the policy has format version {version}; upgrade ltcar to read it")
+    rows: Any = document.get("layers")
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError("the policy's layers must be a list of objects")
+    layers = tuple(Layer(**{name: row.get(name) for name in Layer.__annotations__}) for row in rows)
+    return Policy(layers, document.get("env_id"), document.get("options"))  # type: ignore[arg-type]
