@@ -19,7 +19,7 @@ from ltcar_env.control.policy import Policy
 from ltcar_env.envs.registration import make_sb3_env
 
 DT = 0.06  # Three of the default steps: the same driving from a third of the samples.
-STEPS = {"race": 12_000_000, "follow": 6_000_000, "drift": 5_000_000}
+STEPS = {"race": 10_000_000, "follow": 6_000_000, "drift": 5_000_000}
 
 
 def courses(task):
@@ -65,7 +65,7 @@ def main():
         n_steps=64,
         batch_size=1024,
         n_epochs=5,
-        gamma=0.985 if task == "race" else 0.96,
+        gamma=0.99 if task == "race" else 0.96,
         learning_rate=lambda remaining: 1e-3 * remaining,
         policy_kwargs={"log_std_init": -1.0},
         seed=arguments.seed,

@@ -156,7 +156,9 @@ class Loops(NamedTuple):
     many: Callable[..., int]
 
 
-def compile_task(module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing) -> Loops:
+def compile_task(
+    module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing
+) -> Loops:
     """The loops with these stages, each compiled when it is first called."""
     # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
     stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}

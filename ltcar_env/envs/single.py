@@ -73,7 +73,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         (self._step_arguments,) = self._batch.arguments(engine.STEP, *self._batch.outputs())
         self._observation, self._report = self._step_arguments[engine.OUTPUTS]
         if self._display:
-            self._display.update(self._batch, True)
+            self._display.update(self._batch, restart=True)
         return observations[0], self._batch.info(reports[0], self._lap_times)
 
     def get_state(self) -> dict[str, Any]:

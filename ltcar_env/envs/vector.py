@@ -220,7 +220,7 @@ class CarVectorEnv(VectorEnv):
         observations, reports, _ = self._batch.run(engine.LOOK)
         self._ended = np.flatnonzero(reports[:, AT.reason] != GOING)
         if self._display:
-            self._display.update(self._batch, True)
+            self._display.update(self._batch, restart=True)
         return observations, self._info(reports, np.ones(self.num_envs, bool), events=True)
 
     def render(self) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ltcar_env.core.checks import Array
+from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.track.geometry import Track
 
 
@@ -15,3 +16,19 @@ class Backdrop:
     """A plan's positions."""
     obstacles: Array | None = None
     """Rows of x, y and radius."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scene:
+    """One instant."""
+
+    backdrop: Backdrop
+    vehicle: Vehicle
+    state: Array
+    inputs: Array
+    time: float
+    trail: Array
+    """The latest positions, `dt` apart and ending with the present one."""
+    dt: float
+    prediction: Array | None = None
+    caption: str = ""
