@@ -19,7 +19,7 @@ from ltcar_env.control.policy import Policy
 from ltcar_env.envs.registration import make_sb3_env
 
 DT = 0.06  # Three of the default steps: the same driving from a third of the samples.
-STEPS = {"race": 10_000_000, "follow": 6_000_000, "drift": 5_000_000}
+STEPS = {"race": 10_000_000, "follow": 5_000_000, "drift": 3_000_000}
 
 
 def courses(task):
@@ -33,9 +33,11 @@ def courses(task):
     unseen = [lt.random_track(seed) for seed in range(1000, 1020)]
     if task == "race":
         return {"track": seen}, {"track": unseen, "start": "standing", "per_slot": True}
-    plans = [lt.plan(track, "max", "gt", grip=random.uniform(0.6, 0.9)) for track in seen[:40]]
+    plans = [lt.plan(track, "max", "gt", grip=random.uniform(0.6, 0.9)) for track in seen[:30]]
+    plans += [lt.fastest_lap(track, "gt", grip=0.9, margin=0.5, max_iterations=200) for track in seen[30:45]]
+    plans = [plan for plan in plans if plan.status == "converged"]
     tests = [lt.plan(track, "max", "gt", grip=0.8) for track in unseen]
-    return {"plan": plans, "start": "random"}, {"plan": tests, "per_slot": True}
+    return {"plan": plans, "start": "random", "enforce_limits": True}, {"plan": tests, "per_slot": True}
 
 
 def successes(policy, options):
@@ -66,7 +68,7 @@ def main():
         batch_size=1024,
         n_epochs=5,
         gamma=0.99 if task == "race" else 0.96,
-        learning_rate=lambda remaining: 1e-3 * remaining,
+        learning_rate=lambda remaining: 1e-3 * max(remaining, 0.0),
         policy_kwargs={"log_std_init": -1.0},
         seed=arguments.seed,
         device="cpu",
@@ -76,9 +78,7 @@ def main():
 
     policy = Policy.from_sb3(model, env_id, {"dt": DT})
     policy.save(f"{task}.json")
-    print(
-        f"{successes(policy, test)} of 20 test episodes succeeded, after {time.process_time():.0f} s of CPU time."
-    )
+    print(f"{successes(policy, test)} of 20 test episodes succeeded. CPU time: {time.process_time():.0f} s.")
 
 
 if __name__ == "__main__":

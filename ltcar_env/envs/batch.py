@@ -33,6 +33,7 @@ from ltcar_env.envs.layout import (
 from ltcar_env.envs.task import Task
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import checked_states
+from ltcar_env.planning.request import MAX_SPEED
 
 Observations = NDArray[np.float32]
 Indices = NDArray[np.intp]
@@ -181,7 +182,8 @@ class Batch:
                     f"the index given as {name}", value, at_most=self.course_count - 1
                 )
             else:
-                wishes[name] = checks.number(name, value, at_least=-1e8, at_most=1e8)
+                bound = MAX_SPEED if name == "speed" else 1e8
+                wishes[name] = checks.number(name, value, at_least=-bound, at_most=bound)
         if "state" in wishes and (clash := set(wishes) & set(task.placements)):
             raise InputError(
                 f"the reset option state sets the whole start; leave out {', '.join(sorted(clash))}"

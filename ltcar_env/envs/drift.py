@@ -143,7 +143,7 @@ def _drifts(car: Vehicle, speeds: Range, sideslips: Range, turn: str) -> list[Dr
         remedy = (
             f"choose a sideslip from {min(possible):.2f} to {max(possible):.2f}"
             if possible
-            else "try another speed, a rear-driven car with tires that lose grip past their peak, or give a target"
+            else "try another speed, or a rear-driven car whose tires lose grip past their peak"
         )
         raise InputError(
             f"the vehicle {car.name!r} has no counter-steering drift at {speeds[0]:g} to {speeds[1]:g} m/s "

@@ -1,6 +1,7 @@
 """Race: laps of a track, as fast as possible."""
 
 import functools
+import numbers
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,7 +15,7 @@ from ltcar_env.envs import race_kernels
 from ltcar_env.envs.garage import grip_of
 from ltcar_env.envs.layout import AT, COURSE, SLOT
 from ltcar_env.envs.lookahead import COLUMNS, with_lookahead
-from ltcar_env.envs.options import MAX_LAPS, Options, one_or_many
+from ltcar_env.envs.options import MAX_LAPS, Options, is_list, one_or_many
 from ltcar_env.envs.race_kernels import STARTS
 from ltcar_env.envs.single import CarEnv
 from ltcar_env.envs.task import DEFAULT_DT, Task, checked_dt, stacked, track_course
@@ -89,9 +90,9 @@ class Race(Task):
         widths = track.width_left + track.width_right
         if widths.min() <= self._widest:
             raise InputError(
-                f"the track {track.name!r} is {widths.min():.3g} m wide at s = {track.s[widths.argmin()]:.0f} m, "
-                f"but the car is {self._widest:g} m wide; choose a smaller vehicle, or widen the track "
-                "with load_track(..., width=)"
+                f"the track {track.name!r} is {widths.min():.3g} m wide at "
+                f"s = {track.s[widths.argmin()]:.0f} m, but the car is {self._widest:g} m wide; "
+                "choose a smaller vehicle, or widen the track with load_track(..., width=)"
             )
         return track
 
@@ -123,42 +124,27 @@ class Race(Task):
             self.courses[k] = COURSE.pack(**track_course(track, first))
 
     def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
-        course = int(slot[AT.course])
-        track = self.tracks[course]
-        if "state" in wishes:
-            s, offset, speed = _arc_length(track, wishes["state"]), 0.0, 0.0
-        else:
-            s = wishes.get("s", slot[AT.s])
-            offset = wishes.get("offset", 0.0 if "s" in wishes else slot[AT.offset])
-            speed = wishes.get("speed")
-            if speed is None:
-                speed = min(
-                    slot[AT.state + VX], race_kernels.safe_speed(car, self.courses[course], *self.tables, s)
-                )
+        track, (tracks,) = self.tracks[int(slot[AT.course])], self.tables
+        course = self.courses[int(slot[AT.course])]
+        s = _arc_length(track, wishes["state"]) if "state" in wishes else wishes.get("s", slot[AT.s])
         s = s % track.length if track.closed else s
-        race_kernels.put(slot, car, self.courses[course], *self.tables, float(s), float(offset), float(speed))
+        offset = wishes.get("offset", 0.0 if "s" in wishes else slot[AT.offset])
+        speed = wishes.get("speed", min(slot[AT.state + VX], race_kernels.safe_speed(car, course, tracks, s)))
+        race_kernels.put(slot, car, course, tracks, s, offset, speed)
         if "state" in wishes:
-            slot[SLOT["state"]] = wishes["state"]
+            slot[SLOT["state"]], slot[SLOT["inputs"]] = wishes["state"], 0.0
 
     def backdrop(self, course: int) -> Backdrop:
         return Backdrop(self.tracks[course])
 
 
 def _sources(track: Any) -> list[Any]:
-    """A list holds several tracks, unless it is a list of points. A tuple of two files is one track's edges."""
-    if not isinstance(track, list | tuple):
-        return [track]
+    """A list holds several tracks, unless it holds points. A tuple of two files is one track's edges."""
     entries = one_or_many("track", track)
-    if (
-        isinstance(track, tuple)
-        and len(track) == 2
-        and all(isinstance(e, str | os.PathLike) and os.path.isfile(e) for e in track)
-    ):
-        return [track]
-    is_point = isinstance(entries[0], list | tuple | np.ndarray) and all(
-        np.isscalar(v) and not isinstance(v, str) for v in entries[0]
-    )
-    return [track] if is_point else entries
+    are_files = all(isinstance(entry, str | os.PathLike) and os.path.lexists(entry) for entry in entries)
+    are_edges = isinstance(track, tuple) and len(entries) == 2 and are_files
+    are_points = is_list(entries[0]) and all(isinstance(value, numbers.Real) for value in entries[0])
+    return [track] if are_edges or are_points else entries
 
 
 def _arc_length(track: Track, state: Array) -> float:

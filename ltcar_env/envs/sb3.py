@@ -26,7 +26,7 @@ class SB3VecEnv(VecEnv):
         made = gymnasium.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         self.env = cast(CarVectorEnv, made)
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
-        self.metadata = self.metadata | {"render_fps": self.env.metadata["render_fps"]}
+        self.metadata: dict[str, Any] = self.metadata | {"render_fps": self.env.metadata["render_fps"]}
         self._actions: Any = None
         self._returns = np.zeros(num_envs)
         self._began = time.monotonic()

@@ -81,7 +81,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         return snapshot.take(self._batch, [self._lap_times])
 
     def set_state(self, state: Mapping[str, Any]) -> tuple[Observations, Info]:
-        """Go back to a result of `get_state`, from an environment with the same options. Returns as `reset`."""
+        """Go back to a result of `get_state`, taken with the same options. Returns what `reset` does."""
         (self._lap_times,) = snapshot.restore(self._batch, state)
         self._seeded_from = self.np_random
         return self._begin(*self._batch.run(engine.LOOK)[:2])

@@ -214,7 +214,7 @@ class CarVectorEnv(VectorEnv):
         return snapshot.take(self._batch, self._lap_times.tolist())
 
     def set_state(self, state: Mapping[str, Any]) -> tuple[Observations, Info]:
-        """Go back to a result of `get_state`, from an environment with the same options. Returns as `reset`."""
+        """Go back to a result of `get_state`, taken with the same options. Returns what `reset` does."""
         for k, times in enumerate(snapshot.restore(self._batch, state)):
             self._lap_times[k] = times
         observations, reports, _ = self._batch.run(engine.LOOK)
