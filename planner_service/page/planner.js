@@ -12,8 +12,11 @@ export class Planner {
     this.tracks = tracks;
     this.car = car;
     this.view = new PlanView();
-    this.grip = new Slider(byId("goal-sliders"), "grip", "Grip used", (share) => `${fixed(100 * share, 0)}%`);
+    [this.grip, this.lapGrip] = ["grip", "lap-grip"].map(
+      (id) => new Slider(byId("goal-sliders"), id, "Grip used", (share) => `${fixed(100 * share, 0)}%`),
+    );
     this.grip.set(0.3, 1, 0.01, 0.9);
+    this.lapGrip.set(0.3, 1, 0.01, 1);
     this.speed = new Slider(byId("goal-sliders"), "speed", "Speed", describeSpeed);
     car.fitSpeed(this.speed);
     car.addEventListener("preset", () => car.fitSpeed(this.speed));
@@ -34,7 +37,7 @@ export class Planner {
         max: { speed: "max", grip: this.grip.value },
         speed: { speed: this.speed.value },
         track: { speed: "track" },
-        lap: { grip: this.grip.value },
+        lap: { grip: this.lapGrip.value },
       }[goal],
     };
     showError(null);
@@ -87,7 +90,8 @@ export class Planner {
   }
 
   #showGoal() {
-    this.grip.row.hidden = !["max", "lap"].includes(byId("goal").value);
+    this.grip.row.hidden = byId("goal").value !== "max";
+    this.lapGrip.row.hidden = byId("goal").value !== "lap";
     this.speed.row.hidden = byId("goal").value !== "speed";
   }
 

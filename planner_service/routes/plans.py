@@ -103,6 +103,12 @@ class CurveRequest(TrackingRequest):
     limits: bool = Field(False, description=_LIMITS)
 
 
+class LapRequest(SolveRequest):
+    track: TrackSource = Field(description=TRACK_MEANING)
+    grip: float = Field(1.0, gt=0, le=1, description="The share of the grip that the lap may count on.")
+    margin: float = Field(0.0, ge=0, le=100, description="Distance to keep clear of each edge, m.")
+
+
 def plan(request: PlanRequest, call: Call) -> dict[str, Any]:
     """Follow a track or a path at a speed
 
@@ -122,6 +128,16 @@ def plan_curve(request: CurveRequest, call: Call) -> dict[str, Any]:
     The trajectory nearest to the given states and inputs in weighted least squares.
     """
     return request.answer(lt.plan_curve(**request.arguments(call)))
+
+
+def fastest_lap(request: LapRequest, call: Call) -> dict[str, Any]:
+    """Find the fastest lap
+
+    The minimum-time trajectory between the edges; its `duration` is the lap time. A closed track gives a flying
+    lap. An open one starts from rest, or from `start`. `dt` is shortened to fit a whole number of steps.
+    """
+    track = build_track(request.track)
+    return request.answer(lt.fastest_lap(track, max_steps=MAX_STEPS, **request.arguments(call, "track")))
 
 
 OPERATIONS = (
@@ -163,6 +179,16 @@ OPERATIONS = (
                 "dt": 0.1,
                 "start": [0, 0.5, 0, 20, 0, 0],
             }
+        },
+    ),
+    Operation(
+        path="/v1/fastest-lap",
+        run=fastest_lap,
+        request=LapRequest,
+        answer=Plan,
+        examples={
+            "A flying lap": {"track": "oval", "vehicle": "gt", "fields": ["duration", "iterations"]},
+            "From rest, with room for a controller": {"track": "lane-change", "grip": 0.9, "margin": 0.3},
         },
     ),
 )

@@ -46,6 +46,9 @@ def simulate(request: SimulationRequest, call: Call) -> dict[str, Any]:
         if time.monotonic() > end:
             raise Refusal(504, f"only {k} steps were done by the deadline; send fewer at a time", "inputs")
         states[k + 1] = car.step(states[k], held, request.dt)
+        if not math.isfinite(states[k + 1].sum()):
+            message = f"the state overflowed in step {k}; check that the vehicle's parameters belong together"
+            raise Refusal(422, message, "vehicle")
     return {
         "time": np.arange(len(states)) * request.dt,
         "states": states,

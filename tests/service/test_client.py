@@ -38,6 +38,13 @@ def test_plan_curve_with_a_warm_start_and_simulate(client):
         np.testing.assert_allclose(values, getattr(first, name), rtol=1e-9, atol=1e-9)
 
 
+def test_fastest_lap(client):
+    assert (
+        client.fastest_lap("chicane", "gt", margin=0.2).to_json()
+        == lt.fastest_lap("chicane", "gt", margin=0.2).to_json()
+    )
+
+
 def test_equilibria(client):
     asked = {"speed": 20, "radius": -50, "drive": "all", "disconnected": True}
     remote, local = client.equilibria("gt", **asked), lt.equilibria("gt", **asked)
@@ -61,7 +68,8 @@ def test_tracks_and_vehicles(client):
     assert client.healthy() and client.bundled_tracks() == lt.bundled_tracks()
     assert client.vehicles()["f1tenth"] == lt.load_vehicle("f1tenth")
     content, options = b"0,0\n50,0\n90,20\n", {"scale": 0.5, "closed": False, "width": None}
-    assert (track := client.parse_track(content, **options)) == lt.parse_track(content, **options)
+    track = client.parse_track(content, **options)
+    assert track == lt.parse_track(content, **options)
     np.testing.assert_array_equal(client.track_nodes(track)["y"], track.y)
 
 

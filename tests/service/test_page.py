@@ -67,6 +67,13 @@ def test_plan_compare_and_download(page):
     assert (lt.load_plan(download.value.path()).states == wet.states).all()
 
 
+def test_the_fastest_lap(page):
+    pick(page, "oval")
+    page.select_option("#goal", "lap")
+    plan(page)
+    expect(page.locator("#summary dd").first).to_have_text(f"{lt.fastest_lap('oval', 'gt').duration:.2f} s")
+
+
 def test_the_car_moves_and_the_plots_are_linked(page):
     pick(page, "skidpad")
     page.select_option("#goal", "speed")
@@ -132,6 +139,9 @@ def test_the_branch_follows_the_sliders_on_a_phone(page):
     limit = lt.equilibrium_branch(car, speed=40).largest_lateral_acceleration
     expect(page.locator("#handling")).to_contain_text(f"{limit:.2f} m/s")
     expect(page.locator("#branches figure").first).to_be_in_viewport()
+    near = picture(page, "#branches canvas >> nth=0")
+    page.check("#whole-branch")
+    assert picture(page, "#branches canvas >> nth=0") != near
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 

@@ -46,6 +46,8 @@ def refusal(answer, status=422):
         ("plan-curve", {"states": [CRUISE, [0, 1]]}, "states[1]", "6"),
         ("plan-curve", {"states": [CRUISE] * 3, "inputs": [[0, 0, 0]]}, "inputs", "shape"),
         ("plan-curve", {"states": [CRUISE] * (MAX_STEPS + 2)}, "states", str(MAX_STEPS + 1)),
+        ("fastest-lap", {"track": "oval", "dt": 1e-9}, "dt", f"{MAX_STEPS} steps"),
+        ("fastest-lap", {"track": "oval", "margin": -1}, "margin", "0"),
         ("simulate", {"start": CRUISE, "inputs": [[30, 0, 0]]}, "inputs", "radians"),
         ("simulate", {"start": [1e300] * 6, "inputs": [[0, 0, 0]]}, "start", "within"),
         ("equilibria", {"speed": 30}, "lateral_acceleration", "exactly one"),
