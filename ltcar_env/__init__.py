@@ -1,7 +1,10 @@
 """Plan and drive a car at the limit of its tires. Everything public is named here."""
 
-from ltcar_env.client import Client
+from ltcar_env.client import Client, ServiceError
+from ltcar_env.control.lqr import LQRTracker
+from ltcar_env.control.mpc import MPC
 from ltcar_env.core.errors import InputError
+from ltcar_env.envs.episode import run_episode
 from ltcar_env.envs.registration import register_environments as _register_environments
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.equilibrium.family import branch_family
@@ -22,10 +25,13 @@ from ltcar_env.track.loading import bundled_tracks, load_track, parse_track, tra
 from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 __all__ = [
+    "MPC",
     "Arc",
     "Client",
     "InputError",
+    "LQRTracker",
     "Plan",
+    "ServiceError",
     "Status",
     "Straight",
     "Tire",
@@ -46,6 +52,7 @@ __all__ = [
     "plan",
     "plan_curve",
     "random_track",
+    "run_episode",
     "track_from_pieces",
     "track_from_points",
     "understeer_gradient",

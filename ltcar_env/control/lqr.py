@@ -37,9 +37,15 @@ class LQRTracker:
         """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
         if self._reference is None:
             raise InputError("the tracker has no plan yet; call reset(plan) first")
-        x, inputs = checks.array("state", state, (6,)), np.empty(3)
-        self._reference.sample(self._reference.locate(x, checks.number("time", time)), x[YAW], self._row)
-        _feedback(0, 1, self._car, self._limits, self._row, x, inputs)
+        x = checks.array("state", state, (6,))
+        return self._inputs_at(self._reference.locate(x, checks.number("time", time)), x)
+
+    def _inputs_at(self, progress: float, state: Array) -> Array:
+        """The same, for a caller that knows how many of the plan's steps lie behind."""
+        assert self._reference is not None
+        inputs = np.empty(3)
+        self._reference.sample(progress, state[YAW], self._row)
+        _feedback(0, 1, self._car, self._limits, self._row, state, inputs)
         return inputs
 
 

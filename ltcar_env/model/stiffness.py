@@ -7,13 +7,15 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import GRAVITY, Car
 from ltcar_env.model.tire import BRAKE_FADE_SLOPE, BRAKE_FADE_SPEED, SLOWEST_PADDED_SPEED
 
+MAX_SPEED = 200.0  # m/s, of any state that users give.
+
 
 def fastest_decay(constants: Array) -> float:
     """The largest decay rate at any speed, in 1/s."""
     body, front, rear = Car.unpack(constants.tolist())
     sliding = lateral_decay(constants) / (SLOWEST_PADDED_SPEED * body.low_speed)
     braking = GRAVITY * max(front.d_x, rear.d_x) * BRAKE_FADE_SLOPE / (BRAKE_FADE_SPEED * body.low_speed)
-    return cast(float, max(sliding, braking))
+    return cast(float, max(sliding, braking) + 2.0 * body.drag * MAX_SPEED / body.mass)
 
 
 def lateral_decay(constants: Array) -> float:

@@ -47,24 +47,28 @@ class Exploration:
 
     def run(self, guess: Curve | None = None) -> Status:
         """Leave the best trajectory in the task. `guess` is tried before the gentle curves."""
-        is_warm = guess is not None and self._can_follow(guess)
+        is_warm = guess is not None and self.can_follow(guess, exact=True)
         if not is_warm and (stopped := self._morph_to_target(self._find_first_trajectory())):
             return stopped
-        return self._lower_barrier()
+        return self.lower_barrier()
 
-    def _can_follow(self, curve: Curve) -> bool:
+    def can_follow(self, curve: Curve, *, exact: bool = False) -> bool:
+        """Make the curve's projection the trajectory, and say if it stays near."""
         astray = math.dist(self.start[:2], curve.states[0, :2])
-        return self.task.project(curve, self.start) < 1.5 * astray + 2.0 * self.task.vehicle.wheelbase
+        return (
+            self.task.project(curve, self.start, exact=exact)
+            < 1.5 * astray + 2.0 * self.task.vehicle.wheelbase
+        )
 
     def _find_first_trajectory(self) -> Family:
         task, target, course = self.task, self.task.target, self.course
-        if self._drivable and self._can_follow(target):
+        if self._drivable and self.can_follow(target):
             return lambda _: target
         self._drivable = False
         if course is not None:
             for grip in _GENTLE_GRIPS:
                 gentle = course.limits.fastest(grip, course.speed, start=float(course.speed[0]))
-                if self._can_follow((family := self._speeding_up(course, gentle))(0.0)):
+                if self.can_follow((family := self._speeding_up(course, gentle))(0.0)):
                     return family
         if not math.isfinite(task.project(target, self.start)):
             task.coast(self.start)
@@ -108,7 +112,7 @@ class Exploration:
                 step *= 0.5
         return None
 
-    def _lower_barrier(self) -> Status:
+    def lower_barrier(self) -> Status:
         task, space = self.task, self.task.space
         self._morph, task.obstacles = 1.0, task.rules.obstacles
         self._aim(task.target)
@@ -127,7 +131,7 @@ class Exploration:
         for tightening in (1.0, 1e-1, 1e-2, 1e-3):
             status = self._solve_closely(weight, tightening)
             task.look_around(always=True)
-            if status is not Status.CONVERGED or space.slacks[1:].min() >= 0.0:
+            if status is not Status.CONVERGED or task.avoidable_slack() >= 0.0:
                 break
         return status
 
@@ -140,7 +144,7 @@ class Exploration:
     def _fitting_weight(self) -> float:
         """A barrier about as large as the cost that is left to remove, or as a broken limit."""
         space = self.task.space
-        breach = -float(space.slacks[1:].min())
+        breach = -self.task.avoidable_slack()
         return min(max(space.cost / self._cost_scale, breach, _FINAL), _HEAVIEST)
 
     def _solve_loosely(self, weight: float, iterations: int) -> Status:

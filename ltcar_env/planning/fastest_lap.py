@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
-from ltcar_env.planning.desired import MAX_STEPS, step_count
+from ltcar_env.planning.desired import MAX_STEPS, Timed, step_count
 from ltcar_env.planning.exploration import Exploration
 from ltcar_env.planning.lap_problem import MINIMUM_TIME
+from ltcar_env.planning.lap_run import Run
 from ltcar_env.planning.lap_search import LapSearch
 from ltcar_env.planning.launch import launch
 from ltcar_env.planning.outcome import finish
@@ -27,6 +28,7 @@ from ltcar_env.track.loading import load_track
 
 DEFAULT_ITERATIONS = 1000
 _SHARE_FOR_THE_SEARCH = 0.8
+_TOLERATED_LOSS = 1.002  # Of the lap time, if only a slower run of the search can be put on the time grid.
 
 
 def fastest_lap(
@@ -73,25 +75,39 @@ def fastest_lap(
         compile_passes(MINIMUM_TIME)
         compile_passes(TRACKING)
 
-    search = LapSearch(cautious, road, margin, dt, budget)
+    search = LapSearch(cautious, road, margin, dt, budget, 2 * max_steps)
     with budget.rationed(_SHARE_FOR_THE_SEARCH):
         if launched is None:
-            optimum = search.flying_lap().repeated(0.0, road.length).in_the_world(road)
+            search.fly()
         else:
-            lead_in, relative = launched
-            last = road.length + (lead_in.curve.s[0] if road.closed else 0.0)
-            optimum = lead_in.then(search.run_from(lead_in.curve.s[-1], relative, last).in_the_world(road))
+            s = launched[0].curve.s
+            search.run_from(s[-1], launched[1], road.length + (s[0] if road.closed else 0.0))
+        if grip < 1.0:
+            search.imitate_with(car)
 
-    steps = step_count(optimum.times[-1], dt, max_steps)
-    target = optimum.in_steps(steps)
-    rules = Rules(vehicle_limits=True, edges=True, edge_margin=margin)
-    task = Task(car, optimum.times[-1] / steps, target, lap_weights(car), rules, road)
-    exploration = Exploration(task, target.states[0] if first is None else first, budget, None)
-    status = exploration.run()
-    result = finish(
-        task,
-        status if search.status is Status.CONVERGED else search.status,
-        budget,
-        [*search.stages, *exploration.stages],
-    )
+    def in_the_world(run: Run) -> Timed:
+        if launched is not None:
+            return launched[0].then(run.in_the_world(road))
+        return run.closed(car, road.length)[0].repeated(0.0, road.length).in_the_world(road)
+
+    def exploration_of(optimum: Timed) -> Exploration:
+        steps = step_count(optimum.times[-1], dt, max_steps)
+        target, rules = optimum.in_steps(steps), Rules(vehicle_limits=True, edges=True, edge_margin=margin)
+        task = Task(car, optimum.times[-1] / steps, target, lap_weights(car), rules, road)
+        return Exploration(task, target.states[0] if first is None else first, budget, None)
+
+    fastest = None
+    for optimum in map(in_the_world, reversed(search.runs)):
+        fastest = fastest or optimum.times[-1]
+        exploration = exploration_of(optimum)
+        if exploration.can_follow(exploration.task.target, exact=True):
+            status = exploration.lower_barrier()
+            break
+    else:
+        status = exploration.run()
+    if search.status is not Status.CONVERGED:
+        status = search.status
+    elif status is Status.CONVERGED and optimum.times[-1] > _TOLERATED_LOSS * fastest:
+        status = Status.STALLED
+    result = finish(exploration.task, status, budget, [*search.stages, *exploration.stages])
     return dataclasses.replace(result, cost=result.duration)

@@ -19,7 +19,6 @@ from ltcar_env.solver.formulation import Formulation, Vector
 from ltcar_env.solver.passes import Passes
 
 OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, LAST_INPUTS = range(6)
-_INTERIOR = 0.99
 
 CONSTANTS = Record(
     car=CAR_SIZE,
@@ -31,7 +30,6 @@ CONSTANTS = Record(
 )
 DATA = Record(
     guess=8,  # The five states, then the inputs.
-    pull=1,  # A factor on the weights.
     length=1,  # To the next node.
     curvatures=3,  # At this node, halfway and at the next.
     cell_length=1,  # Of the node's share of the track, from halfway to the last node to halfway to the next.
@@ -78,7 +76,7 @@ class MinimumTime(Formulation):
         unused = sum(
             (given - used) ** 2 for given, used in zip(u[1:], free_inputs(self.limits, u)[1:], strict=True)
         )
-        return 0.5 * (self.own.pull * pulled + self.own.per_last_time * rough + unused)
+        return 0.5 * (pulled + self.own.per_last_time * rough + unused)
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
         driven = self.own.cell_length - self.own.cell_turn * x[OFFSET]
@@ -95,7 +93,7 @@ class MinimumTime(Formulation):
         return [*room, *(each * (1.0 / self.body.wheelbase) for each in metres), moving]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
-        return saturate(self.car, self.limits, x[FORWARD:LAST_INPUTS], u, _INTERIOR)
+        return saturate(self.car, self.limits, x[FORWARD:LAST_INPUTS], u)
 
     def _along(self, x: Vector) -> Scalar:
         along = x[FORWARD] * cos(x[HEADING_ERROR]) - x[SIDEWAYS] * sin(x[HEADING_ERROR])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model.stiffness import lateral_decay
 from ltcar_env.model.vehicle import Vehicle
@@ -39,11 +40,16 @@ class Run(NamedTuple):
         """On other nodes."""
         return Run(s, interpolated(s, self.s, self.states), held_means(s, self.s, self.inputs))
 
-    def meshed(self, vehicle: Vehicle, track: Track, step: float) -> "Run":
+    def meshed(self, vehicle: Vehicle, track: Track, step: float, limit: int) -> "Run":
         """On nodes `step` seconds apart, or closer where the car is so slow that RK4 needs it."""
         longest = _STABLE_STEP * self.along() / lateral_decay(vehicle._constants)
         steps = np.diff(self.times(track)) / np.minimum(step, _middles(longest))
         passed = np.concatenate([[0.0], np.cumsum(steps)])
+        if not passed[-1] <= limit:
+            raise InputError(
+                f"the search would need over {limit} nodes, because the car is so slow or its tires so stiff; "
+                "check the vehicle's parameters, or use a shorter track"
+            )
         count = max(math.ceil(passed[-1] - 1e-6), _LEAST_NODES)
         return self.at(np.interp(np.linspace(0.0, passed[-1], count + 1), passed, self.s))
 
@@ -59,13 +65,22 @@ class Run(NamedTuple):
     def closed(self, vehicle: Vehicle, length: float) -> tuple["Run", float]:
         """The lap, within a longer run, whose two ends agree best, and how far they differ in modest errors."""
         early = self.s[self.s <= self.s[-1] - length]
-        gaps = interpolated(early + length, self.s, self.states) - self.states[: len(early)]
+        later = self.at(early + length)
+        gaps = later.states - self.states[: len(early)]
         misfits = np.abs(gaps / error_sizes(vehicle)[1:] * [1.0, 10.0, 1.0, 1.0, 10.0]).max(axis=1)
-        # Two runs that merely cross agree at one node only.
-        width = max(len(early) // 8, 1)
-        first = int(np.argmin(np.convolve(misfits, np.ones(width), "valid"))) + width // 2
-        inside = self.s[first:][self.s[first:] < self.s[first] + length - 0.1 * np.diff(self.s).min()]
-        return self.at(np.append(inside, self.s[first] + length)), float(misfits[first])
+        width = max(len(early) // 10, 2)
+        first = int(np.argmin(np.convolve(misfits, np.ones(width), "valid")))
+        end = self.s[first] + length
+        lap = self.at(np.append(self.s[first:][self.s[first:] < end - 0.1 * np.diff(self.s).min()], end))
+        # The lap begins as the second pass goes on, and fades into the first.
+        width = min(width, len(lap.s) // 2)
+        fading, window = (
+            np.cos(np.linspace(0.0, 0.5 * math.pi, width))[:, None] ** 2,
+            slice(first, first + width),
+        )
+        lap.states[:width] += fading * gaps[window]
+        lap.inputs[:width] += fading * (later.inputs[window] - self.inputs[window])
+        return lap, float(misfits[window].max())
 
     def in_the_world(self, track: Track) -> Timed:
         at, offset = track.sample(self.s), self.states[:, OFFSET]

@@ -5,7 +5,8 @@ how it will end, so the run passes the overlap twice in the same way, and the la
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -24,71 +25,71 @@ from ltcar_env.track.geometry import Track
 
 # Seconds, for a full-size car.
 _COARSE_STEP, _FINE_STEP = 0.1, 0.02
-_COARSE_LEAD, _FINE_LEAD = 12.0, 10.0
-_END_PULL = 0.1
+_LEADS = (14.0, 30.0, 70.0)
 _JOINING = 4.0
 # Barrier weights, in seconds a second. The last costs about 0.02% of the lap, and leaves room for the time grid.
 _COARSE_WEIGHTS = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
 _FINE_WEIGHTS = (5e-4, 1e-4)
+_IMITATING_WEIGHTS = (1e-1, 1e-2, 1e-3)
 _RELAXATION, _TOLERANCE = 0.5, 0.2  # Over the weight.
 _STAGE_ITERATIONS = 40
 _GUESS_GRIPS = (0.6, 0.8, 0.95, 0.3)
-_ROUNDS = 6
-_COARSE_MISFIT, _FINE_MISFIT = 0.3, 0.1
+_TOLERATED_MISFIT = 0.3
 
 
 class LapSearch:
-    def __init__(self, vehicle: Vehicle, track: Track, margin: float, dt: float, budget: Budget) -> None:
+    def __init__(
+        self, vehicle: Vehicle, track: Track, margin: float, dt: float, budget: Budget, max_nodes: int
+    ) -> None:
         self.vehicle, self.track, self.margin, self.budget = vehicle, track, margin, budget
+        self._max_nodes = max_nodes
         self.stages: list[Stage] = []
         self.status = Status.CONVERGED
+        self.runs: list[Run] = []
+        """The guess, then the result of each stage: ever faster, and ever harder to follow."""
         self._tempo = math.sqrt(size_of(vehicle))
         self._fine = max(dt, _FINE_STEP * self._tempo)
         self._coarse = max(dt, _COARSE_STEP * self._tempo)
 
-    def flying_lap(self) -> Run:
-        """One lap that ends as it began, from anywhere on the track."""
-        track = self.track
-        limits = SpeedLimits(self.vehicle, track.s, track.curvature)
-
-        def guess(grip: float) -> Run:
-            lap = along_the_line(self.vehicle, track, track.s, limits.fastest(grip, periodic=True))
-            return self._with_leads(lap, _COARSE_LEAD)
-
-        lap, misfit = self._first_run(guess, None).closed(self.vehicle, track.length)
-        for _ in range(_ROUNDS):
-            if misfit < _COARSE_MISFIT or self.budget.exhausted():
+    def fly(self) -> None:
+        """Runs of more than a lap."""
+        limits = SpeedLimits(self.vehicle, self.track.s, self.track.curvature)
+        for lead in _LEADS:
+            speeds = (limits.fastest(grip, periodic=True) for grip in _GUESS_GRIPS)
+            laps = (along_the_line(self.vehicle, self.track, self.track.s, speed) for speed in speeds)
+            self._solve_coarsely(map(partial(self._with_leads, seconds=lead), laps), None)
+            _, misfit = self.runs[-1].closed(self.vehicle, self.track.length)
+            if misfit < _TOLERATED_MISFIT or self.status is not Status.CONVERGED:
                 break
-            run = self._improved(self._with_leads(lap, _COARSE_LEAD), self._coarse, _COARSE_WEIGHTS[2:])
-            lap, misfit = run.closed(self.vehicle, track.length)
-        for turn in range(_ROUNDS):
-            run = self._with_leads(lap, _FINE_LEAD * (1 + turn))
-            lap, misfit = self._improved(run, self._fine, _FINE_WEIGHTS, _END_PULL).closed(
-                self.vehicle, track.length
-            )
-            if misfit < _FINE_MISFIT or self.status is not Status.CONVERGED:
-                break
-        return lap
+        self._refine()
 
-    def run_from(self, first: float, start: Array, last: float) -> Run:
-        """From these five states at arc length `first`, to arc length `last`."""
+    def run_from(self, first: float, start: Array, last: float) -> None:
+        """Runs from these five states at arc length `first`, to arc length `last`."""
         count = max(round((last - first) / self.track.s[1]), 8)
         # Nodes crowd toward the start, where a slow car's speed changes most in a metre.
-        s = first + (last - first) * np.union1d(
-            np.linspace(0, 1, count + 1), np.geomspace(0.03, 8.0, 24) / (count + 0.5)
-        )
+        nodes = np.concatenate([[0.0], np.geomspace(0.03, 3.5, 20), np.arange(4, count + 1)])
+        s = first + (last - first) * nodes / count
         limits = SpeedLimits(self.vehicle, s, self.track.sample(s).curvature)
 
         def guess(grip: float) -> Run:
             run = along_the_line(
                 self.vehicle, self.track, s, limits.fastest(grip, start=float(start[FORWARD]))
             )
-            run.states[:, OFFSET] = start[OFFSET] * np.exp(
-                -((run.times(self.track) / (_JOINING * self._tempo)) ** 2)
-            )
+            joined = run.times(self.track) / (_JOINING * self._tempo)
+            run.states[:, OFFSET] = start[OFFSET] * np.exp(-joined * joined)
             return run
 
-        return self._improved(self._first_run(guess, start), self._fine, _FINE_WEIGHTS)
+        self._solve_coarsely(map(guess, _GUESS_GRIPS), start)
+        self._refine()
+
+    def imitate_with(self, vehicle: Vehicle) -> None:
+        """The last run again, by a car with more grip, which needs smaller slips for it."""
+        task = LapTask(vehicle, self.track, self.margin, self.runs[-1])
+        if task.follow_guess(task.guess.states[0]):
+            task.aim_at_guess()
+            searched = self.status
+            self._solve(task, _IMITATING_WEIGHTS)
+            self.status = searched
 
     def _with_leads(self, lap: Run, seconds: float) -> Run:
         """Around the slowest place, where the tires and the edges pin the optimum down."""
@@ -98,31 +99,49 @@ class LapSearch:
         begin, end = np.interp(within, passing, lap.s) + laps * length
         return lap.repeated(begin, end + length)
 
-    def _first_run(self, guess: Callable[[float], Run], start: Array | None) -> Run:
-        for grip in _GUESS_GRIPS:
-            run = guess(grip).meshed(self.vehicle, self.track, self._coarse)
-            task = LapTask(self.vehicle, self.track, self.margin, run)
-            if task.follow_guess(run.states[0] if start is None else start, 0.0):
-                return self._solved(task, _COARSE_WEIGHTS)
+    def _solve_coarsely(self, guesses: Iterable[Run], start: Array | None) -> None:
+        for guess in guesses:
+            task = self._task(guess, self._coarse)
+            self.runs = [task.guess]
+            if task.follow_guess(guess.states[0] if start is None else start):
+                self.runs.append(task.run)
+                self._solve(task, _COARSE_WEIGHTS)
+                return
         self.status = Status.STALLED
-        return guess(_GUESS_GRIPS[0])
 
-    def _improved(self, run: Run, step: float, weights: Sequence[float], end_pull: float = 0.0) -> Run:
-        if stopped := self.budget.exhausted():
-            self.status = stopped
-            return run
-        task = LapTask(self.vehicle, self.track, self.margin, run.meshed(self.vehicle, self.track, step))
-        if task.follow_guess(run.states[0], end_pull):
-            return self._solved(task, weights)
+    def _refine(self) -> None:
+        """From the last coarse run that can be followed on fine nodes, through the weights that it had left."""
+        if self.status is Status.STALLED and len(self.runs) == 1:
+            return
+        for back, run in enumerate(self.runs[:0:-1]):
+            if stopped := self.budget.exhausted():
+                self.status = stopped
+                return
+            task = self._task(run, self._fine)
+            if task.follow_guess(run.states[0]):
+                self._solve(
+                    task, _COARSE_WEIGHTS[max(len(_COARSE_WEIGHTS) - back - 1, 0) : -1] + _FINE_WEIGHTS
+                )
+                return
         self.status = Status.STALLED
-        return run
 
-    def _solved(self, task: LapTask, weights: Sequence[float]) -> Run:
+    def _task(self, guess: Run, step: float) -> LapTask:
+        return LapTask(
+            self.vehicle,
+            self.track,
+            self.margin,
+            guess.meshed(self.vehicle, self.track, step, self._max_nodes),
+        )
+
+    def _solve(self, task: LapTask, weights: Sequence[float]) -> None:
         space = task.space
         for weight in weights:
+            if stopped := self.budget.exhausted():
+                self.status = stopped
+                return
             done = len(self.budget.history)
             space.set_barrier(weight * task.step, _RELAXATION * weight)
             iterations = _STAGE_ITERATIONS * (4 if weight == _FINE_WEIGHTS[-1] else 1)
             self.status = minimise(space, self.budget, _TOLERANCE * weight * task.duration, iterations)
             self.stages.append(Stage(1.0, space.barrier_weight, len(self.budget.history) - done, space.cost))
-        return task.run
+            self.runs.append(task.run)

@@ -6,10 +6,17 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.limits import limits_of
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.clearance import footprint_of
-from ltcar_env.planning.lap_problem import CONSTANTS, DATA, LAST_INPUTS, MINIMUM_TIME, MinimumTime
+from ltcar_env.planning.lap_problem import (
+    CONSTANTS,
+    DATA,
+    HEADING_ERROR,
+    LAST_INPUTS,
+    MINIMUM_TIME,
+    MinimumTime,
+)
 from ltcar_env.planning.lap_run import Run
-from ltcar_env.planning.surroundings import widened
-from ltcar_env.planning.weights import regulator_weights, size_of
+from ltcar_env.planning.surroundings import least_width, widened
+from ltcar_env.planning.weights import Weights, imitation_weights, regulator_weights, size_of
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
@@ -45,19 +52,15 @@ class LapTask:
             curvatures=np.vstack([curvatures, np.full(3, at.curvature[-1])]),
             cell_length=np.diff(borders),
             cell_turn=np.diff(track.sample(borders).heading),
-            widths=np.column_stack(
-                widened(at.width_left, at.width_right, 1.1 * vehicle.width + 2.0 * margin)
-            ),
+            widths=np.column_stack(widened(at.width_left, at.width_right, least_width(vehicle, margin))),
             per_last_length=np.append(0.0, 1.0 / lengths),
             per_last_time=np.append(0.0, 1.0 / np.diff(passing)),
             per_least_speed=1.0 / (_LEAST_SPEED * guess.along()),
         )
-        regulator = regulator_weights(vehicle)
         constants = CONSTANTS.pack(
             car=vehicle._constants,
             limits=limits_of(vehicle),
             footprint=footprint_of(vehicle, margin),
-            weights=[*regulator.state[1:], *regulator.input],
             rate_weights=rate_weights(vehicle),
         )
         self.space = Workspace(MINIMUM_TIME, constants, data)
@@ -67,21 +70,27 @@ class LapTask:
         points = self.space.points
         return Run(self.guess.s, points[:, :LAST_INPUTS].copy(), points[:, MinimumTime.state_size :].copy())
 
-    def follow_guess(self, start: Array, end_pull: float) -> bool:
-        """Drive along the guess from `start` with a cautious regulator. False if the car does not keep to it.
-
-        From then on only the last node is pulled toward the guess, by this many seconds of the regulator's cost.
-        """
+    def follow_guess(self, start: Array) -> bool:
+        """Drive along the guess from `start` with a cautious regulator. False if the car does not keep to it."""
         space, guess = self.space, self.guess
         space.points[:] = np.hstack(
             [guess.states, np.vstack([guess.inputs[:1], guess.inputs[:-1]]), guess.inputs]
         )
-        DATA.fill(space.data, pull=self.step)
-        CONSTANTS.fill(space.constants, time_weight=0.0)
+        self._weigh(regulator_weights(self._vehicle))
         space.set_barrier(_REGULATOR_BARRIER * self.step, _REGULATOR_RELAXATION)
         space.linearise()
         followed = space.design_regulator() and space.project_from(np.concatenate([start, guess.inputs[0]]))
-        DATA.fill(space.data, pull=0.0)
-        space.data[-1, DATA["pull"]] = end_pull
-        CONSTANTS.fill(space.constants, time_weight=1.0)
-        return followed and bool((self.run.along() > _LEAST_SPEED * guess.along()).all())
+        CONSTANTS.fill(space.constants, weights=0.0, time_weight=1.0)
+        run = self.run
+        strayed = np.abs(run.states - guess.states)[:, HEADING_ERROR]
+        return followed and bool(
+            (run.along() > _LEAST_SPEED * guess.along()).all() and strayed.max() < strayed[0] + 0.6
+        )
+
+    def aim_at_guess(self) -> None:
+        """Make the cost the distance from the guess's line and speed, in place of the time."""
+        self._weigh(imitation_weights(self._vehicle))
+
+    def _weigh(self, weights: Weights) -> None:
+        per_node = self.step * np.array([*weights.state[1:], *weights.input])
+        CONSTANTS.fill(self.space.constants, weights=per_node, time_weight=0.0)

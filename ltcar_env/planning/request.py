@@ -10,13 +10,13 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, X, Y
+from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.desired import Path
 from ltcar_env.planning.plan import Stretch
 from ltcar_env.planning.speed_profile import SpeedLimits
 from ltcar_env.track.geometry import Track
 
-MAX_SPEED = 200.0
 DEFAULT_GRIP = 0.9
 # A request is posed as asked while it needs at most this much grip, and no corner makes the car fall more
 # wheelbases behind. Beyond that its optimum leaves the path by so much that it is no use to anyone.

@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import YAW, X, Y
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.desired import Curve
-from ltcar_env.planning.tracking_problem import NEAR_OBSTACLES, Anchor
+from ltcar_env.planning.tracking_problem import DATA, NEAR_OBSTACLES
 from ltcar_env.track.geometry import Track
+from ltcar_env.track.projection import project
+from ltcar_env.track.table import S, frame, section
 
 MAX_OBSTACLES = 1000
 
@@ -41,24 +45,42 @@ def widened(left: Array, right: Array, least: float) -> tuple[Array, Array]:
     return left + lacking, right + lacking
 
 
-def anchors(track: Track, s: Array, least_width: float) -> Array:
-    """An `Anchor` row at each arc length."""
-    reach = 0.1 * float(track.s[1])
-    here, before, after = (track.sample(s + shift) for shift in (0.0, -reach, reach))
-    shapes = [
-        np.array([at.curvature, *widened(at.width_left, at.width_right, least_width)])
-        for at in (here, before, after)
-    ]
-    slopes = (shapes[2] - shapes[1]) / (2.0 * reach)
-    return np.column_stack(
-        Anchor(here.x, here.y, np.cos(here.heading), np.sin(here.heading), here.heading, *shapes[0], *slopes)
-    )
+def least_width(vehicle: Vehicle, margin: float) -> float:
+    """What a place is `widened` to."""
+    return 1.1 * vehicle.width + 2.0 * margin
 
 
-def nearest_obstacles(obstacles: Array, positions: Array) -> Array:
-    """For each position, x, y and radius of the nearest few circles."""
+def anchor(track: Track, positions: Array, hints: Array, least: float, data: Array) -> None:
+    """Write an `Anchor` into each row of a tracking problem's data, at the foot of each row of `positions`."""
+    _anchor(track.table, track.closed, positions, hints, least, data, DATA["anchor"].start)
+
+
+@jit
+def _anchor(
+    table: Array, closed: bool, points: Array, hints: Array, least: float, data: Array, at: int
+) -> None:
+    last, reach = len(table) - 1, 0.1 * table[1, S]
+    for k in range(len(data)):
+        s, _ = project(table, 0, last, closed, points[k, X], points[k, Y], hints[k])
+        x, y, cos, sin, curvature, curvature_slope = frame(table, 0, last, closed, s)
+        heading, _, left, right = section(table, 0, last, closed, s)
+        _, _, left_on, right_on = section(table, 0, last, closed, s + reach)
+        lacking, lacking_on = 0.5 * max(least - left - right, 0.0), 0.5 * max(least - left_on - right_on, 0.0)
+        slopes = (
+            (left_on + lacking_on - left - lacking) / reach,
+            (right_on + lacking_on - right - lacking) / reach,
+        )
+        shape = (x, y, cos, sin, heading, curvature, left + lacking, right + lacking, curvature_slope)
+        for i, value in enumerate(shape + slopes):
+            data[k, at + i] = value
+
+
+def nearest_obstacles(obstacles: Array, vehicle: Vehicle, states: Array) -> Array:
+    """For each state, x, y and radius of the few circles nearest to the car's middle."""
     from scipy.spatial import KDTree
 
+    yaw = states[:, YAW]
+    positions = states[:, [X, Y]] + 0.5 * vehicle.wheelbase * np.column_stack([np.cos(yaw), np.sin(yaw)])
     rows = np.zeros((len(positions), NEAR_OBSTACLES, 3))
     count = min(len(obstacles), 4 * NEAR_OBSTACLES)
     distances, found = KDTree(obstacles[:, :2]).query(positions, k=range(1, count + 1))

@@ -20,6 +20,7 @@ _INPUTS = slice(Tracking.state_size, None)
 _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
 # The regulator's barrier: about as stiff as its input weights where a tenth of a limit is left.
 _REGULATOR_BARRIER, _REGULATOR_RELAXATION = 0.1, 0.1
+_INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 _EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
 _NEEDS_AN_INPUT = [
     not name.endswith(("edge", "obstacle", "top speed", "rear sideslip")) for name in Tracking.slack_names
@@ -47,6 +48,30 @@ class Violation(NamedTuple):
     stage: int
 
 
+def tracking_space(vehicle: Vehicle, dt: float, stages: int) -> Workspace:
+    constants = CONSTANTS.pack(car=vehicle._constants, limits=limits_of(vehicle), grid=vehicle._grid(dt))
+    data = DATA.pack(stages, along=[1.0, 0.0])
+    data[-1, DATA["is_terminal"]] = 1.0
+    return Workspace(TRACKING, constants, data)
+
+
+def configure(
+    space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules, *, steadied: bool = False
+) -> None:
+    """`steadied` keeps the tires inside their peaks on the way to an optimum that has no such limit."""
+    least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
+    CONSTANTS.fill(
+        space.constants,
+        weights=[*weights.state, *np.maximum(weights.input, least)],
+        terminal_weights=weights.terminal,
+        steer_rate_weight=weights.steer_rate,
+        footprint=footprint_of(vehicle, rules.edge_margin + _EDGE_SAFETY * size_of(vehicle)),
+        has_vehicle_limits=rules.vehicle_limits or steadied,
+        has_edges=rules.edges,
+    )
+    space.data[1:-1, DATA["has_steer_rate"]] = rules.vehicle_limits or weights.steer_rate > 0.0
+
+
 class Task:
     def __init__(
         self, vehicle: Vehicle, dt: float, target: Curve, weights: Weights, rules: Rules, track: Track | None
@@ -55,10 +80,7 @@ class Task:
         self.vehicle, self.dt, self.target, self.weights = vehicle, dt, target, weights
         self.rules, self.track, self.obstacles = rules, track, rules.obstacles
         self.cost_rate = weights.cost_rate(vehicle)
-        constants = CONSTANTS.pack(car=vehicle._constants, limits=limits_of(vehicle), grid=vehicle._grid(dt))
-        data = DATA.pack(len(target.states), along=[1.0, 0.0])
-        data[-1, DATA["is_terminal"]] = 1.0
-        self.space = Workspace(TRACKING, constants, data)
+        self.space = tracking_space(vehicle, dt, len(target.states))
         self._anchored_at = target.states[:, :2]
         self._s = target.s
         self.configure(weights, rules)
@@ -73,18 +95,7 @@ class Task:
         return self.space.points[:, _INPUTS]
 
     def configure(self, weights: Weights, rules: Rules, *, steadied: bool = False) -> None:
-        """`steadied` keeps the tires inside their peaks on the way to an optimum that has no such limit."""
-        margin = rules.edge_margin + _EDGE_SAFETY * size_of(self.vehicle)
-        CONSTANTS.fill(
-            self.space.constants,
-            weights=[*weights.state, *np.maximum(weights.input, _LEAST_INPUT_WEIGHT * self.cost_rate)],
-            terminal_weights=weights.terminal,
-            steer_rate_weight=weights.steer_rate,
-            footprint=footprint_of(self.vehicle, margin),
-            has_vehicle_limits=rules.vehicle_limits or steadied,
-            has_edges=rules.edges,
-        )
-        self.space.data[1:-1, DATA["has_steer_rate"]] = rules.vehicle_limits or weights.steer_rate > 0.0
+        configure(self.space, self.vehicle, weights, rules, steadied=steadied)
 
     def aim_at(self, curve: Curve) -> None:
         desired = np.hstack([curve.states, curve.inputs])
@@ -94,8 +105,12 @@ class Task:
         if self.track is not None:
             DATA.fill(self.space.data, along=np.column_stack([np.cos(curve.heading), np.sin(curve.heading)]))
 
-    def project(self, curve: Curve, start: Array) -> float:
-        """Drive along a curve from `start` with a cautious regulator. Returns how far the car strays."""
+    def project(self, curve: Curve, start: Array, *, exact: bool = False) -> float:
+        """Drive along a curve from `start` with a cautious regulator. Returns how far the car strays.
+
+        An `exact` curve is all but a trajectory, and may need the whole of each limit.
+        """
+        CONSTANTS.fill(self.space.constants, interior=1.0 if exact else _INTERIOR)
         kept = self.space.points.copy()
         self.space.points[:] = np.column_stack(
             [curve.states, np.roll(curve.inputs[:, STEER], 1), curve.inputs]
@@ -152,13 +167,19 @@ class Task:
             return
         self._anchored_at = positions.copy()
         if self.rules.edges and self.track is not None:
-            least = 1.1 * self.vehicle.width + 2.0 * self.rules.edge_margin
-            DATA.fill(self.space.data, anchor=surroundings.anchors(self.track, self.frenet()[0], least))
+            self._anchor(self.track, surroundings.least_width(self.vehicle, self.rules.edge_margin))
         if len(self.obstacles):
-            yaw = self.states[:, YAW]
-            middle = positions + 0.5 * self.vehicle.wheelbase * np.column_stack([np.cos(yaw), np.sin(yaw)])
-            DATA.fill(self.space.data, obstacles=surroundings.nearest_obstacles(self.obstacles, middle))
+            nearest = surroundings.nearest_obstacles(self.obstacles, self.vehicle, self.states)
+            DATA.fill(self.space.data, obstacles=nearest)
         self.space.evaluate()
+
+    def avoidable_slack(self) -> float:
+        """The least slack that the inputs have a say in."""
+        slacks = self.space.slacks
+        return float(min(slacks[0, _NEEDS_AN_INPUT].min(), slacks[1:].min()))
+
+    def _anchor(self, track: Track, least_width: float) -> None:
+        surroundings.anchor(track, self.space.points, self.frenet()[0], least_width, self.space.data)
 
     def violation(self, rules: Rules) -> Violation | None:
         """By the true edges and body, whatever stood in for them during the solve."""
@@ -167,7 +188,7 @@ class Task:
         self.obstacles = self.rules.obstacles
         self.look_around(always=True)
         if rules.edges and self.track is not None:
-            DATA.fill(self.space.data, anchor=surroundings.anchors(self.track, self._s, 0.0))
+            self._anchor(self.track, 0.0)
         self.space.evaluate()
         slacks = self.space.slacks.copy()
         slacks[-1, _NEEDS_AN_INPUT] = 1.0

@@ -20,9 +20,6 @@ from ltcar_env.solver.passes import Passes
 LAST_STEER = 6
 NEAR_OBSTACLES = 3
 BARRIER_SHARES = {"front drive": 0.02, "power": 0.02, "top speed": 0.02, "obstacle": 20.0}
-_INTERIOR = (
-    0.97  # A first trajectory keeps within this share of the input limits, clear of the barrier's wall.
-)
 
 
 class Anchor(NamedTuple):
@@ -51,6 +48,7 @@ CONSTANTS = Record(
     steer_rate_weight=1,
     has_vehicle_limits=1,
     has_edges=1,
+    interior=1,  # The share of the input limits that a first trajectory may use.
 )
 DATA = Record(
     desired=9,
@@ -105,8 +103,10 @@ class Tracking(Formulation):
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
-        steer, *slips = saturate(self.car, self.limits, x[VX:LAST_STEER], u, _INTERIOR)
-        reach = where(self.own.has_steer_rate > 0.0, _INTERIOR * self.limits.steer_rate * self.dt, NO_LIMIT)
+        steer, *slips = saturate(self.car, self.limits, x[VX:LAST_STEER], u, self.shared.interior)
+        reach = where(
+            self.own.has_steer_rate > 0.0, self.shared.interior * self.limits.steer_rate * self.dt, NO_LIMIT
+        )
         return [clip(steer, x[LAST_STEER] - reach, x[LAST_STEER] + reach), *slips]
 
     def _steer_rate(self, x: Vector, u: Vector) -> Scalar:

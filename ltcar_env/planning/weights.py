@@ -82,6 +82,15 @@ def lap_weights(vehicle: Vehicle) -> Weights:
     return weights._replace(terminal=100.0 * weights.state)
 
 
+def imitation_weights(vehicle: Vehicle) -> Weights:
+    """Line and speed alone. Asked to copy the slip angles too, a car with more grip dithers to waste it."""
+    return _scaled(vehicle, [0.0, 100.0, 0.0, 10.0, 0.0, 0.0], [1.0, 1.0, 1.0], 0.0)
+
+
+def mpc_weights(vehicle: Vehicle) -> Weights:
+    return _scaled(vehicle, [1.0, 100.0, 30.0, 10.0, 3.0, 10.0], [300.0, 300.0, 300.0], 3.0)
+
+
 def regulator_weights(vehicle: Vehicle) -> Weights:
     """Soft enough to come back from a car's width off the line without saturating a tire."""
     return _scaled(vehicle, [0.3, 1.0, 10.0, 1.0, 1.0, 3.0], [1000.0, 3000.0, 3000.0], 0.0)

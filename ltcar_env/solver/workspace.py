@@ -46,6 +46,9 @@ class Workspace:
         """The regulator's K, of shape (stages, inputs, states)."""
         return self.regulator[:-1, self.passes.nu : -1].reshape(self.stages, self.passes.nu, self.passes.nx)
 
+    def set_gains(self, gains: Array) -> None:
+        self.regulator[:-1, self.passes.nu : -1] = gains.reshape(self.stages, -1)
+
     @property
     def cost(self) -> float:
         """Without the barrier."""

@@ -1,0 +1,133 @@
+"""Nonlinear model predictive control, on the planner's own solver and tracking problem."""
+
+import math
+import time as clock
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcar_env.compiler.expression import Scalar, clip
+from ltcar_env.compiler.kernel import Row, serial_kernel
+from ltcar_env.control.horizon import Horizon
+from ltcar_env.control.lqr import LQRTracker
+from ltcar_env.control.reference import FOLLOW_MODES, Reference
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, Car
+from ltcar_env.model.limits import Limits, limits_of, saturate
+from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.planning.plan_loading import PlanLike, load_plan
+from ltcar_env.planning.tracking_problem import LAST_STEER, TRACKING
+from ltcar_env.planning.weights import mpc_weights
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import minimise
+from ltcar_env.solver.status import Status
+from ltcar_env.solver.workspace import compile_passes
+
+MAX_HORIZON = 10_000
+_COLD_ITERATIONS = 5
+_TOLERANCE = 1e-4  # Of the weights' cost over the horizon.
+
+
+class Statistics(NamedTuple):
+    """About the last step."""
+
+    status: Status
+    iterations: int
+    cost: float
+    seconds: float
+    restarts: int
+    """How often, since the reset, the last solution was of no use as a guess."""
+    failures: int
+    """How often there was no solution, and the plan's LQR drove."""
+
+
+class MPC:
+    def __init__(
+        self,
+        plan: PlanLike | None = None,
+        *,
+        horizon: int = 50,
+        dt: float | None = None,
+        weights: Mapping[str, Any] | None = None,
+        vehicle: VehicleLike | None = None,
+        iterations: int = 1,
+        deadline: float | None = None,
+        edges: bool = True,
+        follow: str = "position",
+    ) -> None:
+        self._nodes = checks.integer("horizon", horizon, at_least=2, at_most=MAX_HORIZON)
+        self._dt = None if dt is None else checks.number("dt", dt, above=0.0, at_most=1.0)
+        self._weights, self._own_vehicle = weights, None if vehicle is None else load_vehicle(vehicle)
+        mpc_weights(load_vehicle("sports")).updated(weights)
+        self._iterations = checks.integer("iterations", iterations, at_least=1)
+        self._deadline = None if deadline is None else checks.number("deadline", deadline, at_least=0.0)
+        self._edges, self._follow = checks.flag("edges", edges), checks.choice("follow", follow, FOLLOW_MODES)
+        self._horizon: Horizon | None = None
+        self.statistics: Statistics | None = None
+        if plan is not None:
+            self.reset(plan)
+
+    def reset(self, plan: PlanLike) -> None:
+        """Start on a plan, forgetting all that went before."""
+        plan = load_plan(plan)
+        vehicle = self._own_vehicle or plan.vehicle
+        compile_passes(TRACKING)
+        self._reference, self._fallback = Reference(plan, self._follow), LQRTracker(plan, follow=self._follow)
+        weights = mpc_weights(vehicle).updated(self._weights)
+        self._horizon = Horizon(
+            self._reference, vehicle, self._nodes, self._dt or plan.dt, weights, self._edges
+        )
+        self._car, self._limits = vehicle._constants, np.array(limits_of(vehicle))
+        self._last: tuple[float, float] | None = None  # Time and steer.
+        self._solved, self._restarts, self._failures, self.statistics = False, 0, 0, None
+
+    @property
+    def prediction(self) -> Array | None:
+        """The states that the last step expects, a row for each node; None without a solution."""
+        return self._horizon.space.points[:, :LAST_STEER].copy() if self._horizon and self._solved else None
+
+    def act(self, state: ArrayLike, time: float) -> Array:
+        """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
+        began, horizon = clock.perf_counter(), self._horizon
+        if horizon is None:
+            raise InputError("the MPC has no plan yet; call reset(plan) first")
+        x, time = checks.array("state", state, (6,)), checks.number("time", time)
+        before, steer = self._last or (time, None)
+        progress = self._reference.locate(x, time)
+        horizon.aim(progress, x, steer, 1.0)
+        is_warm = self._solved and horizon.slide(max(time - before, 0.0))
+        self._restarts += self._solved and not is_warm
+        budget = Budget(
+            self._iterations if is_warm else max(self._iterations, _COLD_ITERATIONS), self._deadline
+        )
+        status, self._solved = Status.STALLED, is_warm or horizon.restart()
+        if self._solved:
+            tolerance = _TOLERANCE * horizon.cost_scale
+            status = minimise(horizon.space, budget, tolerance, second_order=False)
+            wanted = horizon.first_inputs()
+        else:
+            self._failures += 1
+            wanted = self._fallback._inputs_at(progress, x)
+        inputs = np.empty(3)
+        last = np.array([0.0, 1e9] if steer is None else [steer, max(time - before, 0.0)])
+        _permit(0, 1, self._car, self._limits, x, wanted, last, inputs)
+        self._last = time, float(inputs[STEER])
+        cost = horizon.space.cost if self._solved else math.nan
+        seconds = clock.perf_counter() - began
+        self.statistics = Statistics(
+            status, len(budget.history), cost, seconds, self._restarts, self._failures
+        )
+        return inputs
+
+
+@serial_kernel
+def _permit(k: Scalar, car: Row, bounds: Row, state: Row, wanted: Row, last: Row, out: Row) -> None:
+    """A relaxed barrier lets a solution pass a limit by a little; what is applied does not."""
+    limits, (last_steer, elapsed) = Limits(*bounds[: len(Limits._fields)]), last[:2]
+    steer, *slips = saturate(Car.unpack(car[:CAR_SIZE]), limits, state[VX:6], wanted[:3])
+    reach = limits.steer_rate * elapsed
+    out.write([clip(steer, last_steer - reach, last_steer + reach), *slips])
