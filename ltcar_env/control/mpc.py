@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.expression import Scalar, clip
 from ltcar_env.compiler.kernel import Row, serial_kernel
+from ltcar_env.control.delay import Delay
 from ltcar_env.control.horizon import Horizon
 from ltcar_env.control.lqr import LQRTracker
 from ltcar_env.control.reference import FOLLOW_MODES, Reference
@@ -39,6 +40,8 @@ class Statistics(NamedTuple):
     iterations: int
     cost: float
     seconds: float
+    delay: float
+    """The actuator delay that it allowed for, in seconds."""
     restarts: int
     """How often, since the reset, the last solution was of no use as a guess."""
     failures: int
@@ -57,6 +60,7 @@ class MPC:
         iterations: int = 1,
         deadline: float | None = None,
         edges: bool = True,
+        delay: float | None = None,
         follow: str = "position",
     ) -> None:
         self._nodes = checks.integer("horizon", horizon, at_least=2, at_most=MAX_HORIZON)
@@ -66,6 +70,9 @@ class MPC:
         self._iterations = checks.integer("iterations", iterations, at_least=1)
         self._deadline = None if deadline is None else checks.number("deadline", deadline, at_least=0.0)
         self._edges, self._follow = checks.flag("edges", edges), checks.choice("follow", follow, FOLLOW_MODES)
+        self._known_delay = (
+            None if delay is None else checks.number("delay", delay, at_least=0.0, at_most=1.0)
+        )
         self._horizon: Horizon | None = None
         self.statistics: Statistics | None = None
         if plan is not None:
@@ -82,6 +89,7 @@ class MPC:
             self._reference, vehicle, self._nodes, self._dt or plan.dt, weights, self._edges
         )
         self._car, self._limits = vehicle._constants, np.array(limits_of(vehicle))
+        self._delay = Delay(vehicle, plan.dt, self._known_delay)
         self._last: tuple[float, float] | None = None  # Time and steer.
         self._solved, self._restarts, self._failures, self.statistics = False, 0, 0, None
 
@@ -97,6 +105,9 @@ class MPC:
             raise InputError("the MPC has no plan yet; call reset(plan) first")
         x, time = checks.array("state", state, (6,)), checks.number("time", time)
         before, steer = self._last or (time, None)
+        x = self._delay.across(x)
+        delay = self._delay.steps * self._reference.plan.dt
+        time += delay
         progress = self._reference.locate(x, time)
         horizon.aim(progress, x, steer, 1.0)
         is_warm = self._solved and horizon.slide(max(time - before, 0.0))
@@ -113,13 +124,14 @@ class MPC:
             self._failures += 1
             wanted = self._fallback._inputs_at(progress, x)
         inputs = np.empty(3)
-        last = np.array([0.0, 1e9] if steer is None else [steer, max(time - before, 0.0)])
+        last = np.array([0.0, 1e9] if steer is None else [steer, self._reference.plan.dt])
         _permit(0, 1, self._car, self._limits, x, wanted, last, inputs)
+        self._delay.record(inputs)
         self._last = time, float(inputs[STEER])
         cost = horizon.space.cost if self._solved else math.nan
         seconds = clock.perf_counter() - began
         self.statistics = Statistics(
-            status, len(budget.history), cost, seconds, self._restarts, self._failures
+            status, len(budget.history), cost, seconds, delay, self._restarts, self._failures
         )
         return inputs
 
