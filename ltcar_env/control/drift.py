@@ -1,6 +1,7 @@
 """An LQR that holds one cornering equilibrium, above all an unstable drift.
 
-It regulates (vx, vy, yaw_rate) only, so the car keeps its circle's radius but not its centre.
+It regulates (vx, vy, yaw_rate) only, so the car keeps its circle's radius but not its centre. From ordinary
+driving it enters a drift by spinning the rear tire.
 """
 
 from typing import Any
@@ -20,6 +21,8 @@ from ltcar_env.planning.plan_loading import PlanLike, load_plan
 # Bryson's rule: the errors and corrections that cost alike. Speeds are shares of the target's.
 _SPEED, _SIDESLIP, _TURN = 0.1, 0.1, 0.3
 _STEER, _SLIP = 0.1, 0.05
+# Under this share of a drift's lateral speed, the rear tire is spun at this multiple of the drift's slip.
+_ENTERED, _WHEELSPIN = 0.35, 3.0
 
 
 class DriftLQR:
@@ -52,6 +55,9 @@ class DriftLQR:
             raise InputError("the regulator has no target yet; call hold(equilibrium, vehicle) first")
         velocity = checks.array("state", state, (6,))[VX:]
         inputs = self._inputs + self._gain @ (self._velocity - velocity)
+        if self._is_drift and velocity[1] / self._velocity[1] < _ENTERED:
+            # The linear law would lift off to shed speed, and settle in an ordinary turn.
+            inputs[REAR_SLIP] = _WHEELSPIN * self._inputs[REAR_SLIP]
         # Past its peak the front tire would answer a correction the wrong way round.
         rolling = self._rolling(velocity)
         inputs[STEER] = np.clip(inputs[STEER], rolling + self._band[0], rolling + self._band[1])
@@ -81,6 +87,9 @@ class DriftLQR:
             raise InputError("no feedback can hold this motion; choose another equilibrium") from None
         self._gain = np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
         self._velocity, self._inputs, self._wheelbase = state[VX:], inputs, car.wheelbase
+        self._is_drift = (
+            inputs[REAR_SLIP] > 0.0 and abs(state[VY]) > 2.0 * car.rear_tire.peak_sideslip * speed
+        )
         reach = np.maximum(np.array([car.max_steer, 1.0, 1.0]), np.abs(inputs) + _STEER)
         self._low, self._high = np.where(free, -reach, inputs), np.where(free, reach, inputs)
         peak, held = car.front_tire.peak_sideslip, inputs[STEER] - self._rolling(self._velocity)

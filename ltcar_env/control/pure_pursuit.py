@@ -24,7 +24,7 @@ class PurePursuit(SteeringTracker):
         self,
         plan: PlanLike | None = None,
         *,
-        lookahead: float = 0.3,
+        lookahead: float = 0.25,
         yaw_damping: float = 0.2,
         speed_gain: float = 2.0,
         follow: str = "position",

@@ -102,3 +102,14 @@ def test_with_no_target_the_regulator_holds_the_end_of_the_plan():
     for _ in range(500):
         state = plan.vehicle.step(state, regulator.act(state), plan.dt)
     assert state[3:] == pytest.approx(plan.states[-2, 3:], abs=0.05)
+
+
+@pytest.mark.parametrize("start", ["straight", "random"])
+def test_the_regulator_enters_the_environments_drifts(start):
+    env, regulator = gym.make("LTCar/Drift-v0", action_mode="inputs", start=start).unwrapped, DriftLQR()
+    for seed in range(100, 106):
+        _, info = env.reset(seed=seed)
+        regulator.hold(env.target, env.vehicle, env.dt)
+        while "reason" not in info:
+            *_, info = env.step(regulator.act(info["measured_state"]))
+        assert info["is_success"]
