@@ -8,7 +8,7 @@ from typer import Option
 
 from ltcar_env.cli import options
 from ltcar_env.cli.printing import print_json, print_table, printable
-from ltcar_env.cli.values import LIST_HELP, check_output, shown, value_list
+from ltcar_env.cli.values import LIST_HELP, check_output, value_list
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium import solutions
@@ -17,7 +17,7 @@ from ltcar_env.equilibrium.branch import COLUMNS, EquilibriumBranch, disconnecte
 from ltcar_env.equilibrium.family import MAX_VALUES, branch_family
 from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.studies.tables import to_csv
+from ltcar_env.studies.tables import shown, to_csv
 from ltcar_env.viz.saving import picture_format, save_figure
 
 # A label, and the branch from straight running followed by any others.

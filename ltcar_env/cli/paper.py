@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ltcar_env.cli import options
 from ltcar_env.cli.printing import note, print_json
-from ltcar_env.core.errors import InputError
+from ltcar_env.studies.jobs import made_folder
 from ltcar_env.viz.saving import picture_format, save_figure
 
 if TYPE_CHECKING:
@@ -30,10 +30,7 @@ def paper(
     from ltcar_env.studies.paper.results import chosen_results, paper_result
 
     chosen, form = chosen_results(results or None), picture_format(f"figure.{form}")
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {output}: {error.strerror}; choose another") from None
+    made_folder(output)
     documents: list[dict[str, Any]] = []
     for number in chosen:
         note(f"computing result {number}")

@@ -27,15 +27,6 @@ def value_list(name: str, text: str) -> list[Any]:
     return [float(f"{value:.12g}") for value in np.linspace(first, last, count)]
 
 
-def shown(value: Any, form: str = "g") -> str:
-    """A table's cell."""
-    if value is None:
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return value if isinstance(value, str) else format(value, form)
-
-
 def check_output(path: Path, endings: tuple[str, ...]) -> None:
     """Refuse a file that could not be written, before the work for it is done."""
     checks.choice("file ending", path.suffix.lower(), endings)

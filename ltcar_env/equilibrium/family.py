@@ -1,9 +1,10 @@
 """How a branch moves with a vehicle parameter: the paper's sensitivity analysis."""
 
+import contextlib
 import dataclasses
 import itertools
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -77,25 +78,38 @@ def branch_family(
     checks.choice("parameter", parameter, PARAMETERS)
     if checks.flag("keep_wheelbase", keep_wheelbase) and parameter not in ("a", "b"):
         raise InputError(f"keep_wheelbase goes with the parameter a or b, not {parameter}")
-    given = _listed(values)
-    branches = []
+    given, branches = listed_values(values, MAX_VALUES), []
     for value in given:
-        try:
-            varied = car.replace(**{parameter: value})
-            if keep_wheelbase:
-                rest = car.wheelbase - checks.number(parameter, value, at_most=car.wheelbase - 1e-3)
-                varied = varied.replace(**{"b" if parameter == "a" else "a": rest})
+        varied = varied_vehicle(car, {parameter: value}, keep_wheelbase)
+        with _blaming({parameter: value}):
             branches.append(equilibrium_branch(varied, speed=speed, turn=turn))
-        except InputError as error:
-            raise InputError(f"with {parameter} = {reprlib.repr(value)}: {error}") from None
     return BranchFamily(parameter, given, tuple(branches))
 
 
-def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
+def varied_vehicle(car: Vehicle, changes: dict[str, Any], keep_wheelbase: bool) -> Vehicle:
+    """With `keep_wheelbase`, exactly one of "a" and "b" is among the changes."""
+    with _blaming(changes):
+        if not keep_wheelbase:
+            return car.replace(**changes)
+        moved, other = ("a", "b") if "a" in changes else ("b", "a")
+        rest = car.wheelbase - checks.number(moved, changes[moved], above=0.0, at_most=car.wheelbase - 1e-3)
+        return car.replace(**changes, **{other: rest})
+
+
+def listed_values(values: Iterable[Any], most: int) -> tuple[Any, ...]:
     try:
-        given = tuple(map(plain, itertools.islice(values, MAX_VALUES + 1)))
+        given = tuple(map(plain, itertools.islice(values, most + 1)))
     except TypeError:
         given = ()
-    if isinstance(values, str | bytes) or not 0 < len(given) <= MAX_VALUES:
-        raise InputError(f"values must be a list of 1 to {MAX_VALUES} values, not {reprlib.repr(values)}")
+    if isinstance(values, str | bytes) or not 0 < len(given) <= most:
+        raise InputError(f"values must be a list of 1 to {most} values, not {reprlib.repr(values)}")
     return given
+
+
+@contextlib.contextmanager
+def _blaming(changes: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        listed = ", ".join(f"{name} = {reprlib.repr(value)}" for name, value in changes.items())
+        raise InputError(f"with {listed}: {error}") from None

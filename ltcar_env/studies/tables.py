@@ -1,4 +1,4 @@
-"""Rows of results as CSV."""
+"""Rows of results as text and as CSV."""
 
 import csv
 import io
@@ -16,6 +16,15 @@ def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     writer.writerow(columns)
     writer.writerows([_cell(row.get(key)) for key in columns] for row in rows)
     return text.getvalue()
+
+
+def shown(value: Any, form: str = "g") -> str:
+    """A table's cell."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else format(value, form)
 
 
 def _cell(value: Any) -> Any:

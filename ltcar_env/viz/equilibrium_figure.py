@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -32,19 +33,17 @@ def branch_figure(
     marks: Sequence[Equilibrium] = (),
 ) -> Figure:
     """Each labelled group of branches in a colour of its own, with some equilibria marked."""
-    from matplotlib import colormaps
-
     branches = [branch for _, group in groups for branch in group]
     panels = _FRONT_DRIVE_PANELS if all(b.vehicle.drive == "front" for b in branches) else PANELS
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     axes = list(figure.subplots(2, 2, sharex=True).flat)
     label_panels(axes, panels)
     keys = []
-    for k, (label, group) in enumerate(groups):
-        colour = f"C{k}" if len(groups) <= _MOST_LABELS else colormaps["viridis"](k / (len(groups) - 1))
+    colours, labelled = series_colours(len(groups))
+    for k, ((label, group), colour) in enumerate(zip(groups, colours, strict=True)):
         for branch in group:
             draw_branch(axes, branch, colour, panels)
-        if k % -(-len(groups) // _MOST_LABELS) == 0:
+        if k in labelled:
             keys.append(key(label, color=colour, **STABLE))
     keys += stability_keys()
     if not all(branch.connected for branch in branches):
@@ -55,6 +54,15 @@ def branch_figure(
     add_legend(figure, keys)
     figure.suptitle(title, parse_math=False, wrap=False)
     return figure
+
+
+def series_colours(count: int) -> tuple[list[Any], range]:
+    """A colour for each of some lines, and those that a legend has room for."""
+    if count <= _MOST_LABELS:
+        return [f"C{k}" for k in range(count)], range(count)
+    return list(colormaps["viridis"](np.linspace(0.0, 1.0, count))), range(
+        0, count, -(-count // _MOST_LABELS)
+    )
 
 
 def label_panels(axes: Sequence[Axes], panels: Sequence[tuple[str, str, float]] = PANELS) -> None:
@@ -89,9 +97,9 @@ def stability_keys() -> list[tuple[str, Line2D]]:
     return [key("stable", color="black", **STABLE), key("unstable", color="black", **UNSTABLE)]
 
 
-def add_legend(figure: Figure, keys: Sequence[tuple[str, Line2D]]) -> None:
+def add_legend(figure: Figure, keys: Sequence[tuple[str, Line2D]], most_columns: int = 7) -> None:
     """One legend under the panels. Its labels are set afterwards, so that none is hidden or read as math."""
-    columns = len(keys) if len(keys) <= 7 else 5
+    columns = len(keys) if len(keys) <= most_columns else min(most_columns, 5)
     legend = figure.legend(
         [line for _, line in keys],
         ["-"] * len(keys),

@@ -10,12 +10,12 @@ from ltcar_env.core import checks, files
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ENDINGS = (".png", ".svg", ".pdf")
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 
 
 def picture_format(path: files.PathLike) -> str:
     """The format that a file's name asks for. Call it before long work, to refuse a bad name early."""
-    return checks.choice("picture ending", Path(path).suffix.lower(), _ENDINGS)[1:]
+    return checks.choice("picture ending", Path(path).suffix.lower(), PICTURE_ENDINGS)[1:]
 
 
 def figure_bytes(figure: "Figure", form: str, dpi: int = 100) -> bytes:

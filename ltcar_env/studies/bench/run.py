@@ -1,0 +1,165 @@
+"""Scoring controllers against the fastest lap."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ltcar_env.core import checks, files
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plan_loading import load_plan
+from ltcar_env.planning.weights import size_of
+from ltcar_env.solver.status import Status
+from ltcar_env.studies.bench import suite
+from ltcar_env.studies.bench.entrants import BASELINES, entrants_from
+from ltcar_env.studies.bench.episode import measured_episode
+from ltcar_env.studies.bench.results import BenchResult, EpisodeResult, TrackResult
+from ltcar_env.studies.jobs import Job, Progress, Runner, key_of
+from ltcar_env.studies.laps import CRASHED, lap_job, named_tracks
+from ltcar_env.track.geometry import Track
+
+MAX_EPISODES = 200_000
+_OUTLINE_POINTS = 500
+
+
+class _Course(NamedTuple):
+    track: Track
+    plan: Plan
+    key: str
+    fastest: dict[str, float | None]  # For each condition.
+
+
+def bench(
+    controllers: Any = BASELINES,
+    tracks: Any = None,
+    vehicle: VehicleLike = suite.VEHICLE,
+    *,
+    conditions: Sequence[str] | None = None,
+    seeds: int = suite.SEEDS,
+    grip: float = suite.PLAN_GRIP,
+    margin: float | None = None,
+    store: files.PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> BenchResult:
+    """Drive a lap with each controller, on each track, in each condition, from each seed's start.
+
+    Args:
+        controllers: one, a list, or a mapping of labels to them. Each is a name for `load_controller`,
+            a controller, its class, a function that builds it, a policy, a Stable-Baselines3 model, or the
+            file of either. By default, all the baselines.
+        tracks: a track or a list of tracks, each as `load_track` takes it, in place of the suite's.
+        conditions: some of "nominal", "low-grip", "heavy", "delay" and "noise".
+        seeds: the episodes for each track and condition.
+        grip, margin: of the fastest lap that trackers get as their plan; 0.5 m for a full-size car.
+
+    The other arguments are those of `sweep`.
+    """
+    car = load_vehicle(vehicle)
+    chosen = _conditions(conditions)
+    seeds = checks.integer("seeds", seeds, at_least=1, at_most=MAX_EPISODES)
+    grip = checks.number("grip", grip, at_least=0.1, at_most=1.0)
+    usual_margin = round(suite.MARGIN * size_of(car), 6)
+    margin = checks.number("margin", usual_margin if margin is None else margin, at_least=0.0, at_most=100.0)
+    roads = named_tracks(suite.standard_tracks() if tracks is None else tracks)
+    entrants = entrants_from(controllers)
+    if (count := len(entrants) * len(roads) * len(chosen) * seeds) > MAX_EPISODES:
+        raise InputError(f"the bench has {count} episodes, over the limit of {MAX_EPISODES}; use fewer seeds")
+
+    modules = list(dict.fromkeys(each.module for each in entrants if each.module))
+    with Runner(store, workers, scheduler, progress, modules) as runner:
+        courses, notes = _courses(runner, roads, car, chosen, grip, margin)
+        cases = list(itertools.product(entrants, courses, chosen, range(seeds)))
+        jobs = []
+        for entrant, name, condition, seed in cases:
+            course, traced = courses[name], (condition, seed) == (chosen[0], 0)
+            arguments = (
+                suite.CONDITIONS[condition],
+                seed,
+                suite.start_state(course.plan, margin, seed),
+                traced,
+            )
+            call = functools.partial(measured_episode, entrant, course.plan, *arguments)
+            key = key_of("episode", entrant.key, course.key, condition, seed, traced)
+            jobs.append(Job(key, call, lasting=not entrant.own_code))
+        answers = runner.run("episodes", jobs)
+
+    episodes = [
+        _episode(entrant.label, name, condition, seed, answer, courses[name].fastest[condition])
+        for (entrant, name, condition, seed), answer in zip(cases, answers, strict=True)
+    ]
+    given = {"conditions": chosen, "seeds": seeds, "grip": grip, "margin": margin, "vehicle": car.to_dict()}
+    usual = {"conditions": list(suite.CONDITIONS), "seeds": suite.SEEDS, "grip": suite.PLAN_GRIP}
+    usual |= {"margin": usual_margin, "vehicle": load_vehicle(suite.VEHICLE).to_dict()}
+    outlines = [_outline(name, course) for name, course in courses.items()]
+    standard = tracks is None and given == usual and len(courses) == len(roads)
+    return BenchResult(suite.VERSION, standard, given, notes, outlines, episodes)
+
+
+def _conditions(conditions: object) -> list[str]:
+    """In the suite's order."""
+    given = suite.CONDITIONS if conditions is None else conditions
+    names = list(given) if isinstance(given, list | tuple | set | dict) else [given]
+    asked = {checks.choice("condition", name, suite.CONDITIONS) for name in names}
+    if not asked:
+        raise InputError(f"give at least one condition of {', '.join(suite.CONDITIONS)}")
+    return [name for name in suite.CONDITIONS if name in asked]
+
+
+def _courses(
+    runner: Runner, roads: dict[str, Track], car: Vehicle, conditions: list[str], grip: float, margin: float
+) -> tuple[dict[str, _Course], list[str]]:
+    """Each track's plan and yardsticks, and notes on those that fell short."""
+    jobs = {}
+    for name, track in roads.items():
+        jobs[name, ""] = lap_job(track, car, whole=True, grip=grip, margin=margin)
+        jobs |= {(name, each): lap_job(track, suite.CONDITIONS[each].car(car)) for each in conditions}
+    answers = dict(
+        zip(jobs, (got or CRASHED for got in runner.run("laps", list(jobs.values()))), strict=True)
+    )
+    courses, notes = {}, []
+    for name, track in roads.items():
+        planned = answers[name, ""]
+        if "states" not in planned or planned["violated_limit"] is not None:
+            notes.append(f"{name} is left out, for want of a plan: {planned['message']}")
+            continue
+        if planned["status"] != Status.CONVERGED:
+            notes.append(f"The plan for {name} is not optimal: {planned['message']}")
+        fastest = {each: answers[name, each].get("lap_time") for each in conditions}
+        if short := [each for each in conditions if answers[name, each]["status"] != Status.CONVERGED]:
+            fastest |= dict.fromkeys(short)
+            notes.append(f"{name} has no gap for {', '.join(short)}: {answers[name, short[0]]['message']}")
+        courses[name] = _Course(track, load_plan(planned), jobs[name, ""].key, fastest)
+    if not courses:
+        raise InputError(f"{notes[0]} Try a smaller vehicle or margin.")
+    return courses, notes
+
+
+def _episode(
+    label: str, track: str, condition: str, seed: int, answer: dict[str, Any] | None, fastest: float | None
+) -> EpisodeResult:
+    if answer is None:
+        return EpisodeResult(label, track, condition, seed, CRASHED["status"], CRASHED["message"])
+    gap = 100.0 * (answer["lap_time"] / fastest - 1.0) if fastest and "lap_time" in answer else None
+    shaped: dict[str, Any] = {
+        "end": tuple(answer["end"]),
+        "trace": [tuple(row) for row in answer.get("trace", [])],
+    }
+    return EpisodeResult(label, track, condition, seed, fastest_lap=fastest, gap=gap, **answer | shaped)
+
+
+def _outline(name: str, course: _Course) -> TrackResult:
+    track = course.track
+    s = np.linspace(0.0, track.length, _OUTLINE_POINTS)
+    at = track.sample(s)
+    left, right = (
+        [(x, y) for x, y in np.round(track.to_world(s, offset), 3).T.tolist()]
+        for offset in (at.width_left, -at.width_right)
+    )
+    return TrackResult(name, track.length, course.plan.duration, left, right)

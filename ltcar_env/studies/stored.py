@@ -1,0 +1,40 @@
+"""What the results of a bench and of a sweep share: their versioned JSON."""
+
+import dataclasses
+import reprlib
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import orjson
+
+from ltcar_env.core import checks, files
+from ltcar_env.core.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class Stored:
+    FORMAT: ClassVar[str]
+    VERSION: ClassVar[int] = 1
+    __pydantic_config__: ClassVar[dict[str, Any]] = {"allow_inf_nan": False}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The versioned document that `save` writes."""
+        return {"format": self.FORMAT, "version": self.VERSION} | dataclasses.asdict(self)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the results as JSON, which `load_study` reads."""
+        files.write_atomically(path, orjson.dumps(self.to_dict()))
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        from pydantic import TypeAdapter, ValidationError
+
+        version = checks.integer("the results' version", document.get("version"), at_least=1)
+        if version > cls.VERSION:
+            raise InputError(f"the results have format version {version}; upgrade ltcar to read them")
+        try:
+            return TypeAdapter(cls).validate_python(document)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"])) or "the results"
+            raise InputError(f"{place}: {first['msg']}, not {reprlib.repr(first['input'])}") from None

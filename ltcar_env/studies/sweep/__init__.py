@@ -1,0 +1,1 @@
+"""Fastest laps or cornering limits over a grid of vehicle parameters."""
