@@ -4,7 +4,7 @@
     python benchmarks/baselines.py --write    also put them, and their picture, in docs/studies.md
 
 This is `ltcar bench` with nothing kept from earlier runs. A step's time is wall time around the controller's
-call, so the machine should be otherwise idle.
+call, so one core is left free and the machine should be otherwise idle.
 """
 
 import platform
@@ -52,7 +52,7 @@ def tables(result: BenchResult) -> str:
 
 
 def main() -> None:
-    result = bench()
+    result = bench(workers=max(loky.cpu_count() - 1, 1))
     if result.notes:
         raise SystemExit("\n".join(result.notes))
     text = tables(result)

@@ -11,8 +11,9 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.studies.bench import run, suite
 from ltcar_env.studies.bench.entrants import BASELINES
 from ltcar_env.studies.bench.results import BenchResult
-from ltcar_env.studies.bench.statistics import METRICS
+from ltcar_env.studies.bench.statistics import METRICS, Score
 from ltcar_env.studies.jobs import made_folder
+from ltcar_env.studies.tables import shown
 
 _CONTROLLERS = (
     f"Any of {', '.join(BASELINES)}; module:Class or file.py:Class; a Stable-Baselines3 .zip; "
@@ -70,15 +71,21 @@ def bench(
 
 
 def _print(result: BenchResult) -> None:
-    rows = []
-    for label, score in result.summary().items():
-        estimates = [getattr(score, name) for name in METRICS]
-        spreads = [
-            "" if not each or each.high is None else f"±{each.high - each.value:{metric.form}}"
-            for each, metric in zip(estimates, METRICS.values(), strict=True)
-        ]
-        spreads[0] = f"{score.completion.low:.0f}-{score.completion.high:.0f}"
-        rows += [[label, *(value for value, _ in score.cells())], ["", *spreads]]
-    titles = ["\n".join([*metric.label.split(), metric.unit]) for metric in METRICS.values()]
-    print_table(rows, ["controller", *titles])
-    print(f"{result.description()}\nUnder each value is its 95% interval.")
+    """Two tables, so that each fits 80 columns."""
+    scores, names = result.summary(), list(METRICS)
+    for half in (names[:4], names[4:]):
+        header = ["controller", *(f"{METRICS[name].label}\n{METRICS[name].unit}" for name in half)]
+        print_table(
+            [[label, *(_cell(score, name) for name in half)] for label, score in scores.items()], header
+        )
+        print()
+    print(f"{result.description()}\nIntervals are at 95%.")
+
+
+def _cell(score: Score, name: str) -> str:
+    estimate, form = getattr(score, name), METRICS[name].form
+    if estimate is None or estimate.high is None:
+        return shown(estimate and estimate.value, form)
+    if name == "completion":
+        return f"{estimate.value:{form}} ({estimate.low:{form}}-{estimate.high:{form}})"
+    return f"{estimate.value:{form}} ±{estimate.high - estimate.value:{form}}"

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -83,3 +84,10 @@ def test_a_sweep_prints_a_table_and_writes_its_files(start, tmp_path):
     assert (tmp_path / "sweep-results" / "sweep.png").read_bytes().startswith(b"\x89PNG")
     again, _ = start("ltcar_env.cli", "sweep", "--load", "sweep-results/results.json", **PIPES).communicate()
     assert again == printed
+
+
+def test_the_table_fits_a_terminal(start):
+    sample = Path(__file__).with_name("bench_v1.json")
+    printed, _ = start("ltcar_env.cli", "bench", "--load", sample, **PIPES).communicate()
+    assert re.search(r"replay +50 \(9-91\) +\d\.\d\d ±", printed)
+    assert max(map(len, printed.splitlines())) <= 80

@@ -92,11 +92,7 @@ class BenchResult(Stored):
 
     def description(self) -> str:
         """What was run, in a sentence."""
-        kind = (
-            "The standard suite"
-            if self.standard
-            else "A custom suite, whose scores do not compare with others"
-        )
+        kind = "The standard suite" if self.standard else "A custom suite"
         counts = (
             len({getattr(each, name) for each in self.episodes}) for name in ("track", "condition", "seed")
         )

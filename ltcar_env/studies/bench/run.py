@@ -116,14 +116,20 @@ def _courses(
     runner: Runner, roads: dict[str, Track], car: Vehicle, conditions: list[str], grip: float, margin: float
 ) -> tuple[dict[str, _Course], list[str]]:
     """Each track's plan and yardsticks, and notes on those that fell short."""
-    jobs = {}
+    jobs, courses, needed = {}, {}, car.width + 2.0 * margin
+    widths = {name: float((track.width_left + track.width_right).min()) for name, track in roads.items()}
+    notes = [
+        f"{name} is left out: it narrows to {width:.3g} m, and the car with its margins needs {needed:.3g} m."
+        for name, width in widths.items()
+        if width <= needed
+    ]
+    roads = {name: track for name, track in roads.items() if widths[name] > needed}
     for name, track in roads.items():
         jobs[name, ""] = lap_job(track, car, whole=True, grip=grip, margin=margin)
         jobs |= {(name, each): lap_job(track, suite.CONDITIONS[each].car(car)) for each in conditions}
     answers = dict(
         zip(jobs, (got or CRASHED for got in runner.run("laps", list(jobs.values()))), strict=True)
     )
-    courses, notes = {}, []
     for name, track in roads.items():
         planned = answers[name, ""]
         if "states" not in planned or planned["violated_limit"] is not None:
