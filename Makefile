@@ -1,13 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint
+.PHONY: demo test test-install lint
 
 demo: $(VENV)/.core
 	$(VENV)/bin/ltcar demo
 
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-install: $(VENV)/.dev
+	$(VENV)/bin/pytest -q -n 2 -m install tests/test_install.py
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

@@ -18,3 +18,14 @@ def real_tracks():
         pytest.skip("set LTCAR_TEST_TRACKS to a folder of real track files")
     assert Path(folder).is_dir(), f"LTCAR_TEST_TRACKS is not a folder: {folder}"
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def assert_exact():
+    """Checks that a plan is a trajectory of its vehicle."""
+
+    def check(plan):
+        stepped = plan.vehicle.step(plan.states[:-1], plan.inputs, plan.dt)
+        assert abs(stepped - plan.states[1:]).max() < 1e-9
+
+    return check

@@ -12,6 +12,7 @@ from ltcar_env.model.vehicle import Vehicle
 
 CANDIDATES = 8  # Delays of 0 to 7 steps: one SIMD batch.
 _MEMORY = 500.0  # Steps.
+_FOLLOWING = 0.2  # The share of a residual that its mean takes up in a step.
 _EVIDENCE = 25.0  # Twice the log of the likelihood ratio that it takes to change the estimate.
 _LEAST_VARIANCE = 1e-10  # (m/s)^2
 
@@ -19,10 +20,11 @@ _LEAST_VARIANCE = 1e-10  # (m/s)^2
 class Delay:
     """Each candidate delay predicts the next velocity from the command of so many steps ago; the best one wins."""
 
-    def __init__(self, vehicle: Vehicle, dt: float, known: float | None) -> None:
+    def __init__(self, vehicle: Vehicle, dt: float, known: float | None, inputs: Array) -> None:
+        """`inputs` are taken to be on their way at the start."""
         self.steps, self._is_known = round((known or 0.0) / dt), known is not None
         self._vehicle, self._grid = vehicle, vehicle._grid(dt)
-        self._commands = np.zeros((max(CANDIDATES, self.steps), 3))  # The newest first.
+        self._commands = np.tile(inputs, (max(CANDIDATES, self.steps), 1))  # The newest first.
         self._expected, self._residuals = np.zeros((2, CANDIDATES, 6))
         self._errors, self._seen = np.zeros(CANDIDATES), 0
 
@@ -30,9 +32,9 @@ class Delay:
         """The state in which the next command will take effect."""
         self._state = ahead = state.reshape(1, 6)
         if not self._is_known and self._seen:
-            weights = self._vehicle.wheelbase, min(self._seen - 1.0, _MEMORY)
+            weights = self._vehicle.wheelbase, min(float(self._seen), _MEMORY)
             self.steps = _judge(state, self._expected, self._residuals, self._errors, self.steps, *weights)
-        for age in reversed(range(self.steps if self._seen else 0)):
+        for age in reversed(range(self.steps)):
             before, ahead = ahead, np.empty((1, 6))
             kernels.step_one(
                 0, 1, self._vehicle._constants, self._grid, before, self._commands[age : age + 1], ahead
@@ -40,7 +42,7 @@ class Delay:
         return ahead[0]
 
     def record(self, command: Array) -> None:
-        self._commands[1:] = self._commands[:-1] if self._seen else command
+        self._commands[1:] = self._commands[:-1]
         self._commands[0] = command
         self._seen += 1
         if not self._is_known:
@@ -61,11 +63,11 @@ def _judge(
     for candidate in range(len(errors)):
         errors[candidate] *= 1.0 - 1.0 / _MEMORY
         for i, scale in ((VX, 1.0), (VY, 1.0), (YAW_RATE, wheelbase)):
-            residual = scale * (state[i] - expected[candidate, i])
-            # The change in the residual, since a wrong mass or grip leaves a steady one.
-            change = residual - residuals[candidate, i]
-            errors[candidate] += change * change if samples > 0.0 and math.isfinite(change) else 0.0
-            residuals[candidate, i] = residual
+            # Less its recent mean, since a wrong mass or grip leaves a steady residual.
+            change = scale * (state[i] - expected[candidate, i]) - residuals[candidate, i]
+            if math.isfinite(change):
+                errors[candidate] += change * change
+                residuals[candidate, i] += _FOLLOWING * change
     best = int(np.argmin(errors))
-    variance = errors[best] / max(samples, 1.0) + _LEAST_VARIANCE
+    variance = errors[best] / samples + _LEAST_VARIANCE
     return best if samples >= CANDIDATES and errors[steps] - errors[best] > _EVIDENCE * variance else steps

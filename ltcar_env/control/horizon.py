@@ -14,8 +14,8 @@ from ltcar_env.planning.task import Rules, configure, tracking_space
 from ltcar_env.planning.tracking_problem import CONSTANTS, DATA, LAST_STEER, Tracking
 from ltcar_env.planning.weights import Weights
 
-# In the weights' cost rates. Lighter, and one iteration a step no longer keeps up with the limits.
-_BARRIER, _RELAXATION = 0.1, 0.02
+# The barrier's weight is in the weights' cost rates. Its wall is stiff enough to hold against a car's width of error.
+_BARRIER, _RELAXATION = 0.1, 5e-4
 _FIRST_INPUT = Tracking.state_size
 _DESIRED, _ALONG, _S = DATA["desired"].start, DATA["along"].start, ROW["s"]
 

@@ -53,9 +53,8 @@ class LQRTracker:
 def _feedback(k: Scalar, car: Row, bounds: Row, rows: Table, state: Row, out: Row) -> None:
     model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
     planned, x = ROW.unpack(rows[k][: ROW.size]), state[:6]
-    correction = np.reshape(planned.gains, (3, 6)) @ np.subtract(planned.state, x)
+    correction = np.reshape(planned.gains, (3, 6)) @ (np.array(planned.state) - x)
     # As a difference, so that a plan which itself passes a limit is still followed.
     wanted = saturate(model, limits, x[VX:], planned.inputs + correction)
-    out.write(
-        np.subtract(wanted, saturate(model, limits, planned.state[VX:], planned.inputs)) + planned.inputs
-    )
+    unchanged = saturate(model, limits, planned.state[VX:], planned.inputs)
+    out.write(planned.inputs + (np.array(wanted) - np.array(unchanged)))

@@ -89,7 +89,7 @@ class MPC:
             self._reference, vehicle, self._nodes, self._dt or plan.dt, weights, self._edges
         )
         self._car, self._limits = vehicle._constants, np.array(limits_of(vehicle))
-        self._delay = Delay(vehicle, plan.dt, self._known_delay)
+        self._delay = Delay(vehicle, plan.dt, self._known_delay, plan.inputs[0])
         self._last: tuple[float, float] | None = None  # Time and steer.
         self._solved, self._restarts, self._failures, self.statistics = False, 0, 0, None
 

@@ -11,6 +11,7 @@ nearest to straight running. The slips follow one unknown, shared between the ax
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, sin, where
@@ -28,7 +29,7 @@ _TOLERANCE = 1e-9  # m/s^2
 class QuasiStatic(NamedTuple):
     sideslip: Array
     inputs: Array
-    exists: Array  # False where the tires cannot hold the motion, and linear tires stand in.
+    exists: NDArray[np.bool_]  # False where the tires cannot hold the motion, and linear tires stand in.
 
 
 def shared_slip(limits: Limits, slip: Scalar) -> list[Scalar]:

@@ -30,13 +30,15 @@ def contacts(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> N
 @simd_kernel
 def jacobians(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
     model, x, u = _point(k, car, states, inputs)
-    out[k] = jacobian(dynamics.derivative(model, x, u), x + u).flat
+    out[k] = jacobian(dynamics.derivative(model, x, u), x + u).ravel().tolist()
 
 
 @serial_kernel
 def hessians(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
     model, x, u = _point(k, car, states, inputs)
-    out[k] = [entry for rate in dynamics.derivative(model, x, u) for entry in hessian(rate, x + u).flat]
+    out[k] = [
+        entry for rate in dynamics.derivative(model, x, u) for entry in hessian(rate, x + u).ravel().tolist()
+    ]
 
 
 def _step(k: Scalar, car: Row, grid: Row, states: Table, inputs: Table, out: Table) -> None:

@@ -152,11 +152,14 @@ class Exploration:
         return self._solve(weight, 1.0, 0.5 * weight * self._cost_scale, iterations, not self._drivable)
 
     def _solve_closely(self, weight: float, tightening: float) -> Status:
-        """The tolerance follows the cost, which may still fall by orders of magnitude."""
+        """The tolerance follows the cost, which may still fall by orders of magnitude.
+
+        It is tightened with the barrier, since a slight breach costs too little to be worth a step otherwise.
+        """
 
         def tolerance() -> float:
             share = _TOLERANCE_WITH_LIMITS if weight else _TOLERANCE
-            return share * self.task.space.cost + (0.3 * weight + 1e-14) * self._cost_scale
+            return tightening * (share * self.task.space.cost + (0.3 * weight + 1e-14) * self._cost_scale)
 
         while True:
             aimed = tolerance()

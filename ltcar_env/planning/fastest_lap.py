@@ -96,7 +96,7 @@ def fastest_lap(
         task = Task(car, optimum.times[-1] / steps, target, lap_weights(car), rules, road)
         return Exploration(task, target.states[0] if first is None else first, budget, None)
 
-    fastest = None
+    fastest = 0.0
     for optimum in map(in_the_world, reversed(search.runs)):
         fastest = fastest or optimum.times[-1]
         exploration = exploration_of(optimum)

@@ -20,7 +20,7 @@ from ltcar_env.planning.weights import Weights, imitation_weights, regulator_wei
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
-# The price of moving an input, for a full-size car. Steer costs in proportion to the tire's stiffness, as does its
+# The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
 # drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
 STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
 _LEAST_SPEED = 0.6  # Of the guess's.
@@ -30,7 +30,7 @@ _REGULATOR_BARRIER, _REGULATOR_RELAXATION = 0.1, 0.1
 def rate_weights(vehicle: Vehicle) -> Array:
     front, rear = vehicle.front_tire, vehicle.rear_tire
     slips = [SLIP_SMOOTHING / tire.peak_slip**2 for tire in (rear, front)]
-    return size_of(vehicle) * np.array([STEER_SMOOTHING * front.b_y * front.c_y, *slips])
+    return np.array([size_of(vehicle) * STEER_SMOOTHING * front.b_y * front.c_y, *slips])
 
 
 class LapTask:

@@ -85,7 +85,7 @@ class Plan:
     @property
     def time(self) -> Array:
         """(N + 1,): seconds from the start."""
-        return np.arange(len(self.states)) * self.dt
+        return np.arange(len(self.states), dtype=float) * self.dt
 
     @property
     def speed(self) -> Array:

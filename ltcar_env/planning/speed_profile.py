@@ -17,7 +17,7 @@ from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import GRAVITY, Car
-from ltcar_env.model.limits import limits_of
+from ltcar_env.model.limits import NO_LIMIT, limits_of
 from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 
@@ -39,7 +39,7 @@ class SpeedLimits:
         self._demand = np.abs(np.column_stack(turning)) / wheelbase
         steering = _USABLE_STEER_RATE * vehicle.max_steer_rate / (wheelbase * np.abs(rate) + 1e-12)
         self._ceiling = np.minimum(steering, _USABLE_SPEED * vehicle.max_speed)
-        self._power = _USABLE_POWER * float(limits_of(vehicle).power) / vehicle.mass
+        self._power = _USABLE_POWER * (vehicle.max_power or NO_LIMIT) / vehicle.mass
         self._drag = vehicle.drag / vehicle.mass
 
     def fastest(

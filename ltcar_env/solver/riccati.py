@@ -5,7 +5,7 @@
 whose solution is du = v - K dx. It designs the projection's regulator and finds the Newton direction.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Backup(NamedTuple):
 def backup(F: Matrix, g: Matrix, H: Matrix, P: Matrix, p: Matrix) -> Backup:
     nx, nz = F.shape
     # Eliminating the inputs from the bordered matrix leaves the new value function as its Schur complement.
-    M = np.zeros((nz + 1, nz + 1), object)
+    M: Any = np.zeros((nz + 1, nz + 1), object)
     M[:nz, :nz] = symmetric(upper(H + F.T @ (P @ F)))
     M[nz, :nz] = M[:nz, nz] = g + F.T @ p
     positive_definite: Condition = True

@@ -1,0 +1,61 @@
+import json
+
+import pytest
+
+import ltcar_env as lt
+from ltcar_env.cli.main import main
+
+
+@pytest.fixture
+def ltcar(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as stopped:
+            main(line.split())
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_json_is_the_functions_plan(ltcar):
+    code, out, _ = ltcar("plan chicane --speed 20 --vehicle gt --set mass=1200 --json")
+    assert (
+        code == 0
+        and out.strip()
+        == lt.plan("chicane", 20, {"base": "gt", "name": "gt", "mass": 1200}).to_json().decode()
+    )
+
+
+def test_a_lap_is_written_in_every_form(ltcar, tmp_path):
+    code, out, _ = ltcar("lap oval -o lap.json -o lap.csv --race-line line.csv --plot lap.png")
+    lap = lt.load_plan("lap.json")
+    assert code == 0 and f"{lap.duration:.3f} s" in out
+    assert len((tmp_path / "lap.csv").read_text().splitlines()) == len(lap.states) + 1
+    assert lt.load_track("line.csv").speed.max() == pytest.approx(lap.speed.max(), rel=0.01)
+    assert (tmp_path / "lap.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_demo(ltcar, tmp_path):
+    code, out, _ = ltcar("demo oval --json")
+    assert code == 0 and json.loads(out)["outcome"] == "finished" and (tmp_path / "demo.png").exists()
+
+
+def test_a_solve_that_falls_short_exits_with_1(ltcar):
+    code, out, _ = ltcar("plan chicane --speed 15 --width 1 --edges")
+    assert code == 1 and "limit_violated" in out
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "plan nowhere",
+        "plan oval --speed -3",
+        "plan oval --set mass",
+        "lap oval --start 1,2",
+        "lap oval --plot a.doc",
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(ltcar, line):
+    code, out, error = ltcar(line)
+    assert (code, out) == (2, "") and error.startswith("error: ") and error.count("\n") == 1

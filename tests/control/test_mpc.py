@@ -1,0 +1,107 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import ltcar_env as lt
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return lt.plan(lt.random_track(5, length=1200), "max", grip=0.9)
+
+
+def drive(plan, controller, offset=0.0, **conditions):
+    env = gym.make("LTCar/Follow-v0", plan=plan, action_mode="inputs", **conditions)
+    return lt.run_episode(env, controller, seed=0, options={"offset": offset})
+
+
+@pytest.mark.parametrize("options", [{}, {"follow": "time"}, {"horizon": 25, "dt": 0.05}, {"iterations": 20}])
+def test_it_returns_to_the_plan_within_the_limits(plan, options):
+    mpc = lt.MPC(**options)
+    run = drive(plan, mpc, 0.5)
+    assert run.reason == "finished" and np.abs(run.lateral_error[150:]).max() < 0.03
+    assert np.abs(np.diff(run.inputs[:, 0])).max() <= 0.04 + 1e-12
+    assert np.abs(run.inputs[:, 1]).max() <= plan.vehicle.rear_tire.peak_slip and not run.inputs[:, 2].any()
+    assert (mpc.statistics.restarts, mpc.statistics.failures, mpc.statistics.delay) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "conditions", [{"grip": 0.9}, {"delay": 0.04}, {"delay": 0.06, "noise": 1.0}, {"noise": 1.0}]
+)
+def test_it_finishes_when_the_car_is_not_as_it_believes(plan, conditions):
+    mpc = lt.MPC()
+    assert drive(plan, mpc, 0.2, enforce_limits=True, **conditions).reason == "finished"
+    assert mpc.statistics.delay == pytest.approx(conditions.get("delay", 0))
+
+
+def test_a_long_delay_that_it_is_told_of(plan):
+    assert drive(plan, lt.MPC(delay=0.2), 0.2, enforce_limits=True, delay=0.2).max_error < 0.25
+
+
+def test_the_prediction_is_a_trajectory_from_the_state(plan):
+    mpc, state = lt.MPC(plan, horizon=30), plan.states[100] + [0.1, 0.1, 0, 0, 0, 0]
+    assert mpc.prediction is None
+    inputs = mpc.act(state, 2.0)
+    assert mpc.prediction.shape == (31, 6)
+    np.testing.assert_allclose(
+        mpc.prediction[:2], [state, plan.vehicle.step(state, inputs, plan.dt)], atol=1e-9
+    )
+
+
+def test_it_keeps_off_an_edge_that_the_plan_crosses():
+    x = np.arange(0.0, 301, 5)
+    squeezed = lt.track_from_points(
+        x, 0 * x, width_left=np.interp(x, [50, 150, 250], [4, 0.4, 4]), width_right=0 * x + 4
+    )
+    line = lt.plan(squeezed, 20)
+    kept, blind = drive(line, lt.MPC()), drive(line, lt.MPC(edges=False))
+    assert kept.lateral_error.min() < -0.5 and blind.max_error < 0.01
+
+
+def test_a_wrapped_yaw_changes_nothing():
+    class Wrapping(lt.MPC):
+        def act(self, state, time):
+            return super().act([*state[:2], np.angle(np.exp(1j * state[2])), *state[3:]], time)
+
+    lap = lt.plan("skidpad", 20)
+    np.testing.assert_allclose(
+        drive(lap, Wrapping(), laps=2).inputs, drive(lap, lt.MPC(), laps=2).inputs, atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("controller", [lt.MPC, lt.LQRTracker])
+def test_a_standing_start(controller):
+    run = drive(lt.fastest_lap("chicane", "gt", grip=0.95, margin=0.3), controller(), enforce_limits=True)
+    assert run.reason == "finished" and run.max_error < 0.1
+
+
+def test_a_hopeless_state_falls_back_and_a_reset_forgets_it(plan):
+    used, fresh = lt.MPC(plan), lt.MPC(plan)
+    for step in range(20):
+        inputs = used.act(plan.states[step] + [3e3, 0, 2, 0, 30, 5], step * plan.dt)
+        assert np.abs(inputs).max() <= plan.vehicle.max_steer
+    assert used.statistics.failures == 20 and used.prediction is None
+    used.reset(plan)
+    twin = copy.deepcopy(used)
+    for step, state in enumerate(plan.states[:20] + 0.01):
+        first, *others = (mpc.act(state, step * plan.dt).tolist() for mpc in (fresh, used, twin))
+        assert others == [first, first]
+
+
+@pytest.mark.parametrize("name", ["Norisring", "Monza"])
+def test_a_real_circuit(real_tracks, name):
+    track = lt.load_track(real_tracks / f"tum/{name}.csv")
+    nominal = drive(lt.plan(track, "max", grip=0.9), lt.MPC(), 0.5, enforce_limits=True)
+    fastest = drive(lt.fastest_lap(track, grip=0.98, margin=0.2), lt.MPC(), enforce_limits=True)
+    assert (nominal.reason, fastest.reason) == ("finished", "finished") and nominal.rms_error < 0.05
+    assert fastest.time[-1] < 1.02 * lt.fastest_lap(track).duration
+
+
+@pytest.mark.parametrize(
+    "options", [{"horizon": 1}, {"weights": {"x": 1}}, {"delay": -1}, {"follow": "nose"}]
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(lt.InputError, match=next(iter(options))[:5]):
+        lt.MPC(**options)

@@ -1,0 +1,56 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import ltcar_env as lt
+
+SAMPLE = Path(__file__).with_name("vehicle_v1.toml")
+
+
+def test_version_1_opens_whole_and_plans():
+    car = lt.load_vehicle(SAMPLE)
+    assert (car.name, car.mass, car.drive, car.max_power, car.rear_tire.b_y) == (
+        "hatchback",
+        1250,
+        "front",
+        110e3,
+        12,
+    )
+    plan = lt.plan("chicane", "max", car)
+    assert plan.status == "converged" and not plan.inputs[:, 1].any() and plan.inputs[:, 2].any()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_json_and_toml_as_editors_save_them(tmp_path, encoding):
+    car = lt.load_vehicle(SAMPLE)
+    for text in (SAMPLE.read_text(), json.dumps(car.to_dict(), indent=2)):
+        (tmp_path / "car.txt").write_text(text, encoding=encoding, newline="\r\n")
+        assert lt.load_vehicle(tmp_path / "car.txt") == car
+
+
+def test_a_base_is_changed_only_where_the_file_says(tmp_path):
+    (file := tmp_path / "wet.toml").write_text('base = "gt"\nfriction = 0.6\nrear_tire.d_y = 1.5\n')
+    assert lt.load_vehicle(file) == lt.load_vehicle("gt").replace(
+        name="wet", friction=0.6, rear_tire={"d_y": 1.5}
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('base = "gt"\nmas = 1', "did you mean 'mass'"),
+        ('base = "gt"\nmass = -1', "mass must be at least"),
+        ('base = "gt"\nmass = nan', "finite"),
+        ('base = "gt"\nload_transfer = "false"', "true or false"),
+        ('base = "gt"\nfront_tire.c_y = 3', "front_tire.c_y"),
+        ("mass = 1000", "lacks a, b"),
+        ("version = 2", "upgrade"),
+        ('{"base": "gt", "a": 1, "a": 2}', "twice"),
+        ("mass: 1000", "not valid TOML"),
+    ],
+)
+def test_a_broken_file_names_its_cause(tmp_path, text, cause):
+    (file := tmp_path / "car.toml").write_text(text)
+    with pytest.raises(lt.InputError, match=cause):
+        lt.load_vehicle(file)

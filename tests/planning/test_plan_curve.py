@@ -1,0 +1,79 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ltcar_env as lt
+
+
+def reference(name):
+    problem = json.loads((Path(__file__).parents[1] / f"reference/tracking_{name}_limit.json").read_text())
+    arguments = {key: problem[key] for key in ("states", "inputs", "dt", "vehicle", "drive", "weights")}
+    return arguments, problem["optimal_cost"], problem["largest_position_error"]
+
+
+@pytest.mark.parametrize("name", ["within", "over"])
+def test_the_reference_optimum(name, assert_exact):
+    arguments, cost, error = reference(name)
+    plan = lt.plan_curve(**arguments)
+    assert plan.status == "converged" and plan.iterations <= 60
+    assert plan.cost == pytest.approx(cost, rel=1e-5)
+    assert plan.deviation.max() == pytest.approx(error, rel=0.01)
+    assert_exact(plan)
+    weights, dx, du = (
+        arguments["weights"],
+        plan.states - arguments["states"],
+        plan.inputs - arguments["inputs"],
+    )
+    running = (dx[:-1] ** 2 @ weights["state"] + du**2 @ weights["input"]).sum()
+    assert plan.cost == pytest.approx(plan.dt / 2 * running + dx[-1] ** 2 @ weights["terminal"] / 2)
+
+
+def test_convergence_is_quadratic_near_the_optimum(monkeypatch):
+    monkeypatch.setattr("ltcar_env.planning.exploration._TOLERANCE", 1e-10)
+    history = lt.plan_curve(**reference("over")[0]).history[-3:]
+    first, second, third = (step.decrement for step in history)
+    assert all(step.curvature_scale == 1 for step in history)
+    assert first < 1e-2 and second < 100 * first**2 and third < 100 * second**2 and third < 1e-8
+
+
+def test_a_wrapped_yaw_gives_the_same_plan():
+    circle = lt.plan("skidpad", 15)
+    wrapped = circle.states.copy()
+    wrapped[:, 2] = np.angle(np.exp(1j * wrapped[:, 2]))
+    plan = lt.plan_curve(wrapped, circle.inputs)
+    np.testing.assert_allclose(plan.states[:, [0, 1, 3]], circle.states[:, [0, 1, 3]], atol=1e-6)
+
+
+def test_a_curve_that_no_car_can_drive_gives_a_trajectory(assert_exact):
+    states = np.random.default_rng(0).normal(0, [50, 50, 1, 20, 5, 1], (100, 6))
+    plan = lt.plan_curve(states, max_iterations=30)
+    assert np.isfinite(plan.states).all() and np.isfinite(plan.gains).all()
+    assert_exact(plan)
+
+
+def test_a_failed_solve_leaves_the_next_alone():
+    before = lt.plan("chicane", 20)
+    assert lt.plan_curve(**reference("over")[0], max_iterations=2).status == "iteration_limit"
+    with pytest.raises(ZeroDivisionError):
+        lt.plan("chicane", 30, progress=lambda *_: 1 / 0)
+    assert lt.plan("chicane", 20).to_json() == before.to_json()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"states": np.zeros((1, 6))}, "2 to"),
+        ({"states": np.zeros((5, 5))}, "shape"),
+        ({"states": np.full((5, 6), np.nan)}, r"states\[0, 0\]"),
+        ({"inputs": np.zeros((5, 3))}, "inputs"),
+        ({"inputs": np.full((4, 3), 30)}, "radians"),
+        ({"weights": {"stat": [1] * 6}}, "state"),
+        ({"weights": {"input": [-1] * 3}}, "between 0"),
+        ({"dt": 0}, "dt"),
+    ],
+)
+def test_bad_input_names_its_cause(changes, cause):
+    with pytest.raises(lt.InputError, match=cause):
+        lt.plan_curve(**{"states": np.zeros((5, 6))} | changes)
