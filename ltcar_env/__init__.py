@@ -1,10 +1,18 @@
 """Plan and drive a car at the limit of its tires. Everything public is named here."""
 
 from ltcar_env.client import Client, ServiceError
+from ltcar_env.control.drift import DriftLQR
 from ltcar_env.control.lqr import LQRTracker
 from ltcar_env.control.mpc import MPC
+from ltcar_env.control.policy import Policy, load_policy
+from ltcar_env.control.protocol import Controller
+from ltcar_env.control.pure_pursuit import PurePursuit
+from ltcar_env.control.registry import load_controller
+from ltcar_env.control.replay import Replay
+from ltcar_env.control.stanley import Stanley
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.episode import run_episode
+from ltcar_env.envs.registration import make_sb3_env
 from ltcar_env.envs.registration import register_environments as _register_environments
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.equilibrium.family import branch_family
@@ -19,6 +27,9 @@ from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
 from ltcar_env.planning.planner import plan, plan_curve
 from ltcar_env.solver.status import Status
+from ltcar_env.studies.bench.run import bench
+from ltcar_env.studies.loading import load_study
+from ltcar_env.studies.sweep.run import sweep
 from ltcar_env.track.generator import random_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import bundled_tracks, load_track, parse_track, track_from_points
@@ -28,15 +39,22 @@ __all__ = [
     "MPC",
     "Arc",
     "Client",
+    "Controller",
+    "DriftLQR",
     "InputError",
     "LQRTracker",
     "Plan",
+    "Policy",
+    "PurePursuit",
+    "Replay",
     "ServiceError",
+    "Stanley",
     "Status",
     "Straight",
     "Tire",
     "Track",
     "Vehicle",
+    "bench",
     "branch_family",
     "bundled_tracks",
     "critical_speed",
@@ -45,14 +63,19 @@ __all__ = [
     "equilibrium_branch",
     "fastest_lap",
     "fit_tire",
+    "load_controller",
     "load_plan",
+    "load_policy",
+    "load_study",
     "load_track",
     "load_vehicle",
+    "make_sb3_env",
     "parse_track",
     "plan",
     "plan_curve",
     "random_track",
     "run_episode",
+    "sweep",
     "track_from_pieces",
     "track_from_points",
     "understeer_gradient",
