@@ -24,9 +24,8 @@ from ltcar_env.planning.plan_loading import PlanLike, load_plan
 from ltcar_env.planning.tracking_problem import LAST_STEER, TRACKING
 from ltcar_env.planning.weights import mpc_weights
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import minimise
+from ltcar_env.solver.newton import compile_passes, minimise
 from ltcar_env.solver.status import Status
-from ltcar_env.solver.workspace import compile_passes
 
 MAX_HORIZON = 10_000
 _COLD_ITERATIONS = 5
@@ -49,6 +48,21 @@ class Statistics(NamedTuple):
 
 
 class MPC:
+    """Follows a plan by solving, at each step, the planner's tracking problem over a short horizon.
+
+    Args:
+        plan: the plan to follow, unless `reset` gives it later.
+        horizon: the number of nodes.
+        dt: seconds from node to node; the plan's if not given.
+        weights: as for `plan`.
+        vehicle: the car that it believes it drives; the plan's if not given.
+        iterations: the most Newton iterations in a step. It stops sooner once converged.
+        deadline: seconds after which a step starts no further iteration.
+        edges: keep the car between the track's edges.
+        delay: the actuator delay in seconds. If not given it is estimated, up to 7 steps.
+        follow: "position" or "time".
+    """
+
     def __init__(
         self,
         plan: PlanLike | None = None,
@@ -109,7 +123,7 @@ class MPC:
         delay = self._delay.steps * self._reference.plan.dt
         time += delay
         progress = self._reference.locate(x, time)
-        horizon.aim(progress, x, steer, 1.0)
+        horizon.aim(progress, x, steer)
         is_warm = self._solved and horizon.slide(max(time - before, 0.0))
         self._restarts += self._solved and not is_warm
         budget = Budget(

@@ -1,6 +1,7 @@
 """Validated parameter records. Each field states its unit, meaning and range once, for code, schemas and docs."""
 
 import dataclasses
+import functools
 import math
 import reprlib
 from collections.abc import Mapping
@@ -82,6 +83,7 @@ class Tire:
         return _peak(self.c_y, self.b_y, self.e_y)
 
 
+@functools.lru_cache(maxsize=256)
 def _peak(c: float, b: float, e: float) -> float:
     low, high = 0.0, LARGEST_USEFUL_SLIP
     for _ in range(50):

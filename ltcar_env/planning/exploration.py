@@ -60,9 +60,14 @@ class Exploration:
             < 1.5 * astray + 2.0 * self.task.vehicle.wheelbase
         )
 
+    def _can_follow_firmly(self) -> bool:
+        task = self.task
+        is_on_it = np.array_equal(self.start, task.target.states[0])
+        return is_on_it and task.project(task.target, self.start, firmly=True) < 0.1 * task.vehicle.wheelbase
+
     def _find_first_trajectory(self) -> Family:
         task, target, course = self.task, self.task.target, self.course
-        if self._drivable and self.can_follow(target):
+        if self._drivable and (self._can_follow_firmly() or self.can_follow(target)):
             return lambda _: target
         self._drivable = False
         if course is not None:
@@ -148,33 +153,30 @@ class Exploration:
         return min(max(space.cost / self._cost_scale, breach, _FINAL), _HEAVIEST)
 
     def _solve_loosely(self, weight: float, iterations: int) -> Status:
-        # Near a curve that the car can drive the residual is small, and Gauss-Newton does as well for less.
-        return self._solve(weight, 1.0, 0.5 * weight * self._cost_scale, iterations, not self._drivable)
+        return self._solve(weight, 1.0, 0.5 * weight * self._cost_scale, 0.0, iterations)
 
     def _solve_closely(self, weight: float, tightening: float) -> Status:
-        """The tolerance follows the cost, which may still fall by orders of magnitude.
-
-        It is tightened with the barrier, since a slight breach costs too little to be worth a step otherwise.
-        """
-
-        def tolerance() -> float:
-            share = _TOLERANCE_WITH_LIMITS if weight else _TOLERANCE
-            return tightening * (share * self.task.space.cost + (0.3 * weight + 1e-14) * self._cost_scale)
-
-        while True:
-            aimed = tolerance()
-            status = self._solve(weight, tightening, aimed, sys.maxsize, True)
-            if status is not Status.CONVERGED or tolerance() > 0.1 * aimed:
-                return status
+        """The tolerance is tightened with the barrier, or a slight breach would cost too little to be worth a step."""
+        tolerance = tightening * (0.3 * weight + 1e-14) * self._cost_scale
+        relative = tightening * (_TOLERANCE_WITH_LIMITS if weight else _TOLERANCE)
+        return self._solve(weight, tightening, tolerance, relative, sys.maxsize)
 
     def _solve(
-        self, weight: float, tightening: float, tolerance: float, iterations: int, second_order: bool
+        self, weight: float, tightening: float, tolerance: float, relative: float, iterations: int
     ) -> Status:
         task, space, done = self.task, self.task.space, len(self.budget.history)
         relaxation = tightening * _RELAXATION * min(weight, 1.0) if weight else 1.0
         space.set_barrier(weight * task.cost_rate * task.dt, relaxation)
+        space.evaluate()
         status = minimise(
-            space, self.budget, tolerance, iterations, second_order=second_order, after_step=task.look_around
+            space,
+            self.budget,
+            tolerance,
+            iterations,
+            relative=relative,
+            # Near a curve that the car can drive the residual is small, and Gauss-Newton does as well for less.
+            second_order=not self._drivable,
+            after_step=task.look_around,
         )
         self.stages.append(
             Stage(self._morph, space.barrier_weight, len(self.budget.history) - done, space.cost)

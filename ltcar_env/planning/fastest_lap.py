@@ -22,8 +22,8 @@ from ltcar_env.planning.task import Rules, Task
 from ltcar_env.planning.tracking_problem import TRACKING
 from ltcar_env.planning.weights import lap_weights
 from ltcar_env.solver.budget import Budget, Progress
+from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
-from ltcar_env.solver.workspace import compile_passes
 from ltcar_env.track.loading import load_track
 
 DEFAULT_ITERATIONS = 1000

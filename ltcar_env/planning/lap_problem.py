@@ -9,6 +9,8 @@ The cost is the time, by the trapezoidal rule, and a small price on the inputs' 
 last inputs, which give those rates.
 """
 
+from types import MappingProxyType
+
 from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, Car, acceleration
@@ -45,6 +47,7 @@ class MinimumTime(Formulation):
     state_size, input_size = 8, 3
     constant_size, data_size = CONSTANTS.size, DATA.size
     slack_names = (*SLACK_NAMES, *clearance.EDGE_NAMES, "progress")
+    barrier_shares = MappingProxyType({"front drive": 0.05})
 
     def __init__(self, constants: Vector, data: Vector) -> None:
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)

@@ -82,6 +82,18 @@ class Run(NamedTuple):
         lap.inputs[:width] += fading * (later.inputs[window] - self.inputs[window])
         return lap, float(misfits[window].max())
 
+    def steadily(self, vehicle: Vehicle, track: Track) -> "Run":
+        """The same line and speed, with this car in cornering equilibrium at each node."""
+        offset, error, forward, sideways, _ = self.states.T
+        speed, course = np.hypot(forward, sideways), error + np.arctan2(sideways, forward)
+        passing = self.times(track)
+        turning = np.gradient(course + track.sample(self.s).heading, passing)
+        sideslip, inputs, _ = quasi_static(
+            vehicle, speed, turning, np.gradient(speed, passing), np.gradient(turning, passing)
+        )
+        velocity = speed * np.cos(sideslip), speed * np.sin(sideslip), turning
+        return Run(self.s, np.column_stack([offset, course - sideslip, *velocity]), inputs)
+
     def in_the_world(self, track: Track) -> Timed:
         at, offset = track.sample(self.s), self.states[:, OFFSET]
         x, y = at.x - offset * np.sin(at.heading), at.y + offset * np.cos(at.heading)
@@ -93,11 +105,8 @@ class Run(NamedTuple):
 
 def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Run:
     """The car in cornering equilibrium on the track's line."""
-    yaw_rate = speed * track.sample(s).curvature
-    rates = speed * np.gradient(speed, s), speed * np.gradient(yaw_rate, s)
-    sideslip, inputs, _ = quasi_static(vehicle, speed, yaw_rate, *rates)
-    velocity = speed * np.cos(sideslip), speed * np.sin(sideslip), yaw_rate
-    return Run(s, np.column_stack([np.zeros(len(s)), -sideslip, *velocity]), inputs)
+    states = np.outer(speed, np.arange(LAST_INPUTS) == FORWARD)
+    return Run(s, states, np.zeros((len(s), 3))).steadily(vehicle, track)
 
 
 def _middles(values: Array) -> Array:

@@ -84,12 +84,15 @@ class LapSearch:
 
     def imitate_with(self, vehicle: Vehicle) -> None:
         """The last run again, by a car with more grip, which needs smaller slips for it."""
-        task = LapTask(vehicle, self.track, self.margin, self.runs[-1])
-        if task.follow_guess(task.guess.states[0]):
-            task.aim_at_guess()
-            searched = self.status
-            self._solve(task, _IMITATING_WEIGHTS)
-            self.status = searched
+        searched, fastest = self.status, self.runs[-1]
+        # Near the limit the transients matter more than the difference in grip, so the run itself may do better.
+        for guess in (fastest.steadily(vehicle, self.track), fastest):
+            task = LapTask(vehicle, self.track, self.margin, guess)
+            if task.follow_guess(fastest.states[0]):
+                task.aim_at_guess()
+                self._solve(task, _IMITATING_WEIGHTS)
+                break
+        self.status = self.budget.exhausted() or searched
 
     def _with_leads(self, lap: Run, seconds: float) -> Run:
         """Around the slowest place, where the tires and the edges pin the optimum down."""
@@ -141,6 +144,7 @@ class LapSearch:
                 return
             done = len(self.budget.history)
             space.set_barrier(weight * task.step, _RELAXATION * weight)
+            space.evaluate()
             iterations = _STAGE_ITERATIONS * (4 if weight == _FINE_WEIGHTS[-1] else 1)
             self.status = minimise(space, self.budget, _TOLERANCE * weight * task.duration, iterations)
             self.stages.append(Stage(1.0, space.barrier_weight, len(self.budget.history) - done, space.cost))

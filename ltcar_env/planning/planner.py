@@ -26,8 +26,8 @@ from ltcar_env.planning.tracking_problem import TRACKING
 from ltcar_env.planning.warm_start import guess_from
 from ltcar_env.planning.weights import curve_weights, path_weights
 from ltcar_env.solver.budget import Budget, Progress
+from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
-from ltcar_env.solver.workspace import compile_passes
 from ltcar_env.track.loading import load_track
 
 DEFAULT_DT = 0.02

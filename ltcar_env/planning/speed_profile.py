@@ -9,6 +9,7 @@ for curvature k and its rate k' along the path. F is feasible if the axles that 
 left. A forward sweep of the largest F and a backward sweep of the smallest give the profile.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -90,6 +91,7 @@ class SpeedLimits:
         return np.array(rows)
 
 
+@functools.lru_cache(maxsize=256)
 def _best(largest_slip: Scalar, *curve: Scalar) -> Scalar:
     return max(magic_formula(largest_slip * share, *curve) for share in (1.0, 0.8, 0.6, 0.4, 0.2))
 

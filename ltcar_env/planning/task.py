@@ -105,17 +105,19 @@ class Task:
         if self.track is not None:
             DATA.fill(self.space.data, along=np.column_stack([np.cos(curve.heading), np.sin(curve.heading)]))
 
-    def project(self, curve: Curve, start: Array, *, exact: bool = False) -> float:
+    def project(self, curve: Curve, start: Array, *, exact: bool = False, firmly: bool = False) -> float:
         """Drive along a curve from `start` with a cautious regulator. Returns how far the car strays.
 
-        An `exact` curve is all but a trajectory, and may need the whole of each limit.
+        An `exact` curve is all but a trajectory, and may need the whole of each limit. Driving `firmly`, with the
+        task's own weights, is as good as a first Newton step where it works.
         """
         CONSTANTS.fill(self.space.constants, interior=1.0 if exact else _INTERIOR)
         kept = self.space.points.copy()
         self.space.points[:] = np.column_stack(
             [curve.states, np.roll(curve.inputs[:, STEER], 1), curve.inputs]
         )
-        if not (self._regulate(curve) and self.space.project_from(np.append(start, 0.0))):
+        weights = self.weights if firmly else regulator_weights(self.vehicle)
+        if not (self._regulate(curve, weights) and self.space.project_from(np.append(start, 0.0))):
             self.space.points[:] = kept
             return np.inf
         self._s = curve.s
@@ -137,12 +139,12 @@ class Task:
     def gains(self) -> Array:
         """Feedback for following the trajectory. This ends the task: it changes the desired curve."""
         course = self.states[:, YAW]
-        self._regulate(Curve(self.states, self.inputs, self._s, course))
+        self._regulate(Curve(self.states, self.inputs, self._s, course), regulator_weights(self.vehicle))
         return self.space.gains[:-1, :, :LAST_STEER].copy()
 
-    def _regulate(self, curve: Curve) -> bool:
+    def _regulate(self, curve: Curve, weights: Weights) -> bool:
         space = self.space
-        self.configure(regulator_weights(self.vehicle), Rules(vehicle_limits=False), steadied=True)
+        self.configure(weights, Rules(vehicle_limits=False), steadied=True)
         self.aim_at(curve)
         DATA.fill(space.data, obstacles=0.0)
         space.duals[:] = 0.0

@@ -14,12 +14,15 @@ last word, with ordinary backtracking behind it.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.workspace import Workspace
 
+Tables = tuple[Array, Array, Array]
 _WINDOW = 32  # Stages.
+_FIRST_BATCH = 4
 _RETRIES = 8
 _TOLERATED_LOSS = 0.8  # The share of a window's promised gain that it may fail to deliver.
 _ALLOWANCE = 0.15  # Of the average window's decrement, for a window with nothing to gain.
@@ -43,39 +46,65 @@ def line_search(space: Workspace, decrement: float) -> float:
         if uniform < _SMALLEST_STEP:
             return 0.0
         steps *= _BACKTRACK
-        followed = space.try_steps(0, space.stages)
+        followed = space.try_steps(0, space.stages) == space.stages
 
 
 def _step_by_windows(space: Workspace, decrement: float) -> bool:
-    failures = [0] * math.ceil(space.stages / _WINDOW)
-    window = 0
+    failures = np.zeros(math.ceil(space.stages / _WINDOW), np.int64)
+    window, batch = 0, _FIRST_BATCH
     while window < len(failures):
-        begin, end = window * _WINDOW, min((window + 1) * _WINDOW, space.stages)
-        followed = space.try_steps(begin, end)
-        if followed and (
-            failures[window] >= _RETRIES or _is_good(space, begin, end, decrement / len(failures))
-        ):
-            window += 1
+        # Windows are tried in batches, which grow while all goes well, so that few calls waste little work.
+        reached = space.try_steps(window * _WINDOW, min((window + batch) * _WINDOW, space.stages))
+        tried = min(window + batch, len(failures))
+        followed = tried if reached == min(tried * _WINDOW, space.stages) else reached // _WINDOW
+        window = _first_failure(
+            (space.point_table, space.costs, space.slack_table),
+            (space.trial, space.trial_costs, space.trial_slacks),
+            (space.steps, space.policy, space.values),
+            failures, window, followed, space.passes.nx, space.relaxation, decrement / len(failures),
+        )  # fmt: skip
+        if window == tried:
+            batch *= 2
         elif failures[window] >= _RETRIES:
             return False
         else:
             # A limit on the state is decided before it is reached, so repeated failures go further back.
-            first = max(window - (failures[window] + 1) // 2, 0)
+            first = max(window - (int(failures[window]) + 1) // 2, 0)
             failures[window] += 1
-            space.steps[first * _WINDOW : end] *= 0.5
-            window = first
+            space.steps[first * _WINDOW : (window + 1) * _WINDOW] *= 0.5
+            window, batch = first, window + 1 - first
     return True
 
 
-def _is_good(space: Workspace, begin: int, end: int, average_decrement: float) -> bool:
-    if not _keeps_distance(space.slack_table, space.trial_slacks, begin, end, space.relaxation):
-        return False
-    handed_on = [
-        _value(space.values, space.point_table, space.trial, space.passes.nx, k) for k in (begin, end)
-    ]
-    promised, forgone = _promise(space.steps, space.policy, begin, end)
-    excess = _change(space.costs, space.trial_costs, begin, end) + handed_on[1] - handed_on[0] - forgone
-    return excess <= _TOLERATED_LOSS * promised + _ALLOWANCE * average_decrement * space.steps[begin, 0]
+@jit
+def _first_failure(
+    current: Tables,
+    tried: Tables,
+    model: Tables,
+    failures: NDArray[np.int64],
+    first: int,
+    stop: int,
+    nx: int,
+    relaxation: float,
+    average_decrement: float,
+) -> int:
+    """The first of these windows that does not deliver, or `stop`."""
+    (points, costs, slacks), (trial, trial_costs, trial_slacks), (steps, policy, values) = (
+        current,
+        tried,
+        model,
+    )
+    for window in range(first, stop):
+        if failures[window] >= _RETRIES:
+            continue
+        begin, end = window * _WINDOW, min((window + 1) * _WINDOW, len(points) - 1)
+        handed_on = _value(values, points, trial, nx, end) - _value(values, points, trial, nx, begin)
+        promised, forgone = _promise(steps, policy, begin, end)
+        excess = _change(costs, trial_costs, begin, end) + handed_on - forgone
+        allowed = _TOLERATED_LOSS * promised + _ALLOWANCE * average_decrement * steps[begin, 0]
+        if not (excess <= allowed and _keeps_distance(slacks, trial_slacks, begin, end, relaxation)):
+            return window
+    return stop
 
 
 @jit

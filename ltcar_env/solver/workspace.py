@@ -1,7 +1,5 @@
 """A problem's arrays, allocated once, and the passes bound to them. `passes` describes the tables."""
 
-import functools
-
 import numpy as np
 
 from ltcar_env.compiler.kernel import Kernel
@@ -68,8 +66,8 @@ class Workspace:
         return float(self._settings[RELAXATION])
 
     def set_barrier(self, weight: float, relaxation: float) -> None:
+        """Follow it with `evaluate`, unless a projection comes first."""
         self._settings[WEIGHT], self._settings[RELAXATION] = weight, relaxation
-        self.evaluate()
 
     def evaluate(self) -> None:
         """Call after changing the points or the data."""
@@ -94,14 +92,14 @@ class Workspace:
         tables = self._linear, self._curvature, self.values, self.policy
         return self.passes.newton(0, end, self.scales, *tables)
 
-    def try_steps(self, begin: int, end: int) -> bool:
-        """Continue the trial over these stages, with the step sizes in `steps`. False if it runs away."""
+    def try_steps(self, begin: int, end: int) -> int:
+        """Continue the trial over these stages, with the step sizes in `steps`. Returns where it ran away, or `end`."""
         if begin == 0:
             self.trial[0] = self.point_table[0]
         self.passes.direct(begin, end, self.steps, self._linear, self.policy, self.direction)
-        if not self._project(begin, end, self.point_table):
-            return False
-        return self._run(self.passes.evaluate, begin, end, self.trial, self.trial_costs, self.trial_slacks)
+        reached = self._project(begin, end, self.point_table)
+        self._run(self.passes.evaluate, begin, reached, self.trial, self.trial_costs, self.trial_slacks)
+        return reached
 
     def accept(self) -> None:
         """Make the trial the current trajectory."""
@@ -127,26 +125,15 @@ class Workspace:
     def _restart(self, start: Array, curve: Array) -> bool:
         # With no slacks to keep, nothing is held back.
         self.trial[0, : self.passes.nx], self.direction[:], self.slack_table[:] = start, 0.0, 0.0
-        if followed := self._project(0, self.stages, curve):
+        if followed := self._project(0, self.stages, curve) == self.stages:
             self.point_table, self.trial = self.trial, self.point_table
         self.evaluate()
         return followed
 
-    def _project(self, begin: int, end: int, curve: Array) -> bool:
+    def _project(self, begin: int, end: int, curve: Array) -> int:
         tables = curve, self.direction, self.regulator, self.slack_table, self.trial
-        return self._run(self.passes.project, begin, end, *tables)
+        stopped = self._run(self.passes.project, begin, end, *tables)
+        return end if stopped < 0 else stopped
 
-    def _run(self, kernel: Kernel, begin: int, end: int, *tables: Array) -> bool:
-        return kernel(begin, end, self.constants, self.data, self._settings, *tables) < 0
-
-
-@functools.cache
-def compile_passes(passes: Passes) -> None:
-    """Compile or load every pass now, so that no deadline pays for it."""
-    space = Workspace(passes, np.zeros(passes.kind.constant_size), np.zeros((0, passes.kind.data_size)))
-    space.linearise()
-    space.design_regulator()
-    space.find_curvature()
-    space.solve_newton(0)
-    space.try_steps(0, 0)
-    space.accept()
+    def _run(self, kernel: Kernel, begin: int, end: int, *tables: Array) -> int:
+        return kernel(begin, end, self.constants, self.data, self._settings, *tables)

@@ -57,6 +57,7 @@ def test_the_barrier_reaches_the_bounded_least_squares_solution():
     space = coasting(0.5)
     for weight in 10.0 ** np.arange(0, -9, -1):
         space.set_barrier(weight, 1e-3 * weight)
+        space.evaluate()
         assert minimise(space, Budget(50), 1e-2 * weight) == "converged"
     powers = [np.linalg.matrix_power(A, k) for k in range(STAGES)]
     response = np.block([[powers[k - 1 - j] @ B * (j < k) for j in range(STAGES)] for k in range(STAGES)])
