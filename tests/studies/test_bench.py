@@ -135,6 +135,22 @@ def test_a_saved_model_drives_as_it_does_in_its_environment(quick, ring, tmp_pat
     assert episode.end == pytest.approx(info["state"][:2], abs=0.01)
 
 
+def test_a_models_task_is_found_and_its_normalisation_applied(quick, ring, tmp_path):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    plan = lt.plan(ring, 15)
+    env = VecNormalize(DummyVecEnv([lambda: gym.make("LTCar/Follow-v0", plan=plan, action_mode="inputs")]))
+    env.obs_rms.mean += 1.0
+    model = sb3.SAC("MlpPolicy", env, policy_kwargs={"net_arch": [8]}, buffer_size=10, seed=0)
+    model.save(tmp_path / "model.zip")
+    env.save(tmp_path / "scales.pkl")
+    saved = f"{tmp_path}/model.zip"
+    live, scaled, raw = quick([model, f"{saved}(normalize='{tmp_path}/scales.pkl')", saved]).episodes
+    assert live.end == scaled.end != raw.end
+    assert live.reason != "error" and live.trace[-1][2] is not None
+
+
 def test_a_track_with_no_plan_is_left_out_with_a_note(ring):
     narrow = lt.load_track(ring, width=1.0)
     result = bench("lqr", [narrow, ring], conditions="nominal", seeds=1, workers=1)
