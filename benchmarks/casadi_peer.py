@@ -1,0 +1,175 @@
+"""The peer of the speed benchmarks: the paper's model in CasADi, and multiple shooting for fatrop and IPOPT.
+
+The model is written afresh, without our low-speed terms, so it is as lean as it can be and also checks ours.
+Its functions run in CasADi's virtual machine, or else each stage and its exact derivatives are compiled by gcc.
+"""
+
+import contextlib
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+import ltcar_env as lt
+from ltcar_env.core.checks import Array
+
+GRAVITY = 9.81
+
+
+class Forces(NamedTuple):
+    acceleration: Any  # vx', vy', r'
+    front_sideslip: Any
+    rear_sideslip: Any
+
+
+def forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, steer: Any, rear_slip: Any) -> Forces:
+    """For a rear-drive car with no drag."""
+
+    def curve(slip: Any, d: float, c: float, b: float, e: float) -> Any:
+        return d * ca.sin(c * ca.atan(b * slip - e * (b * slip - ca.atan(b * slip))))
+
+    front, rear = car.front_tire, car.rear_tire
+    beta_f, beta_r = ca.atan((vy + car.wheelbase * r) / vx) - steer, ca.atan(vy / vx)
+    gx = ca.cos(rear.c_xb * ca.atan(rear.r_bx1 * beta_r / (1 + (rear.r_bx2 * rear_slip) ** 2)))
+    gy = ca.cos(rear.c_yk * ca.atan(rear.r_by1 * rear_slip / (1 + (rear.r_by2 * beta_r) ** 2)))
+    mu_rx = curve(rear_slip, rear.d_x, rear.c_x, rear.b_x, rear.e_x) * gx
+    mu_ry = -curve(beta_r, rear.d_y, rear.c_y, rear.b_y, rear.e_y) * gy
+    lateral = -curve(beta_f, front.d_y, front.c_y, front.b_y, front.e_y)
+    mu_fx, mu_fy = -lateral * ca.sin(steer), lateral * ca.cos(steer)
+    weight = car.mass * GRAVITY
+    n_f = (weight * (car.b - car.h * mu_rx) + car.i_xz * r**2) / (car.wheelbase + car.h * (mu_fx - mu_rx))
+    n_r = weight - n_f
+    r_dot = (car.a * mu_fy * n_f - car.b * mu_ry * n_r) / car.i_zz
+    vx_dot = (mu_fx * n_f + mu_rx * n_r) / car.mass + vy * r + car.b * r**2
+    vy_dot = (mu_fy * n_f + mu_ry * n_r) / car.mass - vx * r - car.b * r_dot
+    return Forces(ca.vertcat(vx_dot, vy_dot, r_dot), beta_f, beta_r)
+
+
+def runge_kutta(rate: Callable[[Any, int], Any], x: Any, h: Any) -> Any:
+    """`rate` also gets the number of half steps that lie behind."""
+    k1 = rate(x, 0)
+    k2 = rate(x + h / 2 * k1, 1)
+    k3 = rate(x + h / 2 * k2, 1)
+    return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + rate(x + h * k3, 2))
+
+
+def time_step(car: lt.Vehicle, x: Any, u: Any, dt: float) -> Any:
+    def rate(state: Any, _: int) -> Any:
+        _, _, yaw, vx, vy, r = ca.vertsplit(state)
+        cos, sin = ca.cos(yaw), ca.sin(yaw)
+        return ca.vertcat(vx * cos - vy * sin, vx * sin + vy * cos, r, forces(car, vx, vy, r, u[0], u[1])[0])
+
+    return runge_kutta(rate, x, dt)
+
+
+class Problem(NamedTuple):
+    """The unknowns are x_0, u_0, ..., x_N. Each stage has a row of data, which is a parameter."""
+
+    stage: ca.Function  # (x, u, data) to the next state, the cost, and slacks that must not be negative.
+    terminal: ca.Function  # (x, data) to the cost.
+    steps: int
+    periodic: bool = False
+
+
+def _compiled(name: str, inputs: list[Any], outputs: list[Any]) -> ca.Function:
+    flags = {"flags": ["-O3", "-march=native", "-fno-math-errno"], "cleanup": False}
+    options = {"cse": True, "jit": True, "compiler": "shell", "jit_options": flags, "jit_cleanup": False}
+    return ca.Function(name, inputs, outputs, options)
+
+
+def _compiled_functions(
+    problem: Problem, name: str, w: ca.MX, p: ca.MX, links: ca.DM
+) -> dict[str, ca.Function]:
+    """What the solver calls, as one compiled stage mapped over the horizon. `links` is the constraints' linear part."""
+    stage, terminal, steps, _ = problem
+    x, u, row = stage.sx_in()
+    z, nx, (following, cost, slacks) = ca.vertcat(x, u), x.numel(), stage(x, u, row)
+    own, lam_f = ca.vertcat(-following, slacks), ca.MX.sym("lam_f")
+    sigma, lam, lam_g = ca.SX.sym("sigma"), ca.SX.sym("lam", own.numel()), ca.MX.sym("lam_g", links.size1())
+    points, data, extra = (
+        ca.reshape(w[:-nx], -1, steps),
+        ca.reshape(p, -1, steps + 1),
+        links.size1() - own.numel() * steps,
+    )
+    shape = ca.triu if name == "ipopt" else ca.SX
+
+    def mapped(outputs: list[Any], *more: tuple[ca.SX, ca.MX]) -> list[ca.MX]:
+        function = _compiled("stage", [z, row, *(symbol for symbol, _ in more)], outputs)
+        return function.map(steps).call([points, data[:, :-1], *(value for _, value in more)])
+
+    def diagonal(blocks: ca.MX, block: ca.SX) -> ca.MX:
+        return ca.sparsity_cast(blocks, ca.kron(ca.Sparsity.diag(steps), block.sparsity()))
+
+    def constraints(values: ca.MX) -> ca.MX:
+        return ca.vertcat(ca.vec(values), ca.MX.zeros(extra)) + links @ w
+
+    end_hessian, end_gradient = ca.hessian(terminal(x, row), x)
+    end = ca.Function("end", [x, row], [terminal(x, row), end_gradient, shape(end_hessian)])(
+        w[-nx:], data[:, -1]
+    )
+    costs, gradients = mapped([cost, ca.gradient(cost, z)])
+    f, gradient = ca.sum2(costs) + end[0], ca.densify(ca.vertcat(ca.vec(gradients), end[1]))
+    values, blocks = mapped([own, block := ca.jacobian(own, z)])
+    jacobian = ca.diagcat(diagonal(blocks, block), ca.MX(extra, nx)) + links
+    block, pull = ca.hessian(sigma * cost + ca.dot(lam, own), z)
+    multipliers = ca.reshape(lam_g[: own.numel() * steps], -1, steps)
+    pulls, blocks = mapped([pull, shape(block)], (sigma, lam_f), (lam, multipliers))
+    hessian = ca.diagcat(diagonal(blocks, shape(block)), lam_f * end[2])
+    pull = ca.densify(ca.vertcat(ca.vec(pulls), lam_f * end[1]) + links.T @ lam_g)
+    outputs = {
+        "nlp_f": [f],
+        "nlp_g": [constraints(*mapped([own]))],
+        "nlp_grad_f": [f, gradient] if name == "ipopt" else [gradient],
+        "nlp_jac_g": [constraints(values), jacobian],
+        "nlp_hess_l": [hessian] if name == "ipopt" else [pull, hessian],
+    }
+    return {
+        key: ca.Function(key, [w, p, *([lam_f, lam_g] if key == "nlp_hess_l" else [])], value)
+        for key, value in outputs.items()
+    }
+
+
+class Solver:
+    def __init__(self, problem: Problem, name: str, compiled: bool, options: dict[str, Any]) -> None:
+        began = time.perf_counter()
+        stage, terminal, steps, periodic = problem
+        nx, nu, slack_count = stage.size1_in(0), stage.size1_in(1), stage.size1_out(2)
+        self.label, self._unused = f"{name}, {'compiled' if compiled else 'virtual machine'}", nu
+        w, p = ca.MX.sym("w", steps * (nx + nu) + nx), ca.MX.sym("p", stage.size1_in(2) * (steps + 1))
+        points, last, data = ca.reshape(w[:-nx], -1, steps), w[-nx:], ca.reshape(p, -1, steps + 1)
+        following, costs, slacks = stage.map(steps)(points[:nx, :], points[nx:, :], data[:, :-1])
+        closing = last - w[:nx] if periodic else ca.MX(0, 1)
+        linear = ca.vec(ca.vertcat(ca.horzcat(points[:nx, 1:], last), ca.MX.zeros(slack_count, steps)))
+        constraints = ca.vertcat(linear + ca.vec(ca.vertcat(-following, slacks)), closing)
+        equality = ([True] * nx + [False] * slack_count) * steps + [True] * closing.numel()
+        self._upper = ca.DM(np.where(equality, 0.0, np.inf))
+        settings: dict[str, Any] = {"print_time": False, "calc_lam_p": False, "expand": not compiled}
+        if compiled:
+            links = ca.Function("links", [w], [ca.jacobian(ca.vertcat(linear, closing), w)])(0.0)
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                settings["cache"] = _compiled_functions(problem, name, w, p, links)
+        if name == "fatrop":
+            settings |= {"structure_detection": "auto", "equality": equality}
+        settings[name] = {"print_level": 0, **({"sb": "yes"} if name == "ipopt" else {}), **options}
+        nlp = {"x": w, "p": p, "f": ca.sum2(costs) + terminal(last, data[:, -1]), "g": constraints}
+        self._solve = ca.nlpsol("peer", name, nlp, settings)
+        self.setup_seconds = time.perf_counter() - began
+
+    def __call__(self, guess: Array, data: Array, lower: Array, upper: Array) -> tuple[Array, float, float]:
+        """Takes and gives rows of (x, u). Also gives the cost, NaN if it failed, and the seconds inside CasADi."""
+        x0, lbx, ubx = (ca.DM(rows.ravel()[: -self._unused]) for rows in (guess, lower, upper))
+        parameters = ca.DM(data.ravel())
+        began = time.perf_counter()
+        found = self._solve(x0=x0, p=parameters, lbx=lbx, ubx=ubx, lbg=0.0, ubg=self._upper)
+        seconds = time.perf_counter() - began
+        rows = np.append(found["x"].full(), np.zeros(self._unused)).reshape(guess.shape)
+        return rows, float(found["f"]) if self._solve.stats()["success"] else np.nan, seconds
+
+
+def free_rows(count: int, bounds: list[float]) -> tuple[Array, Array]:
+    """Lower and upper bounds, the same either way and at each stage."""
+    upper = np.tile(bounds, (count, 1))
+    return -upper, upper

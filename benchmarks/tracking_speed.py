@@ -1,0 +1,97 @@
+"""The two reference problems beside CasADi, then a whole circuit, then time and memory against the horizon.
+
+    LTCAR_TEST_TRACKS=path/to/tracks python benchmarks/tracking_speed.py
+
+The peers get the same RK4 step and cost, the desired curve as their guess, and bounds on steer and slip. Their
+set-up is listed but not counted. Our time is all of `plan_curve`, checks and feedback gains included.
+"""
+
+import json
+import os
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from casadi_peer import Problem, Solver, free_rows, time_step
+
+import ltcar_env as lt
+
+REFERENCE = Path(__file__).parents[1] / "tests/reference"
+# The tolerance gives the cost to about the seven digits that ours has.
+OPTIONS = {"tol": 1e-4, "max_iter": 500, "mu_init": 1e-2}
+
+
+def timed(solve: Callable[[], lt.Plan], rounds: int) -> tuple[lt.Plan, float]:
+    seconds = []
+    for _ in range(rounds):
+        began = time.perf_counter()
+        plan = solve()
+        seconds.append(time.perf_counter() - began)
+    return plan, min(seconds)
+
+
+def peer_problem(given: dict[str, Any]) -> Problem:
+    x, u, desired = ca.SX.sym("x", 6), ca.SX.sym("u", 2), ca.SX.sym("desired", 8)
+    weights, dt = given["weights"], given["dt"]
+    running = ca.dot(ca.DM(weights["state"] + weights["input"][:2]), (ca.vertcat(x, u) - desired) ** 2)
+    outputs = [time_step(lt.load_vehicle(given["vehicle"]), x, u, dt), dt / 2 * running, ca.SX(0, 1)]
+    terminal = ca.dot(ca.DM(weights["terminal"]), (x - desired[:6]) ** 2) / 2
+    stage = ca.Function("stage", [x, u, desired], outputs, {"cse": True})
+    return Problem(stage, ca.Function("terminal", [x, desired], [terminal]), len(given["inputs"]))
+
+
+def compare(name: str) -> None:
+    given = json.loads((REFERENCE / f"tracking_{name}_limit.json").read_text())
+    states, inputs = np.array(given["states"]), np.array(given["inputs"])
+    plan, ours = timed(partial(lt.plan_curve, states, inputs, given["dt"], weights=given["weights"]), 10)
+    print(f"| {name} the limit | ltcar | {plan.cost:.7g} | | {ours:.3f} | 1 |", flush=True)
+    desired = np.hstack([states, np.vstack([inputs, inputs[-1]])[:, :2]])
+    lower, upper = free_rows(len(desired), [np.inf] * 6 + [0.3, 0.1])
+    lower[0, :6] = upper[0, :6] = states[0]
+    for peer in ("fatrop", "ipopt"):
+        for compiled in (True, False):
+            solver = Solver(peer_problem(given), peer, compiled, OPTIONS)
+            _, cost, seconds = min(
+                (solver(desired, desired, lower, upper) for _ in range(2)), key=lambda run: run[2]
+            )
+            figures = f"{cost:.7g} | {solver.setup_seconds:.1f} | {seconds:.3f} | {seconds / ours:.1f}"
+            print(f"| | {solver.label} | {figures} |", flush=True)
+
+
+def scaling() -> None:
+    print(
+        "\n| steps | iterations | seconds | microseconds a step | peak bytes a step |\n" + "| --- " * 5 + "|"
+    )
+    for steps in (10_000, 100_000):
+        x = np.arange(0.0, 0.5 * steps + 1.0, 5.0)
+        solve = partial(lt.plan, lt.track_from_points(x, 15.0 * np.sin(x / 40.0)), 25.0)
+        plan, seconds = timed(solve, 3)
+        tracemalloc.start()
+        solve()
+        peak, count = tracemalloc.get_traced_memory()[1], len(plan.inputs)
+        tracemalloc.stop()
+        print(
+            f"| {count} | {plan.iterations} | {seconds:.3f} | {1e6 * seconds / count:.1f} | {peak / count:.0f} |"
+        )
+
+
+def main() -> None:
+    print("| problem | solver | cost | set-up, s | solve, s | over ours |\n" + "| --- " * 6 + "|")
+    compare("within")
+    compare("over")
+    if folder := os.environ.get("LTCAR_TEST_TRACKS"):
+        spa = lt.load_track(Path(folder) / "tum/Spa.csv")
+        print()
+        for vehicle in ("sports", "adams", "gt"):
+            plan, seconds = timed(partial(lt.plan, spa, "max", vehicle), 5)
+            print(f'Spa at "max", {vehicle}: {plan.status}, {len(plan.inputs)} steps, {seconds:.3f} s')
+    scaling()
+
+
+if __name__ == "__main__":
+    main()
