@@ -65,6 +65,7 @@ class Path:
 
     s: Array
     sample: Callable[[Array], tuple[Array, ...]]  # x, y, heading and curvature come first.
+    track_s: Array | None = None  # The track's arc length at each node, where the line is not the track's.
 
     def turned(self, angle: float) -> "Path":
         """The same line, with whole turns added to its heading."""
@@ -106,7 +107,7 @@ def desired_curve(vehicle: Vehicle, path: Path, speed: Array, dt: float, steps: 
 
     sideslip, inputs, _ = quasi_static(vehicle, v, yaw_rate, over_step(v), over_step(yaw_rate))
     states = np.column_stack([x, y, heading - sideslip, v * np.cos(sideslip), v * np.sin(sideslip), yaw_rate])
-    return Curve(states, inputs, s, heading)
+    return Curve(states, inputs, s if path.track_s is None else np.interp(s, path.s, path.track_s), heading)
 
 
 def path_of(states: Array, dt: float, spacing: float) -> tuple[Path, Array] | None:

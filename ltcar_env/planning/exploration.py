@@ -42,15 +42,32 @@ class Exploration:
         self.task, self.start, self.budget, self.course = task, start, budget, course
         self.stages: list[Stage] = []
         self._drivable = course is None or course.drivable
+        self._family: Family | None = None  # None after a warm start.
         self._morph = 1.0
         self._cost_scale = task.cost_rate * task.space.stages * task.dt
 
-    def run(self, guess: Curve | None = None) -> Status:
-        """Leave the best trajectory in the task. `guess` is tried before the gentle curves."""
-        is_warm = guess is not None and self.can_follow(guess, exact=True)
-        if not is_warm and (stopped := self._morph_to_target(self._find_first_trajectory())):
-            return stopped
-        return self.lower_barrier()
+    def begin(self, guess: Curve | None = None) -> bool:
+        """Find a first trajectory: along `guess`, the target or a gentler curve. False if none can be followed."""
+        target, course = self.task.target, self.course
+        if guess is not None and self.can_follow(guess, exact=True):
+            return True
+        if self._drivable and (self._can_follow_firmly() or self.can_follow(target)):
+            self._family = lambda _: target
+            return True
+        self._drivable = False
+        if course is not None:
+            for grip in _GENTLE_GRIPS:
+                gentle = course.limits.fastest(grip, course.speed, start=float(course.speed[0]))
+                self._family = self._speeding_up(course, gentle)
+                if self.can_follow(self._family(0.0)):
+                    return True
+        self._family = self._from_wherever()
+        return False
+
+    def run(self) -> Status:
+        """Go on from the first trajectory, and leave the best one in the task."""
+        stopped = self._morph_to_target(self._family) if self._family else None
+        return stopped or self._lower_barrier()
 
     def can_follow(self, curve: Curve, *, exact: bool = False) -> bool:
         """Make the curve's projection the trajectory, and say if it stays near."""
@@ -65,16 +82,8 @@ class Exploration:
         is_on_it = np.array_equal(self.start, task.target.states[0])
         return is_on_it and task.project(task.target, self.start, firmly=True) < 0.1 * task.vehicle.wheelbase
 
-    def _find_first_trajectory(self) -> Family:
-        task, target, course = self.task, self.task.target, self.course
-        if self._drivable and (self._can_follow_firmly() or self.can_follow(target)):
-            return lambda _: target
-        self._drivable = False
-        if course is not None:
-            for grip in _GENTLE_GRIPS:
-                gentle = course.limits.fastest(grip, course.speed, start=float(course.speed[0]))
-                if self.can_follow((family := self._speeding_up(course, gentle))(0.0)):
-                    return family
+    def _from_wherever(self) -> Family:
+        task, target = self.task, self.task.target
         if not math.isfinite(task.project(target, self.start)):
             task.coast(self.start)
         driven = target._replace(states=task.states.copy(), inputs=task.inputs.copy())
@@ -117,7 +126,7 @@ class Exploration:
                 step *= 0.5
         return None
 
-    def lower_barrier(self) -> Status:
+    def _lower_barrier(self) -> Status:
         task, space = self.task, self.task.space
         self._morph, task.obstacles = 1.0, task.rules.obstacles
         self._aim(task.target)

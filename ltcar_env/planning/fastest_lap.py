@@ -16,7 +16,7 @@ from ltcar_env.planning.lap_search import LapSearch
 from ltcar_env.planning.launch import launch
 from ltcar_env.planning.outcome import finish
 from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
+from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states, plan
 from ltcar_env.planning.speed_profile import SpeedLimits
 from ltcar_env.planning.task import Rules, Task
 from ltcar_env.planning.tracking_problem import TRACKING
@@ -84,6 +84,19 @@ def fastest_lap(
             search.run_from(s[-1], launched[1], road.length + (s[0] if road.closed else 0.0))
         if grip < 1.0:
             search.imitate_with(car)
+    if first is not None and len(search.runs) == 1:
+        # No run can be driven from this start, so the best on offer is a plan that first regains the line.
+        limits: dict[str, Any] = {
+            "deadline": deadline,
+            "max_iterations": max_iterations,
+            "max_steps": max_steps,
+        }
+        slow = plan(road, "max", car, dt=dt, start=first, edges=True, progress=progress, **limits)
+        status = Status.LIMIT_VIOLATED if slow.violation else Status.STALLED
+        message = (
+            f"No lap was found from this start, so this plan regains the line and follows it. {slow.message}"
+        )
+        return dataclasses.replace(slow, status=status, message=message, cost=slow.duration)
 
     def in_the_world(run: Run) -> Timed:
         if launched is not None:
@@ -101,10 +114,10 @@ def fastest_lap(
         fastest = fastest or optimum.times[-1]
         exploration = exploration_of(optimum)
         if exploration.can_follow(exploration.task.target, exact=True):
-            status = exploration.lower_barrier()
             break
     else:
-        status = exploration.run()
+        exploration.begin()
+    status = exploration.run()
     if search.status is not Status.CONVERGED:
         status = search.status
     elif status is Status.CONVERGED and optimum.times[-1] > _TOLERATED_LOSS * fastest:

@@ -10,6 +10,7 @@ from ltcar_env.solver.status import Status
 
 _TOLERATED_VIOLATION = 1e-9
 _LISTED_STRETCHES = 5
+_FAR = 2.0  # Wheelbases.
 
 
 def finish(
@@ -32,6 +33,8 @@ def finish(
         s, offset = task.frenet()
 
     sentences = [status.advice, *_impossible(impossible)]
+    if abs(offset[far := np.argmax(np.abs(offset))]) > _FAR * task.vehicle.wheelbase and not rules.edges:
+        sentences.append(f"It is {abs(offset[far]):.3g} m from the line at t = {far * task.dt:.2f} s.")
     if broken:
         sentences.append(f"It breaks {_breach(task, broken, s)}.")
     elif unasked:

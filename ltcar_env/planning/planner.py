@@ -12,13 +12,15 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW
 from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.desired import MAX_STEPS, Curve, desired_curve, path_of, step_count
 from ltcar_env.planning.exploration import Exploration
 from ltcar_env.planning.outcome import finish
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import PlanLike, load_plan
-from ltcar_env.planning.request import MAX_SPEED, Course, course_for
+from ltcar_env.planning.rejoin import rejoining
+from ltcar_env.planning.request import Course, course_for
 from ltcar_env.planning.speed_profile import SpeedLimits
 from ltcar_env.planning.surroundings import checked_obstacles
 from ltcar_env.planning.task import Rules, Task
@@ -84,17 +86,22 @@ def plan(
     first = None if start is None else checked_states("start", start, (6,))
     budget = Budget(max_iterations, deadline, progress)
     course = course_for(road, car, speed, grip, first)
-    chosen = path_weights(car).updated(weights)
+    chosen = path_weights(car, swerving=len(rules.obstacles) > 0).updated(weights)
     if first is not None:
         # Yaw is continuous, so the path takes on the start's whole turns.
         heading = float(road.sample(course.path.s[0]).heading)
         course = course._replace(path=course.path.turned(math.tau * round((first[YAW] - heading) / math.tau)))
 
-    def attempt(course: Course) -> Plan:
+    def exploring(course: Course) -> Exploration:
         steps = step_count(course.path.times(course.speed)[-1], dt, max_steps)
         target = desired_curve(car, course.path, course.speed, dt, steps)
         task = Task(car, dt, target, chosen, rules, road)
-        return _solve(task, target.states[0] if first is None else first, budget, course, warm_start)
+        return Exploration(task, target.states[0] if first is None else first, budget, course)
+
+    def attempt(course: Course) -> Plan:
+        if not _begin(exploration := exploring(course), warm_start) and first is not None:
+            _begin(exploration := exploring(rejoining(course, road, car, first)), None)
+        return _solve(exploration)
 
     if course.safer is None:
         return attempt(course)
@@ -103,7 +110,11 @@ def plan(
     on_course = np.abs(bold.offset).max() < abs(bold.offset[0]) + _STRAYED * car.wheelbase or len(
         rules.obstacles
     )
-    if budget.exhausted() or (bold.status is Status.CONVERGED and on_course):
+    if (
+        budget.exhausted()
+        or bold.status is Status.SPEED_REDUCED
+        or (bold.status is Status.CONVERGED and on_course)
+    ):
         return bold
     return attempt(course.slowed())
 
@@ -158,7 +169,8 @@ def plan_curve(
         course = Course(
             path, speed, speed_limits, bool((speed_limits.fastest(1.0, speed) > 0.995 * speed).all())
         )
-    return _solve(task, begin, budget, course, warm_start)
+    _begin(exploration := Exploration(task, begin, budget, course), warm_start)
+    return _solve(exploration)
 
 
 def car_for(vehicle: VehicleLike, drive: str | None) -> Vehicle:
@@ -176,14 +188,16 @@ def checked_states(name: str, states: ArrayLike, shape: tuple[int | None, ...]) 
     return values
 
 
-def _solve(
-    task: Task, start: Array, budget: Budget, course: Course | None, warm_start: PlanLike | None
-) -> Plan:
-    guess = None if warm_start is None else guess_from(load_plan(warm_start), task)
-    with budget.paused():
+def _begin(exploration: Exploration, warm_start: PlanLike | None) -> bool:
+    guess = None if warm_start is None else guess_from(load_plan(warm_start), exploration.task)
+    with exploration.budget.paused():
         compile_passes(TRACKING)
-    exploration = Exploration(task, start, budget, course)
-    status = exploration.run(guess)
+    return exploration.begin(guess)
+
+
+def _solve(exploration: Exploration) -> Plan:
+    task, budget, course = exploration.task, exploration.budget, exploration.course
+    status = exploration.run()
     if status is Status.CONVERGED and course is not None and course.reduced:
         status = Status.SPEED_REDUCED
     return finish(task, status, budget, exploration.stages, course.impossible if course else ())

@@ -21,7 +21,7 @@ DEFAULT_GRIP = 0.9
 # A request is posed as asked while it needs at most this much grip, and no corner makes the car fall more
 # wheelbases behind. Beyond that its optimum leaves the path by so much that it is no use to anyone.
 _EXPLORED_GRIP, _EXPLORED_LAG = 1.35, 8.0
-_REDUCED_GRIP = 0.95
+REDUCED_GRIP = 0.95
 _NOTICEABLE = 1.005
 
 
@@ -54,7 +54,7 @@ def course_for(track: Track, vehicle: Vehicle, speed: Any, grip: float | None, s
         share = checks.number("grip", DEFAULT_GRIP if grip is None else grip, above=0.0, at_most=1.0)
         fastest = partial(limits.fastest, periodic=track.closed, start=rolling)
         return Course(
-            path, fastest(share), limits, safer=fastest(DEFAULT_GRIP) if share > _REDUCED_GRIP else None
+            path, fastest(share), limits, safer=fastest(DEFAULT_GRIP) if share > REDUCED_GRIP else None
         )
     if grip is not None:
         raise InputError('grip applies only to speed="max"; leave it out, or ask for "max"')
@@ -109,7 +109,7 @@ def _judged(
         )
         lost = asked[begin:end].sum() / max(at_limit[begin:end].sum(), 1e-9) - 1.0
         lag = max(lag, lost * (path.s[end - 1] - path.s[begin]))
-    safer = possible(_REDUCED_GRIP)
+    safer = possible(REDUCED_GRIP)
     course = Course(
         path, asked, limits, not stretches, tuple(stretches), safer=safer if (safer < asked).any() else None
     )

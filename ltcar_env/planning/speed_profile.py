@@ -71,6 +71,14 @@ class SpeedLimits:
             ramp[met[0] :] = request[met[0] :]
         return ramp
 
+    def accelerations(self, grip: float, speed: float, curvature: float) -> tuple[float, float]:
+        """The least and the largest acceleration in a steady turn."""
+        car, axles = self._vehicle, self._axles(grip)
+        front, rear = (abs(curvature) * speed**2 * lever / car.wheelbase for lever in (car.b, car.a))
+        resistance = _resistance(axles, front, rear, self._drag * speed**2)
+        braking, driving = (_largest_force(axles, front, rear, 0.0, way) for way in (-1.0, 1.0))
+        return braking - resistance, min(driving, self._power / max(speed, 1e-9)) - resistance
+
     def _braking_from(self, start: float, grip: float) -> Array:
         braking = -_largest_force(self._axles(min(grip, 0.8)), 0.0, 0.0, 0.0, -1.0)
         distance = np.concatenate([[0.0], np.cumsum(self._gaps)])

@@ -71,9 +71,14 @@ def curve_weights(vehicle: Vehicle) -> Weights:
     return _scaled(vehicle, [10.0, 10.0, 1.0, 10.0, 1.0, 1.0], [100.0, 100.0, 100.0], 0.0)
 
 
-def path_weights(vehicle: Vehicle) -> Weights:
-    """With the position error along the path first, then across it."""
-    return _scaled(vehicle, [5.0, 100.0, 1.0, 10.0, 1.0, 1.0], [100.0, 100.0, 100.0], 0.5)
+def path_weights(vehicle: Vehicle, *, swerving: bool = False) -> Weights:
+    """With the position error along the path first, then across it.
+
+    A car that is `swerving` round obstacles minds the path less, or it would swerve as late as its tires allow.
+    """
+    return _scaled(
+        vehicle, [5.0, 1.0 if swerving else 100.0, 1.0, 10.0, 1.0, 1.0], [100.0, 100.0, 100.0], 0.5
+    )
 
 
 def lap_weights(vehicle: Vehicle) -> Weights:

@@ -87,6 +87,11 @@ def test_the_lap_with_no_margin_replays_on_the_track():
     assert infos[-1]["reason"] == "finished" and min(info["clearance"] for info in infos) >= 0
 
 
+def test_a_start_too_fast_for_the_first_corner_is_reported():
+    lap = lt.fastest_lap("chicane", start=[100, 0, 0, 50, 0, 0], max_iterations=40)
+    assert lap.status == "limit_violated" and "No lap was found" in lap.message
+
+
 def test_hopeless_cases_get_true_statuses(assert_exact):
     cases = {
         "limit_violated": lt.fastest_lap(lt.load_track("chicane", width=1.5)),

@@ -31,7 +31,7 @@ def test_the_reference_optimum(name, assert_exact):
 
 
 def test_convergence_is_quadratic_near_the_optimum(monkeypatch):
-    monkeypatch.setattr("ltcar_env.planning.exploration._TOLERANCE", 1e-10)
+    monkeypatch.setattr("ltcar_env.planning.exploration._TOLERANCE", 1e-12)
     history = lt.plan_curve(**reference("over")[0]).history[-3:]
     first, second, third = (step.decrement for step in history)
     assert all(step.curvature_scale == 1 for step in history)

@@ -66,6 +66,20 @@ def test_whole_turns_of_the_start_yaw_change_nothing(reverse):
     assert np.abs(np.diff(plain.inputs[:, 0])).max() < 0.005
 
 
+@pytest.mark.parametrize(
+    ("start", "status"),
+    [
+        ([0, 30, 0, 10, 0, 0], "converged"),
+        ([0, 0, 3, 10, 0, 0], "converged"),
+        ([0, 0, 0, 70, 0, 0], "speed_reduced"),
+    ],
+)
+def test_a_hard_start_regains_the_line_without_a_spin(start, status):
+    plan = lt.plan("oval", 15, start=start)
+    assert plan.status == status and abs(plan.offset[-1]) < 0.05 and np.abs(plan.sideslips).max() < 0.1
+    assert "from the line" in plan.message and plan.speed[-1] == pytest.approx(15, abs=0.1)
+
+
 def test_obstacles_are_passed_between_the_edges():
     track = lt.load_track("oval")
     circles = np.array([[*track.to_world(s, offset), 1.5] for s, offset in [(100, 0), (300, 1), (420, -0.5)]])
