@@ -59,7 +59,7 @@ def _only_if(
 
 def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
-    car = CAR.read(cars[slot.car])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
     model, limits, velocity = Car.unpack(car.model), Limits(*car.limits), slot.state[VX:]
     action = [clip(*values) for values in zip(actions[k][:3], setting.low, setting.high, strict=True)]
     controls = _controls(car, setting.assisted, abs(slot.state[VX]), *action[:2])

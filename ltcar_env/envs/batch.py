@@ -77,6 +77,8 @@ class Batch:
             most_delay=most_delay,
             noisy=noise.any(),
             noise=noise,
+            varied_cars=len(self.cars) > 1,
+            varied_courses=len(task.courses) > 1,
             cars=len(task.vehicles),
             courses=self.course_count,
             time_limit=options.time_limit or 0.0,
@@ -135,7 +137,7 @@ class Batch:
     def run(
         self, mode: int, into: tuple[Observations, Array] | None = None
     ) -> tuple[Observations, Array, int]:
-        """The observations, the reports, and the number of slots that ended an episode or a lap."""
+        """The observations, the reports, and the events `engine.ENDED` and `engine.LAPPED`."""
         observations, reports = into or self.outputs()
         own, *rest = self.arguments(mode, observations, reports)
         loop = self.task.loops.one if self.size == 1 else self.task.loops.many
@@ -145,7 +147,9 @@ class Batch:
             self._pool = os.getpid(), ThreadPoolExecutor(len(self._ranges) - 1, "ltcar")
         others = [self._pool[1].submit(loop, *arguments) for arguments in rest]
         events = loop(*own)
-        return observations, reports, events + sum(other.result() for other in others)
+        for other in others:
+            events |= other.result()
+        return observations, reports, events
 
     def info(self, report: Array, lap_times: tuple[float, ...]) -> dict[str, Any]:
         """One slot's `info`. Its arrays are views of the report."""
@@ -196,6 +200,7 @@ class Batch:
         """Start new episodes in these slots. With `into`, only their rows are written."""
         if into is None and len(slots) < self.size:
             into = self.run(engine.LOOK)[:2]
+        self.started = False  # Stays so if a user's track function raises.
         self.slots[slots, AT.phase] = UNDRAWN
         course = wishes.get(self.task.course_name)
         if self.prepares or course is not None:

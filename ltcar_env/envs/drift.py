@@ -64,10 +64,12 @@ class Drift(Task):
         checks.choice("turn", turn, TURNS)
         vehicles = [load_vehicle(entry) for entry in one_or_many("vehicle", vehicle)]
         if target is None:
-            # A drift belongs to its car, so a car is listed once for each of its drifts.
-            pairs = [(car, drift) for car in vehicles for drift in _drifts(car, speeds, sideslips, turn)]
-            vehicles, self.targets = [car for car, _ in pairs], [drift for _, drift in pairs]
-            self.settings["paired"] = True
+            # A drift belongs to its car, so the cars take turns down one list.
+            drifts = [_drifts(car, speeds, sideslips, turn) for car in vehicles]
+            rounds = max(map(len, drifts))
+            self.targets = [own[number % len(own)] for number in range(rounds) for own in drifts]
+            if len(vehicles) > 1:
+                vehicles, self.settings["paired"] = vehicles * rounds, True
         else:
             self.targets = [
                 _checked(t) for t in ([target] if hasattr(target, "state") else one_or_many("target", target))

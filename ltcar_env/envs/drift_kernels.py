@@ -74,9 +74,12 @@ def judge(k: Scalar, settings: Row, slots: Table, _: Table, __: Table, targets: 
 
 
 @simd_kernel
-def observe(k: Scalar, _: Row, slots: Table, cars: Table, __: Table, seen: Table, targets: Table) -> None:
-    slot = SLOT.read(slots[k])
-    car, wanted = CAR.read(cars[slot.car]), TARGET.read(targets[slot.course])
+def observe(
+    k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen: Table, targets: Table
+) -> None:
+    setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    wanted = TARGET.read(targets[slot.course])
     limits, state = Limits(*car.limits), slot.measured_state
     speed, sideslip, errors = _errors(state, targets[slot.course])
     turning_speed = sqrt(4.0 * car.size * car.grip)  # That of a turn of four wheelbases at the limit.

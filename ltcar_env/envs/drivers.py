@@ -61,7 +61,7 @@ def load_driver(spec: str) -> Driver:
         return act
 
     if name == "drift":
-        return Driver(DRIFT, begin, {"action_mode": "inputs", "start": "drift"})
+        return Driver(DRIFT, begin, {"action_mode": "inputs"})
     return Driver(FOLLOW, begin, {"action_mode": "inputs", "enforce_limits": True})
 
 

@@ -18,11 +18,12 @@ from ltcar_env.compiler.jit import compile_cached
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.actuators import advance_many, advance_one
 from ltcar_env.envs.chance import normal_pair, uniform
-from ltcar_env.envs.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.layout import AT, GOING, PLACED, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.stage import stage
 
 # Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
+ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
 OUTPUTS = slice(5, 7)  # The observations and reports among the loop's arguments.
 OBSERVATION_BOUND = 10.0
 BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
@@ -85,13 +86,13 @@ def _publish(seen: Array, observations: Any) -> None:
 @stage
 def _report(slots: Array, reports: Array, first: int) -> int:
     """`reports` has a column for each slot, so that NumPy finds each quantity in one piece."""
-    for i in range(REPORT_SIZE):
+    for i in range(len(reports)):
         row = reports[i, first:]
         for k in range(len(slots)):
             row[k] = slots[k, i]
     events = 0
     for k in range(len(slots)):
-        events += slots[k, AT.reason] != GOING or slots[k, AT.lap_time] > 0.0
+        events |= ENDED * (slots[k, AT.reason] != GOING) | LAPPED * (slots[k, AT.lap_time] > 0.0)
     return events
 
 
@@ -140,7 +141,7 @@ def _run(
         _observe(0, count, settings, slots, cars, courses, seen, *tables)
         _scan(settings, slots, cars, courses, seen, *tables)
         _publish(seen, observations[low:high])
-        events += _report(slots, reports, low)
+        events |= _report(slots, reports, low)
     return events
 
 
@@ -150,7 +151,7 @@ def nothing(*_: Array) -> None:
 
 
 class Loops(NamedTuple):
-    """Each returns how many slots ended an episode or a lap. They give the same bits."""
+    """For one slot and for several. They give the same bits."""
 
     one: Callable[..., int]
     many: Callable[..., int]

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -123,6 +123,7 @@ def _nodes(plan: Plan) -> Array:
         direction=np.column_stack([np.cos(course), np.sin(course)]),
         distance=np.append(0.0, np.cumsum(chords)),
         s=plan.s,
+        room=_edge_room(plan),
         forward=np.append(forward, forward[-1]),
         sideways=states[:, VX] * states[:, YAW_RATE],
     )
@@ -145,24 +146,27 @@ def _course(plan: Plan, nodes: Array, laps: int) -> dict[str, float]:
         "plan_dt": plan.dt,
         "period": end.distance + gap @ end.direction,
         "ends_at_rest": plan.speed[-1] < 0.25 * plan.vehicle.low_speed,
-        "keeps_to_track": _keeps_to_track(plan),
+        "keeps_to_track": nodes[:, NODE["room"]].min() > 1e-9,
         "avoids_obstacles": _avoids_obstacles(plan),
         "obstacle_count": len(plan.obstacles),
     }
 
 
-def _keeps_to_track(plan: Plan) -> bool:
+def _edge_room(plan: Plan) -> Array:
+    """Each state's metres to spare to the track's edges, up to a wheelbase."""
+    size = plan.vehicle.wheelbase
+    room = np.full(len(plan.states), size)
     if plan.track is None:
-        return False
+        return room
     s, offset = plan.track.to_frenet(plan.states[:, X], plan.states[:, Y], plan.s)
     at, body = plan.track.sample(s), footprint_of(plan.vehicle)
     rows = np.column_stack(
         [offset, plan.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right]
     )
-    # Neither axle is further aside than this, so most rows need no closer look.
-    reach = np.abs(offset) + plan.vehicle.wheelbase + 0.5 * plan.vehicle.width
-    doubtful = rows[reach > np.minimum(at.width_left, at.width_right)]
-    return all(gap > 1e-9 for row in doubtful.tolist() for gap in edge_clearances(body, *row))
+    # The front axle is within a wheelbase of the rear, so many rows need no closer look.
+    near = np.abs(offset) + 2.0 * size + 0.5 * plan.vehicle.width > np.minimum(at.width_left, at.width_right)
+    room[near] = [min(size, *cast(list[float], edge_clearances(body, *row))) for row in rows[near].tolist()]
+    return room
 
 
 def _avoids_obstacles(plan: Plan) -> bool:

@@ -16,7 +16,7 @@ from ltcar_env.envs.stage import stage
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.planning.clearance import Footprint, obstacle_clearance
 
-NODE = Columns("Node", state=6, inputs=3, direction=2, distance=1, s=1, forward=1, sideways=1)
+NODE = Columns("Node", state=6, inputs=3, direction=2, distance=1, s=1, room=1, forward=1, sideways=1)
 OF_NODE = NODE.first
 Node = type(OF_NODE)  # For numba's cache.
 
@@ -44,10 +44,16 @@ def begin(
     for i in range(3):
         slot[AT.inputs + i] = planned[OF_NODE.inputs + i]
     if at_random:
-        offset = uniform(slot, -0.3, 0.3) * car[OF_CAR.size]
+        # A plan that brushes an edge leaves no room to start beside it.
+        freedom = (
+            min(max(2.0 * planned[OF_NODE.room] / car[OF_CAR.size], 0.0), 1.0)
+            if course[OF_COURSE.keeps_to_track]
+            else 1.0
+        )
+        offset = freedom * uniform(slot, -0.3, 0.3) * car[OF_CAR.size]
         slot[AT.state + X] -= offset * planned[OF_NODE.direction + Y]
         slot[AT.state + Y] += offset * planned[OF_NODE.direction + X]
-        slot[AT.state + YAW] += uniform(slot, -0.02, 0.02)
+        slot[AT.state + YAW] += freedom * uniform(slot, -0.02, 0.02)
         slot[AT.state + VX] *= uniform(slot, 0.92, 1.02)
     slot[AT.node], slot[AT.s], slot[AT.lap_start] = node, planned[OF_NODE.s], -1.0 if node else 0.0
     slot[AT.goal] = plans[first + int(course[OF_COURSE.plan_steps]), OF_NODE.distance]
@@ -137,7 +143,8 @@ def judge(
     obstacles: Table,
 ) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
-    car, course = CAR.read(cars[slot.car]), COURSE.read(courses[slot.course])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    course = COURSE.look_up(courses, slot.course, setting.varied_courses)
 
     def nearer(i: Scalar, least: list[Scalar]) -> list[Scalar]:
         x, y, radius = obstacles[course.obstacle_first + i][:3]
@@ -190,7 +197,8 @@ def observe(
     __: Table,
 ) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
-    car, course = CAR.read(cars[slot.car]), COURSE.read(courses[slot.course])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    course = COURSE.look_up(courses, slot.course, setting.varied_courses)
     state, here = slot.measured_state, _planned(plans, course, slot.seen_place)
     lock, pace = steer_range(car, state[VX]), maximum(abs(state[VX]), 0.1 * car.top_speed)
     yaw_error = state[YAW] - here.state[YAW]

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ltcar_env.planning.clearance import footprint_of
 _QUANTITIES = [field.name for field in dataclasses.fields(Vehicle) if "range" in field.metadata] + [
     f"{axle}.{field.name}" for axle in ("front_tire", "rear_tire") for field in dataclasses.fields(Tire)
 ]
+_limits_of = functools.lru_cache(maxsize=64)(limits_of)
 
 
 class Garage:
@@ -32,6 +34,8 @@ class Garage:
         self.nominal, self._options, self._dt = vehicles, options, dt
         self._ranges = [_ranges(vehicle, options) for vehicle in vehicles]
         self.randomised = any(low < high for ranges in self._ranges for low, high in ranges.values())
+        self._varies_limits = any("max_" in name or "tire" in name for name in options.randomize or ())
+        self._limits = [_limits_of(vehicle) for vehicle in vehicles]
         # Both ends are built now, so that a range the model refuses fails here and not in some later episode.
         self.vehicles = [self._between(index, 0.0) for index in range(len(vehicles))]
         if self.randomised:
@@ -44,13 +48,16 @@ class Garage:
     def _between(self, index: int, shares: Array | float) -> Vehicle:
         vehicle, ranges = self.nominal[index], self._ranges[index]
         low, high = np.array(list(ranges.values())).T
-        values = dict(zip(ranges, (low + shares * (high - low)).tolist(), strict=True))
+        values: dict[str, Any] = dict(zip(ranges, (low + shares * (high - low)).tolist(), strict=True))
         values["friction"] = values.pop("grip") * values.get("friction", vehicle.friction)
-        return vehicle if values == {"friction": vehicle.friction} else vehicle.replace(**values)
+        if any("." in name for name in values):
+            return vehicle.replace(**values)
+        return dataclasses.replace(vehicle, **values)  # Far quicker, as it keeps the tires.
 
     def row(self, vehicle: Vehicle, index: int) -> Array:
         """The row of a car that was made from the listed vehicle at `index`."""
-        nominal, options, limits = self.nominal[index], self._options, limits_of(vehicle)
+        nominal, options = self.nominal[index], self._options
+        limits = limits_of(vehicle) if self._varies_limits else self._limits[index]
         (substep, substeps), pedal = vehicle._grid(self._dt), _pedal(vehicle)
         rates = [
             options.rate_limit or NO_LIMIT,

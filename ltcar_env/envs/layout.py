@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ltcar_env.compiler.kernel import Row
+from ltcar_env.compiler.expression import Scalar, repeat
+from ltcar_env.compiler.kernel import Row, Table
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.dynamics import CAR_SIZE
 from ltcar_env.model.limits import Limits
@@ -44,6 +45,10 @@ class Columns(Record):
 
     def read(self, row: Any) -> Any:
         return self.unpack(row)
+
+    def look_up(self, table: Table, row: Scalar, varied: Scalar) -> Any:
+        """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first."""
+        return self.unpack(repeat(varied, lambda *_: table[row][: self.size], table[0][: self.size]))
 
     def write(self, row: Row, **parts: Any) -> None:
         for name, value in parts.items():
@@ -169,6 +174,8 @@ SETTINGS = Columns(
     most_delay=1,
     noisy=1,
     noise=6,
+    varied_cars=1,
+    varied_courses=1,
     cars=1,
     courses=1,
     start=1,

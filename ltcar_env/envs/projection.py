@@ -21,8 +21,8 @@ _CLOSE_ENOUGH = 5e-3  # Of the spacing. What a step of this size leaves is under
 
 @simd_kernel
 def _project_nearby(k: Scalar, settings: Row, slots: Table, courses: Table, tracks: Table) -> None:
-    slot = SLOT.read(slots[k])
-    course = COURSE.read(courses[slot.course])
+    setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
+    course = COURSE.look_up(courses, slot.course, setting.varied_courses)
     spacing, per_spacing, segments = course.spacing, 1.0 / course.spacing, course.last - course.first
 
     def from_node(number: Scalar) -> tuple[Scalar, Scalar, Scalar]:
@@ -35,7 +35,7 @@ def _project_nearby(k: Scalar, settings: Row, slots: Table, courses: Table, trac
         c, s = node[table.COS_HEADING], node[table.SIN_HEADING]
         return row, east * c + north * s, north * c - east * s
 
-    travel = where(slot.steps > 0.0, slot.state[VX] * SETTINGS.read(settings).dt, 0.0)
+    travel = where(slot.steps > 0.0, slot.state[VX] * setting.dt, 0.0)
     nearest = clip(
         floor((slot.s + travel) * per_spacing + 0.5),
         course.closed * -segments,
@@ -66,17 +66,17 @@ def _project_nearby(k: Scalar, settings: Row, slots: Table, courses: Table, trac
     found &= (abs(guess - nearest) < 4.0) & (
         (course.closed > 0.0) | ((number > -0.5) & (number < segments - 0.5))
     )
-    SLOT.write(
-        slots[k],
-        found=where(found, 1.0, 0.0),
-        gained=number * spacing + distance - slot.s,
-        s=where(found, (row - course.first) * spacing + distance, slot.s),
-        offset=left - 0.5 * curvature * ahead * step,
-        heading=here[table.HEADING] + turn(distance),
-        curvature=here[table.CURVATURE] + rate * distance,
-        left=here[table.WIDTH_LEFT] + share * (there[table.WIDTH_LEFT] - here[table.WIDTH_LEFT]),
-        right=here[table.WIDTH_RIGHT] + share * (there[table.WIDTH_RIGHT] - here[table.WIDTH_RIGHT]),
-    )
+    values = {
+        "found": 1.0,
+        "gained": number * spacing + distance - slot.s,
+        "offset": left - 0.5 * curvature * ahead * step,
+        "heading": here[table.HEADING] + turn(distance),
+        "curvature": here[table.CURVATURE] + rate * distance,
+        "left": here[table.WIDTH_LEFT] + share * (there[table.WIDTH_LEFT] - here[table.WIDTH_LEFT]),
+        "right": here[table.WIDTH_RIGHT] + share * (there[table.WIDTH_RIGHT] - here[table.WIDTH_RIGHT]),
+    }
+    SLOT.write(slots[k], **{name: where(found, value, 0.0) for name, value in values.items()})
+    SLOT.write(slots[k], s=where(found, (row - course.first) * spacing + distance, slot.s))
 
 
 @stage

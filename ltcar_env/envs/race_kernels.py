@@ -2,7 +2,7 @@
 
 import math
 
-from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
+from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import Row, Table, simd_kernel
 from ltcar_env.core.checks import Array
@@ -24,6 +24,8 @@ OBSERVATIONS = _OF_THE_CAR + lookahead.BENDS + lookahead.WIDTHS
 # A moving start uses at most these shares of the grip, the brakes and the top speed.
 _START_GRIP, _START_BRAKING, _START_SPEED = 0.6, 0.4, 0.6
 _SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
+# A crash costs this much driving at its speed, so that caution pays but standing still does not.
+_CRASH_SECONDS = 10.0
 _RUN_UP = 4.0  # Wheelbases behind the start of an open track that still count as track.
 
 
@@ -107,7 +109,8 @@ def locate(settings: Array, slots: Array, _: Array, courses: Array, tracks: Arra
 @simd_kernel
 def judge(k: Scalar, settings: Row, slots: Table, cars: Table, courses: Table, _: Table) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
-    car, course = CAR.read(cars[slot.car]), COURSE.read(courses[slot.course])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    course = COURSE.look_up(courses, slot.course, setting.varied_courses)
     clearance = rules.edge_clearance(slot, car)
     off_track = (clearance < 0.0) | (slot.s < -_RUN_UP * car.size)
     laps, moment = rules.count_lap(
@@ -116,11 +119,12 @@ def judge(k: Scalar, settings: Row, slots: Table, cars: Table, courses: Table, _
     finished = laps > where(course.closed > 0.0, setting.laps, 1.0) - 0.5
     # All finishers cover the same ground, so one more second at the mean speed ranks them by time.
     reached = where(finished, slot.goal + slot.goal / maximum(moment, setting.dt), slot.progress)
+    speed = sqrt(slot.state[VX] ** 2 + slot.state[VY] ** 2)
     SLOT.write(slots[k], clearance=clearance)
     rules.conclude(
         slots[k],
         slot,
-        (reached - slot.last_progress) / car.top_speed,
+        (reached - slot.last_progress - where(off_track, _CRASH_SECONDS * speed, 0.0)) / car.top_speed,
         off_track | rules.is_sliding(slot, car),
         (off_track, layout.OFF_TRACK),
         (finished, layout.FINISHED),
@@ -128,9 +132,10 @@ def judge(k: Scalar, settings: Row, slots: Table, cars: Table, courses: Table, _
 
 
 @simd_kernel
-def observe(k: Scalar, _: Row, slots: Table, cars: Table, __: Table, seen: Table, ___: Table) -> None:
-    slot = SLOT.read(slots[k])
-    car, state = CAR.read(cars[slot.car]), slot.measured_state
+def observe(k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen: Table, __: Table) -> None:
+    setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    state = slot.measured_state
     ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
     seen[k] = [
         *rules.own_motion(slot, car, steer_range(car, state[VX])),

@@ -1,6 +1,7 @@
 """One car behind Gymnasium's `Env`."""
 
 import math
+import struct
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -38,6 +39,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
             self._batch.observation_space(),
         )
         self._action_shape = self.action_space.shape
+        self._action_format = "ddd" if self._batch.raw_inputs else "dd"
         self._lap_times: tuple[float, ...] = ()
         self._seeded_from: np.random.Generator | None = None
 
@@ -90,19 +92,17 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         batch = self._batch
         if not batch.started:
             raise ResetNeeded("call reset() before step()")
-        if not (
-            type(action) is np.ndarray
-            and action.shape == self._action_shape
-            and action.dtype.kind == "f"
-            and math.isfinite(sum(action.tolist()))
-        ):
-            action = checks.array("action", action, self._action_shape)
-        batch.actions[0, : len(action)] = action
+        shape = self._action_shape
+        usual = type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f"
+        numbers = action.tolist() if usual else [math.nan]  # type: ignore[union-attr]
+        if not math.isfinite(sum(numbers)):
+            numbers = checks.array("action", action, shape).tolist()
+        struct.pack_into(self._action_format, batch.actions, 0, *numbers)  # Twice as quick as NumPy's copy.
         events = batch.task.loops.one(*self._step_arguments)
         report = self._report.flatten()
         reason = report.item(AT.reason)
-        if events and (lap_time := report.item(AT.lap_time)):
-            self._lap_times += (lap_time,)
+        if events & engine.LAPPED:
+            self._lap_times += (report.item(AT.lap_time),)
         if self._display:
             self._display.update(batch)
         info = batch.info(report, self._lap_times)

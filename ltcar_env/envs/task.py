@@ -61,7 +61,7 @@ class Task(ABC):
         raise NotImplementedError
 
     def succeeded(self, reports: Array) -> NDArray[np.bool_]:
-        """For the reports of episodes that have ended."""
+        """Whether each report is of an episode that has ended well."""
         return reports[:, AT.reason] == FINISHED
 
     @abstractmethod

@@ -73,7 +73,9 @@ class CarVectorEnv(VectorEnv):
         self._reported = [(name, f"_{name}", SLOT[name]) for name in names]
         self._lap_times = np.empty(self.num_envs, object)
         self._lap_times.fill(())
+        self._set_lap_times({})
         self._ended: Indices = _NO_SLOTS
+        self._lapped = False
 
     @property
     def dt(self) -> float:
@@ -168,11 +170,11 @@ class CarVectorEnv(VectorEnv):
             batch.prepare(self._ended)
         self._forget(self._ended)
         observations, reports, events = batch.run(engine.STEP_OR_RESTART)
-        self._ended = _NO_SLOTS
-        if events:
-            self._ended = np.flatnonzero(reports[:, AT.reason] != GOING)
-            for k in np.flatnonzero(reports[:, AT.lap_time] > 0.0).tolist():
-                self._lap_times[k] += (reports[k, AT.lap_time].item(),)
+        self._ended = reports[:, AT.reason].astype(bool).nonzero()[0] if events & engine.ENDED else _NO_SLOTS
+        self._lapped = bool(events & engine.LAPPED)
+        if self._lapped:
+            laps = np.flatnonzero(reports[:, AT.lap_time]).tolist()
+            self._set_lap_times({k: (*self._lap_times[k], reports.item(k, AT.lap_time)) for k in laps})
         if self._display:
             self._display.update(batch)
         return observations, reports, self._ended
@@ -186,27 +188,33 @@ class CarVectorEnv(VectorEnv):
             self._display.update(self._batch)
 
     def _forget(self, slots: Indices) -> None:
-        for k in slots.tolist():
-            self._lap_times[k] = ()
+        if changes := {k: () for k in slots.tolist() if self._lap_times[k]}:
+            self._set_lap_times(changes)
+
+    def _set_lap_times(self, changes: Mapping[int, tuple[float, ...]]) -> None:
+        """Laps are rare, so the infos between two of them share one read-only array."""
+        self._lap_times = self._lap_times.copy()
+        for k, times in changes.items():
+            self._lap_times[k] = times
+        self._lap_times.flags.writeable = False
 
     def _info(self, reports: Array, present: Mask, events: bool = False) -> Info:
         info: Info = {}
         for name, mask_name, columns in self._reported:
             info[name], info[mask_name] = reports[:, columns], present
         if "laps" in info:
-            info |= {
-                "laps": info["laps"].astype(int),
-                "lap_times": self._lap_times.copy(),
-                "_lap_times": present,
-            }
-        if not events:
-            return info
-        if (lapped := present & (reports[:, AT.lap_time] > 0.0)).any():
-            info |= {"lap_time": reports[:, AT.lap_time], "_lap_time": lapped}
-        if len(self._ended):
-            over = reports[:, AT.reason] != GOING
-            info |= {"reason": _REASONS[reports[:, AT.reason].astype(np.intp)], "_reason": over}
-            info |= {"is_success": self._batch.task.succeeded(reports) & over, "_is_success": over}
+            info["laps"], info["lap_times"], info["_lap_times"] = (
+                info["laps"].astype(int),
+                self._lap_times,
+                present,
+            )
+        if events and self._lapped and (lapped := present & (reports[:, AT.lap_time] > 0.0)).any():
+            info["lap_time"], info["_lap_time"] = reports[:, AT.lap_time], lapped
+        if events and len(self._ended):
+            over = info["_reason"] = info["_is_success"] = reports[:, AT.reason].astype(bool)
+            info["reason"] = np.empty(len(over), object)
+            info["reason"][self._ended] = _REASONS[reports[:, AT.reason][self._ended].astype(np.intp)]
+            info["is_success"] = self._batch.task.succeeded(reports)
         return info
 
     def get_state(self) -> dict[str, Any]:
@@ -215,9 +223,9 @@ class CarVectorEnv(VectorEnv):
 
     def set_state(self, state: Mapping[str, Any]) -> tuple[Observations, Info]:
         """Go back to a result of `get_state`, taken with the same options. Returns what `reset` does."""
-        for k, times in enumerate(snapshot.restore(self._batch, state)):
-            self._lap_times[k] = times
-        observations, reports, _ = self._batch.run(engine.LOOK)
+        self._set_lap_times(dict(enumerate(snapshot.restore(self._batch, state))))
+        observations, reports, events = self._batch.run(engine.LOOK)
+        self._lapped = bool(events & engine.LAPPED)
         self._ended = np.flatnonzero(reports[:, AT.reason] != GOING)
         if self._display:
             self._display.update(self._batch, restart=True)

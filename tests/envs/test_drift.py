@@ -50,3 +50,13 @@ def test_a_drift_that_does_not_exist_is_refused_with_what_does():
         gym.make("LTCar/Drift-v0", speed=12.0, sideslip=0.05)
     with pytest.raises(lt.InputError, match="no counter-steering drift"):
         gym.make("LTCar/Drift-v0", vehicle="adams", speed=12.0)
+
+
+def test_listed_cars_each_get_drifts_of_their_own():
+    cars = [lt.load_vehicle("sports"), lt.load_vehicle("sports").replace(name="wet", friction=0.7)]
+    env, names = gym.make("LTCar/Drift-v0", vehicle=cars, speed=12.0).unwrapped, set()
+    for seed in range(10):
+        env.reset(seed=seed)
+        assert env.vehicle.derivative(*env.target)[3:] == pytest.approx(0.0, abs=1e-7)
+        names.add(env.vehicle.name)
+    assert names == {"sports", "wet"}

@@ -123,3 +123,15 @@ def test_a_prediction_is_drawn_until_the_next_reset(oval_plan):
     assert len(columns) > 200 and columns.max() < 320  # To the left of the car.
     env.reset()
     assert np.array_equal(env.render(), plain)
+
+
+def test_random_starts_keep_to_the_track_beside_a_plan_that_brushes_its_edges():
+    env = gym.make_vec("LTCar/Follow-v0", 500, plan=lt.fastest_lap("oval", "gt"), start="random")
+    _, info = env.reset(seed=0)
+    assert info["clearance"].min() > 0.0 and np.ptp(info["lateral_error"]) > 1.0
+
+
+def test_the_state_of_a_plan_without_a_track_can_be_restored():
+    env = follow(PLANS["rolls back, then forwards"]()).unwrapped
+    observation, _ = env.reset()
+    assert np.array_equal(env.set_state(env.get_state())[0], observation)

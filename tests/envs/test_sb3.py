@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
-from ltcar_env.control.policy import Policy, load_policy
-from ltcar_env.envs.registration import make_sb3_env
+from ltcar_env import Policy, load_policy, make_sb3_env
 
 sb3 = pytest.importorskip("stable_baselines3")
 from stable_baselines3.common import env_checker, env_util, evaluation, vec_env  # noqa: E402

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 import ltcar_env as lt
 
-SHORT = {"dt": 0.1, "time_limit": 3.0}
+SHORT = {"dt": 0.1, "time_limit": 1.8}
 ROUGH = {
     "noise": 1.0,
     "delay": (0.0, 0.3),
@@ -55,12 +55,10 @@ def test_slots_equal_single_environments_to_the_bit(make, mode, options):
 
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_lap_times_equal_those_of_single_environments(mode):
-    from ltcar_env.control.policy import load_policy
-
     options = {"track": "skidpad", "laps": 2, "dt": 0.1, "vehicle": "gt"}
     ours = gym.make_vec("LTCar/Race-v0", 3, autoreset_mode=mode, **options)
     theirs = gym.make_vec("LTCar/Race-v0", 3, "sync", {"autoreset_mode": mode}, **options)
-    assert "finished" in assert_same_run(ours, theirs, 500, load_policy("race"))
+    assert "finished" in assert_same_run(ours, theirs, 500, lt.load_policy("race"))
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
