@@ -15,11 +15,27 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import configure
 
 import ltcar_env as lt
-from ltcar_env.control.policy import Policy
-from ltcar_env.envs.registration import make_sb3_env
 
-DT = 0.06  # Three of the default steps: the same driving from a third of the samples.
-STEPS = {"race": 10_000_000, "follow": 5_000_000, "drift": 3_000_000}
+# The steps to train for, their length in seconds, and the discount. Longer steps make a lap cheaper to learn.
+RECIPES = {
+    "race": (14_000_000, 0.06, 0.99),
+    "follow": (5_000_000, 0.06, 0.96),
+    "drift": (5_000_000, 0.02, 0.985),
+}
+
+
+def practice_track(random):
+    """A circuit, or a road with long straights into hairpins, with edges as uneven as real ones."""
+    track = lt.random_track(random, difficulty=random.random(), width=random.uniform(8, 16))
+    if random.random() < 0.6:
+        pieces = []
+        for straight, radius in np.exp(random.uniform(np.log([5, 8]), np.log([1200, 400]), (16, 2))):
+            angle = random.choice([-1, 1]) * random.uniform(0.2, 1.0) * min(3.0, 400 / radius)
+            pieces += [lt.Straight(straight), lt.Arc(radius, angle)]
+        track = lt.track_from_pieces(pieces, transition=random.uniform(12, 40))
+    knots = np.linspace(0, track.length, 20)
+    left, right = (np.interp(track.s, knots, random.uniform(3.5, 9, 20), period=track.length) for _ in "lr")
+    return lt.track_from_points(track.x, track.y, width_left=left, width_right=right, closed=track.closed)
 
 
 def courses(task):
@@ -27,14 +43,15 @@ def courses(task):
     if task == "drift":
         return {"start": "random"}, {}
     random = np.random.default_rng(0)
-    seen = [
-        lt.random_track(random, difficulty=random.random(), width=random.uniform(9, 15)) for _ in range(200)
-    ]
     unseen = [lt.random_track(seed) for seed in range(1000, 1020)]
     if task == "race":
+        seen = [practice_track(random) for _ in range(200)]
         return {"track": seen}, {"track": unseen, "start": "standing", "per_slot": True}
+    seen = [
+        lt.random_track(random, difficulty=random.random(), width=random.uniform(9, 15)) for _ in range(45)
+    ]
     plans = [lt.plan(track, "max", "gt", grip=random.uniform(0.6, 0.9)) for track in seen[:30]]
-    plans += [lt.fastest_lap(track, "gt", grip=0.9, margin=0.5, max_iterations=200) for track in seen[30:45]]
+    plans += [lt.fastest_lap(track, "gt", grip=0.9, margin=0.5, max_iterations=200) for track in seen[30:]]
     plans = [plan for plan in plans if plan.status == "converged"]
     tests = [lt.plan(track, "max", "gt", grip=0.8) for track in unseen]
     return {"plan": plans, "start": "random", "enforce_limits": True}, {"plan": tests, "per_slot": True}
@@ -53,30 +70,31 @@ def successes(policy, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("task", choices=STEPS, nargs="?", default="race")
+    parser.add_argument("task", choices=RECIPES, nargs="?", default="race")
     parser.add_argument("--steps", type=int)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     task, env_id = arguments.task, f"LTCar/{arguments.task.title()}-v0"
+    steps, dt, gamma = RECIPES[task]
     training, test = courses(task)
 
     torch.set_num_threads(1)
     model = PPO(
         "MlpPolicy",
-        make_sb3_env(env_id, 256, dt=DT, **training),
+        lt.make_sb3_env(env_id, 256, dt=dt, **training),
         n_steps=64,
         batch_size=1024,
         n_epochs=5,
-        gamma=0.99 if task == "race" else 0.96,
+        gamma=gamma,
         learning_rate=lambda remaining: 1e-3 * max(remaining, 0.0),
         policy_kwargs={"log_std_init": -1.0},
         seed=arguments.seed,
         device="cpu",
     )
     model.set_logger(configure(task, ["stdout", "csv"]))
-    model.learn(arguments.steps or STEPS[task], log_interval=5)
+    model.learn(arguments.steps or steps, log_interval=5)
 
-    policy = Policy.from_sb3(model, env_id, {"dt": DT})
+    policy = lt.Policy.from_sb3(model, env_id, {"dt": dt})
     policy.save(f"{task}.json")
     print(f"{successes(policy, test)} of 20 test episodes succeeded. CPU time: {time.process_time():.0f} s.")
 
