@@ -87,7 +87,7 @@ class Batch:
         )
         self.slots = SLOT.pack(size)
         self.queue = np.zeros((size * max(depth, 1), 3))
-        self.actions = np.zeros((size, 3))
+        self.actions: Any = np.zeros((size, 3))
         self.started = False
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares = max(1, min(threads, size // _LEAST_SHARE))
