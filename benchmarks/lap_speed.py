@@ -3,9 +3,9 @@
     LTCAR_TEST_TRACKS=path/to/tracks python benchmarks/lap_speed.py [Norisring Spa]
 
 The peers solve our problem in arc length: the same RK4 step, cost and limits, on nodes a time step apart, from our
-first guess. They are spared the limits that stay idle, and the run-up and run-out. IPOPT closes the lap exactly.
-fatrop cannot, so both its ends are fixed to our state on the line. Set-up is listed but not counted. Our time is
-all of `fastest_lap`, the conversion to the time grid included.
+first guess. They are spared the limits that stay idle. IPOPT closes the lap with a constraint. fatrop cannot, so it
+has a run-up and a run-out as we do. Set-up is listed but not counted. Our time is all of `fastest_lap`, the
+conversion to the time grid included.
 """
 
 import os
@@ -20,11 +20,12 @@ from tracking_speed import timed
 
 import ltcar_env as lt
 from ltcar_env.planning.lap_problem import DATA
-from ltcar_env.planning.lap_run import along_the_line
+from ltcar_env.planning.lap_run import Run, along_the_line
 from ltcar_env.planning.lap_task import LapTask, rate_weights
 from ltcar_env.planning.speed_profile import SpeedLimits
 
-OPTIONS = {"tol": 1e-4, "max_iter": 400, "mu_init": 1e-3}
+OPTIONS = {"tol": 1e-5, "max_iter": 400, "mu_init": 1e-3}
+LEAD = 10.0  # Seconds.
 
 
 def peer_problem(car: lt.Vehicle, steps: int, dt: float, periodic: bool) -> tuple[Problem, ca.Function]:
@@ -63,20 +64,24 @@ def compare(track: lt.Track) -> None:
     lap, ours = timed(partial(lt.fastest_lap, track, car), 3)
     print(f"| {track.name} | ltcar | {lap.duration:.3f} | | | {ours:.2f} | 1 |", flush=True)
     speed = SpeedLimits(car, track.s, track.curvature).fastest(0.6, periodic=True)
-    run = along_the_line(car, track, track.s, speed).at(np.concatenate([[0.0], lap.s[1:-1], [track.length]]))
-    data = LapTask(car, track, 0.0, run).space.data
-    guess = np.hstack([run.states, run.inputs[:, :2], run.inputs[:, :2]])
-    error = lap.states[0, 2] - track.heading[0]
+    nodes = np.concatenate([[0.0], lap.s[1:-1], [track.length]])
+    whole, slowest = along_the_line(car, track, track.s, speed).at(nodes), int(np.argmin(lap.speed))
     for peer in ("fatrop", "ipopt"):
+        lead = round(LEAD / lap.dt) * (peer == "fatrop")
+        laps, within = np.divmod(slowest + np.arange(-lead, len(nodes) + lead), len(nodes) - 1)
+        run = Run(nodes[within] + laps * track.length, whole.states[within], whole.inputs[within])
+        data = LapTask(car, track, 0.0, run).space.data
+        guess = np.hstack([run.states, run.inputs[:, :2], run.inputs[:, :2]])
         lower, upper = free_rows(len(guess), [np.inf] * 7 + [car.max_steer, car.rear_tire.peak_slip])
         upper[:, 0], lower[:, 0] = ((data[:, DATA["widths"]] - car.width / 2) * [1, -1]).T
         lower[:, 2] = 5.0
-        if peer == "fatrop":
-            lower[[0, -1], :5] = upper[[0, -1], :5] = [lap.offset[0], error, *lap.states[0, 3:]]
-        problem, clock = peer_problem(car, len(guess) - 1, lap.dt, periodic=peer == "ipopt")
+        if lead:
+            lower[0, :7] = upper[0, :7] = guess[0, :7]
+        problem, clock = peer_problem(car, len(guess) - 1, lap.dt, periodic=not lead)
         solver = Solver(problem, peer, True, OPTIONS)
         found, cost, seconds = solver(guess, data, lower, upper)
-        duration = float(ca.sum2(clock(found[:, :7].T, data.T))) + 0.0 * cost
+        times = clock(found[:, :7].T, data.T).full().ravel()
+        duration = times[lead : -lead - 1 if lead else None].sum() if np.isfinite(cost) else np.nan
         figures = f"{100 * (lap.duration / duration - 1):+.3f} | {solver.setup_seconds:.1f} | {seconds:.1f}"
         print(f"| | {solver.label} | {duration:.3f} | {figures} | {seconds / ours:.0f} |", flush=True)
 

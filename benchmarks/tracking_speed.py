@@ -2,7 +2,7 @@
 
     LTCAR_TEST_TRACKS=path/to/tracks python benchmarks/tracking_speed.py
 
-The peers get the same RK4 step and cost, the desired curve as their guess, and bounds on steer and slip. Their
+The peers get the same RK4 step and cost, the desired curve as their guess, and bounds on steer and the slips. Their
 set-up is listed but not counted. Our time is all of `plan_curve`, checks and feedback gains included.
 """
 
@@ -17,13 +17,14 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from casadi_peer import Problem, Solver, free_rows, time_step
+from casadi_peer import Problem, Solver, forces, free_rows, time_step
 
 import ltcar_env as lt
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
-# The tolerance gives the cost to about the seven digits that ours has.
-OPTIONS = {"tol": 1e-4, "max_iter": 500, "mu_init": 1e-2}
+# For each problem the fastest of the settings tried: bounds on sideslip or none, and the first barrier weight.
+BOUNDED = {"within": False, "over": True}
+OPTIONS = {"within": {"tol": 1e-4, "mu_init": 1e-2}, "over": {"tol": 1e-4, "mu_init": 1.0}}
 
 
 def timed(solve: Callable[[], lt.Plan], rounds: int) -> tuple[lt.Plan, float]:
@@ -35,11 +36,14 @@ def timed(solve: Callable[[], lt.Plan], rounds: int) -> tuple[lt.Plan, float]:
     return plan, min(seconds)
 
 
-def peer_problem(given: dict[str, Any]) -> Problem:
+def peer_problem(given: dict[str, Any], bounded: bool) -> Problem:
     x, u, desired = ca.SX.sym("x", 6), ca.SX.sym("u", 2), ca.SX.sym("desired", 8)
     weights, dt = given["weights"], given["dt"]
     running = ca.dot(ca.DM(weights["state"] + weights["input"][:2]), (ca.vertcat(x, u) - desired) ** 2)
-    outputs = [time_step(lt.load_vehicle(given["vehicle"]), x, u, dt), dt / 2 * running, ca.SX(0, 1)]
+    car = lt.load_vehicle(given["vehicle"])
+    _, front, rear = forces(car, x[3], x[4], x[5], u[0], u[1])
+    shares = ca.vertcat(front / car.front_tire.peak_sideslip, rear / car.rear_tire.peak_sideslip)
+    outputs = [time_step(car, x, u, dt), dt / 2 * running, 1 - shares**2 if bounded else ca.SX(0, 1)]
     terminal = ca.dot(ca.DM(weights["terminal"]), (x - desired[:6]) ** 2) / 2
     stage = ca.Function("stage", [x, u, desired], outputs, {"cse": True})
     return Problem(stage, ca.Function("terminal", [x, desired], [terminal]), len(given["inputs"]))
@@ -51,13 +55,14 @@ def compare(name: str) -> None:
     plan, ours = timed(partial(lt.plan_curve, states, inputs, given["dt"], weights=given["weights"]), 10)
     print(f"| {name} the limit | ltcar | {plan.cost:.7g} | | {ours:.3f} | 1 |", flush=True)
     desired = np.hstack([states, np.vstack([inputs, inputs[-1]])[:, :2]])
-    lower, upper = free_rows(len(desired), [np.inf] * 6 + [0.3, 0.1])
+    lower, upper = free_rows(len(desired), [np.inf] * 6 + [0.3, 0.08])
     lower[0, :6] = upper[0, :6] = states[0]
-    for peer in ("fatrop", "ipopt"):
-        for compiled in (True, False):
-            solver = Solver(peer_problem(given), peer, compiled, OPTIONS)
+    for compiled in (True, False):
+        for peer in ("fatrop", "ipopt"):
+            solver = Solver(peer_problem(given, BOUNDED[name]), peer, compiled, OPTIONS[name])
             _, cost, seconds = min(
-                (solver(desired, desired, lower, upper) for _ in range(2)), key=lambda run: run[2]
+                (solver(desired, desired, lower, upper) for _ in range(5 if compiled else 1)),
+                key=lambda run: run[2],
             )
             figures = f"{cost:.7g} | {solver.setup_seconds:.1f} | {seconds:.3f} | {seconds / ours:.1f}"
             print(f"| | {solver.label} | {figures} |", flush=True)

@@ -14,12 +14,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import VX
 from ltcar_env.planning.desired import Curve, desired_curve
 from ltcar_env.planning.plan import Stage
 from ltcar_env.planning.request import Course
 from ltcar_env.planning.surroundings import sidesteps
 from ltcar_env.planning.task import Task
+from ltcar_env.planning.weights import size_of
 from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.line_search import WINDOW
 from ltcar_env.solver.newton import minimise
 from ltcar_env.solver.status import Status
 
@@ -27,8 +30,9 @@ Family = Callable[[float], Curve]  # From the first trajectory's curve at 0 to t
 
 _GENTLE_GRIPS = (0.95, 0.85, 0.6, 0.3)
 # Barrier weights, in units of the task's cost rate.
-_HEAVIEST, _LIGHTEST_BEFORE_THE_END, _FINAL = 30.0, 1e-3, 1e-4
-_LIGHTER = 0.1
+_HEAVIEST, _LIGHTEST_BEFORE_THE_END, _FINAL = 10.0, 1e-3, 1e-4
+_LIGHTER, _HEAVY = 0.1, 0.02
+_RUN_UP = 4.0  # Seconds in which a full-size car can prepare for a corner.
 _RELAXATION = 0.05  # Over the weight: a limit holds exactly while its multiplier is under 40 cost rates.
 _LAG_PER_STAGE = 8.0  # Wheelbases by which one morphing step may outrun the trajectory.
 _STAGE_ITERATIONS = 25
@@ -43,7 +47,7 @@ class Exploration:
         self.stages: list[Stage] = []
         self._drivable = course is None or course.drivable
         self._family: Family | None = None  # None after a warm start.
-        self._morph = 1.0
+        self._morph, self._easy_stages = 1.0, 0
         self._cost_scale = task.cost_rate * task.space.stages * task.dt
 
     def begin(self, guess: Curve | None = None) -> bool:
@@ -59,7 +63,8 @@ class Exploration:
             for grip in _GENTLE_GRIPS:
                 gentle = course.limits.fastest(grip, course.speed, start=float(course.speed[0]))
                 self._family = self._speeding_up(course, gentle)
-                if self.can_follow(self._family(0.0)):
+                if self.can_follow(slowed := self._family(0.0)):
+                    self._easy_stages = self._stages_in_common(slowed)
                     return True
         self._family = self._from_wherever()
         return False
@@ -81,6 +86,16 @@ class Exploration:
         task = self.task
         is_on_it = np.array_equal(self.start, task.target.states[0])
         return is_on_it and task.project(task.target, self.start, firmly=True) < 0.1 * task.vehicle.wheelbase
+
+    def _stages_in_common(self, slowed: Curve) -> int:
+        """How many first stages have nothing to explore: the car follows them, well before it must slow down."""
+        task = self.task
+        differs = np.abs(slowed.states - task.target.states)[:, VX] > 0.01 * task.target.states[:, VX].max()
+        run_up = _RUN_UP * math.sqrt(size_of(task.vehicle)) / task.dt
+        is_alone = (
+            len(task.obstacles) == 0 and not task.rules.edges and np.array_equal(self.start, slowed.states[0])
+        )
+        return is_alone * max(int((np.argmax(differs) - run_up) // WINDOW), 0) * WINDOW
 
     def _from_wherever(self) -> Family:
         task, target = self.task, self.task.target
@@ -177,6 +192,8 @@ class Exploration:
         relaxation = tightening * _RELAXATION * min(weight, 1.0) if weight else 1.0
         space.set_barrier(weight * task.cost_rate * task.dt, relaxation)
         space.evaluate()
+        # A heavy barrier would only push the easy stages away from where they will end up.
+        space.first = self._easy_stages if weight > _HEAVY else 0
         status = minimise(
             space,
             self.budget,
@@ -187,6 +204,7 @@ class Exploration:
             second_order=not self._drivable,
             after_step=task.look_around,
         )
+        space.first = 0
         self.stages.append(
             Stage(self._morph, space.barrier_weight, len(self.budget.history) - done, space.cost)
         )

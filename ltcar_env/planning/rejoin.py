@@ -55,7 +55,7 @@ def rejoining(course: Course, track: Track, vehicle: Vehicle, start: Array) -> C
             return own[0] + beyond * np.cos(own[2]), own[1] + beyond * np.sin(own[2]), own[2], own[3]
         return tuple(np.where(s <= driven[-1], own, [x, y, heading + turns, curvature]))
 
-    s = np.concatenate([driven, ahead[rest] - shift])
+    s: Array = np.concatenate([driven, ahead[rest] - shift])
     limits, speed = SpeedLimits(vehicle, s, sample(s)[3]), np.asarray(lead.speed)
     if rest.any():
         on = np.concatenate([lead.track_s[-1:], ahead[rest]])

@@ -11,11 +11,13 @@ from ltcar_env.solver.workspace import Workspace
 _REACH = 24  # Stages on each side of a failure.
 _SHRINK, _LEAST_SCALE = 0.6, 0.2
 _SHORT_STEP = 0.2
+_BLOCK = 64  # Stages.
+_QUIET = 1e-3  # Of the average block's decrement.
 
 
 def find_newton_policy(space: Workspace) -> float:
     """Returns the least share of the curvature that was kept: 1 for the exact Newton step."""
-    space.find_curvature()
+    _refresh_curvature(space)
     scales, last_steps = space.scales[:-1, 0], space.steps[:-1, 0]
     scales[:] = 1.0
     if (short := (last_steps > 0.0) & (last_steps < _SHORT_STEP)).any():
@@ -32,3 +34,11 @@ def find_newton_policy(space: Workspace) -> float:
         around *= _SHRINK
         around[around < _LEAST_SCALE] = 0.0
     return float(scales.min())
+
+
+def _refresh_curvature(space: Workspace) -> None:
+    """Where the trajectory is about to move little, the last curvature found there serves as well."""
+    gains = np.add.reduceat(space.regulator[:-1, -1], np.arange(0, space.stages, _BLOCK))
+    busy = np.convolve(~(gains < _QUIET * gains.mean()), np.ones(3))[1:-1] > 0.0
+    for begin, end in np.flatnonzero(np.diff(busy, prepend=False, append=False)).reshape(-1, 2).tolist():
+        space.find_curvature(begin * _BLOCK, min(end * _BLOCK, space.stages))

@@ -21,7 +21,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.solver.workspace import Workspace
 
 Tables = tuple[Array, Array, Array]
-_WINDOW = 32  # Stages.
+WINDOW = 32  # Stages.
 _FIRST_BATCH = 4
 _RETRIES = 8
 _TOLERATED_LOSS = 0.8  # The share of a window's promised gain that it may fail to deliver.
@@ -31,11 +31,18 @@ _SUFFICIENT = 1e-3
 _BACKTRACK, _SMALLEST_STEP = 0.4, 1e-6
 
 
-def line_search(space: Workspace, decrement: float) -> float:
-    """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps."""
+def line_search(space: Workspace, decrement: float, negligible: float) -> float:
+    """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps.
+
+    The first windows are left as they are while together they have a `negligible` decrement.
+    """
     steps, decrements = space.steps[:, 0], space.policy[:, -1]
-    steps[:] = 1.0
-    followed = _step_by_windows(space, decrement)
+    window, skipped = _first_to_move(space.policy, min(negligible, 0.1 * decrement))
+    window = max(window, space.first // WINDOW)
+    first, decrement = window * WINDOW, decrement - skipped
+    steps[:first], steps[first:] = 0.0, 1.0
+    space.begin_trial(first)
+    followed = _step_by_windows(space, decrement, window)
     uniform = 1.0
     while True:
         slope = float(np.einsum("i,i", steps, decrements))
@@ -46,17 +53,17 @@ def line_search(space: Workspace, decrement: float) -> float:
         if uniform < _SMALLEST_STEP:
             return 0.0
         steps *= _BACKTRACK
-        followed = space.try_steps(0, space.stages) == space.stages
+        followed = space.try_steps(first, space.stages) == space.stages
 
 
-def _step_by_windows(space: Workspace, decrement: float) -> bool:
-    failures = np.zeros(math.ceil(space.stages / _WINDOW), np.int64)
-    window, batch = 0, _FIRST_BATCH
+def _step_by_windows(space: Workspace, decrement: float, opening: int) -> bool:
+    failures = np.zeros(math.ceil(space.stages / WINDOW), np.int64)
+    window, batch = opening, _FIRST_BATCH
     while window < len(failures):
         # Windows are tried in batches, which grow while all goes well, so that few calls waste little work.
-        reached = space.try_steps(window * _WINDOW, min((window + batch) * _WINDOW, space.stages))
+        reached = space.try_steps(window * WINDOW, min((window + batch) * WINDOW, space.stages))
         tried = min(window + batch, len(failures))
-        followed = tried if reached == min(tried * _WINDOW, space.stages) else reached // _WINDOW
+        followed = tried if reached == min(tried * WINDOW, space.stages) else reached // WINDOW
         window = _first_failure(
             (space.point_table, space.costs, space.slack_table),
             (space.trial, space.trial_costs, space.trial_slacks),
@@ -69,11 +76,21 @@ def _step_by_windows(space: Workspace, decrement: float) -> bool:
             return False
         else:
             # A limit on the state is decided before it is reached, so repeated failures go further back.
-            first = max(window - (int(failures[window]) + 1) // 2, 0)
+            first = max(window - (int(failures[window]) + 1) // 2, opening)
             failures[window] += 1
-            space.steps[first * _WINDOW : (window + 1) * _WINDOW] *= 0.5
+            space.steps[first * WINDOW : (window + 1) * WINDOW] *= 0.5
             window, batch = first, window + 1 - first
     return True
+
+
+@jit
+def _first_to_move(policy: Array, negligible: float) -> tuple[int, float]:
+    """The window before the one in which the decrement adds up to `negligible`, and the decrement before it."""
+    k, total = 0, 0.0
+    while k < len(policy) - 2 and (total := total + policy[k, -1]) < negligible:
+        k += 1
+    window = max(k // WINDOW - 1, 0)
+    return window, policy[: window * WINDOW, -1].sum()
 
 
 @jit
@@ -97,7 +114,7 @@ def _first_failure(
     for window in range(first, stop):
         if failures[window] >= _RETRIES:
             continue
-        begin, end = window * _WINDOW, min((window + 1) * _WINDOW, len(points) - 1)
+        begin, end = window * WINDOW, min((window + 1) * WINDOW, len(points) - 1)
         handed_on = _value(values, points, trial, nx, end) - _value(values, points, trial, nx, begin)
         promised, forgone = _promise(steps, policy, begin, end)
         excess = _change(costs, trial_costs, begin, end) + handed_on - forgone

@@ -50,9 +50,10 @@ def minimise(
         decrement = space.decrement
         if not math.isfinite(decrement):
             return Status.STALLED
-        if decrement <= _NEGLIGIBLE * (tolerance + relative * space.cost):
+        aimed = tolerance + relative * space.cost if relative else tolerance
+        if decrement <= _NEGLIGIBLE * aimed:
             return Status.CONVERGED
-        step = line_search(space, decrement)
+        step = line_search(space, decrement, 0.1 * aimed)
         after_step()
         cost = space.cost
         budget.record(Iteration(cost, decrement, step, curvature_scale, space.barrier_weight))
@@ -73,7 +74,7 @@ def compile_passes(passes: Passes) -> None:
     space = Workspace(passes, np.zeros(passes.kind.constant_size), np.zeros((1, passes.kind.data_size)))
     space.linearise()
     space.design_regulator()
-    space.find_curvature()
+    space.find_curvature(0, 1)
     space.solve_newton(0)
-    line_search(space, 1.0)
+    line_search(space, 1.0, 0.0)
     space.accept()

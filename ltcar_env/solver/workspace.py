@@ -29,6 +29,8 @@ class Workspace:
         self.steps, self.scales = tables(2, 1)
         (self._linear,), (self._curvature,) = tables(1, widths[0]), tables(1, widths[1])
         self.policy, self.values = self.regulator, self._regulator_values  # Of the last Riccati pass.
+        self.first = 0
+        """Iterations leave the stages before this one alone. It is a multiple of the line search's window."""
         self._settings = np.array([0.0, 1.0, 0.0])
 
     @property
@@ -74,28 +76,32 @@ class Workspace:
         self._run(self.passes.evaluate, 0, self.stages, self.point_table, self.costs, self.slack_table)
 
     def linearise(self) -> None:
-        self._run(self.passes.linearise, 0, self.stages, self.point_table, self.duals, self._linear)
+        self._run(self.passes.linearise, self.first, self.stages, self.point_table, self.duals, self._linear)
 
     def design_regulator(self) -> bool:
         """The projection's gains, with the Gauss-Newton step as the policy. False if that is not finite."""
         self.policy, self.values = self.regulator, self._regulator_values
-        return self.passes.regulate(0, self.stages, self._linear, self.values, self.policy) < 0
+        self.regulator[: self.first, -1] = self._newton_policy[: self.first, -1] = 0.0
+        return self.passes.regulate(self.first, self.stages, self._linear, self.values, self.policy) < 0
 
-    def find_curvature(self) -> None:
-        """The second derivatives, weighted by the regulator's closed-loop costate."""
+    def find_curvature(self, begin: int, end: int) -> None:
+        """The second derivatives at these stages, weighted by the regulator's closed-loop costate."""
         tables = self.point_table, self.duals, self._regulator_values, self._curvature
-        self._run(self.passes.curve, 0, self.stages, *tables)
+        self._run(self.passes.curve, begin, end, *tables)
 
     def solve_newton(self, end: int) -> int:
         """The Newton policy for the stages before `end`. Returns the stage that is not positive definite, or -1."""
         self.policy, self.values = self._newton_policy, self._newton_values
         tables = self._linear, self._curvature, self.values, self.policy
-        return self.passes.newton(0, end, self.scales, *tables)
+        return self.passes.newton(self.first, end, self.scales, *tables)
+
+    def begin_trial(self, first: int) -> None:
+        """Start a trial that is the current trajectory up to the stage `first`."""
+        self.trial[: first + 1], self.direction[first] = self.point_table[: first + 1], 0.0
+        self.trial_costs[:first], self.trial_slacks[:first] = self.costs[:first], self.slack_table[:first]
 
     def try_steps(self, begin: int, end: int) -> int:
         """Continue the trial over these stages, with the step sizes in `steps`. Returns where it ran away, or `end`."""
-        if begin == 0:
-            self.trial[0] = self.point_table[0]
         self.passes.direct(begin, end, self.steps, self._linear, self.policy, self.direction)
         reached = self._project(begin, end, self.point_table)
         self._run(self.passes.evaluate, begin, reached, self.trial, self.trial_costs, self.trial_slacks)
