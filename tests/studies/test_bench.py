@@ -104,7 +104,7 @@ def test_a_users_controller_is_run_anew_though_its_source_is_the_same(quick, tmp
     assert quick(mine).episodes[0].rms_error < before
 
 
-@pytest.mark.parametrize(("name", "follows"), [("ppo-race", False)])
+@pytest.mark.parametrize(("name", "follows"), [("ppo-race", False), ("ppo-follow", True)])
 def test_a_shipped_policy_finishes_in_its_own_task(quick, name, follows):
     (episode,) = quick(name).episodes
     assert episode.finished and episode.gap > 0
@@ -190,6 +190,10 @@ def test_intervals_are_students_over_tracks_and_wilsons_over_cases():
     assert dataclasses.astuple(result.gap) == pytest.approx((2.75, *student))
     assert dataclasses.astuple(result.completion) == pytest.approx((75, 100 * wilson.low, 100 * wilson.high))
     assert result.rms_error is None
+    lonely = [
+        EpisodeResult("x", track, "nominal", 0, "finished", gap=gap) for track in "ad" for gap in gaps[track]
+    ]
+    assert dataclasses.astuple(score(lonely).gap) == (1.5, None, None)
 
 
 def test_the_standard_tracks_are_fixed():

@@ -87,11 +87,11 @@ def _mean(values: Iterable[tuple[str, Any]], least: float) -> Estimate | None:
 
     by_track: dict[str, list[float]] = {}
     for track, value in values:
-        if value is not None:
-            by_track.setdefault(track, []).append(value)
-    if not by_track:
+        by_track.setdefault(track, []).extend([] if value is None else [value])
+    groups = list(by_track.values())
+    samples = groups[0] if len(groups) == 1 else [fmean(each) for each in groups if each]
+    if not samples:
         return None
-    samples = [fmean(each) for each in by_track.values()] if len(by_track) > 1 else by_track.popitem()[1]
     mean, n = fmean(samples), len(samples)
     if n == 1:
         return Estimate(mean)
