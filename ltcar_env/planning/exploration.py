@@ -157,7 +157,7 @@ class Exploration:
             weight *= _LIGHTER
         task.configure(task.weights, task.rules)
         weight = _FINAL if task.rules.any else 0.0
-        for tightening in (1.0, 1e-1, 1e-2, 1e-3):
+        for tightening in (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5):
             status = self._solve_closely(weight, tightening)
             task.look_around(always=True)
             if status is not Status.CONVERGED or task.avoidable_slack() >= 0.0:

@@ -58,10 +58,12 @@ class LapSearch:
             speeds = (limits.fastest(grip, periodic=True) for grip in _GUESS_GRIPS)
             laps = (along_the_line(self.vehicle, self.track, self.track.s, speed) for speed in speeds)
             self._solve_coarsely(map(partial(self._with_leads, seconds=lead), laps), None)
-            _, misfit = self.runs[-1].closed(self.vehicle, self.track.length)
-            if misfit < _TOLERATED_MISFIT or self.status is not Status.CONVERGED:
-                break
-        self._refine()
+            # Refining is the costly part, so it waits for leads that are long enough.
+            if self._needs_longer_leads() and lead != _LEADS[-1]:
+                continue
+            self._refine()
+            if not self._needs_longer_leads():
+                return
 
     def run_from(self, first: float, start: Array, last: float) -> None:
         """Runs from these five states at arc length `first`, to arc length `last`."""
@@ -93,6 +95,10 @@ class LapSearch:
                 self._solve(task, _IMITATING_WEIGHTS)
                 break
         self.status = self.budget.exhausted() or searched
+
+    def _needs_longer_leads(self) -> bool:
+        _, misfit = self.runs[-1].closed(self.vehicle, self.track.length)
+        return misfit > _TOLERATED_MISFIT and self.status is Status.CONVERGED
 
     def _with_leads(self, lap: Run, seconds: float) -> Run:
         """Around the slowest place, where the tires and the edges pin the optimum down."""
