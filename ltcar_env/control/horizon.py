@@ -7,7 +7,7 @@ import numpy as np
 from ltcar_env.compiler.jit import jit
 from ltcar_env.control.reference import ROW, Reference
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import VX, VY, YAW
+from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning import surroundings
 from ltcar_env.planning.task import Rules, configure, tracking_space
@@ -36,14 +36,18 @@ class Horizon:
         self._start = np.zeros(Tracking.state_size)
         self._place = 0.0, 1.0  # The progress, and the plan's steps from node to node.
 
-    def aim(self, progress: float, state: Array, last_steer: float | None) -> None:
-        """Start at `state`, and want the plan from `progress` on."""
-        stride = self._dt / self._reference.plan.dt
+    def aim(self, progress: float, state: Array, last_steer: float | None, pace: float) -> None:
+        """Start at `state`, and want the plan from `progress` on, at `pace` times its speed."""
+        stride = pace * self._dt / self._reference.plan.dt
         self._reference.sample(progress, state[YAW], self._rows, stride)
-        _desire(self._rows, self.space.data, self._hints)
+        _desire(self._rows, pace, self.space.data, self._hints)
         self._place = progress, stride
         self._start[:LAST_STEER], self._start[LAST_STEER] = state, last_steer or 0.0
         self.space.data[0, DATA["has_steer_rate"]] = last_steer is not None
+
+    def believe(self, car: Array) -> None:
+        """Use these constants of the vehicle from now on."""
+        CONSTANTS.fill(self.space.constants, car=car)
 
     def slide(self, seconds: float) -> bool:
         """Guess the last solution, so much later. False if the car cannot follow that from here."""
@@ -77,10 +81,10 @@ class Horizon:
 
 
 @jit
-def _desire(rows: Array, data: Array, hints: Array) -> None:
+def _desire(rows: Array, pace: float, data: Array, hints: Array) -> None:
     for k in range(len(rows)):
         for i in range(_S):
-            data[k, _DESIRED + i] = rows[k, i]
+            data[k, _DESIRED + i] = rows[k, i] * (pace if VX <= i <= YAW_RATE else 1.0)
         course = rows[k, YAW] + math.atan2(rows[k, VY], abs(rows[k, VX]) + 1e-3)
         data[k, _ALONG], data[k, _ALONG + 1] = math.cos(course), math.sin(course)
         hints[k] = rows[k, _S]

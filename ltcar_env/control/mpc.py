@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.expression import Scalar, clip
 from ltcar_env.compiler.kernel import Row, serial_kernel
-from ltcar_env.control.delay import Delay
+from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.horizon import Horizon
 from ltcar_env.control.lqr import LQRTracker
 from ltcar_env.control.reference import FOLLOW_MODES, Reference
@@ -20,6 +20,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, Car
 from ltcar_env.model.limits import Limits, limits_of, saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import PlanLike, load_plan
 from ltcar_env.planning.tracking_problem import LAST_STEER, TRACKING
 from ltcar_env.planning.weights import mpc_weights
@@ -29,6 +30,7 @@ from ltcar_env.solver.status import Status
 
 MAX_HORIZON = 10_000
 _COLD_ITERATIONS = 5
+_RESERVE = 0.06  # Of the grip.
 _TOLERANCE = 1e-4  # Of the weights' cost over the horizon.
 
 
@@ -41,6 +43,8 @@ class Statistics(NamedTuple):
     seconds: float
     delay: float
     """The actuator delay that it allowed for, in seconds."""
+    grip: float
+    """The grip that it believed in, as a factor on the vehicle's."""
     restarts: int
     """How often, since the reset, the last solution was of no use as a guess."""
     failures: int
@@ -60,6 +64,7 @@ class MPC:
         deadline: seconds after which a step starts no further iteration.
         edges: keep the car between the track's edges.
         delay: the actuator delay in seconds. If not given it is estimated, up to 7 steps.
+        grip: the road's grip, as a factor on the vehicle's. If not given it is estimated.
         follow: "position" or "time".
     """
 
@@ -75,6 +80,7 @@ class MPC:
         deadline: float | None = None,
         edges: bool = True,
         delay: float | None = None,
+        grip: float | None = None,
         follow: str = "position",
     ) -> None:
         self._nodes = checks.integer("horizon", horizon, at_least=2, at_most=MAX_HORIZON)
@@ -87,6 +93,7 @@ class MPC:
         self._known_delay = (
             None if delay is None else checks.number("delay", delay, at_least=0.0, at_most=1.0)
         )
+        self._known_grip = None if grip is None else checks.number("grip", grip, at_least=0.01, at_most=3.0)
         self._horizon: Horizon | None = None
         self.statistics: Statistics | None = None
         if plan is not None:
@@ -102,8 +109,9 @@ class MPC:
         self._horizon = Horizon(
             self._reference, vehicle, self._nodes, self._dt or plan.dt, weights, self._edges
         )
-        self._car, self._limits = vehicle._constants, np.array(limits_of(vehicle))
-        self._delay = Delay(vehicle, plan.dt, self._known_delay, plan.inputs[0])
+        self._limits = np.array(limits_of(vehicle))
+        self._estimator = Estimator(vehicle, plan.dt, self._known_delay, self._known_grip, plan.inputs[0])
+        self._needed_grip = _grip_needed(plan) * plan.vehicle.friction / vehicle.friction
         self._last: tuple[float, float] | None = None  # Time and steer.
         self._solved, self._restarts, self._failures, self.statistics = False, 0, 0, None
 
@@ -119,11 +127,12 @@ class MPC:
             raise InputError("the MPC has no plan yet; call reset(plan) first")
         x, time = checks.array("state", state, (6,)), checks.number("time", time)
         before, steer = self._last or (time, None)
-        x = self._delay.across(x)
-        delay = self._delay.steps * self._reference.plan.dt
+        x = self._estimator.across(x)
+        delay = self._estimator.steps * self._reference.plan.dt
         time += delay
         progress = self._reference.locate(x, time)
-        horizon.aim(progress, x, steer)
+        horizon.believe(self._estimator.car)
+        horizon.aim(progress, x, steer, self._pace())
         is_warm = self._solved and horizon.slide(max(time - before, 0.0))
         self._restarts += self._solved and not is_warm
         budget = Budget(
@@ -139,15 +148,42 @@ class MPC:
             wanted = self._fallback._inputs_at(progress, x)
         inputs = np.empty(3)
         last = np.array([0.0, 1e9] if steer is None else [steer, self._reference.plan.dt])
-        _permit(0, 1, self._car, self._limits, x, wanted, last, inputs)
-        self._delay.record(inputs)
+        _permit(0, 1, self._estimator.car, self._limits, x, wanted, last, inputs)
+        self._estimator.record(inputs)
         self._last = time, float(inputs[STEER])
         cost = horizon.space.cost if self._solved else math.nan
         seconds = clock.perf_counter() - began
         self.statistics = Statistics(
-            status, len(budget.history), cost, seconds, delay, self._restarts, self._failures
+            status,
+            len(budget.history),
+            cost,
+            seconds,
+            delay,
+            self._estimator.grip,
+            self._restarts,
+            self._failures,
         )
         return inputs
+
+    def _pace(self) -> float:
+        """The share of the plan's speed that the grip allows, with a reserve once some is known to be lost."""
+        grip = self._estimator.grip
+        if grip >= 1.0 or self._follow == "time":
+            return 1.0
+        usable = grip * (1.0 - min(1.0 - grip, _RESERVE))
+        return math.sqrt(min(usable / self._needed_grip, 1.0))
+
+
+def _grip_needed(plan: Plan) -> float:
+    """The largest share of a tire's peak that the plan uses."""
+    car, at = plan.vehicle, plan.vehicle._contact(plan.states[:-1], plan.inputs)
+    peaks = {
+        "front_mu_x": car.front_tire.d_x,
+        "front_mu_y": car.front_tire.d_y,
+        "rear_mu_x": car.rear_tire.d_x,
+        "rear_mu_y": car.rear_tire.d_y,
+    }
+    return max(1e-3, *(float(np.abs(at[name]).max()) / (car.friction * peak) for name, peak in peaks.items()))
 
 
 @serial_kernel

@@ -153,11 +153,14 @@ class Vehicle:
     @cached_property
     def _constants(self) -> Array:
         """The vector that `dynamics.Car.unpack` reads."""
+        return self._constants_on(self.friction)
+
+    def _constants_on(self, friction: float) -> Array:
         h, i_xz = (self.h, self.i_xz) if self.load_transfer else (0.0, 0.0)
         linear = float(self.tire_model == "linear")
         values = [*Body(self.mass, self.a, self.b, h, self.i_zz, i_xz, self.drag, self.low_speed, linear)]
         for tire in (self.front_tire, self.rear_tire):
-            on_road = {"d_x": tire.d_x * self.friction, "d_y": tire.d_y * self.friction}
+            on_road = {"d_x": tire.d_x * friction, "d_y": tire.d_y * friction}
             values += TireConstants(**(vars(tire) | on_road))
         return np.array(values)
 

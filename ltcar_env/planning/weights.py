@@ -93,7 +93,7 @@ def imitation_weights(vehicle: Vehicle) -> Weights:
 
 
 def mpc_weights(vehicle: Vehicle) -> Weights:
-    return _scaled(vehicle, [1.0, 100.0, 30.0, 10.0, 3.0, 10.0], [300.0, 300.0, 300.0], 3.0)
+    return _scaled(vehicle, [1.0, 100.0, 30.0, 10.0, 3.0, 10.0], [300.0, 1000.0, 1000.0], 3.0)
 
 
 def regulator_weights(vehicle: Vehicle) -> Weights:

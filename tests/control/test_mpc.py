@@ -28,12 +28,19 @@ def test_it_returns_to_the_plan_within_the_limits(plan, options):
 
 
 @pytest.mark.parametrize(
-    "conditions", [{"grip": 0.9}, {"delay": 0.04}, {"delay": 0.06, "noise": 1.0}, {"noise": 1.0}]
+    "conditions",
+    [{"grip": 0.9}, {"grip": 0.75}, {"delay": 0.04}, {"delay": 0.06, "noise": 1.0}, {"noise": 1.0}],
 )
 def test_it_finishes_when_the_car_is_not_as_it_believes(plan, conditions):
     mpc = lt.MPC()
     assert drive(plan, mpc, 0.2, enforce_limits=True, **conditions).reason == "finished"
     assert mpc.statistics.delay == pytest.approx(conditions.get("delay", 0))
+    assert mpc.statistics.grip == pytest.approx(conditions.get("grip", 1), abs=0.04)
+
+
+def test_a_given_grip_is_believed(plan):
+    trusting = lt.MPC(grip=1.0)
+    assert drive(plan, trusting, grip=0.75).reason == "off_track" and trusting.statistics.grip == 1
 
 
 def test_a_long_delay_that_it_is_told_of(plan):
