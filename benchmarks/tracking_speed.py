@@ -23,8 +23,9 @@ import ltcar_env as lt
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 # For each problem the fastest of the settings tried: bounds on sideslip or none, and the first barrier weight.
+# The tolerance is the loosest that gives our cost to six digits.
 BOUNDED = {"within": False, "over": True}
-OPTIONS = {"within": {"tol": 1e-4, "mu_init": 1e-2}, "over": {"tol": 1e-4, "mu_init": 1.0}}
+OPTIONS = {"within": {"tol": 1e-4, "mu_init": 1e-2}, "over": {"tol": 1e-5, "mu_init": 1.0}}
 
 
 def timed(solve: Callable[[], lt.Plan], rounds: int) -> tuple[lt.Plan, float]:

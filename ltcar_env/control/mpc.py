@@ -31,7 +31,7 @@ from ltcar_env.solver.status import Status
 MAX_HORIZON = 10_000
 _COLD_ITERATIONS = 5
 _RESERVE = 0.06  # Of the grip.
-_TOLERANCE = 1e-4  # Of the weights' cost over the horizon.
+_TOLERANCE = 1e-3  # Of the weights' cost over the horizon.
 
 
 class Statistics(NamedTuple):
@@ -141,7 +141,7 @@ class MPC:
         status, self._solved = Status.STALLED, is_warm or horizon.restart()
         if self._solved:
             tolerance = _TOLERANCE * horizon.cost_scale
-            status = minimise(horizon.space, budget, tolerance, second_order=False)
+            status = minimise(horizon.space, budget, tolerance, negligible=1.0, second_order=False)
             wanted = horizon.first_inputs()
         else:
             self._failures += 1

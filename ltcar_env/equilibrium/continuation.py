@@ -61,7 +61,7 @@ def _correct(packed: Array, rows: Array, k: int) -> float:
         for j in range(4):
             size += abs(rows[k, STEP + j])
         # A stiff car's residual may never reach the tolerance, though z is right to its last digits.
-        if size < TOLERANCE and (rows[k, RESIDUAL] < 10.0 * TOLERANCE or size < 1e-15):
+        if size < TOLERANCE and (rows[k, RESIDUAL] < 50.0 * TOLERANCE or size < 1e-15):
             return moved
         if not size < 1.0:
             break

@@ -110,9 +110,15 @@ def desired_curve(vehicle: Vehicle, path: Path, speed: Array, dt: float, steps: 
     return Curve(states, inputs, s if path.track_s is None else np.interp(s, path.s, path.track_s), heading)
 
 
-def path_of(states: Array, dt: float, spacing: float) -> tuple[Path, Array] | None:
+def distances_along(states: Array) -> Array:
+    """From the first position to each, along their chords."""
+    dx, dy = np.diff(states[:, X]), np.diff(states[:, Y])
+    return np.concatenate([[0.0], np.cumsum(np.sqrt(dx * dx + dy * dy))])
+
+
+def path_of(curve: Curve, dt: float, spacing: float) -> tuple[Path, Array] | None:
     """The line that a curve's positions draw and the speed along it, or None if it hardly moves."""
-    travelled = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(states[:, [X, Y]], axis=0).T))])
+    states, travelled = curve.states, curve.s
     if not 4.0 * spacing < travelled[-1] < MAX_STEPS * spacing:
         return None
     s = np.linspace(0.0, travelled[-1], int(travelled[-1] / spacing) + 1)

@@ -47,6 +47,7 @@ class Exploration:
         self.stages: list[Stage] = []
         self._drivable = course is None or course.drivable
         self._family: Family | None = None  # None after a warm start.
+        self._is_aimed = False  # Whether the first projection left the task set up and evaluated.
         self._morph, self._easy_stages = 1.0, 0
         self._cost_scale = task.cost_rate * task.space.stages * task.dt
 
@@ -85,7 +86,11 @@ class Exploration:
     def _can_follow_firmly(self) -> bool:
         task = self.task
         is_on_it = np.array_equal(self.start, task.target.states[0])
-        return is_on_it and task.project(task.target, self.start, firmly=True) < 0.1 * task.vehicle.wheelbase
+        follows = (
+            is_on_it and task.project(task.target, self.start, firmly=True) < 0.1 * task.vehicle.wheelbase
+        )
+        self._is_aimed = follows and not task.rules.any
+        return follows
 
     def _stages_in_common(self, slowed: Curve) -> int:
         """How many first stages have nothing to explore: the car follows them, well before it must slow down."""
@@ -144,7 +149,8 @@ class Exploration:
     def _lower_barrier(self) -> Status:
         task, space = self.task, self.task.space
         self._morph, task.obstacles = 1.0, task.rules.obstacles
-        self._aim(task.target)
+        if not self._is_aimed:
+            self._aim(task.target)
         weight = self._fitting_weight()
         if task.rules.any:
             weight = max(weight, _LIGHTEST_BEFORE_THE_END)

@@ -20,7 +20,7 @@ from ltcar_env.planning import clearance
 from ltcar_env.solver.formulation import Formulation, Vector
 from ltcar_env.solver.passes import Passes
 
-OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, LAST_INPUTS = range(6)
+OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, _, LAST_INPUTS = range(6)
 
 CONSTANTS = Record(
     car=CAR_SIZE,

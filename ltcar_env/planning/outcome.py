@@ -3,6 +3,7 @@
 import numpy as np
 
 from ltcar_env.model.dynamics import X, Y
+from ltcar_env.planning.desired import distances_along
 from ltcar_env.planning.plan import Plan, Stage, Stretch
 from ltcar_env.planning.task import Task, Violation
 from ltcar_env.solver.budget import Budget
@@ -18,16 +19,16 @@ def finish(
 ) -> Plan:
     target, rules = task.target, task.rules
     states, inputs = task.states.copy(), task.inputs[:-1].copy()
-    cost = task.cost()
     broken = task.violation(rules) if rules.any else None
     unasked = None if rules.vehicle_limits else task.violation(rules._replace(vehicle_limits=True))
+    cost = task.space.cost
     if broken and broken.amount <= _TOLERATED_VIOLATION:
         broken = None
     if broken and status in (Status.CONVERGED, Status.SPEED_REDUCED, Status.STALLED):
         status = Status.LIMIT_VIOLATED
     if task.track is None:
-        s = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(states[:, [X, Y]], axis=0), axis=1))])
-        dx, dy = (states - target.states)[:, [X, Y]].T
+        s = distances_along(states)
+        dx, dy = (states[:, axis] - target.states[:, axis] for axis in (X, Y))
         offset = dy * np.cos(target.heading) - dx * np.sin(target.heading)
     else:
         s, offset = task.frenet()

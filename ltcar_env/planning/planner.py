@@ -14,7 +14,7 @@ from ltcar_env.model.dynamics import VX, VY, YAW
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.desired import MAX_STEPS, Curve, desired_curve, path_of, step_count
+from ltcar_env.planning.desired import MAX_STEPS, Curve, desired_curve, distances_along, path_of, step_count
 from ltcar_env.planning.exploration import Exploration
 from ltcar_env.planning.outcome import finish
 from ltcar_env.planning.plan import Plan
@@ -158,12 +158,11 @@ def plan_curve(
     rules = Rules(checks.flag("limits", limits), False, checked_obstacles(obstacles))
     budget = Budget(max_iterations, deadline, progress)
 
-    travelled = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(wanted[:, :2], axis=0), axis=1))])
     heading = wanted[:, YAW] + np.arctan2(wanted[:, VY], np.abs(wanted[:, VX]))
-    target = Curve(wanted, np.vstack([held, held[-1]]), travelled, heading)
+    target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
     task = Task(car, dt, target, curve_weights(car).updated(weights), rules, None)
     course = None
-    if drawn := path_of(wanted, dt, 0.5 * car.wheelbase):
+    if drawn := path_of(target, dt, car.wheelbase):
         path, speed = drawn
         speed_limits = SpeedLimits(car, path.s, path.sample(path.s)[3])
         course = Course(

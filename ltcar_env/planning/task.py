@@ -83,6 +83,7 @@ class Task:
         self.space = tracking_space(vehicle, dt, len(target.states))
         self._anchored_at = target.states[:, :2]
         self._s = target.s
+        self._aimed_at: Curve | None = None
         self.configure(weights, rules)
 
     @property
@@ -98,10 +99,13 @@ class Task:
         configure(self.space, self.vehicle, weights, rules, steadied=steadied)
 
     def aim_at(self, curve: Curve) -> None:
-        desired = np.hstack([curve.states, curve.inputs])
+        desired = self.space.data[:, DATA["desired"]]
         # The unused last input rests where it can cost nothing.
         desired[-1, LAST_STEER:] = self.inputs[-1]
-        DATA.fill(self.space.data, desired=desired)
+        if curve is self._aimed_at:
+            return
+        self._aimed_at = curve
+        desired[:, :LAST_STEER], desired[:-1, LAST_STEER:] = curve.states, curve.inputs[:-1]
         if self.track is not None:
             DATA.fill(self.space.data, along=np.column_stack([np.cos(curve.heading), np.sin(curve.heading)]))
 
@@ -129,13 +133,6 @@ class Task:
         """The trajectory with no inputs, which exists from every start."""
         self.space.coast_from(np.append(start, 0.0))
 
-    def cost(self) -> float:
-        """The cost as posed, against the target."""
-        self.configure(self.weights, self.rules)
-        self.aim_at(self.target)
-        self.space.evaluate()
-        return self.space.cost
-
     def gains(self) -> Array:
         """Feedback for following the trajectory. This ends the task: it changes the desired curve."""
         course = self.states[:, YAW]
@@ -146,13 +143,12 @@ class Task:
         space = self.space
         self.configure(weights, Rules(vehicle_limits=False), steadied=True)
         self.aim_at(curve)
-        DATA.fill(space.data, obstacles=0.0)
+        if len(self.obstacles):
+            DATA.fill(space.data, obstacles=0.0)
         space.duals[:] = 0.0
         space.set_barrier(_REGULATOR_BARRIER * self.dt, _REGULATOR_RELAXATION)
         space.linearise()
-        designed = space.design_regulator()
-        self.configure(self.weights, self.rules)
-        return designed
+        return space.design_regulator()
 
     def frenet(self) -> tuple[Array, Array]:
         """The trajectory's arc lengths and offsets."""
@@ -184,7 +180,11 @@ class Task:
         surroundings.anchor(track, self.space.points, self.frenet()[0], least_width, self.space.data)
 
     def violation(self, rules: Rules) -> Violation | None:
-        """By the true edges and body, whatever stood in for them during the solve."""
+        """By the true edges and body, whatever stood in for them during the solve.
+
+        It also leaves the cost as posed, against the target, in the workspace.
+        """
+        self.aim_at(self.target)
         self.configure(self.weights, rules)
         CONSTANTS.fill(self.space.constants, footprint=footprint_of(self.vehicle))
         self.obstacles = self.rules.obstacles
@@ -192,7 +192,7 @@ class Task:
         if rules.edges and self.track is not None:
             self._anchor(self.track, 0.0)
         self.space.evaluate()
-        slacks = self.space.slacks.copy()
+        slacks = self.space.slacks
         slacks[-1, _NEEDS_AN_INPUT] = 1.0
         stage, limit = np.unravel_index(np.argmin(slacks), slacks.shape)
         worst = -float(slacks[stage, limit])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ltcar_env.planning.desired import Curve
+from ltcar_env.planning.desired import Curve, distances_along, interpolated
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.task import Task
 
@@ -20,11 +20,9 @@ def guess_from(earlier: Plan, task: Task) -> Curve | None:
     first = min(near[near < near[0] + 5], key=distances.__getitem__)
     if distances[first] > 2.0 * task.vehicle.wheelbase + chords.max():
         return None
-    before = np.concatenate([[0.0], np.cumsum(chords + 1e-12)])
-    now = np.concatenate(
-        [[0.0], np.cumsum(np.linalg.norm(np.diff(target.states[:, :2], axis=0), axis=1) + 1e-12)]
-    )
+    # Strictly rising, also where a curve stands still.
+    before, now = (distances_along(each) + 1e-12 * np.arange(len(each)) for each in (desired, target.states))
     inputs = earlier.inputs - earlier.desired_inputs
     departures = np.hstack([earlier.states - desired, np.vstack([inputs, inputs[-1]])])
-    moved = np.column_stack([np.interp(now, before - before[first], column) for column in departures.T])
+    moved = interpolated(now, before - before[first], departures)
     return target._replace(states=target.states + moved[:, :6], inputs=target.inputs + moved[:, 6:])

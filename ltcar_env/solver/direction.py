@@ -37,7 +37,13 @@ def find_newton_policy(space: Workspace) -> float:
 
 
 def _refresh_curvature(space: Workspace) -> None:
-    """Where the trajectory is about to move little, the last curvature found there serves as well."""
+    """Where the trajectory is about to move little, the last curvature found there serves as well.
+
+    A solve with no barrier is a last one, and gets all of it, so that it converges quadratically.
+    """
+    if not space.barrier_weight:
+        space.find_curvature(space.first, space.stages)
+        return
     gains = np.add.reduceat(space.regulator[:-1, -1], np.arange(0, space.stages, _BLOCK))
     busy = np.convolve(~(gains < _QUIET * gains.mean()), np.ones(3))[1:-1] > 0.0
     for begin, end in np.flatnonzero(np.diff(busy, prepend=False, append=False)).reshape(-1, 2).tolist():

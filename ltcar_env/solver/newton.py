@@ -21,7 +21,6 @@ from ltcar_env.solver.passes import Passes
 from ltcar_env.solver.status import Status
 from ltcar_env.solver.workspace import Workspace
 
-_NEGLIGIBLE = 1e-3  # Of the tolerance: a step this small is not worth taking.
 _FULL, _FAST, _CAUTION = 0.999, 0.1, 3.0
 
 
@@ -32,12 +31,14 @@ def minimise(
     iterations: int = sys.maxsize,
     *,
     relative: float = 0.0,
+    negligible: float = 1e-3,
     second_order: bool = True,
     after_step: Callable[[], None] = lambda: None,
 ) -> Status:
     """Iterate until the decrement is under `tolerance` plus the share `relative` of the cost.
 
-    Without `second_order` it takes the cheaper Gauss-Newton steps for as long as they converge fast.
+    A step under the share `negligible` of that is not worth taking. Without `second_order` it takes the cheaper
+    Gauss-Newton steps for as long as they converge fast.
     """
     before = 0.0
     for _ in range(iterations):
@@ -51,7 +52,7 @@ def minimise(
         if not math.isfinite(decrement):
             return Status.STALLED
         aimed = tolerance + relative * space.cost if relative else tolerance
-        if decrement <= _NEGLIGIBLE * aimed:
+        if decrement <= negligible * aimed:
             return Status.CONVERGED
         step = line_search(space, decrement, 0.1 * aimed)
         after_step()

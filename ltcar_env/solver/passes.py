@@ -16,7 +16,7 @@ Tables have a row for each stage, and one more where a pass writes or reads the 
 import numpy as np
 
 from ltcar_env.compiler.derivatives import Matrix
-from ltcar_env.compiler.expression import Condition, Scalar, repeat
+from ltcar_env.compiler.expression import Condition, Scalar, repeat, where
 from ltcar_env.compiler.kernel import Equation, Kernel, Row, Table, reverse_kernel, serial_kernel, simd_kernel
 from ltcar_env.solver import riccati
 from ltcar_env.solver.barrier import Barrier
@@ -24,7 +24,7 @@ from ltcar_env.solver.expansion import curvature_terms, layout, linear_terms, sy
 from ltcar_env.solver.formulation import Formulation
 from ltcar_env.solver.holding import held_back
 
-COST, BARRIER_COST = range(2)
+COST = 0
 WEIGHT, RELAXATION, SATURATE = range(3)
 _RUNAWAY = 1e6  # A squared distance from the curve beyond which a projection is abandoned.
 
@@ -159,9 +159,11 @@ class Passes:
         curve = np.array(points[k][: self.nz], object) + direction[k][: self.nz]
         error = curve[: self.nx] - x
         wanted = list(curve[self.nx :] + self._gains(regulator[k]) @ error)
-        # A loop of 0 or 1 turns is a branch, so Newton's own projections do not pay for the saturation.
+        # A loop of 0 or 1 turns is a branch, so each kind of projection pays only for its own safeguard.
         u = repeat(settings[SATURATE], lambda _, inputs: stage.saturate(x, inputs), wanted)
-        u = held_back(stage, x, u, slacks[k][: self.slack_count], settings[RELAXATION])
+        holds = where(settings[WEIGHT] > 0.0, 1.0 - settings[SATURATE], 0.0)
+        before = slacks[k][: self.slack_count]
+        u = repeat(holds, lambda _, inputs: held_back(stage, x, inputs, before, settings[RELAXATION]), u)
         trial[k].write(u, self.nx)
         trial[k + 1] = stage.advance(x, u, stage.substep_count())
         return error @ error < _RUNAWAY

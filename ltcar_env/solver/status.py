@@ -23,6 +23,6 @@ _ADVICE = {
     Status.SPEED_REDUCED: "The request is far beyond the car, so this is the optimum for a lower speed.",
     Status.LIMIT_VIOLATED: "No trajectory within the limits was found; check the start, the widths and the obstacles.",
     Status.ITERATION_LIMIT: "Stopped at the iteration limit; raise max_iterations or ask for less.",
-    Status.TIMEOUT: "Stopped at the deadline; allow more time, or pass this plan as warm_start to go on.",
+    Status.TIMEOUT: "Stopped at the deadline; allow more time. plan and plan_curve can go on from it as warm_start.",
     Status.STALLED: "No step lowers the cost any further; ask for a lower speed or a smoother path.",
 }

@@ -117,22 +117,21 @@ class Workspace:
 
     def project_from(self, start: Array) -> bool:
         """Replace the curve in `points` by the trajectory that tracks it from `start`, unless that runs away."""
-        self._settings[SATURATE] = 1.0
-        followed = self._restart(start, self.point_table)
-        self._settings[SATURATE] = 0.0
-        return followed
+        return self._restart(start, self.point_table, saturated=True)
 
     def coast_from(self, start: Array) -> None:
         """Make the trajectory the one with zero inputs."""
         # A curve that is the trial itself is never strayed from.
         self.trial[:] = self.regulator[:] = 0.0
-        self._restart(start, self.trial)
+        self.slack_table[:] = 0.0  # With no slacks to keep, nothing is held back.
+        self._restart(start, self.trial, saturated=False)
 
-    def _restart(self, start: Array, curve: Array) -> bool:
-        # With no slacks to keep, nothing is held back.
-        self.trial[0, : self.passes.nx], self.direction[:], self.slack_table[:] = start, 0.0, 0.0
+    def _restart(self, start: Array, curve: Array, *, saturated: bool) -> bool:
+        self._settings[SATURATE] = saturated
+        self.trial[0, : self.passes.nx], self.direction[:] = start, 0.0
         if followed := self._project(0, self.stages, curve) == self.stages:
             self.point_table, self.trial = self.trial, self.point_table
+        self._settings[SATURATE] = 0.0
         self.evaluate()
         return followed
 

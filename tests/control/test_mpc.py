@@ -29,7 +29,7 @@ def test_it_returns_to_the_plan_within_the_limits(plan, options):
 
 @pytest.mark.parametrize(
     "conditions",
-    [{"grip": 0.9}, {"grip": 0.75}, {"delay": 0.04}, {"delay": 0.06, "noise": 1.0}, {"noise": 1.0}],
+    [{"grip": 0.9}, {"delay": 0.04}, {"delay": 0.06, "noise": 1.0}, {"noise": 1.0}],
 )
 def test_it_finishes_when_the_car_is_not_as_it_believes(plan, conditions):
     mpc = lt.MPC()
@@ -38,9 +38,14 @@ def test_it_finishes_when_the_car_is_not_as_it_believes(plan, conditions):
     assert mpc.statistics.grip == pytest.approx(conditions.get("grip", 1), abs=0.04)
 
 
-def test_a_given_grip_is_believed(plan):
-    trusting = lt.MPC(grip=1.0)
-    assert drive(plan, trusting, grip=0.75).reason == "off_track" and trusting.statistics.grip == 1
+def test_it_slows_for_a_wet_road_unless_told_that_it_is_dry():
+    standing = lt.plan("oval", "max", "gt", start=[0, 0, 0, 0, 0, 0])
+    adapting, trusting = lt.MPC(), lt.MPC(grip=1.0)
+    assert [drive(standing, mpc, grip=0.6).reason for mpc in (adapting, trusting)] == [
+        "finished",
+        "off_track",
+    ]
+    assert (adapting.statistics.grip, trusting.statistics.grip) == pytest.approx((0.6, 1), abs=0.03)
 
 
 def test_a_long_delay_that_it_is_told_of(plan):
