@@ -32,10 +32,11 @@ def test_the_reference_optimum(name, assert_exact):
 
 def test_convergence_is_quadratic_near_the_optimum(monkeypatch):
     monkeypatch.setattr("ltcar_env.planning.exploration._TOLERANCE", 1e-12)
-    history = lt.plan_curve(**reference("over")[0]).history[-3:]
-    first, second, third = (step.decrement for step in history)
-    assert all(step.curvature_scale == 1 for step in history)
-    assert first < 1e-2 and second < 100 * first**2 and third < 100 * second**2 and third < 1e-8
+    last = [step for step in lt.plan_curve(**reference("over")[0]).history if step.barrier_weight == 0]
+    decrements, rounding = np.array([step.decrement for step in last]), 2e-11
+    assert len(last) >= 3 and all(step.curvature_scale == 1 for step in last)
+    assert decrements[0] < 1e-2 and decrements[-1] < rounding
+    assert (decrements[1:] < np.maximum(100 * decrements[:-1] ** 2, rounding)).all()
 
 
 def test_a_wrapped_yaw_gives_the_same_plan():
