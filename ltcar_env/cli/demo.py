@@ -9,10 +9,14 @@ import numpy as np
 from typer import Argument, Exit, Option
 
 from ltcar_env.cli import options
+from ltcar_env.cli.outputs import check_picture
 from ltcar_env.cli.plan import summary
 from ltcar_env.cli.printing import note, print_json, print_table
+from ltcar_env.client import Client
+from ltcar_env.control.lqr import LQRTracker
+from ltcar_env.envs.episode import run_episode
 from ltcar_env.viz.plan_figure import plan_figure
-from ltcar_env.viz.saving import picture_format, save_figure
+from ltcar_env.viz.saving import save_figure
 
 _GRIP = 0.9
 
@@ -25,12 +29,9 @@ def demo(
     as_json: options.AsJson = False,
 ) -> None:
     """Start the service, request a plan over HTTP, and drive it from a disturbed start."""
-    from ltcar_env.client import Client
-    from ltcar_env.control.lqr import LQRTracker
-    from ltcar_env.envs.episode import run_episode
     from planner_service.server import running
 
-    picture_format(plot)
+    check_picture(plot)
     road, car = options.track_from([track]), options.vehicle_from(vehicle)
     with running() as url, Client(url) as client:
         note(f"The service is at {url}. Requesting a plan at {_GRIP:.0%} of the grip.")

@@ -1,6 +1,5 @@
 """`ltcar drive`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +8,12 @@ import numpy as np
 from typer import Argument, Exit, Option
 
 from ltcar_env.cli import options
+from ltcar_env.cli.outputs import check_not_read, check_output
 from ltcar_env.cli.printing import note, print_json, print_table, solver_progress
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
-from ltcar_env.envs.drivers import DRIFT, FOLLOW, NAMES, RACE, Driver, load_driver
+from ltcar_env.envs.drivers import NAMES, Driver, load_driver
+from ltcar_env.envs.registration import DRIFT, FOLLOW, RACE
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, VY
 from ltcar_env.planning import planner
 from ltcar_env.planning.plan_loading import load_plan
@@ -60,8 +61,8 @@ def drive(
     """Drive with a controller, a trained policy or the arrow keys."""
     shown = _checked_clip(clip)
     for path in (gif, csv):
-        if path is not None and (os.path.isdir(path) or not os.path.isdir(path.parent)):  # noqa: PTH112
-            raise InputError(f"cannot write {path}: name a file in a folder that exists")
+        check_output(path)
+        check_not_read(path, track or [])
     driver = load_driver(controller)
     shaped = track or width or scale != 1.0 or closed is not None or reverse
     if plan is not None and (shaped or grip is not None or driver.env_id != FOLLOW):
@@ -74,7 +75,7 @@ def drive(
     given = {**driver.options, "grip": road_grip, "delay": delay, "noise": noise, "time_limit": seconds}
     if plan is not None:
         followed = load_plan(plan)
-        car = options.vehicle_from(vehicle or followed.vehicle, changes)  # type: ignore[arg-type]
+        car = options.vehicle_from(vehicle or followed.vehicle, changes)
         given |= {"plan": followed, "vehicle": car, "laps": laps}
     else:
         usual = given.get("vehicle", "sports" if driver.env_id == DRIFT else "gt")

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from ltcar_env.cli import options
+from ltcar_env.cli.outputs import check_output, check_picture
 from ltcar_env.cli.printing import print_json, print_table, printable
-from ltcar_env.cli.values import LIST_HELP, check_output, value_list
+from ltcar_env.cli.values import LIST_HELP, value_list
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium import solutions
@@ -18,7 +19,7 @@ from ltcar_env.equilibrium.family import MAX_VALUES, branch_family
 from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.tables import shown, to_csv
-from ltcar_env.viz.saving import picture_format, save_figure
+from ltcar_env.viz.saving import save_figure
 
 # A label, and the branch from straight running followed by any others.
 Group = tuple[str, list[EquilibriumBranch]]
@@ -38,9 +39,7 @@ def equilibria(
         str | None,
         Option(metavar="NAME=VALUES", help=f"A branch for each value of a parameter, {LIST_HELP}."),
     ] = None,
-    keep_wheelbase: Annotated[
-        bool, Option("--keep-wheelbase", help="Varying a or b moves the centre of mass between fixed axles.")
-    ] = False,
+    keep_wheelbase: options.KeepWheelbase = False,
     vehicle: options.VehicleName = "sports",
     changes: options.Changes = None,
     drive: options.Drive = None,
@@ -62,10 +61,8 @@ def equilibria(
         raise InputError("--turn is for branches; for a right turn give a negative acceleration or radius")
     if keep_wheelbase and vary is None:
         raise InputError("--keep-wheelbase goes with --vary a=... or --vary b=...")
-    if plot is not None:
-        picture_format(plot)
-    if output is not None:
-        check_output(output, (".csv",))
+    check_picture(plot)
+    check_output(output, (".csv",))
 
     turn, title, marks = turn or "left", f"{car.name} at {speeds[0]:g} m/s", []
     if one_turn:

@@ -41,7 +41,7 @@ def lap(
     as_json: options.AsJson = False,
 ) -> None:
     """Find the fastest lap between a track's edges."""
-    files = PlanFiles.checked(output, race_line, race_line_format, plot)
+    files = PlanFiles.checked(track, output, race_line, race_line_format, plot)
     result = fastest_lap(
         options.track_from(track, width, scale, closed, reverse),
         options.vehicle_from(vehicle, changes, drive),

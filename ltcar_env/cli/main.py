@@ -1,7 +1,6 @@
 """The `ltcar` command."""
 
 import importlib
-import importlib.util
 import sys
 from importlib import metadata
 from typing import Annotated, Any
@@ -19,10 +18,10 @@ class _Commands(TyperGroup):
     """Each command is the function of its name in the module of its name, imported only when it is needed."""
 
     def list_commands(self, ctx: Any) -> list[str]:
-        return [name for name in _COMMANDS if importlib.util.find_spec(f"ltcar_env.cli.{name}")]
+        return list(_COMMANDS)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if cmd_name not in self.list_commands(ctx):
+        if cmd_name not in _COMMANDS:
             return None
         single = typer.Typer(add_completion=False, rich_markup_mode=None)
         single.command(cmd_name)(getattr(importlib.import_module(f"ltcar_env.cli.{cmd_name}"), cmd_name))

@@ -29,6 +29,9 @@ Changes = Annotated[
 ]
 Drive = Annotated[str | None, Option(help="rear, front, all or everyday, in place of the vehicle's own.")]
 
+KeepWheelbase = Annotated[
+    bool, Option("--keep-wheelbase", help="Varying a or b moves the centre of mass between fixed axles.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print only JSON.")]
 Figure = Annotated[Path | None, Option("--plot", help="Write a figure: .png, .svg or .pdf.")]
 
@@ -44,7 +47,9 @@ def track_from(
     return load_track(source, width=width, scale=scale, closed=closed, reverse=reverse)
 
 
-def vehicle_from(source: str, changes: list[str] | None = None, drive: str | None = None) -> Vehicle:
+def vehicle_from(
+    source: str | Vehicle, changes: list[str] | None = None, drive: str | None = None
+) -> Vehicle:
     values = {name: parsed(value) for name, value in map(assignment, changes or [])}
     return load_vehicle(source).replace(**values | ({"drive": drive} if drive else {}))
 

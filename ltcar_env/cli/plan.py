@@ -7,17 +7,18 @@ import numpy as np
 from typer import Exit, Option
 
 from ltcar_env.cli import options
+from ltcar_env.cli.outputs import check_not_read, check_output, check_picture
 from ltcar_env.cli.printing import note, print_table, solver_progress
 from ltcar_env.core import checks
-from ltcar_env.model.dynamics import VX, VY, YAW_RATE
+from ltcar_env.model.dynamics import STATE_NAMES, VX, VY, YAW_RATE
 from ltcar_env.planning import planner
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.race_line import RACE_LINE_FORMATS
 from ltcar_env.solver.status import Status
 from ltcar_env.viz.plan_figure import plan_figure
-from ltcar_env.viz.saving import picture_format, save_figure
+from ltcar_env.viz.saving import save_figure
 
-_STATE = "x,y,yaw,vx,vy,yaw_rate"
+_STATE = ",".join(STATE_NAMES)
 Output = Annotated[
     list[Path] | None, Option("--output", "-o", help="Write the plan: CSV for .csv, else JSON. Repeatable.")
 ]
@@ -37,11 +38,13 @@ class PlanFiles(NamedTuple):
 
     @classmethod
     def checked(
-        cls, output: list[Path] | None, race_line: Path | None, form: str, plot: Path | None
+        cls, track: list[str], output: list[Path] | None, race_line: Path | None, form: str, plot: Path | None
     ) -> "PlanFiles":
         """Before the solve, so that a slip of the keys does not waste it."""
-        if plot is not None:
-            picture_format(plot)
+        for path in (*(output or []), race_line):
+            check_output(path)
+            check_not_read(path, track)
+        check_picture(plot)
         return cls(output or [], race_line, checks.choice("race line format", form, RACE_LINE_FORMATS), plot)
 
     def write(self, result: Plan) -> None:
@@ -80,7 +83,7 @@ def plan(
     as_json: options.AsJson = False,
 ) -> None:
     """Optimise a trajectory along a track's line at a speed."""
-    files = PlanFiles.checked(output, race_line, race_line_format, plot)
+    files = PlanFiles.checked(track, output, race_line, race_line_format, plot)
     result = planner.plan(
         options.track_from(track, width, scale, closed, reverse),
         options.parsed(speed),

@@ -1,12 +1,11 @@
-"""Lists of values on the command line, and the files that a long command will write."""
+"""Lists of values on the command line."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ltcar_env.cli import options
+from ltcar_env.cli.outputs import check_output as check_output
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 
@@ -25,10 +24,3 @@ def value_list(name: str, text: str) -> list[Any]:
     count = checks.integer(f"the count of {name}", int(parts[2]), at_least=2, at_most=_LONGEST_RANGE)
     # Rounded, so that 0.3:0.5:3 holds the very 0.4 that a user would type.
     return [float(f"{value:.12g}") for value in np.linspace(first, last, count)]
-
-
-def check_output(path: Path, endings: tuple[str, ...]) -> None:
-    """Refuse a file that could not be written, before the work for it is done."""
-    checks.choice("file ending", path.suffix.lower(), endings)
-    if os.path.isdir(path) or not os.path.isdir(path.parent):  # noqa: PTH112 (Path raises for a long name)
-        raise InputError(f"cannot write {path}: name a file in a folder that exists")

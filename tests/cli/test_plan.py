@@ -54,8 +54,21 @@ def test_a_solve_that_falls_short_exits_with_1(ltcar):
         "plan oval --set mass",
         "lap oval --start 1,2",
         "lap oval --plot a.doc",
+        "lap oval -o nowhere/lap.json",
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(ltcar, line):
     code, out, error = ltcar(line)
     assert (code, out) == (2, "") and error.startswith("error: ") and error.count("\n") == 1
+
+
+@pytest.mark.parametrize("command", ["plan {0} -o {0}", "lap {0} --race-line {0}", "drive {0} --csv ./{0}"])
+def test_a_result_never_replaces_its_track_file(ltcar, tmp_path, command):
+    (tmp_path / "road.csv").write_text(road := "x,y\n0,0\n100,0\n")
+    code, _, error = ltcar(command.format("road.csv"))
+    assert code == 2 and "would replace" in error and (tmp_path / "road.csv").read_text() == road
+
+
+def test_no_file_is_written_if_another_cannot_be(ltcar, tmp_path):
+    code, _, _ = ltcar("plan chicane -o plan.json --plot nowhere/plan.png")
+    assert code == 2 and not any(tmp_path.iterdir())

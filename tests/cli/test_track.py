@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from ltcar_env.cli.track import track
 from ltcar_env.core.errors import InputError
-from ltcar_env.track.loading import bundled_tracks
+from ltcar_env.track.bundled import bundled_tracks
 
 
 def run(*arguments):
