@@ -30,9 +30,10 @@ from ltcar_env.solver.status import Status
 from ltcar_env.studies.bench.run import bench
 from ltcar_env.studies.loading import load_study
 from ltcar_env.studies.sweep.run import sweep
+from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.generator import random_track
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import bundled_tracks, load_track, parse_track, track_from_points
+from ltcar_env.track.loading import load_track, parse_track, track_from_points
 from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 __all__ = [

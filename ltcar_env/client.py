@@ -19,8 +19,10 @@ from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
+from ltcar_env.planning.planner import DEFAULT_DT, car_for
+from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import TrackSource, bundled_tracks, load_track
+from ltcar_env.track.loading import TrackSource, load_track
 
 if TYPE_CHECKING:
     import httpx
@@ -100,7 +102,7 @@ class Client:
         self,
         states: ArrayLike,
         inputs: ArrayLike | None = None,
-        dt: float = 0.02,
+        dt: float = DEFAULT_DT,
         vehicle: VehicleLike = "sports",
         **options: Any,
     ) -> Plan:
@@ -122,19 +124,19 @@ class Client:
         self, vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
     ) -> EquilibriumBranch:
         """As `ltcar_env.equilibrium_branch`."""
-        car = _driven(vehicle, drive)
+        car = car_for(vehicle, drive)
         return _branch(car, self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn))
 
     def disconnected_branches(
         self, vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
     ) -> list[EquilibriumBranch]:
         """As `ltcar_env.disconnected_branches`."""
-        car = _driven(vehicle, drive)
+        car = car_for(vehicle, drive)
         answer = self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn, disconnected=True)
         return [_branch(car, branch) for branch in answer["disconnected_branches"]]
 
     def simulate(
-        self, start: ArrayLike, inputs: ArrayLike, dt: float = 0.02, vehicle: VehicleLike = "sports"
+        self, start: ArrayLike, inputs: ArrayLike, dt: float = DEFAULT_DT, vehicle: VehicleLike = "sports"
     ) -> dict[str, Array]:
         """The `time`, `states`, `loads` and `sideslips` of `vehicle.step` with each row of inputs in turn."""
         return _arrays(self._ask("/v1/simulate", vehicle, start=start, inputs=inputs, dt=dt))
@@ -232,10 +234,6 @@ def _plain(value: object) -> Any:
 
 def _track(source: TrackSource) -> str | Track:
     return source if isinstance(source, str) and source in bundled_tracks() else load_track(source)
-
-
-def _driven(vehicle: VehicleLike, drive: str | None) -> Vehicle:
-    return load_vehicle(vehicle) if drive is None else load_vehicle(vehicle).replace(drive=drive)
 
 
 def _arrays(answer: Mapping[str, Any]) -> dict[str, Array]:

@@ -1,1 +1,1 @@
-"""Controllers that follow a plan."""
+"""Controllers and trained policies."""

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike, NDArray
 
-from ltcar_env.core import checks, files
+from ltcar_env.core import checks, documents, files
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 
@@ -62,7 +62,7 @@ class Policy:
 
     def __post_init__(self) -> None:
         if not self.layers or any(len(a.weights) != b.weights.shape[1] for a, b in pairwise(self.layers)):
-            raise InputError("a policy needs layers, each as wide as the one before it is high")
+            raise InputError("a policy needs layers, each with as many inputs as the one before has outputs")
         if not isinstance(self.env_id, str) or not isinstance(self.options, Mapping):
             raise InputError("a policy's env_id must be text and its options a table")
 
@@ -128,19 +128,13 @@ def load_policy(source: Policy | files.PathLike) -> Policy:
     content = files.read_bytes(path, MAX_FILE_BYTES)
     if content.startswith(b"PK"):
         raise InputError(f"{source} is an archive; convert a Stable-Baselines3 model with Policy.from_sb3")
-    try:
-        return _from_document(orjson.loads(files.decode(content)))
-    except orjson.JSONDecodeError as error:
-        raise InputError(f"{source} is not valid JSON: {error}") from None
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    return documents.from_json(content, source, _from_document)
 
 
 def _from_document(document: Any) -> Policy:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a policy: a policy is a JSON object with "format": "{FORMAT}"')
-    if (version := checks.integer("the policy's version", document.get("version"), at_least=1)) > VERSION:
-        raise InputError(f"the policy has format version {version}; upgrade ltcar to read it")
+    documents.check_version("policy", document.get("version"), VERSION)
     rows: Any = document.get("layers")
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError("the policy's layers must be a list of objects")

@@ -31,9 +31,9 @@ from ltcar_env.envs.layout import (
     UNDRAWN,
 )
 from ltcar_env.envs.task import Task
+from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import checked_states
-from ltcar_env.planning.request import MAX_SPEED
 
 Observations = NDArray[np.float32]
 Indices = NDArray[np.intp]

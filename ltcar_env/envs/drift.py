@@ -17,12 +17,13 @@ from ltcar_env.envs.drift_kernels import STARTS, TARGET
 from ltcar_env.envs.layout import AT, COURSE, SLOT, TIME_LIMIT
 from ltcar_env.envs.options import Options, Range, number_or_range, one_or_many
 from ltcar_env.envs.single import CarEnv
-from ltcar_env.envs.task import DEFAULT_DT, Task, checked_dt
+from ltcar_env.envs.task import Task, checked_dt
 from ltcar_env.envs.vector import CarVectorEnv
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.model.dynamics import REAR_SLIP, VX, VY, YAW_RATE
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.planner import DEFAULT_DT
 from ltcar_env.viz.scene import Backdrop
 
 TURNS = ("left", "right", "both")

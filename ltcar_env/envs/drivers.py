@@ -11,9 +11,8 @@ from ltcar_env.control.policy import SHIPPED, Policy, load_policy
 from ltcar_env.control.registry import BUILT_IN, load_controller, split_options
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
-from ltcar_env.envs.registration import ENVIRONMENTS
+from ltcar_env.envs.registration import DRIFT, ENVIRONMENTS, FOLLOW, RACE
 
-RACE, FOLLOW, DRIFT = ENVIRONMENTS
 NAMES = (*BUILT_IN, *(f"ppo-{name}" for name in SHIPPED), "keyboard")
 _KEY_LAGS = np.array([0.25, 0.15])  # Seconds that the wheel and the pedal take to follow the keys.
 _KEY_THROTTLE = 0.8  # A key cannot feather the pedal, and all of it would spin the car in every corner.

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from ltcar_env.control.registry import checked_controller
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 
@@ -47,6 +48,11 @@ def run_episode(
     options: dict[str, Any] | None = None,
 ) -> Episode:
     """Reset both, and drive until the episode ends. The environment needs `action_mode="inputs"`."""
+    if isinstance(controller, str | type):
+        raise InputError(
+            f"run_episode takes a controller, such as MPC() or load_controller('mpc'), not {controller!r}"
+        )
+    checked_controller(controller, f"a {type(controller).__name__}")
     core: Any = env.unwrapped
     if env.action_space.shape != (3,) or getattr(core, "plan", None) is None:
         raise InputError('run_episode needs gym.make("LTCar/Follow-v0", plan=..., action_mode="inputs")')

@@ -19,9 +19,11 @@ from ltcar_env.envs.task import Task, checked_dt, stacked, track_course
 from ltcar_env.envs.vector import CarVectorEnv
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.model.loading import load_vehicle
+from ltcar_env.planning import planner
 from ltcar_env.planning.clearance import edge_clearances, footprint_of, obstacle_clearance
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
+from ltcar_env.track import table
 from ltcar_env.viz.scene import Backdrop
 
 _STANDING = 1e-3  # m/s. Below it the path's direction is the car's heading.
@@ -67,7 +69,9 @@ class Follow(Task):
         self.settings["obstacles"] = max(len(p.obstacles) for p in self.plans)
 
         nodes = [_nodes(p) for p in self.plans]
-        tracks, track_rows = stacked([p.track.table if p.track else np.empty((0, 9)) for p in self.plans])
+        tracks, track_rows = stacked(
+            [p.track.table if p.track else np.empty((0, table.COLUMNS)) for p in self.plans]
+        )
         plans, plan_rows = stacked(nodes, NODE.size)
         obstacles, obstacle_rows = stacked([p.obstacles for p in self.plans], 3)
         self.tables = (tracks, plans, obstacles)
@@ -106,9 +110,7 @@ class Follow(Task):
 
 @functools.cache
 def _default_plan() -> Plan:
-    from ltcar_env.planning.planner import plan
-
-    return plan("grand-prix", "max", "gt", grip=0.8)
+    return planner.plan("grand-prix", "max", "gt", grip=0.8)
 
 
 def _nodes(plan: Plan) -> Array:

@@ -12,6 +12,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.layout import CAR, PEDAL_KNOTS
 from ltcar_env.envs.options import Options, Range, is_list, number_or_range
+from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import GRAVITY
 from ltcar_env.model.limits import NO_LIMIT, limits_of
 from ltcar_env.model.parameters import Tire
@@ -78,13 +79,8 @@ class Garage:
             top_speed=nominal.max_speed,
             grip=grip_of(nominal),
             size=nominal.wheelbase,
-            steer_margin=_peak_sideslip(nominal.front_tire),
+            steer_margin=nominal.front_tire.peak_sideslip,
         )
-
-
-def grip_of(vehicle: Vehicle) -> float:
-    """About the largest lateral acceleration."""
-    return GRAVITY * vehicle.friction * min(vehicle.front_tire.d_y, vehicle.rear_tire.d_y)
 
 
 def _ranges(vehicle: Vehicle, options: Options) -> dict[str, Range]:
@@ -143,8 +139,3 @@ def _tire_curve(tire: Tire, max_slip: float | None, linear: bool) -> tuple[float
     mu = np.array([friction(constants, slip, 0.0, float(linear))[0] for slip in slips.tolist()])
     places = 1.0 - np.sqrt(np.maximum(1.0 - mu / mu[-1], 0.0))
     return mu[-1], np.diff(np.interp(np.linspace(0.0, 1.0, PEDAL_KNOTS + 1), places, slips))
-
-
-@functools.lru_cache(maxsize=256)
-def _peak_sideslip(tire: Tire) -> float:
-    return tire.peak_sideslip

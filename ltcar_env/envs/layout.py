@@ -145,7 +145,6 @@ COURSE = Columns(
     closed=1,
     length=1,
     spacing=1,
-    turn=1,
     # Rows of the stacked plans and obstacles.
     plan_first=1,
     plan_steps=1,

@@ -13,7 +13,6 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import STATE_NAMES
 
 ACTION_MODES = ("pedal", "inputs")
-MAX_DT = 1.0
 MAX_DELAY = 2.0
 MAX_LAPS = 10_000
 # Standard deviations at `noise=1`. Positions are in wheelbases and speeds in shares of the top speed.

@@ -12,16 +12,17 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs import race_kernels
-from ltcar_env.envs.garage import grip_of
 from ltcar_env.envs.layout import AT, COURSE, SLOT
 from ltcar_env.envs.lookahead import COLUMNS, with_lookahead
 from ltcar_env.envs.options import MAX_LAPS, Options, is_list, one_or_many
 from ltcar_env.envs.race_kernels import STARTS
 from ltcar_env.envs.single import CarEnv
-from ltcar_env.envs.task import DEFAULT_DT, Task, checked_dt, stacked, track_course
+from ltcar_env.envs.task import Task, checked_dt, stacked, track_course
 from ltcar_env.envs.vector import CarVectorEnv
+from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, YAW, X, Y
 from ltcar_env.model.loading import load_vehicle
+from ltcar_env.planning.planner import DEFAULT_DT
 from ltcar_env.track.generator import random_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track

@@ -7,6 +7,7 @@ import gymnasium
 from ltcar_env.core.errors import InputError
 
 ENVIRONMENTS = {f"LTCar/{task}-v0": task for task in ("Race", "Follow", "Drift")}
+RACE, FOLLOW, DRIFT = ENVIRONMENTS
 
 
 def register_environments() -> None:

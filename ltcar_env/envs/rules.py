@@ -1,4 +1,4 @@
-"""What the tasks on a track share: the edges, laps, and how an episode ends."""
+"""What the tasks share: the edges, laps, and how an episode ends."""
 
 from typing import Any
 
@@ -63,7 +63,7 @@ def conclude(row: Row, slot: Any, reward: Scalar, unsafe: Condition, *endings: t
 
 
 def own_motion(slot: Any, car: Any, steer_range: Scalar) -> list[Scalar]:
-    """Every task's first observations: speed, sideslip, cornering, and the steer and slip in force."""
+    """The first observations of Race and Follow: speed, sideslip, cornering, and the steer and slip in force."""
     vx, vy, yaw_rate = slot.measured_state[VX:]
     limits = Limits(*car.limits)
     pace = maximum(abs(vx), 0.1 * car.top_speed)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ltcar_env.core import checks
+from ltcar_env.core import checks, documents
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.batch import Batch
 from ltcar_env.envs.chance import KEYS
@@ -39,8 +39,7 @@ def restore(batch: Batch, state: object) -> list[LapTimes]:
     """Returns each slot's lap times. A state that is refused changes nothing."""
     if not isinstance(state, Mapping) or state.get("format") != FORMAT:
         raise InputError(f"set_state takes a result of get_state, not {reprlib.repr(state)}")
-    if (version := checks.integer("the state's version", state.get("version"), at_least=1)) > VERSION:
-        raise InputError(f"the state has format version {version}; upgrade ltcar to read it")
+    documents.check_version("state", state.get("version"), VERSION)
     try:
         slots, queue, lap_times = _checked(batch, state)
     except InputError as error:

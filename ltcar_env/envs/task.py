@@ -13,13 +13,12 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import Loops
 from ltcar_env.envs.layout import AT, FINISHED
-from ltcar_env.envs.options import MAX_DT, Options
+from ltcar_env.envs.options import Options
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.planner import MAX_DT
 from ltcar_env.track import table as columns
 from ltcar_env.track.geometry import Track
 from ltcar_env.viz.scene import Backdrop
-
-DEFAULT_DT = 0.02
 
 
 class Task(ABC):
@@ -85,7 +84,6 @@ def track_course(track: Track, first: int) -> dict[str, float]:
         "closed": track.closed,
         "length": track.length,
         "spacing": track.s[1],
-        "turn": track.heading[-1] - track.heading[0],
     }
 
 

@@ -49,15 +49,19 @@ class Slice(NamedTuple):
         return states, inputs
 
 
+def grip_of(vehicle: Vehicle) -> float:
+    """About the largest lateral acceleration."""
+    return GRAVITY * vehicle.friction * min(vehicle.front_tire.d_y, vehicle.rear_tire.d_y)
+
+
 def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Slice:
     """The slice for a user's arguments."""
     car = load_vehicle(vehicle)
     if drive is not None and not (isinstance(drive, str) and drive == car.drive):
         car = car.replace(drive=drive)
     speed = checks.number("speed", speed, at_least=SLOWEST, at_most=FASTEST)
-    grip = GRAVITY * car.friction * min(car.front_tire.d_y, car.rear_tire.d_y)
     # Grip bounds a fast turn, and the steering a slow one.
-    scale = 2.0 / (1.0 / grip + car.wheelbase / speed**2)
+    scale = 2.0 / (1.0 / grip_of(car) + car.wheelbase / speed**2)
     return Slice(car, speed, scale, np.concatenate([car._constants, (*_limits(car), speed, scale)]))
 
 

@@ -1,16 +1,16 @@
 """How a branch moves with a vehicle parameter: the paper's sensitivity analysis."""
 
-import contextlib
 import dataclasses
 import itertools
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ltcar_env.core import checks
+from ltcar_env.core import checks, documents
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.balance import slice_at
@@ -50,7 +50,7 @@ class BranchFamily:
         return [critical_speed(branch.vehicle) for branch in self.branches]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as the service and the command give it."""
+        """Plain data, as the command gives it."""
         figures = ("largest_lateral_acceleration", "understeer_gradient", "critical_speed")
         return {
             "parameter": self.parameter,
@@ -106,10 +106,6 @@ def listed_values(values: Iterable[Any], most: int) -> tuple[Any, ...]:
     return given
 
 
-@contextlib.contextmanager
-def _blaming(changes: dict[str, Any]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        listed = ", ".join(f"{name} = {reprlib.repr(value)}" for name, value in changes.items())
-        raise InputError(f"with {listed}: {error}") from None
+def _blaming(changes: dict[str, Any]) -> AbstractContextManager[None]:
+    listed = ", ".join(f"{name} = {reprlib.repr(value)}" for name, value in changes.items())
+    return documents.blaming(f"with {listed}")

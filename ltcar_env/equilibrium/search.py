@@ -6,7 +6,17 @@ from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, maximum
 from ltcar_env.compiler.kernel import Row, Table, simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.equilibrium.balance import POINT, RESIDUAL, ROW_SIZE, SIDESLIP, SLIP, STEER, Slice, imbalance
+from ltcar_env.equilibrium.balance import (
+    LATERAL,
+    POINT,
+    RESIDUAL,
+    ROW_SIZE,
+    SIDESLIP,
+    SLIP,
+    STEER,
+    Slice,
+    imbalance,
+)
 from ltcar_env.equilibrium.continuation import LOWER, TOLERANCE, UPPER
 
 SAME_POINT = 1e-6
@@ -63,6 +73,6 @@ def _guesses(cut: Slice, lateral: float, peaks: Array) -> Array:
     )
     turning = cut.vehicle.wheelbase * lateral * cut.scale / cut.speed**2
     rows = np.zeros((len(slip), ROW_SIZE))
-    rows[:, 0], rows[:, SIDESLIP], rows[:, SLIP] = lateral, sideslip, slip
+    rows[:, LATERAL], rows[:, SIDESLIP], rows[:, SLIP] = lateral, sideslip, slip
     rows[:, STEER] = np.arctan2(np.sin(sideslip) + turning, np.cos(sideslip)) - front_sideslip
     return rows

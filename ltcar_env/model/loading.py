@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ltcar_env.core import checks, files
+from ltcar_env.core import checks, documents, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.parameters import checked_arguments
 from ltcar_env.model.presets import PRESETS
@@ -36,11 +36,9 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
     if not path.suffix and len(path.parts) < 2 and not os.path.lexists(path):
         return preset(str(source))
     content = files.read_bytes(path, MAX_FILE_BYTES)
-    try:
-        name = "".join(filter(str.isprintable, path.stem))[:200]
+    name = "".join(filter(str.isprintable, path.stem))[:200]
+    with documents.blaming(path):
         return vehicle_from_dict({"name": name, **_parse(files.decode(content))})
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def preset(name: str) -> Vehicle:
@@ -50,9 +48,7 @@ def preset(name: str) -> Vehicle:
 
 def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
     values = {str(key): value for key, value in parameters.items()}
-    version = checks.integer("the vehicle's version", values.pop("version", FORMAT_VERSION), at_least=1)
-    if version > FORMAT_VERSION:
-        raise InputError(f"the vehicle has format version {version}; upgrade ltcar to read it")
+    documents.check_version("vehicle", values.pop("version", FORMAT_VERSION), FORMAT_VERSION)
     if "base" in values:
         return preset(values.pop("base")).replace(**{"name": "custom", **values})
     return Vehicle(**checked_arguments(Vehicle, "vehicle", values))

@@ -5,9 +5,7 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-import orjson
-
-from ltcar_env.core import checks, files
+from ltcar_env.core import checks, documents, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.loading import vehicle_from_dict
 from ltcar_env.planning.plan import Plan, Stage, Stretch
@@ -31,13 +29,7 @@ def load_plan(source: PlanLike) -> Plan:
         return _from_document(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a plan is a Plan, its file or its parsed JSON, not {reprlib.repr(source)}")
-    content = files.read_bytes(source, MAX_FILE_BYTES)
-    try:
-        return _from_document(orjson.loads(files.decode(content)))
-    except orjson.JSONDecodeError as error:
-        raise InputError(f"{source} is not valid JSON: {error}") from None
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    return documents.from_json(files.read_bytes(source, MAX_FILE_BYTES), source, _from_document)
 
 
 def _from_document(document: object) -> Plan:
@@ -51,9 +43,7 @@ def _from_document(document: object) -> Plan:
             raise InputError(f"the plan's {name!r} cannot be {reprlib.repr(document[name])}")
         return document[name]
 
-    version = checks.integer("the plan's version", field("version"), at_least=1)
-    if version > VERSION:
-        raise InputError(f"the plan has format version {version}; upgrade ltcar to read it")
+    documents.check_version("plan", field("version"), VERSION)
     n = len(field("inputs", list))
     shapes = {
         "inputs": (n, 3),

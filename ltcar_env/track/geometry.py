@@ -14,8 +14,6 @@ from ltcar_env.track import table as columns
 from ltcar_env.track.line import Line, TrackSample
 from ltcar_env.track.saved import track_arguments, track_document
 
-__all__ = ["Track", "TrackSample"]
-
 
 class Track:
     """An immutable track, from `load_track`, `track_from_points`, `track_from_pieces` or `random_track`.

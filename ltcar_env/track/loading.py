@@ -3,8 +3,7 @@
 import os
 import re
 import reprlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ltcar_env.core import checks
+from ltcar_env.core import checks, documents
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import PathLike, read_bytes
@@ -26,8 +25,6 @@ from ltcar_env.track.formats.geographic import about_origin
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.laps import one_lap
 from ltcar_env.track.survey import Survey
-
-__all__ = ["TrackSource", "bundled_track", "bundled_tracks", "load_track", "parse_track", "track_from_points"]
 
 TrackSource = Track | PathLike | tuple[PathLike, PathLike] | Mapping[str, Any] | ArrayLike
 
@@ -62,7 +59,7 @@ def load_track(
         return _finish(bundled_track(source), source, options)
     if isinstance(source, str | os.PathLike):
         content = _file_content(source)
-        with _blaming(source):
+        with documents.blaming(source):
             return _finish(_read(content, options), Path(source).stem, options)
     if isinstance(source, tuple | list) and len(source) == 2:
         first, second = source
@@ -136,14 +133,6 @@ def _checked(width: object, scale: object, closed: object, reverse: object) -> _
     )
 
 
-@contextmanager
-def _blaming(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
 def _file_content(path: PathLike) -> bytes:
     if isinstance(path, str) and path.replace("-", "_").isidentifier() and not os.path.lexists(path):
         try:
@@ -165,7 +154,7 @@ def _load_edges(first: PathLike, second: PathLike, options: _Options) -> Track:
     edges = []
     for path in (first, second):
         content = _file_content(path)
-        with _blaming(path):
+        with documents.blaming(path):
             edge = read_content(content)
             if isinstance(edge, Track) or edge.edges is not None:
                 raise InputError("the file holds a whole track, not one edge; load it alone")
@@ -174,7 +163,7 @@ def _load_edges(first: PathLike, second: PathLike, options: _Options) -> Track:
     if (one.origin is None) != (other.origin is None):
         raise InputError(f"of {first} and {second}, one is in degrees and one in metres; give both alike")
     points = other.points if one.origin is None else about_origin(other, one.origin)
-    with _blaming(f"{first} and {second}"):
+    with documents.blaming(f"{first} and {second}"):
         road = survey_of_edges(one.points, points, closed=options.closed)
         road = replace(road, notes=one.notes + road.notes).scaled(options.scale)
         name = re.sub(r"(?i)[-_ ]?(left|right|inner|outer)[-_ ]?", "", Path(first).stem)

@@ -1,1 +1,1 @@
-"""Figures."""
+"""Frames of the car, and figures of tracks, plans and equilibria."""

@@ -1,9 +1,11 @@
 import sys
 
+import gymnasium as gym
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import ltcar_env as lt
 from ltcar_env.control.protocol import Controller
 from ltcar_env.control.registry import load_controller, split_options
 from ltcar_env.core.errors import InputError
@@ -73,3 +75,10 @@ def test_any_options_are_read_or_refused(text):
     except InputError:
         return
     assert name == "lqr" and "a" in options
+
+
+@pytest.mark.parametrize("wrong", ["mpc", lt.MPC, lt.load_policy("follow")], ids=["name", "class", "policy"])
+def test_an_episode_says_what_a_controller_is(wrong):
+    env = gym.make("LTCar/Follow-v0", plan=lt.plan("lane-change", 15), action_mode="inputs")
+    with pytest.raises(InputError, match=r"load_controller|lacks reset and act"):
+        lt.run_episode(env, wrong)

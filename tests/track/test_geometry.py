@@ -10,8 +10,9 @@ from scipy.spatial import KDTree
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import projection, table
+from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import bundled_tracks, load_track, track_from_points
+from ltcar_env.track.loading import load_track, track_from_points
 
 
 @pytest.mark.parametrize("name", bundled_tracks())

@@ -2,6 +2,8 @@
 
 import re
 
+import orjson
+
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import decode
 from ltcar_env.track import limits, saved
@@ -74,8 +76,6 @@ def _read_xml(text: str) -> Survey:
 
 
 def _read_json(text: str) -> Survey | Track:
-    import orjson
-
     if text.count(",") > 10 * limits.MAX_POINTS:
         raise InputError(f"the JSON is too large; the limit is {limits.MAX_POINTS} points, so thin it")
     try:
