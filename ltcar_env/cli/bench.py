@@ -8,11 +8,11 @@ from typer import Argument, Option
 from ltcar_env.cli import options, running
 from ltcar_env.cli.printing import note, print_json, print_table
 from ltcar_env.core.errors import InputError
+from ltcar_env.core.files import made_folder
 from ltcar_env.studies.bench import run, suite
 from ltcar_env.studies.bench.entrants import BASELINES
 from ltcar_env.studies.bench.results import BenchResult
 from ltcar_env.studies.bench.statistics import METRICS, Score
-from ltcar_env.studies.jobs import made_folder
 from ltcar_env.studies.tables import shown
 
 _CONTROLLERS = (

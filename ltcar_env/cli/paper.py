@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ltcar_env.cli import options
 from ltcar_env.cli.printing import note, print_json
-from ltcar_env.studies.jobs import made_folder
+from ltcar_env.core.files import made_folder
 from ltcar_env.viz.saving import picture_format, save_figure
 
 if TYPE_CHECKING:

@@ -66,7 +66,9 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
-            note("Compiling the model for this machine. It takes up to a minute, once.")
+            note(
+                "Compiling for this machine. Each part is compiled on its first use only, in up to a minute."
+            )
 
     def on_end(self, _: object) -> None:
         pass

@@ -6,14 +6,15 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from ltcar_env.cli import options, running
+from ltcar_env.cli.outputs import check_picture
 from ltcar_env.cli.printing import note, print_json, print_table
-from ltcar_env.cli.values import LIST_HELP, check_output, value_list
+from ltcar_env.cli.values import LIST_HELP, value_list
 from ltcar_env.core.errors import InputError
-from ltcar_env.studies.jobs import made_folder
+from ltcar_env.core.files import made_folder
 from ltcar_env.studies.sweep import run
 from ltcar_env.studies.sweep.results import FIGURES, SweepResult
 from ltcar_env.studies.tables import shown
-from ltcar_env.viz.saving import PICTURE_ENDINGS, save_figure
+from ltcar_env.viz.saving import save_figure
 
 _MOST_ROWS = 100
 _FORMS = {"lap_time": ".3f", "largest_lateral_acceleration": ".3f", "understeer_gradient": "z.5f"}
@@ -30,9 +31,7 @@ def sweep(
     speed: Annotated[
         float | None, Option(help="Without a track, the m/s at which limits are found; 30 if not given.")
     ] = None,
-    keep_wheelbase: Annotated[
-        bool, Option("--keep-wheelbase", help="Varying a or b moves the centre of mass between fixed axles.")
-    ] = False,
+    keep_wheelbase: options.KeepWheelbase = False,
     vehicle: options.VehicleName = "sports",
     changes: options.Changes = None,
     drive: options.Drive = None,
@@ -47,7 +46,7 @@ def sweep(
     """Vary a car over a grid: its fastest lap of each --track, or without one its cornering limit."""
     if plot is not None:
         made_folder(output)  # The plot may go there.
-        check_output(plot, PICTURE_ENDINGS)
+        check_picture(plot)
     if load is not None:
         if vary or track:
             raise InputError("--load runs nothing; leave out --vary and --track")

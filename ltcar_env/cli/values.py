@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ltcar_env.cli import options
-from ltcar_env.cli.outputs import check_output as check_output
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 

@@ -1,48 +1,32 @@
 """The plan's own time-varying LQR."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.kernel import Row, Table, serial_kernel
-from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
-from ltcar_env.core import checks
+from ltcar_env.control.reference import ROW
+from ltcar_env.control.tracker import Tracker
 from ltcar_env.core.checks import Array
-from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import CAR_SIZE, VX, YAW, Car
 from ltcar_env.model.limits import Limits, limits_of, saturate
-from ltcar_env.planning.plan_loading import PlanLike, load_plan
+from ltcar_env.planning.plan_loading import PlanLike
 
 
-class LQRTracker:
+class LQRTracker(Tracker):
     """u = inputs + gains @ (states - x), with the correction kept within the tires' peaks and the car's limits.
 
     `follow` is "position" or "time".
     """
 
     def __init__(self, plan: PlanLike | None = None, *, follow: str = "position") -> None:
-        self._follow = checks.choice("follow", follow, FOLLOW_MODES)
-        self._reference: Reference | None = None
         self._row = np.zeros((1, ROW.size))
-        if plan is not None:
-            self.reset(plan)
+        super().__init__(plan, follow)
 
     def reset(self, plan: PlanLike) -> None:
-        """Start on a plan, forgetting all that went before."""
-        plan = load_plan(plan)
-        self._reference = Reference(plan, self._follow)
-        self._car, self._limits = plan.vehicle._constants, np.array(limits_of(plan.vehicle))
-
-    def act(self, state: ArrayLike, time: float) -> Array:
-        """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
-        if self._reference is None:
-            raise InputError("the tracker has no plan yet; call reset(plan) first")
-        x = checks.array("state", state, (6,))
-        return self._inputs_at(self._reference.locate(x, checks.number("time", time)), x)
+        super().reset(plan)
+        self._car, self._limits = self._plan.vehicle._constants, np.array(limits_of(self._plan.vehicle))
 
     def _inputs_at(self, progress: float, state: Array) -> Array:
-        """The same, for a caller that knows how many of the plan's steps lie behind."""
-        assert self._reference is not None
         inputs = np.empty(3)
         self._reference.sample(progress, state[YAW], self._row)
         _feedback(0, 1, self._car, self._limits, self._row, state, inputs)

@@ -16,7 +16,9 @@ _ACTIVATIONS = {"Tanh": "tanh", "ReLU": "relu", "ELU": "elu"}
 
 def layers_of(model: Any) -> list[dict[str, Any]]:
     """The arguments of each `Layer`."""
-    actor = _from_archive(model) if isinstance(model, str | os.PathLike) else getattr(model, "policy", model)
+    actor = (
+        actor_from_archive(model) if isinstance(model, str | os.PathLike) else getattr(model, "policy", model)
+    )
     layers = _normalisation(model)
     for module in _modules(actor):
         kind = type(module).__name__
@@ -66,7 +68,7 @@ def _normalisation(model: Any) -> list[dict[str, Any]]:
     ]
 
 
-def _from_archive(path: files.PathLike) -> Any:
+def actor_from_archive(path: files.PathLike) -> Any:
     content = io.BytesIO(files.read_bytes(path, _MAX_ARCHIVE_BYTES))
     try:
         from stable_baselines3.common.save_util import load_from_zip_file

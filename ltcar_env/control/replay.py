@@ -13,6 +13,6 @@ class Replay(Tracker):
     def __init__(self, plan: PlanLike | None = None, *, follow: str = "time") -> None:
         super().__init__(plan, follow)
 
-    def _inputs(self, state: Array, progress: float) -> Array:
+    def _inputs_at(self, progress: float, state: Array) -> Array:
         self._reference.sample(progress, state[YAW], self._rows)
         return self._rows[0, ROW["inputs"]].copy()

@@ -1,4 +1,4 @@
-"""What the simple trackers share: their place on the plan, and a speed loop under their steering law."""
+"""What the trackers share: their place on the plan, and a speed loop for those that only steer."""
 
 import math
 from abc import ABC, abstractmethod
@@ -40,10 +40,11 @@ class Tracker(ABC):
         if not self._has_plan:
             raise InputError("the tracker has no plan yet; call reset(plan) first")
         x = checks.array("state", state, (6,))
-        return self._inputs(x, self._reference.locate(x, checks.number("time", time)))
+        return self._inputs_at(self._reference.locate(x, checks.number("time", time)), x)
 
     @abstractmethod
-    def _inputs(self, state: Array, progress: float) -> Array: ...
+    def _inputs_at(self, progress: float, state: Array) -> Array:
+        """The inputs when `progress` of the plan's steps lie behind."""
 
 
 class SteeringTracker(Tracker):
@@ -64,7 +65,7 @@ class SteeringTracker(Tracker):
         stiffness = driven * GRAVITY * car.friction * tire.d_x * tire.c_x * tire.b_x
         self._slip_per_speed = self._speed_gain / (self._time_scale * stiffness)
 
-    def _inputs(self, state: Array, progress: float) -> Array:
+    def _inputs_at(self, progress: float, state: Array) -> Array:
         self._reference.sample(progress, state[YAW], self._rows, self._preview(state) / self._plan.dt)
         here, ahead = self._rows[:, ROW["state"]].tolist()
         now = state.tolist()

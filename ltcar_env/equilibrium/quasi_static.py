@@ -24,6 +24,7 @@ from ltcar_env.model.vehicle import Vehicle
 _ITERATIONS = 14
 _STRIDE = 0.3  # The longest step, as a share of an unknown's range.
 _TOLERANCE = 1e-9  # m/s^2
+_SIDESLIP, _RESIDUAL, _INPUTS = 0, 3, slice(4, 7)  # Columns of a solution.
 
 
 class QuasiStatic(NamedTuple):
@@ -87,19 +88,19 @@ def quasi_static(
     front, rear = vehicle.front_tire, vehicle.rear_tire
     peaks = [rear.peak_sideslip, front.peak_sideslip, max(front.peak_slip, rear.peak_slip)]
     solutions = _solve(vehicle, motions, 0.98 * np.array(peaks))
-    exists = solutions[:, 3] < _TOLERANCE
+    exists = solutions[:, _RESIDUAL] < _TOLERANCE
     if not exists.all():
         solutions[~exists] = _solve(vehicle.replace(tire_model="linear"), motions[~exists], np.full(3, 0.7))
-    return QuasiStatic(solutions[:, 0] * speed / faster, solutions[:, 4:], exists)
+    return QuasiStatic(solutions[:, _SIDESLIP] * speed / faster, solutions[:, _INPUTS], exists)
 
 
 def _solve(vehicle: Vehicle, motions: Array, reach: Array) -> Array:
-    bounds, solutions = np.array(limits_of(vehicle)), np.zeros((len(motions), 7))
+    bounds, solutions = np.array(limits_of(vehicle)), np.zeros((len(motions), _INPUTS.stop))
     unsolved = np.arange(len(motions))
     for _ in range(_ITERATIONS // 2):
         part, asked = solutions[unsolved], motions[unsolved]
         for _ in range(2):
             _newton_step(0, len(part), vehicle._constants, bounds, reach, asked, part)
         solutions[unsolved] = part
-        unsolved = unsolved[part[:, 3] >= _TOLERANCE]
+        unsolved = unsolved[part[:, _RESIDUAL] >= _TOLERANCE]
     return solutions

@@ -80,7 +80,7 @@ class Runner:
             raise InputError("scheduler must be an address, such as tcp://127.0.0.1:8786")
         if workers is not None and scheduler is not None:
             raise InputError("a cluster has its own workers; give either workers or scheduler")
-        self._store = None if store is None else made_folder(store)
+        self._store = None if store is None else files.made_folder(store)
         self._workers, self._scheduler, self._modules = workers, scheduler, modules
         self._progress = progress or (lambda _: None)
         self._passing: list[Job] = []
@@ -161,15 +161,6 @@ def _answer(call: Callable[[], Any], source_digest: str) -> bytes:
     # What a user's controller prints must not end up in the JSON on standard output.
     with contextlib.redirect_stdout(sys.stderr):
         return orjson.dumps(call(), option=orjson.OPT_SERIALIZE_NUMPY)
-
-
-def made_folder(path: files.PathLike) -> Path:
-    try:
-        Path(path).mkdir(parents=True, exist_ok=True)
-    except (OSError, TypeError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot make the folder {path}: {reason}; choose another") from None
-    return Path(path)
 
 
 def forget(store: Path) -> None:

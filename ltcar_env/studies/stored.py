@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import orjson
 
-from ltcar_env.core import checks, files
+from ltcar_env.core import documents, files
 from ltcar_env.core.errors import InputError
 
 
@@ -29,9 +29,7 @@ class Stored:
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
         from pydantic import TypeAdapter, ValidationError
 
-        version = checks.integer("the results' version", document.get("version"), at_least=1)
-        if version > cls.VERSION:
-            raise InputError(f"the results have format version {version}; upgrade ltcar to read them")
+        documents.check_version("study", document.get("version"), cls.VERSION)
         try:
             return TypeAdapter(cls).validate_python(document)
         except ValidationError as error:

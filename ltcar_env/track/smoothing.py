@@ -164,9 +164,8 @@ def _respace(spline: _Spline, t: Array, spacing: float) -> tuple[_Spline, Array]
     # The new control points are points of the old curve, moved outwards by a sixth of the new bend.
     bend = np.array([1.0 - u, 3.0 * u - 2.0, 1.0 - 3.0 * u, u])
     control = spline.blend(first, _basis(u) - bend * (step / arcs[first]) ** 2 / 6.0)
-    return _Spline(spline.padded(control[:-3]) if spline.closed else control, spline.closed), (
-        s - s[0]
-    ) / step
+    control = spline.padded(control[:-3]) if spline.closed else control
+    return _Spline(control, spline.closed), (s - s[0]) / step
 
 
 def _stay_near(spline: _Spline, t: Array, points: Array, weights: Array) -> tuple[Array, Equations]:
@@ -230,10 +229,8 @@ def _moved(spline: _Spline, moves: Array, curvature: Array) -> _Spline:
     moves = spline.padded(moves)
     # A move as far as the centre of the turn would tie a loop.
     inwards = float((moves[1:-1] * curvature).max())
-    control = control + (moves / max(1.0, 2.0 * inwards) / norms(tangent))[:, None] * tangent[:, ::-1] * [
-        -1,
-        1,
-    ]
+    leftward = tangent[:, ::-1] * [-1, 1]
+    control = control + (moves / max(1.0, 2.0 * inwards) / norms(tangent))[:, None] * leftward
     if spline.closed:
         control = np.concatenate([control[-3:-2], control[1:-2], control[1:3]])
     return _Spline(control, spline.closed)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ltcar_env.equilibrium.branch import EquilibriumBranch
 from ltcar_env.equilibrium.solutions import Equilibrium
+from ltcar_env.viz.legend import add_legend, key, series_colours
 
 _DEGREES = 180.0 / np.pi
 # The field, its label and the factor to the label's unit.
@@ -24,7 +24,6 @@ _FRONT_DRIVE_PANELS = (*PANELS[:2], ("front_slip", "front longitudinal slip", 1.
 STABLE: dict[str, Any] = {"linestyle": "-", "linewidth": 2.0}
 UNSTABLE: dict[str, Any] = {"linestyle": (0, (3, 1.5)), "linewidth": 1.4}
 _DISCONNECTED_ALPHA = 0.4
-_MOST_LABELS = 10
 
 
 def branch_figure(
@@ -56,15 +55,6 @@ def branch_figure(
     return figure
 
 
-def series_colours(count: int) -> tuple[list[Any], range]:
-    """A colour for each of some lines, and those that a legend has room for."""
-    if count <= _MOST_LABELS:
-        return [f"C{k}" for k in range(count)], range(count)
-    return list(colormaps["viridis"](np.linspace(0.0, 1.0, count))), range(
-        0, count, -(-count // _MOST_LABELS)
-    )
-
-
 def label_panels(axes: Sequence[Axes], panels: Sequence[tuple[str, str, float]] = PANELS) -> None:
     for axis, (_, label, _) in zip(axes, panels, strict=True):
         axis.set(xlabel="lateral acceleration (m/s²)", ylabel=label)
@@ -88,24 +78,5 @@ def draw_branch(
             axis.plot(branch.lateral_acceleration, values, color=colour, alpha=alpha, **style)
 
 
-def key(label: str, **style: Any) -> tuple[str, Line2D]:
-    """An entry of a legend."""
-    return label, Line2D([], [], **style)
-
-
 def stability_keys() -> list[tuple[str, Line2D]]:
     return [key("stable", color="black", **STABLE), key("unstable", color="black", **UNSTABLE)]
-
-
-def add_legend(figure: Figure, keys: Sequence[tuple[str, Line2D]], most_columns: int = 7) -> None:
-    """One legend under the panels. Its labels are set afterwards, so that none is hidden or read as math."""
-    columns = len(keys) if len(keys) <= most_columns else min(most_columns, 5)
-    legend = figure.legend(
-        [line for _, line in keys],
-        ["-"] * len(keys),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-    )
-    for text, (label, _) in zip(legend.get_texts(), keys, strict=True):
-        text.set(text=label, parse_math=False)

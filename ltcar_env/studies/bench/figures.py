@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ltcar_env.studies.bench.results import BenchResult, TrackResult
 from ltcar_env.studies.bench.statistics import METRICS
-from ltcar_env.viz.equilibrium_figure import add_legend, key, series_colours
+from ltcar_env.viz.legend import add_legend, key, series_colours
 
 _LOGARITHMIC = ("median_ms", "p99_ms")
 _LONGEST_LABEL = 30

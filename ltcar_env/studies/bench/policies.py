@@ -12,10 +12,9 @@ from ltcar_env.control import policy_conversion
 from ltcar_env.control.policy import MAX_FILE_BYTES, Policy, load_policy
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
-from ltcar_env.envs.registration import ENVIRONMENTS
+from ltcar_env.envs.registration import FOLLOW, RACE
 
 SHIPPED = {"ppo-follow": "follow", "ppo-race": "race"}
-RACE, FOLLOW, _ = ENVIRONMENTS
 _TASKS = {"follow": FOLLOW, "race": RACE}
 # The options that shape what a policy sees and does. All others are the suite's to set.
 _OWN_OPTIONS = ("action_mode", "dt", "lookahead", "rays")
@@ -53,7 +52,7 @@ def policy_from(source: Any, options: dict[str, Any]) -> tuple[Any, Setting]:
         checks.choice("policy option", name, [*_OWN_OPTIONS, "task", "normalize"])
     policy: Any
     if isinstance(source, str | Path) and str(source).lower().endswith(".zip"):
-        source = policy_conversion._from_archive(source)
+        source = policy_conversion.actor_from_archive(source)
     if hasattr(source, "predict"):
         policy, env_id = _from_model(source, options), None
         sizes = source.observation_space.shape, source.action_space.shape

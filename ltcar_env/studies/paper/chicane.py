@@ -19,7 +19,7 @@ from ltcar_env.studies.paper.identification import fitted_car
 from ltcar_env.studies.paper.multibody import DT, MultibodyCar, Run
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, track_from_points
-from ltcar_env.viz.equilibrium_figure import add_legend, key
+from ltcar_env.viz.legend import add_legend, key
 
 ENTRY_SPEED = 150.0 / 3.6
 SHARES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)

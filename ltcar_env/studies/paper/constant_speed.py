@@ -17,7 +17,7 @@ from ltcar_env.studies.paper.claims import Claim, Findings
 from ltcar_env.studies.paper.manifold import BICYCLE, LT_CAR
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
-from ltcar_env.viz.equilibrium_figure import add_legend, key
+from ltcar_env.viz.legend import add_legend, key
 
 SPEEDS = (25.0, 26.0, 27.0, 28.0, 29.0, 30.0)
 DT = 0.02

@@ -54,14 +54,12 @@ class PathDriver:
         self._car, self._track, self._speeds = car, track, speeds
         self._accelerations = np.gradient(0.5 * speeds**2, track.s)
         self._s = self._pedal = 0.0
-        self.largest_offset = 0.0
         self.finished = False
 
     def __call__(self, time: float, state: Array) -> tuple[float, float] | None:
         x, y, yaw, vx, vy, _ = state.tolist()
         track, speed = self._track, math.hypot(vx, vy)
         self._s, offset = map(float, track.to_frenet(x, y, hint=self._s))
-        self.largest_offset = max(self.largest_offset, abs(offset))
         self.finished = self._s > track.length - 2.0 * speed * DT
         if self.finished or abs(offset) > track.width_left.max() or abs(vy) > 0.5 * vx:
             return None

@@ -15,6 +15,7 @@ from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.paper.claims import Claim, Findings, listed
 from ltcar_env.viz import equilibrium_figure as drawing
+from ltcar_env.viz.legend import add_legend, key
 
 LT_CAR = PRESETS["sports"]
 BICYCLE = LT_CAR.replace(load_transfer=False)
@@ -32,9 +33,9 @@ def reproduce_load_transfer() -> Findings:
             figure.subplots(2, 4), (LT_CAR, BICYCLE), ("LT-CAR", "Bicycle"), strict=True
         )
     )
-    keys = [drawing.key(f"{speed:g} m/s", color=f"C{k}", **drawing.STABLE) for k, speed in enumerate(SPEEDS)]
-    guides = [drawing.key(name, color="black", linestyle=line) for name, line in _GUIDES.items()]
-    drawing.add_legend(figure, keys + drawing.stability_keys() + guides)
+    keys = [key(f"{speed:g} m/s", color=f"C{k}", **drawing.STABLE) for k, speed in enumerate(SPEEDS)]
+    guides = [key(name, color="black", linestyle=line) for name, line in _GUIDES.items()]
+    add_legend(figure, keys + drawing.stability_keys() + guides)
 
     gradients = [understeer_gradient(car, speed=30.0) for car in (LT_CAR, BICYCLE)]
     counts = [len(equilibria(LT_CAR, speed=speed, lateral_acceleration=_HARD)) for speed in SPEEDS]

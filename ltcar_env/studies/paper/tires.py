@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import REAR_SLIP, VX, VY, YAW_RATE
 from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.paper.claims import Claim, Findings
@@ -32,11 +33,8 @@ def _rear_friction(car: Vehicle, slip: Array | float, sideslip: Array | float) -
     """(mu_x, mu_y) of the car's rear tire."""
     slip, sideslip = np.broadcast_arrays(slip, sideslip)
     states, inputs = np.zeros((*slip.shape, 6)), np.zeros((*slip.shape, 3))
-    states[..., 3], states[..., 4], inputs[..., 1] = (
-        _SPEED * np.cos(sideslip),
-        _SPEED * np.sin(sideslip),
-        slip,
-    )
+    states[..., VX], states[..., VY] = _SPEED * np.cos(sideslip), _SPEED * np.sin(sideslip)
+    inputs[..., REAR_SLIP] = slip
     at = car._contact(states, inputs)
     return at["rear_mu_x"], at["rear_mu_y"]
 
@@ -89,7 +87,7 @@ def _well_posed_region(axis: Axes) -> Claim:
     yaw_rate = np.linspace(-_REASONABLE_YAW_RATE, _REASONABLE_YAW_RATE, 101)
     # With no slip and the front wheel rolling true, each margin is the whole of its bound.
     states, inputs = np.zeros((len(yaw_rate), 6)), np.zeros((len(yaw_rate), 3))
-    states[:, 3], states[:, 5] = _SPEED, yaw_rate
+    states[:, VX], states[:, YAW_RATE] = _SPEED, yaw_rate
     wheelie, stoppie = CAR.margins(states, inputs)
     axis.fill_between(yaw_rate, -stoppie, wheelie, color="C2", alpha=0.15, label="well posed")
     axis.plot(yaw_rate, wheelie, "C3", label="wheelie: rear force / load above")

@@ -13,7 +13,7 @@ from ltcar_env.model.parameters import Tire
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.sweep.results import FIGURES, Point, SweepResult
 from ltcar_env.studies.tables import shown
-from ltcar_env.viz.equilibrium_figure import add_legend, key, series_colours
+from ltcar_env.viz.legend import add_legend, key, series_colours
 
 _MOST_PANELS, _COLUMNS = 12, 3
 _FAILED: dict[str, Any] = {"marker": "x", "linestyle": "none"}
