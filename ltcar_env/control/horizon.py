@@ -16,7 +16,7 @@ from ltcar_env.planning.weights import Weights
 
 # The barrier's weight is in the weights' cost rates. Its wall is stiff enough to hold against a car's width of error.
 _BARRIER, _RELAXATION = 0.1, 5e-4
-_FIRST_INPUT = Tracking.state_size
+_FIRST_INPUT, _CAR = Tracking.state_size, CONSTANTS["car"]
 _DESIRED, _ALONG, _S = DATA["desired"].start, DATA["along"].start, ROW["s"]
 
 
@@ -47,7 +47,7 @@ class Horizon:
 
     def believe(self, car: Array) -> None:
         """Use these constants of the vehicle from now on."""
-        CONSTANTS.fill(self.space.constants, car=car)
+        self.space.constants[_CAR] = car
 
     def slide(self, seconds: float) -> bool:
         """Guess the last solution, so much later. False if the car cannot follow that from here."""

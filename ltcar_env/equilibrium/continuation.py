@@ -105,6 +105,22 @@ def _predict(rows: Array, last: int, along: int, length: float) -> None:
 
 
 @jit
+def _bend(rows: Array, last: int, length: float) -> float:
+    """Start the corrector where the last step's turn would lead, which saves an iteration. Returns the distance."""
+    behind = 0.0
+    for j in range(4):
+        behind += (rows[last, j] - rows[last - 1, j]) * rows[last, TANGENT + j]
+    if not abs(behind) > 0.3 * abs(length) or _cosine(rows, last - 1, last) < LEAST_COSINE:
+        return 0.0
+    moved = 0.0
+    for j in range(4):
+        shift = 0.5 * length * length * (rows[last, TANGENT + j] - rows[last - 1, TANGENT + j]) / behind
+        rows[-1, j] += shift
+        moved += abs(shift)
+    return moved
+
+
+@jit
 def _follow(packed: Array, rows: Array, upward: bool) -> tuple[int, int]:
     """Continue from row 0. Returns the last row and the end's index."""
     trial, probe = len(rows) - 1, len(rows) - 2
@@ -124,7 +140,8 @@ def _follow(packed: Array, rows: Array, upward: bool) -> tuple[int, int]:
                 sense = -sense  # Two curves cross here, which reverses the orientation. Go straight on.
             length = 16.0 * CORNER_STEP
             _predict(rows, last, trial, sense * length)
-        moved = _correct(packed, rows, trial)
+        bent = _bend(rows, last, sense * length) if last > 0 and not at_corner else 0.0
+        moved = bent + _correct(packed, rows, trial)
         cosine = _cosine(rows, last, trial)
         if at_corner and not moved < 4.0 * length:
             return last, _SINGULAR

@@ -198,8 +198,8 @@ class Exploration:
         relaxation = tightening * _RELAXATION * min(weight, 1.0) if weight else 1.0
         space.set_barrier(weight * task.cost_rate * task.dt, relaxation)
         space.evaluate()
-        # A heavy barrier would only push the easy stages away from where they will end up.
-        space.first = self._easy_stages if weight > _HEAVY else 0
+        # A barrier that is heavy, or will be removed, only pushes the easy stages from where they will end up.
+        space.first = self._easy_stages if weight > (_HEAVY if task.rules.any else 0.0) else 0
         status = minimise(
             space,
             self.budget,
