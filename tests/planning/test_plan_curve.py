@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import minimise
 
 
 def reference(name):
@@ -31,12 +33,25 @@ def test_the_reference_optimum(name, assert_exact):
 
 
 def test_convergence_is_quadratic_near_the_optimum(monkeypatch):
-    monkeypatch.setattr("ltcar_env.planning.exploration._TOLERANCE", 1e-12)
-    last = [step for step in lt.plan_curve(**reference("over")[0]).history if step.barrier_weight == 0][1:]
-    decrements, rounding = np.array([step.decrement for step in last]), 2e-11
-    assert len(last) >= 3 and all(step.curvature_scale == 1 for step in last)
-    assert decrements[0] < 1e-2 and decrements[-1] < 1e-8
-    assert (decrements[1:] < np.maximum(100 * decrements[:-1] ** 2, rounding)).all()
+    """From an optimum, move the desired curve a little. The decrement after a step is the square of the one before."""
+    tasks = []
+    monkeypatch.setattr("ltcar_env.planning.planner.finish", lambda task, *_: tasks.append(task))
+    lt.plan_curve(**reference("over")[0])
+    (task,) = tasks
+
+    def decrements(shift, iterations):
+        task.aim_at(task.target._replace(states=task.target.states + shift * np.eye(6)[3]))
+        task.space.evaluate()
+        task.space.steps[:] = 0.0  # Forget any step that rounding cut short.
+        minimise(task.space, budget := Budget(iterations), 1e-12)
+        return [step.decrement for step in budget.history if step.curvature_scale == 1]
+
+    pairs = []
+    for shift in (0.1, 0.01):
+        decrements(0.0, 4)
+        pairs.append(decrements(shift, 2))
+    before, after = np.log(pairs[0]) - np.log(pairs[1])
+    assert after / before == pytest.approx(2, abs=0.2), pairs
 
 
 def test_a_wrapped_yaw_gives_the_same_plan():
