@@ -76,6 +76,7 @@ def main():
     arguments = parser.parse_args()
     task, env_id = arguments.task, f"LTCar/{arguments.task.title()}-v0"
     steps, dt, gamma = RECIPES[task]
+    print("Making the courses, which can take a minute.", flush=True)
     training, test = courses(task)
 
     torch.set_num_threads(1)
