@@ -49,7 +49,7 @@ class PlanFiles(NamedTuple):
 
     def write(self, result: Plan) -> None:
         for path in self.output:
-            (result.save_csv if path.suffix.lower() == ".csv" else result.save)(path)
+            result.save(path)
         if self.race_line is not None:
             result.save_race_line(self.race_line, self.race_line_format)
         if self.plot is not None:

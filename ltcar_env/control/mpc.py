@@ -13,11 +13,11 @@ from ltcar_env.compiler.kernel import Row, serial_kernel
 from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.horizon import Horizon
 from ltcar_env.control.lqr import LQRTracker
-from ltcar_env.control.reference import FOLLOW_MODES, Reference
+from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, Car
+from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car
 from ltcar_env.model.limits import Limits, limits_of, saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.planning.plan import Plan
@@ -31,6 +31,7 @@ from ltcar_env.solver.status import Status
 MAX_HORIZON = 10_000
 _COLD_ITERATIONS = 5
 _RESERVE = 0.06  # Of the grip.
+_LARGEST_EXCESS = 0.01  # Of the speed, over the one that it aims at.
 _TOLERANCE = 1e-3  # Of the weights' cost over the horizon.
 
 
@@ -132,7 +133,7 @@ class MPC:
         time += delay
         progress = self._reference.locate(x, time)
         horizon.believe(self._estimator.car)
-        horizon.aim(progress, x, steer, self._pace())
+        horizon.aim(progress, x, steer, self._pace(progress, x))
         is_warm = self._solved and horizon.slide(max(time - before, 0.0))
         self._restarts += self._solved and not is_warm
         budget = Budget(
@@ -165,13 +166,16 @@ class MPC:
         )
         return inputs
 
-    def _pace(self) -> float:
+    def _pace(self, progress: float, state: Array) -> float:
         """The share of the plan's speed that the grip allows, with a reserve once some is known to be lost."""
         grip = self._estimator.grip
         if grip >= 1.0 or self._follow == "time":
             return 1.0
         usable = grip * (1.0 - min(1.0 - grip, _RESERVE))
-        return math.sqrt(min(usable / self._needed_grip, 1.0))
+        self._reference.sample(progress, state[YAW], planned := np.empty((1, ROW["s"] + 1)))
+        # Asked to be much slower at once, a car at the limit of its brakes would saw at the wheel, and spin.
+        reachable = (1.0 - _LARGEST_EXCESS) * state[VX] / max(planned[0, VX], 1e-9)
+        return min(max(math.sqrt(usable / self._needed_grip), reachable), 1.0)
 
 
 def _grip_needed(plan: Plan) -> float:

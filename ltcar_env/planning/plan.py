@@ -107,8 +107,9 @@ class Plan:
         return plan_file.to_json(self)
 
     def save(self, path: files.PathLike) -> None:
-        """Write the plan as JSON. `load_plan` restores every number exactly."""
-        files.write_atomically(path, self.to_json())
+        """Write the plan as JSON. `load_plan` restores every number exactly. A .csv name gets `save_csv`."""
+        is_csv = str(path).lower().endswith(".csv")
+        files.write_atomically(path, plan_file.to_csv(self) if is_csv else self.to_json())
 
     def save_csv(self, path: files.PathLike) -> None:
         """Write a row for each state. The last row repeats the last input."""

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import GRAVITY, VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.equilibrium.balance import grip_of
+from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.desired import Path
 from ltcar_env.planning.plan import Stretch
@@ -75,9 +76,7 @@ def _way_back(
     track: Track, vehicle: Vehicle, start: Array, course: Course, possible: Array, gap: float
 ) -> list[_Node]:
     wheelbase, tempo = vehicle.wheelbase, math.sqrt(size_of(vehicle))
-    lateral = (
-        _CORNERING_GRIP * GRAVITY * vehicle.friction * min(vehicle.front_tire.d_y, vehicle.rear_tire.d_y)
-    )
+    lateral = _CORNERING_GRIP * grip_of(vehicle)
     tightest = math.tan(min(0.8 * vehicle.max_steer, 1.0)) / wheelbase
     speed = math.hypot(start[VX], start[VY]) * (start[VX] > 0.0)
     heading = start[YAW] + math.atan2(start[VY], start[VX]) * (speed > vehicle.low_speed)

@@ -48,6 +48,11 @@ def test_it_slows_for_a_wet_road_unless_told_that_it_is_dry():
     assert (adapting.statistics.grip, trusting.statistics.grip) == pytest.approx((0.6, 1), abs=0.03)
 
 
+def test_it_does_not_saw_at_the_wheel_when_it_finds_little_grip_under_braking(real_tracks):
+    run = drive(lt.plan(real_tracks / "tum/IMS.csv", "max", "adams"), lt.MPC(), grip=0.9, enforce_limits=True)
+    assert run.reason == "finished" and run.max_error < 0.3
+
+
 def test_a_long_delay_that_it_is_told_of(plan):
     assert drive(plan, lt.MPC(delay=0.2), 0.2, enforce_limits=True, delay=0.2).max_error < 0.25
 
