@@ -31,5 +31,5 @@ def test_the_demo_runs(tmp_path, source):
     demo = run("env/bin/ltcar", "demo", "--json")
     assert json.loads(demo.stdout)["outcome"] == "finished" and "Compiling" in demo.stderr
     assert (tmp_path / "demo.png").stat().st_size > 10_000
-    assert "Compiling" not in run("env/bin/ltcar", "plan", "chicane", "--speed", "20").stderr
+    assert "Compiling" not in run("env/bin/ltcar", "demo", "--json").stderr
     assert "sweep" in run("env/bin/ltcar", "--help").stdout
