@@ -17,6 +17,8 @@ from ltcar_env.track.geometry import Track
 
 _STABLE_STEP = 1.6  # Decay times a step. RK4 holds to 2.785, which leaves room for the speed to fall.
 _LEAST_NODES = 16
+# Speed counts most: a lap that is spliced from two speeds cannot be driven in its time.
+_MISFIT_WEIGHTS = (1.0, 10.0, 4.0, 1.0, 10.0)
 
 
 class Run(NamedTuple):
@@ -67,7 +69,7 @@ class Run(NamedTuple):
         early = self.s[self.s <= self.s[-1] - length]
         later = self.at(early + length)
         gaps = later.states - self.states[: len(early)]
-        misfits = np.abs(gaps / error_sizes(vehicle)[1:] * [1.0, 10.0, 1.0, 1.0, 10.0]).max(axis=1)
+        misfits = np.abs(gaps / error_sizes(vehicle)[1:] * _MISFIT_WEIGHTS).max(axis=1)
         width = max(len(early) // 10, 2)
         first = int(np.argmin(np.convolve(misfits, np.ones(width), "valid")))
         end = self.s[first] + length
