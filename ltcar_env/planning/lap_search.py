@@ -120,8 +120,6 @@ class LapSearch:
 
     def _refine(self) -> None:
         """From the last coarse run that can be followed on fine nodes, through the weights that it had left."""
-        if self.status is Status.STALLED and len(self.runs) == 1:
-            return
         for back, run in enumerate(self.runs[:0:-1]):
             if stopped := self.budget.exhausted():
                 self.status = stopped

@@ -16,7 +16,14 @@ from ltcar_env.planning.lap_problem import (
 )
 from ltcar_env.planning.lap_run import Run
 from ltcar_env.planning.surroundings import least_width, widened
-from ltcar_env.planning.weights import Weights, imitation_weights, regulator_weights, size_of
+from ltcar_env.planning.weights import (
+    REGULATOR_BARRIER,
+    REGULATOR_RELAXATION,
+    Weights,
+    imitation_weights,
+    regulator_weights,
+    size_of,
+)
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
@@ -24,7 +31,6 @@ from ltcar_env.track.geometry import Track
 # drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
 STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
 _LEAST_SPEED = 0.6  # Of the guess's.
-_REGULATOR_BARRIER, _REGULATOR_RELAXATION = 0.1, 0.1
 
 
 def rate_weights(vehicle: Vehicle) -> Array:
@@ -77,7 +83,7 @@ class LapTask:
             [guess.states, np.vstack([guess.inputs[:1], guess.inputs[:-1]]), guess.inputs]
         )
         self._weigh(regulator_weights(self._vehicle))
-        space.set_barrier(_REGULATOR_BARRIER * self.step, _REGULATOR_RELAXATION)
+        space.set_barrier(REGULATOR_BARRIER * self.step, REGULATOR_RELAXATION)
         space.linearise()
         followed = space.design_regulator() and space.project_from(np.concatenate([start, guess.inputs[0]]))
         CONSTANTS.fill(space.constants, weights=0.0, time_weight=1.0)

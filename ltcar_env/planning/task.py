@@ -12,14 +12,18 @@ from ltcar_env.planning import surroundings
 from ltcar_env.planning.clearance import footprint_of
 from ltcar_env.planning.desired import Curve
 from ltcar_env.planning.tracking_problem import CONSTANTS, DATA, LAST_STEER, TRACKING, Tracking
-from ltcar_env.planning.weights import Weights, regulator_weights, size_of
+from ltcar_env.planning.weights import (
+    REGULATOR_BARRIER,
+    REGULATOR_RELAXATION,
+    Weights,
+    regulator_weights,
+    size_of,
+)
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
 _INPUTS = slice(Tracking.state_size, None)
 _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
-# The regulator's barrier: about as stiff as its input weights where a tenth of a limit is left.
-_REGULATOR_BARRIER, _REGULATOR_RELAXATION = 0.1, 0.1
 _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 _EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
 _NEEDS_AN_INPUT = [
@@ -146,7 +150,7 @@ class Task:
         if len(self.obstacles):
             DATA.fill(space.data, obstacles=0.0)
         space.duals[:] = 0.0
-        space.set_barrier(_REGULATOR_BARRIER * self.dt, _REGULATOR_RELAXATION)
+        space.set_barrier(REGULATOR_BARRIER * self.dt, REGULATOR_RELAXATION)
         space.linearise()
         return space.design_regulator()
 

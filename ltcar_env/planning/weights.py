@@ -13,6 +13,8 @@ from ltcar_env.model.vehicle import Vehicle
 
 _FULL_SIZE = 2.45  # The wheelbase, in metres, that the figures below are for.
 _LARGEST_WEIGHT = 1e12
+# The regulator's barrier: about as stiff as its input weights where a tenth of a limit is left.
+REGULATOR_BARRIER, REGULATOR_RELAXATION = 0.1, 0.1
 
 
 class Weights(NamedTuple):
