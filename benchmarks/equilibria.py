@@ -17,7 +17,8 @@ from scipy.optimize import root
 
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import POINT, imbalance, slice_at
 from ltcar_env.equilibrium.branch import equilibrium_branch

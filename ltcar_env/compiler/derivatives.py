@@ -2,18 +2,34 @@
 
 Each node starts with its gradient and Hessian in its own arguments. Inner nodes are then substituted away by
 the chain rule, the cheapest first (vertex elimination). That finds a tire's narrow interface by itself, and
-needs a fraction of the arithmetic of forward or reverse mode.
+needs a fraction of the arithmetic of forward or reverse mode. A loop carries its values' derivatives along with
+them, and a branch chooses between those of its sides.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ltcar_env.compiler.expression import Expression, Scalar, ancestors, cos, is_constant, sin, where
+from ltcar_env.compiler.expression import (
+    CONDITIONS,
+    Expression,
+    Scalar,
+    ancestors,
+    as_number,
+    cos,
+    is_constant,
+    log,
+    sin,
+    where,
+)
+from ltcar_env.compiler.flow import branch, extended
 
 Matrix = NDArray[np.object_]
+# Operations with no slope, and those whose slopes `_through` finds.
+_STOPS = CONDITIONS | {"floor", "detached", "read", "loop", "branch"}
 
 
 def jacobian(outputs: Sequence[Scalar], unknowns: Sequence[Scalar]) -> Matrix:
@@ -72,9 +88,22 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
     if len(known) != len(unknowns) or not all(isinstance(x, Expression) for x in unknowns):
         raise TypeError("the unknowns must be distinct expressions")
     inner: list[Scalar] = []
-    for item in ancestors(outputs, known.__contains__):
-        if any(a in known for a in item.arguments) and item.operation not in ("less", "floor", "detached"):
-            known[item] = _first_local(item, known, second_order)
+    outputs, regions = list(map(as_number, outputs)), {}
+    oldest = min((x.serial for x in unknowns if isinstance(x, Expression)), default=0)
+    for item in ancestors(outputs, lambda item: item in known or item.operation in _STOPS):
+        if item.operation == "result":
+            (region,) = item.arguments
+            if region.serial < oldest:
+                continue
+            if region not in regions:
+                regions[region] = _through(region, unknowns)
+            local = _result_local(regions[region][item.detail], unknowns, second_order)
+        elif any(a in known for a in item.arguments):
+            local = _first_local(item, known, second_order)
+        else:
+            continue
+        if local.gradient:
+            known[item] = local
             inner.append(item)
     results = [_Local({y: 1.0} if y in known else {}) for y in outputs]
     for local in (*known.values(), *results):
@@ -95,6 +124,33 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
             if other in costs:
                 costs[other] = _cost(other, known[other])
     return results
+
+
+def _through(region: Any, unknowns: Sequence[Scalar]) -> Matrix:
+    """The Jacobian of a loop's or a branch's results."""
+    if region.operation == "branch":
+        sides = (jacobian(side, unknowns).flat for side in region.detail)
+        return np.array(branch(region.arguments[0], *sides), object).reshape(-1, len(unknowns))
+    _, carried, following = region.detail
+    onward, direct = np.hsplit(jacobian(following, [*carried, *unknowns]), [len(carried)])
+
+    def chain(_: Scalar, so_far: list[Scalar]) -> Iterable[Scalar]:
+        return (onward @ np.array(so_far, object).reshape(direct.shape) + direct).flat
+
+    first = jacobian(region.arguments[1:], unknowns)
+    return np.array(extended(region, chain, first.flat), object).reshape(direct.shape)
+
+
+def _result_local(slopes: Matrix, unknowns: Sequence[Scalar], second_order: bool) -> _Local:
+    local = _Local(
+        {x: slope for x, slope in zip(unknowns, slopes, strict=True) if not is_constant(slope, 0.0)}
+    )
+    if second_order:
+        second = jacobian(list(slopes), unknowns)
+        for i, j in zip(*np.triu_indices(len(unknowns)), strict=True):
+            if unknowns[i] in local.gradient and unknowns[j] in local.gradient:
+                local.add_curvature(unknowns[i], unknowns[j], second[i, j])
+    return local
 
 
 def _cost(name: Scalar, local: _Local) -> int:
@@ -144,6 +200,15 @@ def _partials(y: Expression) -> tuple[list[Scalar], dict[tuple[int, int], Scalar
         case "log":
             r = 1.0 / a
             return [r], {(0, 0): -(r * r)}
+        case "exp":
+            return [y], {(0, 0): y}
+        case "power":
+            lower = a ** (b - 1.0)
+            first, second = [b * lower, 0.0], {(0, 0): b * (b - 1.0) * a ** (b - 2.0)}
+            if isinstance(b, Expression):
+                rate = log(a)
+                first[1], second[0, 1], second[1, 1] = y * rate, lower * (1.0 + b * rate), y * rate * rate
+            return first, second
         case "sine":
             return [cos(a) if is_constant(b, 0.0) else -sin(a), 0.0], {(0, 0): -y}
         case "atan":
@@ -153,6 +218,4 @@ def _partials(y: Expression) -> tuple[list[Scalar], dict[tuple[int, int], Scalar
         case "where":
             assert isinstance(a, Expression)
             return [0.0, where(a, 1.0, 0.0), where(a, 0.0, 1.0)], {}
-        case "read":
-            return [0.0] * len(y.arguments), {}
     raise TypeError(f"cannot differentiate through {y.operation}")

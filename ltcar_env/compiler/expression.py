@@ -10,8 +10,22 @@ from __future__ import annotations
 import itertools
 import math
 import weakref
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, TypeAlias
+
+CONDITIONS = frozenset(("less", "at_most", "equal", "and", "or", "not"))
+_LARGEST_UNROLLED_POWER = 16
+
+
+class UntraceableError(TypeError):
+    """A function did something with a symbol that cannot be compiled."""
+
+
+def _refusal(message: str) -> Callable[..., NoReturn]:
+    def refuse(*_: object) -> NoReturn:
+        raise UntraceableError(message)
+
+    return refuse
 
 
 class Expression:
@@ -24,8 +38,17 @@ class Expression:
         self.operation, self.arguments, self.detail = operation, arguments, detail
         self.serial = next(self._serials)
 
-    def __bool__(self) -> bool:
-        raise TypeError("a kernel cannot branch on a value; use where()")
+    __hash__ = object.__hash__
+    __bool__ = _refusal(
+        "`if`, `and`, `or`, `not`, min() and max() need a value now; "
+        "write where(condition, a, b), `&`, `|`, `~`, minimum() or maximum()"
+    )
+    __float__ = __int__ = __index__ = __round__ = __trunc__ = __floor__ = __ceil__ = _refusal(
+        "float(), int(), round(), an index and the functions of `math` need a value now; use those of lt.math"
+    )
+    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _refusal(
+        "`%` and `//` are not compiled; write them with floor(a / b)"
+    )
 
     def __add__(self, other: Scalar) -> Scalar:
         return _add(self, other) if isinstance(other, _SCALARS) else NotImplemented
@@ -54,11 +77,21 @@ class Expression:
     def __neg__(self) -> Scalar:
         return self.arguments[0] if self.operation == "negate" else node("negate", self)
 
+    def __pos__(self) -> Scalar:
+        return self
+
     def __abs__(self) -> Scalar:
         return node("abs", self)
 
-    def __pow__(self, exponent: int) -> Scalar:
-        return self if exponent == 1 else self * self ** (exponent - 1)
+    def __pow__(self, exponent: Scalar) -> Scalar:
+        if isinstance(exponent, Expression) or exponent % 1 or abs(exponent) > _LARGEST_UNROLLED_POWER:
+            return node("power", self, exponent)
+        if exponent <= 0:
+            return 1.0 / self**-exponent if exponent else 1.0
+        return self * self ** (exponent - 1)
+
+    def __rpow__(self, base: Scalar) -> Scalar:
+        return node("power", base, self)
 
     def __lt__(self, other: Scalar) -> Expression:
         return node("less", self, other)
@@ -66,11 +99,23 @@ class Expression:
     def __gt__(self, other: Scalar) -> Expression:
         return node("less", other, self)
 
+    def __le__(self, other: Scalar) -> Expression:
+        return node("at_most", self, other)
+
+    def __ge__(self, other: Scalar) -> Expression:
+        return node("at_most", other, self)
+
+    def __eq__(self, other: object) -> Expression:  # type: ignore[override]
+        return node("equal", self, other) if isinstance(other, _SCALARS) else NotImplemented
+
+    def __ne__(self, other: object) -> Expression:  # type: ignore[override]
+        return ~node("equal", self, other) if isinstance(other, _SCALARS) else NotImplemented
+
     def __and__(self, other: Condition) -> Condition:
-        return node("and", self, other) if isinstance(other, Expression) else other and self
+        return node("and", self, other) if isinstance(other, Expression) else bool(other) and self
 
     def __or__(self, other: Condition) -> Condition:
-        return node("or", self, other) if isinstance(other, Expression) else other or self
+        return node("or", self, other) if isinstance(other, Expression) else bool(other) or self
 
     def __invert__(self) -> Expression:
         return node("not", self)
@@ -86,7 +131,10 @@ _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expression] = weakref.WeakV
 
 def node(operation: str, *arguments: Scalar, detail: Any = None) -> Expression:
     """The one node with this operation and these arguments."""
-    arguments = tuple(a if isinstance(a, Expression) else float(a) for a in arguments)
+    conditions = {"where": 1, "not": 1, "and": 2, "or": 2}.get(operation, 0)
+    if operation != "where" and not all(map(is_condition, arguments[:conditions])):
+        raise UntraceableError("`&`, `|` and `~` take comparisons, each in its own brackets")
+    arguments = (*arguments[:conditions], *map(as_number, arguments[conditions:]))
     key = (operation, detail, *((a.serial,) if isinstance(a, Expression) else a for a in arguments))
     found = _nodes.get(key)
     if found is None:
@@ -101,6 +149,22 @@ def symbols(count: int) -> list[Expression]:
 
 def is_constant(value: Scalar, constant: float) -> bool:
     return not isinstance(value, Expression) and value == constant
+
+
+def is_condition(value: object) -> bool:
+    return isinstance(value, Expression) and value.operation in CONDITIONS
+
+
+def as_number(value: Scalar) -> Scalar:
+    """A comparison counts as 1 or 0, as it does in Python."""
+    if not isinstance(value, Expression):
+        return float(value)
+    return node("where", value, 1.0, 0.0) if is_condition(value) else value
+
+
+def as_condition(value: Expression) -> Expression:
+    """A number counts as true unless it is 0."""
+    return value if is_condition(value) else value != 0.0
 
 
 def _add(a: Scalar, b: Scalar) -> Scalar:
@@ -121,9 +185,9 @@ def _multiply(a: Scalar, b: Scalar) -> Scalar:
 
 
 def where(condition: Condition, if_true: Scalar, if_false: Scalar) -> Scalar:
-    """A branch-free choice. Both sides are computed, so both need finite derivatives."""
+    """A choice without a jump. Both sides are computed and need finite derivatives, which `branch` does not."""
     if isinstance(condition, Expression):
-        return node("where", condition, if_true, if_false)
+        return node("where", as_condition(condition), if_true, if_false)
     return if_true if condition else if_false
 
 
@@ -147,6 +211,10 @@ def sqrt(x: Scalar) -> Scalar:
 
 def log(x: Scalar) -> Scalar:
     return node("log", x) if isinstance(x, Expression) else math.log(x)
+
+
+def exp(x: Scalar) -> Scalar:
+    return node("exp", x) if isinstance(x, Expression) else math.exp(x)
 
 
 def floor(x: Scalar) -> Scalar:
@@ -176,34 +244,6 @@ def rounded(x: Scalar) -> Expression:
 def detached(x: Scalar) -> Expression:
     """The value of `x`, which derivatives treat as a constant."""
     return node("detached", x)
-
-
-def repeat(
-    count: Scalar, body: Callable[[Scalar, list[Scalar]], Iterable[Scalar]], start: Iterable[Scalar]
-) -> list[Scalar]:
-    """`values = body(index, values)`, `count` times. All cars of a SIMD batch share one count."""
-    initial = list(start)
-    if not isinstance(count, Expression):
-        for turn in range(int(count)):
-            initial = list(body(float(turn), initial))
-        return initial
-    # A constant that the body leaves alone stays a constant, which keeps matrices sparse through the loop.
-    varying = [i for i, value in enumerate(initial) if isinstance(value, Expression)]
-    while True:
-        index, *carried = symbols(1 + len(varying))
-        after = list(body(index, _replaced(initial, varying, carried)))
-        changed = [i for i, (a, b) in enumerate(zip(initial, after, strict=True)) if a is not b and a != b]
-        if set(changed) <= set(varying):
-            break
-        varying = sorted({*varying, *changed})
-    detail = (index, carried, [after[i] for i in varying])
-    loop = Expression("loop", (count, *(initial[i] for i in varying)), detail)
-    return _replaced(initial, varying, [node("result", loop, detail=i) for i in range(len(varying))])
-
-
-def _replaced(values: list[Scalar], places: list[int], new: Sequence[Scalar]) -> list[Scalar]:
-    changes = dict(zip(places, new, strict=True))
-    return [changes.get(i, value) for i, value in enumerate(values)]
 
 
 def ancestors(roots: Iterable[Scalar], is_known: Callable[[Expression], bool]) -> list[Expression]:

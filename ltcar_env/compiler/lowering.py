@@ -7,7 +7,7 @@ but the two nodes. An equation therefore gives the same bits in every kernel, at
 import functools
 import itertools
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -18,7 +18,10 @@ from ltcar_env.compiler.expression import Expression, Scalar, ancestors, symbols
 
 DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _POLYNOMIALS = {"sine": elementary.sine, "atan": elementary.arc_tangent}
-_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "log": "log", "copysign": "copysign"}
+_INTRINSICS = {"abs": "fabs", "power": "pow"} | {
+    name: name for name in ("sqrt", "floor", "log", "exp", "copysign")
+}
+_COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 _INSTRUCTIONS = {
     "multiply": "fmul",
     "divide": "fdiv",
@@ -39,6 +42,8 @@ class Emitter:
         self.builder, self.lanes, self._read = builder, lanes, read
         self.type = ir.VectorType(DOUBLE, lanes) if lanes > 1 else DOUBLE
         self.values: ChainMap[Expression, Any] = ChainMap()
+        self.shared: Container[Scalar] = ()
+        """Nodes that are the same in every lane."""
 
     def emit(self, roots: Sequence[Scalar]) -> list[Any]:
         """The values of `roots`."""
@@ -48,6 +53,14 @@ class Emitter:
             elif group[0].operation != "read" or group[0].arguments:
                 self.values[group[0]] = self._emit_node(group[0])
         return [self.value(root) for root in roots]
+
+    def hoist(self, shared: list[Expression]) -> None:
+        """Compute now what is the same in every row and lane. Plain reads are as cheap where they are used."""
+        self.shared = set(shared)
+        self.emit([item for item in shared if item.operation != "read"])
+        for item in shared:
+            if item.operation == "read":
+                self.values.pop(item, None)
 
     def value(self, item: Scalar) -> Any:
         if not isinstance(item, Expression):
@@ -75,6 +88,8 @@ class Emitter:
             return self._read(item)
         if operation == "loop":
             return self._emit_loop(item)
+        if operation == "branch":
+            return self._emit_branch(item)
         if operation == "add":
             return self._emit_sum(*item.arguments)
         arguments = [self.value(a) for a in item.arguments]
@@ -82,8 +97,8 @@ class Emitter:
             return getattr(self.builder, _INSTRUCTIONS[operation])(*arguments)
         if operation in _INTRINSICS:
             return self._call(_INTRINSICS[operation], arguments)
-        if operation == "less":
-            return self.builder.fcmp_ordered("<", *arguments)
+        if operation in _COMPARISONS:
+            return self.builder.fcmp_ordered(_COMPARISONS[operation], *arguments)
         if operation == "result":
             return arguments[0][item.detail]
         if operation in ("rounded", "detached"):
@@ -135,6 +150,35 @@ class Emitter:
             self.values = self.values.parents
         return [builder.load(slot) for slot in slots]
 
+    def _emit_branch(self, item: Expression) -> list[Any]:
+        builder, (condition,) = self.builder, item.arguments
+        slots = [cgutils.alloca_once_value(builder, self.value(0.0)) for _ in item.detail.if_true]
+        taken = self.value(condition)
+        # Where all lanes agree, as they do on a setting, no lane's value needs to be kept.
+        mixes = self.lanes > 1 and condition not in self.shared
+        if self.lanes > 1 and not mixes:
+            taken = self.lane(taken, 0)
+
+        def emit_side(side: list[Scalar], lanes: Any = None) -> None:
+            self.values = self.values.new_child()
+            for value, slot in zip(self.emit(side), slots, strict=True):
+                builder.store(
+                    value if lanes is None else builder.select(lanes, value, builder.load(slot)), slot
+                )
+            self.values = self.values.parents
+
+        if mixes:
+            for side, lanes in zip(item.detail, (taken, builder.not_(taken)), strict=True):
+                mask = builder.bitcast(lanes, ir.IntType(self.lanes))
+                with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0))):
+                    emit_side(side, lanes)
+        else:
+            with builder.if_else(taken) as blocks:
+                for side, block in zip(item.detail, blocks, strict=True):
+                    with block:
+                        emit_side(side)
+        return [builder.load(slot) for slot in slots]
+
 
 @functools.cache
 def _expansion(operation: str) -> tuple[list[Expression], Scalar]:
@@ -147,7 +191,7 @@ def _schedule(nodes: list[Expression]) -> Iterable[list[Expression]]:
     depth: dict[Scalar, int] = {}
     for item in nodes:
         reached = max((depth.get(a, 0) for a in item.arguments), default=0)
-        if item.operation == "loop":
+        if item.operation in ("loop", "branch"):
             # The body may use any earlier node.
             reached = max(depth.values(), default=0)
         depth[item] = reached + (item.operation in _POLYNOMIALS)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.reference import ROW
 from ltcar_env.control.tracker import Tracker
 from ltcar_env.core.checks import Array

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.expression import Scalar, clip
-from ltcar_env.compiler.kernel import Row, serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.horizon import Horizon
 from ltcar_env.control.lqr import LQRTracker

@@ -6,8 +6,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array

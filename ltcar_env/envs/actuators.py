@@ -1,10 +1,12 @@
 """From an action to the next state: the driver's controls, the delay, the car's limits, and the model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from ltcar_env.compiler.expression import Scalar, clip, floor, maximum, minimum, repeat, sqrt, where
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel, simd_kernel
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.expression import Scalar, clip, floor, maximum, minimum, sqrt, where
+from ltcar_env.compiler.flow import branch, repeat
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.envs.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT
 from ltcar_env.model.dynamics import GRAVITY, STEER, VX, Car
 from ltcar_env.model.integrator import substep
@@ -50,13 +52,6 @@ def _controls(car: Any, assisted: Scalar, speed: Scalar, wheel: Scalar, pedal: S
     ]
 
 
-def _only_if(
-    flag: Scalar, change: Callable[[list[Scalar]], list[Scalar]], values: list[Scalar]
-) -> list[Scalar]:
-    """A real branch, for a setting of 0 or 1 that all slots share."""
-    return repeat(flag, lambda _, given: change(given), values)
-
-
 def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
@@ -86,8 +81,8 @@ def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, 
         ]
 
     queued(0.0).write(command)
-    arrived = _only_if(minimum(setting.queue_depth, 1.0), delayed, command)
-    steer, *slips = _only_if(setting.enforce_limits, limited, arrived)
+    arrived = branch(setting.queue_depth, delayed(command), command)
+    steer, *slips = branch(setting.enforce_limits, limited(arrived), arrived)
     reach = car.steer_rate * setting.dt
     steer = clip(steer, slot.inputs[STEER] - reach, slot.inputs[STEER] + reach)
     # Every lane must take the same number of turns, so every car gets a finite power.

@@ -1,7 +1,8 @@
 """The compiled stages of Drift. A course is a row of `targets`."""
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, atan, maximum, sqrt, where
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs import layout, rules
 from ltcar_env.envs.chance import uniform

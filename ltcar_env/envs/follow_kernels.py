@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
-from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, minimum, repeat, sin, where
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, minimum, sin, where
+from ltcar_env.compiler.flow import repeat
+from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs import layout, rules
 from ltcar_env.envs.actuators import steer_range

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ltcar_env.compiler.expression import Scalar, repeat
-from ltcar_env.compiler.kernel import Row, Table
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.flow import branch
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.dynamics import CAR_SIZE
 from ltcar_env.model.limits import Limits
@@ -48,7 +49,7 @@ class Columns(Record):
 
     def look_up(self, table: Table, row: Scalar, varied: Scalar) -> Any:
         """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first."""
-        return self.unpack(repeat(varied, lambda *_: table[row][: self.size], table[0][: self.size]))
+        return self.unpack(branch(varied, table[row][: self.size], table[0][: self.size]))
 
     def write(self, row: Row, **parts: Any) -> None:
         for name, value in parts.items():

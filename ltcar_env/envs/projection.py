@@ -6,8 +6,9 @@ the rest go to the track's own search.
 
 import math
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, sin, where
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.layout import AT, COURSE, OF_COURSE, SETTINGS, SLOT
 from ltcar_env.envs.stage import stage

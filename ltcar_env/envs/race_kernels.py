@@ -2,9 +2,10 @@
 
 import math
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
 from ltcar_env.compiler.jit import jit
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs import layout, lookahead, rays, rules
 from ltcar_env.envs.actuators import steer_range

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.expression import Condition, Scalar, clip, maximum, minimum, where
-from ltcar_env.compiler.kernel import Row
 from ltcar_env.envs.layout import FINISHED, GOING, SLOT, TIME_LIMIT
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW, Car
 from ltcar_env.model.limits import Limits

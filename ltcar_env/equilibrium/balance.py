@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import Matrix, jacobian
 from ltcar_env.compiler.expression import Scalar, cos, minimum, sin, sqrt
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel, simd_kernel
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import shared_slip

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, sin, where
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import CAR_SIZE, Car, acceleration
 from ltcar_env.model.limits import Limits, limits_of

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from ltcar_env.compiler.expression import Scalar, repeat, rounded
+from ltcar_env.compiler.expression import Scalar, rounded
+from ltcar_env.compiler.flow import repeat
 from ltcar_env.model.dynamics import Car, derivative
 
 

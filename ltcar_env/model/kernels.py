@@ -1,8 +1,9 @@
 """The model compiled for arrays of states. `car` is a packed `Car`; `grid` is the substeps' length and count."""
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import hessian, jacobian
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import Row, Table, serial_kernel, simd_kernel
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.model import dynamics, integrator
 from ltcar_env.model.dynamics import CAR_SIZE, VX, Car
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ltcar_env.compiler.derivatives import jacobian
-from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, repeat, rounded, sqrt, where
+from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, rounded, sqrt, where
+from ltcar_env.compiler.flow import repeat
 from ltcar_env.model.dynamics import GRAVITY, Car, contact
 from ltcar_env.model.vehicle import Vehicle
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import Row, Table, simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError

@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.derivatives import Matrix, gradient_and_hessian, hessian, jacobian
-from ltcar_env.compiler.expression import Expression, Scalar, detached, minimum, repeat, symbols
-from ltcar_env.compiler.kernel import Row
+from ltcar_env.compiler.expression import Expression, Scalar, detached, minimum, symbols
+from ltcar_env.compiler.flow import repeat
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.formulation import Formulation, Vector
 

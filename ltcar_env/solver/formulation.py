@@ -11,7 +11,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from ltcar_env.compiler.expression import Scalar, repeat
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.flow import repeat
 
 Vector = Sequence[Scalar]
 

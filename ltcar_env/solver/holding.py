@@ -7,7 +7,8 @@ as power does down a straight, that is always some stage, and the iteration jams
 import numpy as np
 
 from ltcar_env.compiler.derivatives import jacobian
-from ltcar_env.compiler.expression import Scalar, clip, repeat, where
+from ltcar_env.compiler.expression import Scalar, clip, where
+from ltcar_env.compiler.flow import repeat
 from ltcar_env.solver.formulation import Formulation, Vector
 
 _KEPT = 0.1  # The least share of a slack that a step leaves.

@@ -15,9 +15,11 @@ Tables have a row for each stage, and one more where a pass writes or reads the 
 
 import numpy as np
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import Matrix
-from ltcar_env.compiler.expression import Condition, Scalar, repeat, where
-from ltcar_env.compiler.kernel import Equation, Kernel, Row, Table, reverse_kernel, serial_kernel, simd_kernel
+from ltcar_env.compiler.expression import Condition, Scalar, where
+from ltcar_env.compiler.flow import repeat
+from ltcar_env.compiler.kernel import Equation, Kernel, reverse_kernel, serial_kernel, simd_kernel
 from ltcar_env.solver import riccati
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.expansion import curvature_terms, layout, linear_terms, symmetric, upper

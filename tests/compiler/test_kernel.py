@@ -5,7 +5,8 @@ import pytest
 
 from ltcar_env.compiler import jit
 from ltcar_env.compiler.derivatives import hessian, jacobian
-from ltcar_env.compiler.expression import atan, cos, log, maximum, repeat, sin, sqrt, symbols
+from ltcar_env.compiler.expression import atan, cos, log, maximum, sin, sqrt, symbols
+from ltcar_env.compiler.flow import repeat
 from ltcar_env.compiler.kernel import reverse_kernel, serial_kernel, simd_kernel
 
 
