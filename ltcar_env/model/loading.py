@@ -1,22 +1,25 @@
 """Vehicles from presets, tables of parameters, and TOML or JSON files."""
 
+import dataclasses
 import json
 import os
 import reprlib
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ltcar_env.core import checks, documents, files
+from ltcar_env.core import checks, documents, files, words
 from ltcar_env.core.errors import InputError
-from ltcar_env.model.parameters import checked_arguments
+from ltcar_env.model.parameters import Tire, checked_arguments
 from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.vehicle import Vehicle
 
 VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1_000_000
+_KEYS = ("version", "base", *(field.name for field in dataclasses.fields(Vehicle)))
+_TIRE_KEYS = tuple(field.name for field in dataclasses.fields(Tire))
 
 
 def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
@@ -36,22 +39,36 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
     if not path.suffix and len(path.parts) < 2 and not os.path.lexists(path):
         return preset(str(source))
     content = files.read_bytes(path, MAX_FILE_BYTES)
-    name = "".join(filter(str.isprintable, path.stem))[:200]
+    name = "".join(filter(str.isprintable, words.plain_spaces(path.stem)))[:200]
     with documents.blaming(path):
-        return vehicle_from_dict({"name": name, **_parse(files.decode(content))})
+        parameters = _parse(words.plain_spaces(files.decode(content)))
+        return vehicle_from_dict({"name": name} | _with_known_keys(parameters, _KEYS))
 
 
 def preset(name: str) -> Vehicle:
     """A built-in car. The name is never opened as a path."""
-    return PRESETS[checks.choice("vehicle", name, PRESETS)]
+    return PRESETS[checks.choice("vehicle", words.respelled(name, PRESETS), PRESETS)]
 
 
 def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
-    values = {str(key): value for key, value in parameters.items()}
+    values = _with_known_keys(parameters, _KEYS)
     documents.check_version("vehicle", values.pop("version", FORMAT_VERSION), FORMAT_VERSION)
     if "base" in values:
         return preset(values.pop("base")).replace(**{"name": "custom", **values})
     return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
+
+
+def _with_known_keys(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """The table with its keys, and those of its tires, in the manual's spelling."""
+    values: dict[str, Any] = {}
+    for given, value in table.items():
+        first, dot, coefficient = str(given).partition(".")
+        key = words.respelled(first, known) + dot + words.respelled(coefficient, _TIRE_KEYS)
+        if key in values:
+            raise InputError(f"{key!r} is given twice, in two spellings")
+        is_tire = key.endswith("_tire") and known is _KEYS and isinstance(value, Mapping)
+        values[key] = _with_known_keys(value, _TIRE_KEYS) if is_tire else value
+    return values
 
 
 def _parse(text: str) -> dict[str, Any]:

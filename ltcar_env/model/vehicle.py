@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.kernel import Kernel
-from ltcar_env.core import checks
+from ltcar_env.core import checks, words
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model import kernels
@@ -71,13 +71,16 @@ class Vehicle:
 
     def __post_init__(self) -> None:
         validate_quantities(self)
+        if isinstance(self.name, str):
+            object.__setattr__(self, "name", words.plain_spaces(self.name))
         if not isinstance(self.name, str) or len(self.name) > 200 or not self.name.isprintable():
             raise InputError(
                 f"name must be one line of at most 200 characters, not {reprlib.repr(self.name)}"
             )
         object.__setattr__(self, "load_transfer", checks.flag("load_transfer", self.load_transfer))
-        checks.choice("tire_model", self.tire_model, TIRE_MODELS)
-        checks.choice("drive", self.drive, DRIVES)
+        for name, known in (("tire_model", TIRE_MODELS), ("drive", DRIVES)):
+            word = words.respelled(getattr(self, name), known)
+            object.__setattr__(self, name, checks.choice(name, word, known))
         for axle in _AXLES:
             if not isinstance(tire := getattr(self, axle), Tire):
                 arguments = checked_arguments(Tire, axle, tire)

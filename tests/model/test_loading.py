@@ -47,6 +47,10 @@ def test_a_base_is_changed_only_where_the_file_says(tmp_path):
         ("mass = 1000", "lacks a, b"),
         ("version = 2", "upgrade"),
         ('{"base": "gt", "a": 1, "a": 2}', "twice"),
+        ('base = "gt"\nmass = 1000\nMass = 1200', "'mass' is given twice"),
+        ('base = "gt"\n[rear_tire]\nd_y = 1\nD_y = 2', "'d_y' is given twice"),
+        ('base = "GTX"', "unknown vehicle 'GTX'"),
+        ('base = "gt"\nname = "two\\nlines"', "one line"),
         ("mass: 1000", "not valid TOML"),
     ],
 )
@@ -54,3 +58,30 @@ def test_a_broken_file_names_its_cause(tmp_path, text, cause):
     (file := tmp_path / "car.toml").write_text(text)
     with pytest.raises(lt.InputError, match=cause):
         lt.load_vehicle(file)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'base = "Formula-Student"\nname = "my car"\ndrive = "ALL"\ntire_model = "Linear"\nrear_tire.d_y = 1.4',
+        'Base = " formula student\u00a0"\nNAME = "my\u00a0car"\nDrive = "all "\n"Tire Model" = "linear\u200b"\n'
+        "[Rear-Tire]\nD_y\u00a0=\u202f1.4",
+        'base = "formula\u2011student"\nname = "\u200emy\\u2009car"\ndrive = "all"\ntire_model = "linear"\n'
+        "\u3000rear_tire.d_y = 1.4",
+        '\u00a0{"BASE": "FORMULA_STUDENT", "Name ": "my\\u00a0car", "drive": "\\tAll", "tire-model": "LINEAR",'
+        '\u00a0"Rear_Tire.D_Y": 1.4, "Version": 1}',
+    ],
+    ids=range(4),
+)
+def test_case_and_odd_spaces_do_not_matter(tmp_path, text):
+    (file := tmp_path / "car.txt").write_text(text, encoding="utf-8")
+    assert lt.load_vehicle(file) == lt.load_vehicle("formula-student").replace(
+        name="my car", drive="all", tire_model="linear", rear_tire={"d_y": 1.4}
+    )
+
+
+def test_a_whole_car_in_capitals_and_a_presets_name(tmp_path):
+    (file := tmp_path / "car.toml").write_text(SAMPLE.read_text().upper())
+    assert lt.load_vehicle(file) == lt.load_vehicle(SAMPLE).replace(name="HATCHBACK")
+    assert lt.load_vehicle("GT") == lt.load_vehicle("gt")
+    assert lt.load_vehicle("gt").replace(drive="Front").drive == "front"
