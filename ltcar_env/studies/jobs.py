@@ -117,6 +117,21 @@ class Runner:
             return None
 
     def _computed(self, jobs: list[Job]) -> Iterator[tuple[Job, bytes | None]]:
+        suspects = []
+        for job, answer in self._attempted(jobs):
+            if answer is None:
+                suspects.append(job)
+            else:
+                yield job, answer
+        # A death may be another job's doing: Dask blames all that were assigned to the worker, and a local
+        # process may die of what an earlier job left in it. So only a job that dies alone is blamed.
+        for job in suspects:
+            assert self._pool is not None
+            self._pool.clear()
+            yield from self._attempted([job])
+
+    def _attempted(self, jobs: list[Job]) -> Iterator[tuple[Job, bytes | None]]:
+        """Each job as it ends, with None if its process died."""
         waiting = jobs[::-1]
         running: dict[Future[bytes], Job] = {}
         while waiting or running:

@@ -22,12 +22,15 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 class Pool(Protocol):
     deaths: tuple[type[BaseException], ...]
-    """What a future raises if its job ended the process that ran it."""
+    """What a future raises if the process that had its job ended."""
 
     def capacity(self) -> int:
         """How many jobs to have under way."""
 
     def submit(self, call: Call) -> Future[bytes]: ...
+
+    def clear(self) -> None:
+        """Between jobs: keep what the earlier ones left behind from the next."""
 
     def close(self) -> None: ...
 
@@ -42,6 +45,9 @@ class ThisProcess:
         future: Future[bytes] = Future()
         future.set_result(call())
         return future
+
+    def clear(self) -> None:
+        pass
 
     def close(self) -> None:
         pass
@@ -64,16 +70,23 @@ class LocalProcesses:
         import loky
 
         executor = next((each for each, future in self._latest.items() if future.done()), None)
-        if executor is not None and self._latest.pop(executor).exception() is not None:
+        if executor is not None:
+            if self._latest.pop(executor).exception() is None:
+                with contextlib.suppress(*self.deaths):  # Its process may have died while it was idle.
+                    self._latest[executor] = executor.submit(call)
+                    return self._latest[executor]
             executor.shutdown(kill_workers=True)
-            executor = None
-        if executor is None:
-            threads = {name: os.environ.get(name, "1") for name in _ONE_THREAD}
-            executor = loky.ProcessPoolExecutor(
-                1, timeout=_IDLE_SECONDS, env=threads, initializer=_prepare_worker
-            )
+        threads = {name: os.environ.get(name, "1") for name in _ONE_THREAD}
+        executor = loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, env=threads, initializer=_prepare_worker
+        )
         self._latest[executor] = executor.submit(call)
         return self._latest[executor]
+
+    def clear(self) -> None:
+        for executor in self._latest:
+            executor.shutdown(kill_workers=True)
+        self._latest.clear()
 
     def close(self) -> None:
         for executor, future in self._latest.items():
@@ -135,6 +148,9 @@ class Cluster:
     def submit(self, call: Call) -> Future[bytes]:
         with self._connection():
             return self._executor.submit(call)
+
+    def clear(self) -> None:
+        """The workers are not ours to restart. Dask itself tries a job on several before it gives up."""
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

@@ -1,7 +1,9 @@
+import functools
 import os
 import signal
 import time
 
+import psutil
 import pytest
 
 from ltcar_env.core.errors import InputError
@@ -89,3 +91,38 @@ def test_a_job_that_a_worker_cannot_load_says_what_is_missing():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         Runner(**options)
+
+
+def test_a_job_is_not_blamed_for_what_an_earlier_one_left_in_its_process():
+    def poison():
+        os.environ["POISONED"] = "1"
+        return "poisoner"
+
+    work = [Job(key_of(n), poison) for n in range(2)]
+    work += [Job(key_of(n), lambda: os._exit(1) if "POISONED" in os.environ else poison()) for n in (2, 3)]
+    assert run(work, workers=2) == ["poisoner"] * 4
+
+
+def test_a_process_that_dies_between_jobs_is_replaced(wait_until):
+    with Runner(workers=2) as runner:
+        (first,) = runner.run("first", [Job("first", os.getpid)])
+        os.kill(first, signal.SIGKILL)
+        wait_until(lambda: not psutil.pid_exists(first))
+        (second,) = runner.run("second", [Job("second", os.getpid)])
+    assert second not in (None, first)
+
+
+def test_on_a_cluster_only_the_job_that_kills_its_worker_is_blamed():
+    distributed = pytest.importorskip("distributed")
+    import dask
+
+    # The first death is final, so the job that waits on the same worker is always blamed with the culprit.
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+    ):
+        work = [Job(key_of(n), functools.partial(int, n + 1)) for n in range(4)]
+        work[0] = Job(key_of("fatal"), lambda: time.sleep(0.5) or os._exit(1))
+        assert run(work, workers=None, scheduler=cluster.scheduler_address) == [None, 2, 3, 4]
