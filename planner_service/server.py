@@ -14,6 +14,7 @@ from contextlib import contextmanager
 import uvicorn
 
 from ltcar_env import InputError
+from ltcar_env.compiler.jit import require_compiler
 from planner_service.app import create_app
 from planner_service.jobs import logger
 from planner_service.monitoring import request_log
@@ -27,6 +28,7 @@ _PATIENT_SECONDS = 3600.0
 
 def serve(host: str, port: int, settings: Settings, *, quiet: bool = False) -> None:
     """Serve until SIGINT or SIGTERM, then finish the requests in hand."""
+    require_compiler()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logger.setLevel(logging.INFO)
     request_log.disabled = quiet
@@ -51,6 +53,7 @@ def serve(host: str, port: int, settings: Settings, *, quiet: bool = False) -> N
 @contextmanager
 def running(settings: Settings | None = None) -> Iterator[str]:
     """The service on a free loopback port, in a thread of this process. Yields its URL."""
+    require_compiler()
     settings = settings or Settings(in_process=True, deadline=_PATIENT_SECONDS)
     with _listen("127.0.0.1", 0) as listener:
         server = _server(settings, 1.0)

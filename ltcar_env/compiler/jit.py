@@ -2,26 +2,33 @@
 
 numba's own cache notices edits to a kernel's file only, and raises where nothing is writable. Here each
 kernel is cached in a folder named after the source of its module and of all that the module imports.
+numba also trusts its files, so here each ends with a digest, and one that is damaged is compiled again.
 """
 
+import contextlib
 import functools
 import hashlib
+import io
 import os
 import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import IndexDataCacheFile
+
+from ltcar_env.core.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^\s*from (ltcar_env[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CONFIG_LOCK = threading.Lock()
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def jit(function: Function) -> Function:
@@ -31,6 +38,9 @@ def jit(function: Function) -> Function:
 
 def compile_cached(function: Function, module: str, **options: Any) -> Function:
     """As `jit`, for a function whose code depends on the source of `module`."""
+    if numba.config.DISABLE_JIT:
+        # The refusal waits for a call, so that the package still imports.
+        return cast(Function, functools.wraps(function)(lambda *_, **__: require_compiler()))
     root = cache_root()
     decorate = numba.njit(nogil=True, error_model="numpy", fastmath=False, cache=root is not None, **options)
     if root is None:
@@ -40,9 +50,50 @@ def compile_cached(function: Function, module: str, **options: Any) -> Function:
         previous = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _fingerprint(module))
         try:
-            return decorate(function)
+            kernel = decorate(function)
         finally:
             numba.config.CACHE_DIR = previous
+    # numba has no setting for how its files are read and written.
+    kernel._cache._cache_file.__class__ = _CheckedFiles
+    return kernel
+
+
+def require_compiler() -> None:
+    """Kernels are generated as machine code, so there is no Python for numba to fall back on."""
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but ltcar's kernels run only when compiled; "
+            "unset it, or set it to 0, and start again"
+        )
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A kernel's index and data files. Damaged machine code may load and then crash, hence the digest."""
+
+    def save(self, key: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk only costs the next process its time.
+            super().save(key, data)
+
+    def _load_index(self) -> dict[Any, str]:
+        return super()._load_index() if _is_intact(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+
+    @contextlib.contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[BinaryIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(filepath) as file:
+            # Unpickling stops before the digest.
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+
+
+def _is_intact(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-_DIGEST_BYTES]).digest() == content[-_DIGEST_BYTES:]
 
 
 @functools.cache

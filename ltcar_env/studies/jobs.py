@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Self
 
 import orjson
 
+from ltcar_env.compiler.jit import require_compiler
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.studies import pools
@@ -173,6 +174,7 @@ def _unsealed(content: bytes) -> Any:
 def _answer(call: Callable[[], Any], source_digest: str) -> bytes:
     if source_digest != _source_digest():
         raise InputError("a worker has another version of ltcar; install the same one on every machine")
+    require_compiler()  # Or each job would be refused for it, and kept so.
     # What a user's controller prints must not end up in the JSON on standard output.
     with contextlib.redirect_stdout(sys.stderr):
         return orjson.dumps(call(), option=orjson.OPT_SERIALIZE_NUMPY)
