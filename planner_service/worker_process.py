@@ -4,6 +4,7 @@ It sends None once it is warm, then a Reply for each Job. Receiving None abandon
 """
 
 import gc
+import importlib
 import logging
 import os
 import pickle
@@ -12,6 +13,7 @@ import signal
 import struct
 import sys
 import threading
+from pathlib import Path
 from typing import BinaryIO
 
 from planner_service.jobs import Job, Reply, perform, warm_up
@@ -47,6 +49,11 @@ def main(only_quick: bool) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     jobs: queue.SimpleQueue[tuple[Job, threading.Event]] = queue.SimpleQueue()
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    # On Windows, a library that looks at standard input as it loads waits for any read of it to end, and
+    # the Fortran runtime of SciPy's LAPACK does so. It is loaded before the read, and later ones find no pipe.
+    importlib.import_module("scipy.linalg")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
     threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
     warm_up(only_quick)
     # The compiler leaves so many objects that a full collection would stall a request.

@@ -1,6 +1,8 @@
 """The pool with workers that misbehave, and a job that is abandoned."""
 
 import asyncio
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -56,3 +58,20 @@ def test_jobs_run_side_by_side_and_none_waits_for_ever():
 def test_an_abandoned_solve_stops():
     (abandoned := threading.Event()).set()
     assert perform(Job("/v1/plan", b'{"track": "chicane"}', {}, 60), abandoned).status == CALLER_LEFT
+
+
+def test_a_worker_loads_lapack_and_frees_standard_input_before_it_reads():
+    """The other order hangs on Windows."""
+    program = """
+import os, stat, sys, threading
+from planner_service import worker_process
+
+def report(thread):
+    print("scipy.linalg" in sys.modules, stat.S_ISFIFO(os.fstat(0).st_mode), file=sys.stderr, flush=True)
+    os._exit(0)
+
+threading.Thread.start = report
+worker_process.main(only_quick=True)
+"""
+    result = subprocess.run([sys.executable, "-c", program], input="", capture_output=True, text=True)
+    assert result.stderr.split() == ["True", "False"]
