@@ -12,7 +12,8 @@ from ltcar_env import InputError
 MEANINGS = {
     401: "The API key is missing or wrong.",
     408: "The body did not arrive in time.",
-    413: "The body is over the size limit.",
+    413: "The body is over the size limit, as it was sent or once it is decompressed.",
+    415: "The body's `Content-Encoding` is neither gzip nor deflate.",
     422: "A field is unknown, malformed or past a limit.",
     503: "The queue is full. Try again after the seconds in `Retry-After`.",
     504: "The work could not be finished within the service's deadline.",

@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from fastapi import Request, Response
 from starlette.requests import ClientDisconnect
 
+from planner_service.decompression import coding_of, decompressed
 from planner_service.errors import Refusal
 from planner_service.jobs import CALLER_LEFT, Job, Reply
 from planner_service.monitoring import Metrics
@@ -55,37 +56,48 @@ class Gateway:
 
     @asynccontextmanager
     async def _body(self, request: Request) -> AsyncIterator[bytes]:
-        """The body, counted as it arrives: a chunked one states no length. All bodies share one budget."""
+        """The body, counted as it arrives and as it swells, since neither is stated. All share one budget."""
         too_large = partial(
             Refusal, 413, f"the body is over the limit of {MAX_BODY_BYTES / 1e6:g} MB", "body"
         )
         if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
             raise too_large()
-        if request.headers.get("content-encoding", "identity").lower() != "identity":
-            raise Refusal(422, "the body is compressed; send it as it is", "body")
-        chunks, size = [], 0
+        coding, held = coding_of(",".join(request.headers.getlist("content-encoding"))), 0
+
+        async def gathered(source: AsyncIterator[bytes]) -> bytes:
+            nonlocal held
+            chunks, size = [], 0
+            async for chunk in source:
+                chunks.append(chunk)
+                size += len(chunk)
+                held += len(chunk)
+                self._bytes_free -= len(chunk)
+                if size > MAX_BODY_BYTES:
+                    raise too_large()
+                if self._bytes_free < 0 and size > _QUICK_BYTES:
+                    raise Refusal(503, "the service is busy; try again in 2 s", headers={"Retry-After": "2"})
+            return b"".join(chunks)
+
         try:
             try:
                 async with asyncio.timeout(UPLOAD_SECONDS):
-                    async for chunk in request.stream():
-                        chunks.append(chunk)
-                        size += len(chunk)
-                        self._bytes_free -= len(chunk)
-                        if size > MAX_BODY_BYTES:
-                            raise too_large()
-                        if self._bytes_free < 0 and size > _QUICK_BYTES:
-                            raise Refusal(
-                                503, "the service is busy; try again in 2 s", headers={"Retry-After": "2"}
-                            )
+                    body = await gathered(request.stream())
             except TimeoutError:
                 raise Refusal(408, f"the body did not arrive within {UPLOAD_SECONDS:g} s", "body") from None
             except ClientDisconnect:
                 raise Refusal(CALLER_LEFT, "the caller left") from None
-            body = b"".join(chunks)
-            chunks.clear()
+            if coding and body:
+                body = await gathered(_taking_turns(decompressed(body, coding)))
             yield body
         finally:
-            self._bytes_free += size
+            self._bytes_free += held
+
+
+async def _taking_turns(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
+    """Other requests are served between the pieces."""
+    for piece in pieces:
+        yield piece
+        await asyncio.sleep(0)
 
 
 async def _while_the_caller_waits(request: Request, work: asyncio.Future[Reply]) -> Reply:

@@ -33,7 +33,9 @@ def with_operations(document: dict[str, Any], operations: Iterable[Operation], k
     components = {"schemas": document["components"]["schemas"] | schemas["$defs"]}
     if keyed:
         components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-    return document | {"paths": paths | document["paths"], "components": components}
+    # Relative to this document, so that it holds behind a proxy's prefix.
+    servers = [{"url": "."}]
+    return document | {"servers": servers, "paths": paths | document["paths"], "components": components}
 
 
 def _described(operation: Operation, keyed: bool) -> dict[str, Any]:

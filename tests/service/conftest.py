@@ -2,8 +2,10 @@ import os
 import re
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import pytest
@@ -76,3 +78,32 @@ def service(serving):
 @pytest.fixture
 def http(service):
     return service.http
+
+
+@pytest.fixture(scope="session")
+def prefixed(service):
+    """The service's address behind a proxy that takes a prefix off each path, and knows no other paths."""
+    prefix = "/tools/planner/"
+
+    class Proxy(BaseHTTPRequestHandler):
+        def forward(self):
+            if not self.path.startswith(prefix):
+                self.send_error(404)
+                return
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            headers = {"Host": self.headers["Host"], "Accept-Encoding": "identity"}
+            answer = service.http.request(
+                self.command, self.path[len(prefix) - 1 :], content=body, headers=headers
+            )
+            self.send_response_only(answer.status_code)
+            for header in answer.headers.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(answer.content)
+
+        do_GET = do_POST = forward
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{proxy.server_port}{prefix}"
+        proxy.shutdown()

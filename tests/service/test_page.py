@@ -153,8 +153,14 @@ def test_the_page_asks_for_the_key(blank):
         expect(blank.locator("#track-name")).to_contain_text("grand-prix")
 
 
-def test_docs_work_offline(blank, service):
-    blank.goto(f"{service.url}/docs")
+def test_the_page_works_behind_a_prefix(blank, prefixed):
+    blank.goto(prefixed)
+    expect(blank.locator("#status")).to_contain_text("Converged")
+
+
+@pytest.mark.parametrize("proxied", [False, True])
+def test_docs_work_offline(blank, service, prefixed, proxied):
+    blank.goto(f"{prefixed}docs" if proxied else f"{service.url}/docs")
     blank.click("text=Find every way to hold a steady turn")
     blank.click("text=Try it out")
     blank.click("button.execute")
