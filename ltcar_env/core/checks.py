@@ -45,6 +45,8 @@ def number(
 
 def integer(name: str, value: object, *, at_least: int = 0, at_most: int | None = None) -> int:
     """An int within the given bounds."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be a whole number, not {reprlib.repr(value)}")
     number(name, value, at_least=at_least, at_most=at_most)

@@ -85,6 +85,12 @@ class Batch:
             per_slot=options.per_slot,
             **task.settings,
         )
+        self.laps = int(self.settings[SET.laps])
+        if options.numeric_info and self.laps * size > _MAX_QUEUED:
+            raise InputError(
+                f"numeric_info would report {self.laps} lap times for each of {size} slots at every step; "
+                "ask for fewer laps"
+            )
         self.slots = SLOT.pack(size)
         self.queue = np.zeros((size * max(depth, 1), 3))
         self.actions: Any = np.zeros((size, 3))
@@ -168,7 +174,18 @@ class Batch:
         if values[AT.reason]:
             info["reason"] = REASONS[int(values[AT.reason])]
             info["is_success"] = bool(self.task.succeeded(report[None])[0])
+        if self.task.options.numeric_info:
+            if "lap_times" in info:
+                info["lap_times"] = self.padded(lap_times)
+            if "reason" in info:
+                info["reason"] = int(values[AT.reason])
         return info
+
+    def padded(self, lap_times: tuple[float, ...]) -> Array:
+        """A time for each lap of an episode, which is 0 until it has one."""
+        times = np.zeros(self.laps)
+        times[: len(lap_times)] = lap_times[: self.laps]
+        return times
 
     def checked_wishes(self, options: object) -> dict[str, Any]:
         """Reset's options."""

@@ -1,6 +1,7 @@
 """Rendering for the environments: what a frame needs beyond the state."""
 
-from collections import deque
+import functools
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,22 +13,36 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.batch import Batch
 from ltcar_env.envs.layout import AT, REASONS, SET, SLOT
-from ltcar_env.model.dynamics import X, Y
+from ltcar_env.envs.trails import Trails
 from ltcar_env.viz.scene import Scene
 
 if TYPE_CHECKING:
     from ltcar_env.viz.window import Window
 
 RENDER_MODES = ("rgb_array", "human")
-MAX_FRAMES = 16
-_TRAIL = 5.0  # Seconds.
+_DRAWN_AT_ONCE = 16
+Frame = NDArray[np.uint8]
+
+
+class Frames(Sequence[Frame]):
+    """The frames of many slots. Each is a megabyte, so it is drawn only when it is read."""
+
+    def __init__(self, scenes: list[Scene]) -> None:
+        self._scenes = scenes
+
+    def __len__(self) -> int:
+        return len(self._scenes)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self._scenes[index]
+        return tuple(map(_drawn, chosen)) if isinstance(index, slice) else _drawn(chosen)
 
 
 class Display:
     def __init__(self, mode: str) -> None:
         self._human = checks.choice("render_mode", mode, RENDER_MODES) == "human"
-        self._trails: list[deque[Array]] = []
-        self._prediction: Array | None = None
+        self._trails: Trails | None = None
+        self._predictions: dict[int, Array | None] = {}
         self.window: Window | None = None
 
     @classmethod
@@ -36,16 +51,10 @@ class Display:
 
     def update(self, batch: Batch, restart: bool = False) -> None:
         """Call after every change of the slots."""
-        if restart or not self._trails:
-            length = round(_TRAIL / batch.task.dt) + 1
-            self._trails = [deque(maxlen=length) for _ in range(min(batch.size, MAX_FRAMES))]
-            self._prediction = None
-        for trail, slot in zip(self._trails, batch.slots, strict=False):
-            position = slot[SLOT["state"]][[X, Y]]
-            if not slot[AT.steps]:
-                trail.clear()
-            if not trail or (trail[-1] != position).any():
-                trail.append(position)
+        if restart or self._trails is None:
+            self._trails, self._predictions = Trails(batch.size, batch.task.dt), {}
+        self._trails.extend(batch.slots)
+        self._predictions = {k: rows for k, rows in self._predictions.items() if batch.slots[k, AT.steps]}
         if self._human:
             if self.window is None:
                 from ltcar_env.viz.window import Window
@@ -54,35 +63,48 @@ class Display:
             if self.window.wants_frame(batch.task.dt):
                 self.window.show(self.frame(batch, 0))
 
-    def show_prediction(self, states: ArrayLike | None) -> None:
+    def restart_slot(self, batch: Batch, k: int) -> None:
+        """Call in place of `update` when one slot has jumped to another moment."""
+        if self._trails is not None:
+            self._trails.clear(k)
+        self._predictions.pop(k, None)
+        self.update(batch)
+
+    def show_prediction(self, states: ArrayLike | None, k: int = 0) -> None:
         rows = None if states is None else checks.array("prediction", states, (None, None))
         if rows is not None and rows.shape[1] < 2:
             raise InputError(f"a prediction's rows start with x and y, so it cannot have shape {rows.shape}")
-        self._prediction = rows
+        self._predictions[k] = rows
 
-    def render(self, batch: Batch) -> tuple[NDArray[np.uint8], ...]:
-        """A frame for each of the first slots. In a window they have been shown already."""
-        if not batch.started:
+    def render(self, batch: Batch) -> Sequence[Frame]:
+        """A frame for each slot. In a window they have been shown already."""
+        scenes = self._scenes(batch, () if self._human else range(batch.size))
+        return Frames(scenes) if len(scenes) > _DRAWN_AT_ONCE else tuple(map(_drawn, scenes))
+
+    def frame(self, batch: Batch, k: int) -> Frame:
+        return _drawn(*self._scenes(batch, [k]))
+
+    def _scenes(self, batch: Batch, slots: Iterable[int]) -> list[Scene]:
+        """Later steps do not change them."""
+        if not batch.started or self._trails is None:
             raise ResetNeeded("call reset() before render()")
-        return () if self._human else tuple(self.frame(batch, k) for k in range(len(self._trails)))
-
-    def frame(self, batch: Batch, k: int) -> NDArray[np.uint8]:
-        from ltcar_env.viz.frame import draw_frame
-
-        slot, laps = SLOT.read(batch.slots[k]), int(batch.settings[SET.laps])
-        lap = f"lap {int(slot.laps) + 1} of {laps}" if laps > 1 else ""
-        scene = Scene(
-            backdrop=batch.task.backdrop(int(slot.course)),
-            vehicle=batch.vehicle(k),
-            state=slot.state,
-            inputs=slot.inputs,
-            time=slot.time,
-            trail=np.array(self._trails[k]),
-            dt=batch.task.dt,
-            prediction=self._prediction,
-            caption=(REASONS[int(slot.reason)] or lap).replace("_", " "),
-        )
-        return draw_frame(scene)
+        scenes, backdrop, laps = [], functools.cache(batch.task.backdrop), int(batch.settings[SET.laps])
+        for k in slots:
+            slot = SLOT.read(batch.slots[k].copy())
+            lap = f"lap {int(slot.laps) + 1} of {laps}" if laps > 1 else ""
+            scene = Scene(
+                backdrop=backdrop(int(slot.course)),
+                vehicle=batch.vehicle(k),
+                state=slot.state,
+                inputs=slot.inputs,
+                time=slot.time,
+                trail=self._trails.of(k),
+                dt=batch.task.dt,
+                prediction=self._predictions.get(k),
+                caption=(REASONS[int(slot.reason)] or lap).replace("_", " "),
+            )
+            scenes.append(scene)
+        return scenes
 
     def close(self) -> None:
         if self.window is not None:
@@ -91,3 +113,9 @@ class Display:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"window": None}
+
+
+def _drawn(scene: Scene) -> Frame:
+    from ltcar_env.viz.frame import draw_frame
+
+    return draw_frame(scene)

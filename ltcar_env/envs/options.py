@@ -29,6 +29,7 @@ class Options:
     enforce_limits: bool = False
     time_limit: float | None = None
     per_slot: bool = False
+    numeric_info: bool = False
     grip: Any = 1.0
     randomize: Mapping[str, Any] | None = None
     noise: Any = 0.0
@@ -40,6 +41,7 @@ class Options:
         checks.choice("action_mode", self.action_mode, ACTION_MODES)
         self.enforce_limits = checks.flag("enforce_limits", self.enforce_limits)
         self.per_slot = checks.flag("per_slot", self.per_slot)
+        self.numeric_info = checks.flag("numeric_info", self.numeric_info)
         self.grip = number_or_range("grip", self.grip, at_least=0.01, at_most=3.0)
         self.delay = number_or_range("delay", self.delay, at_least=0.0, at_most=MAX_DELAY)
         if self.time_limit is not None:

@@ -16,7 +16,7 @@ from ltcar_env.envs import engine, snapshot
 from ltcar_env.envs.batch import Batch, Observations
 from ltcar_env.envs.chance import KEYS
 from ltcar_env.envs.display import RENDER_MODES, Display
-from ltcar_env.envs.layout import AT, FINISHED, TIME_LIMIT
+from ltcar_env.envs.layout import AT, FINISHED, REASONS, TIME_LIMIT
 from ltcar_env.envs.task import Task
 from ltcar_env.model.vehicle import Vehicle
 
@@ -27,6 +27,8 @@ Info = dict[str, Any]
 class CarEnv(gymnasium.Env[Observations, Any]):
     task_type: ClassVar[type[Task]]
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 50}  # noqa: RUF012
+    reasons = REASONS
+    """With `numeric_info`, `info["reason"]` is an index into these."""
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
         self._display = Display.for_mode(render_mode)

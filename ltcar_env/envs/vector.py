@@ -36,6 +36,8 @@ class CarVectorEnv(VectorEnv):
 
     task_type: ClassVar[type[Task]]
     metadata = {"render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    reasons = REASONS
+    """With `numeric_info`, `info["reason"]` holds indices into these."""
 
     def __init__(
         self,
@@ -71,6 +73,8 @@ class CarVectorEnv(VectorEnv):
         self._display = Display.for_mode(render_mode)
         names = ("state", "measured_state", "inputs", "time", "cost", *task.reported)
         self._reported = [(name, f"_{name}", SLOT[name]) for name in names]
+        self._numeric = task.options.numeric_info
+        self._padded_lap_times = np.zeros((self.num_envs, self._batch.laps if self._numeric else 0))
         self._lap_times = np.empty(self.num_envs, object)
         self._lap_times.fill(())
         self._set_lap_times({})
@@ -132,10 +136,8 @@ class CarVectorEnv(VectorEnv):
         if self.autoreset_mode is not AutoresetMode.SAME_STEP or not len(ended):
             return observations, *outcome, self._info(reports, everyone, events=True)
         over = reasons != GOING
-        final_info, final_observations = (
-            self._info(reports.copy(), over, events=True),
-            np.full(self.num_envs, None),
-        )
+        final_info = self._info(reports.copy(), over, events=True)
+        final_observations = np.zeros_like(observations) if self._numeric else np.full(self.num_envs, None)
         for k, row in zip(ended.tolist(), observations[ended], strict=True):
             final_observations[k] = row
         self._restart(observations, reports)
@@ -196,6 +198,8 @@ class CarVectorEnv(VectorEnv):
         self._lap_times = self._lap_times.copy()
         for k, times in changes.items():
             self._lap_times[k] = times
+            if self._numeric:
+                self._padded_lap_times[k] = self._batch.padded(times)
         self._lap_times.flags.writeable = False
 
     def _info(self, reports: Array, present: Mask, events: bool = False) -> Info:
@@ -203,17 +207,18 @@ class CarVectorEnv(VectorEnv):
         for name, mask_name, columns in self._reported:
             info[name], info[mask_name] = reports[:, columns], present
         if "laps" in info:
-            info["laps"], info["lap_times"], info["_lap_times"] = (
-                info["laps"].astype(int),
-                self._lap_times,
-                present,
-            )
+            # A copy, since a tensor shares an array's memory and cannot be read-only.
+            lap_times = self._padded_lap_times.copy() if self._numeric else self._lap_times
+            info["laps"], info["lap_times"], info["_lap_times"] = info["laps"].astype(int), lap_times, present
         if events and self._lapped and (lapped := present & (reports[:, AT.lap_time] > 0.0)).any():
             info["lap_time"], info["_lap_time"] = reports[:, AT.lap_time], lapped
         if events and len(self._ended):
             over = info["_reason"] = info["_is_success"] = reports[:, AT.reason].astype(bool)
-            info["reason"] = np.empty(len(over), object)
-            info["reason"][self._ended] = _REASONS[reports[:, AT.reason][self._ended].astype(np.intp)]
+            if self._numeric:
+                info["reason"] = reports[:, AT.reason].astype(int)
+            else:
+                info["reason"] = np.empty(len(over), object)
+                info["reason"][self._ended] = _REASONS[reports[:, AT.reason][self._ended].astype(np.intp)]
             info["is_success"] = self._batch.task.succeeded(reports)
         return info
 
@@ -232,7 +237,7 @@ class CarVectorEnv(VectorEnv):
         return observations, self._info(reports, np.ones(self.num_envs, bool), events=True)
 
     def render(self) -> Any:
-        """A frame for each of the first 16 slots."""
+        """A frame for each slot."""
         if self._display is None:
             gymnasium.logger.warn('render() needs the environment to be made with render_mode="rgb_array"')
             return None

@@ -130,9 +130,84 @@ def test_gymnasiums_episode_statistics_agree_with_the_info(make):
     assert steps[-1][-1]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
 
 
+def assert_same_numbers(numeric, usual, reasons):
+    assert numeric.keys() == usual.keys()
+    for key, value in numeric.items():
+        if key == "final_info":
+            assert_same_numbers(value, usual[key], reasons)
+            continue
+        assert isinstance(value, np.ndarray) and value.dtype.kind in "bif", key
+        if key == "reason":
+            assert [reasons[index] for index in value] == usual[key].tolist()
+        elif key == "lap_times":
+            assert [tuple(row[row > 0]) for row in value] == usual[key].tolist()
+        elif key == "final_obs":
+            assert np.array_equal(value[usual["_final_obs"]], np.stack(usual[key][usual["_final_obs"]]))
+        else:
+            assert np.array_equal(value, usual[key]), key
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_numeric_info_says_the_same_in_numbers(make, task, mode):
+    options = {"Race": {"track": "skidpad", "laps": 2}, "Follow": {"laps": 2, "start": "plan"}, "Drift": {}}[
+        task
+    ]
+    numeric, usual = (
+        make(3, numeric_info=on, autoreset_mode=mode, dt=0.06, **options) for on in (True, False)
+    )
+    policy, results = lt.load_policy(task.lower()), [(numeric.reset(seed=0), usual.reset(seed=0))]
+    for _ in range(1100):
+        action = policy(results[-1][1][0])
+        results.append((numeric.step(action), usual.step(action)))
+    for ours, theirs in results:
+        assert_same_numbers(ours[-1], theirs[-1], numeric.reasons)
+    ends = [info for (*_, last), _ in results if "reason" in (info := last.get("final_info", last))]
+    assert ends and (task == "Drift" or any(info["lap_times"].all(axis=1).any() for info in ends))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"autoreset_mode": "NextStep"}, {"autoreset_mode": "SameStep"}, {"vectorization_mode": "sync"}],
+    ids=str,
+)
+def test_numeric_info_passes_through_the_torch_wrapper(make, task, options):
+    torch = pytest.importorskip("torch")
+    env = gym.wrappers.vector.NumpyToTorch(make(3, numeric_info=True, time_limit=0.04, **options))
+    env.reset(seed=0, options={{"Race": "track", "Follow": "plan", "Drift": "target"}[task]: 0})
+    *_, info = [env.step(torch.zeros(3, 2)) for _ in range(2)][-1]
+    last = info.get("final_info", info)
+    assert all(isinstance(value, torch.Tensor) for value in last.values())
+    assert last["reason"].tolist() == [1] * 3 and last["time"].tolist() == [0.04] * 3
+
+
+def test_every_slot_has_its_frame_of_the_moment_it_was_asked_for(make):
+    cars, single = make(300, render_mode="rgb_array"), make(render_mode="rgb_array")
+    cars.reset(seed=0)
+    single.reset(seed=299)
+    for _ in range(5):
+        cars.step(np.full((300, 2), 0.2))
+        single.step([0.2, 0.2])
+    frames = cars.render()
+    cars.reset(seed=1)
+    assert len(frames) == 300 and np.array_equal(frames[-1], single.render())
+    assert np.shape(frames[:2]) == (2, 480, 640, 3)
+
+
+def test_a_video_shows_seventeen_slots(tmp_path):
+    cars = gym.make_vec("LTCar/Race-v0", 17, render_mode="rgb_array")
+    env = gym.wrappers.vector.RecordVideo(cars, str(tmp_path / "videos"))
+    env.reset(seed=0)
+    env.step(np.zeros((17, 2)))
+    assert [frame.size for frame in env.recorded_frames] == [17 * 480 * 640 * 3] * 2
+    env.close()
+    assert next(tmp_path.rglob("*.mp4")).stat().st_size > 10_000
+
+
 @pytest.mark.parametrize(
     "options",
     [
+        {"num_envs": 10**5, "laps": 1000, "numeric_info": True},
+        {"numeric_info": "yes"},
         {"num_envs": 0},
         {"num_envs": 10**9},
         {"threads": 0},
