@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ltcar_env.core import checks, documents
+from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.batch import Batch
 from ltcar_env.envs.chance import KEYS
@@ -21,45 +22,67 @@ FORMAT, VERSION = "ltcar-environment-state", 1
 LapTimes = tuple[float, ...]
 
 
-def take(batch: Batch, lap_times: Sequence[LapTimes]) -> dict[str, Any]:
+def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -> dict[str, Any]:
+    """Of the whole batch, or of one slot as if it were a batch of its own."""
     if not batch.started:
         raise ResetNeeded("call reset() before get_state()")
+    slots, queue = _rows(batch, slot)
+    if slot is not None:
+        slots = slots.copy()
+        slots[:, _own_rows(batch)] = 0
     return {
         "format": FORMAT,
         "version": VERSION,
         "task": batch.task.name,
         "dt": batch.task.dt,
-        "slots": {name: batch.slots[:, SLOT[name]].tolist() for name in SLOT.names},
-        "queue": batch.queue.tolist(),
+        "slots": {name: slots[:, SLOT[name]].tolist() for name in SLOT.names},
+        "queue": queue.tolist(),
         "lap_times": [list(times) for times in lap_times],
     }
 
 
-def restore(batch: Batch, state: object) -> list[LapTimes]:
+def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTimes]:
     """Returns each slot's lap times. A state that is refused changes nothing."""
     if not isinstance(state, Mapping) or state.get("format") != FORMAT:
         raise InputError(f"set_state takes a result of get_state, not {reprlib.repr(state)}")
     documents.check_version("state", state.get("version"), VERSION)
+    own_slots, own_queue = _rows(batch, slot)
     try:
-        slots, queue, lap_times = _checked(batch, state)
+        slots, queue, lap_times = _checked(batch, state, len(own_slots), own_queue.shape)
     except InputError as error:
         raise InputError(f"the state does not fit this environment: {error}; use the same options") from None
+    if slot is not None:
+        slots[:, _own_rows(batch)] = slot
     identity = [AT.key, AT.episode, AT.course]
-    stale = (slots[:, identity] != batch.slots[:, identity]).any(axis=1) | (not batch.started)
-    batch.slots[:], batch.queue[:], batch.started = slots, queue, True
+    stale = (slots[:, identity] != own_slots[:, identity]).any(axis=1) | (not batch.started)
+    own_slots[:], own_queue[:], batch.started = slots, queue, True
     for k in np.flatnonzero(stale).tolist() if batch.prepares else ():
-        batch.draw(k, int(slots[k, AT.episode]), int(slots[k, AT.course]))
+        batch.draw(k + (slot or 0), int(slots[k, AT.episode]), int(slots[k, AT.course]))
     return lap_times
 
 
-def _checked(batch: Batch, state: Mapping[str, Any]) -> tuple[Any, Any, list[LapTimes]]:
+def _rows(batch: Batch, slot: int | None) -> tuple[Array, Array]:
+    """Views of the slots and of their delayed commands."""
+    if slot is None:
+        return batch.slots, batch.queue
+    return batch.slots[slot : slot + 1], batch.queue.reshape(batch.size, -1, 3)[slot]
+
+
+def _own_rows(batch: Batch) -> list[int]:
+    """The columns that hold the slot's own number, as each slot has a row for what was drawn for it."""
+    return [AT.car] * bool(batch.garage.randomised) + [AT.course] * batch.task.makes_courses
+
+
+def _checked(
+    batch: Batch, state: Mapping[str, Any], size: int, queue_shape: tuple[int, ...]
+) -> tuple[Any, Any, list[LapTimes]]:
     for name, own in (("task", batch.task.name), ("dt", batch.task.dt)):
         if not isinstance(state.get(name), str | float | int) or state[name] != own:
             raise InputError(f"its {name} is {reprlib.repr(state.get(name))}, not {own}")
     fields, laps = state.get("slots"), state.get("lap_times")
-    if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != batch.size:
-        raise InputError(f"it needs slots and lap_times for {batch.size} slots")
-    slots = SLOT.pack(batch.size)
+    if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != size:
+        raise InputError(f"it needs slots and lap_times for {size} slots")
+    slots = SLOT.pack(size)
     for name in SLOT.names:
         slots[:, SLOT[name]] = checks.array(name, fields.get(name), slots[:, SLOT[name]].shape)
     if np.abs(slots).max() > 2 * KEYS:
@@ -73,5 +96,5 @@ def _checked(batch: Batch, state: Mapping[str, Any]) -> tuple[Any, Any, list[Lap
             raise InputError(f"its {name} must be a whole number from 0 to {bound - 1}")
     if not ((slots[:, AT.delay] >= 0.0) & (slots[:, AT.delay] <= batch.settings[SET.most_delay])).all():
         raise InputError("its delay is out of range")
-    queue = checks.array("queue", state.get("queue"), batch.queue.shape)
+    queue = checks.array("queue", state.get("queue"), queue_shape)
     return slots, queue, [tuple(checks.array("lap_times", times, (None,)).tolist()) for times in laps or ()]
