@@ -2,7 +2,7 @@
 
 import os
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -12,43 +12,14 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike, NDArray
 
+from ltcar_env.control.policy_layer import Layer
 from ltcar_env.core import checks, documents, files
-from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 
 FORMAT, VERSION = "ltcar-policy", 1
 MAX_FILE_BYTES = 100_000_000
 SHIPPED = ("race", "follow", "drift")
 _FOLDER = Path(__file__).with_name("policies")
-ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
-    "linear": lambda x: x,
-    "tanh": np.tanh,
-    "relu": lambda x: np.maximum(x, 0.0),
-    "elu": lambda x: np.where(x > 0.0, x, np.expm1(np.minimum(x, 0.0))),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """activation(weights @ x + biases), kept within `low` and `high` if they are given."""
-
-    weights: Array
-    biases: Array
-    activation: str = "linear"
-    low: Array | None = None
-    high: Array | None = None
-
-    def __post_init__(self) -> None:
-        weights = checks.array("weights", self.weights, (None, None))
-        object.__setattr__(self, "weights", weights)
-        checks.choice("activation", self.activation, ACTIVATIONS)
-        bounded = self.low is not None or self.high is not None
-        for name in ("biases", "low", "high") if bounded else ("biases",):
-            object.__setattr__(self, name, checks.array(name, getattr(self, name), (len(weights),)))
-
-    def __call__(self, x: Array) -> Array:
-        y = ACTIVATIONS[self.activation](x @ self.weights.T + self.biases)
-        return y if self.low is None else np.clip(y, self.low, self.high)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,10 +56,11 @@ class Policy:
 
         It takes the `MlpPolicy` of PPO, A2C, SAC, TD3 and DDPG. A model's `VecNormalize` is built in, but a
         .zip file does not hold one. Loading a .zip file runs code from it, so it must be trusted.
+        The result is compared with the model, and refused unless it gives the same actions.
         """
         from ltcar_env.control.policy_conversion import layers_of
 
-        return cls(tuple(Layer(**layer) for layer in layers_of(model)), env_id, dict(options or {}))
+        return cls(layers_of(model), env_id, dict(options or {}))
 
     def save(self, path: files.PathLike) -> None:
         """Write versioned JSON, with the single precision that networks are trained in."""
@@ -96,6 +68,7 @@ class Policy:
             {
                 name: value.astype(np.float32) if isinstance(value, np.ndarray) else value
                 for name, value in vars(layer).items()
+                if name != "parameter" or value is not None
             }
             for layer in self.layers
         ]
