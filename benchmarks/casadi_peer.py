@@ -23,29 +23,40 @@ class Forces(NamedTuple):
     acceleration: Any  # vx', vy', r'
     front_sideslip: Any
     rear_sideslip: Any
+    rear_power: Any
 
 
-def forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, steer: Any, rear_slip: Any) -> Forces:
-    """For a rear-drive car with no drag."""
+def forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, u: Any) -> Forces:
+    """`u` has no front slip for a car that has no use for one. That, and no drag, then cost nothing."""
 
     def curve(slip: Any, d: float, c: float, b: float, e: float) -> Any:
         return d * ca.sin(c * ca.atan(b * slip - e * (b * slip - ca.atan(b * slip))))
 
-    front, rear = car.front_tire, car.rear_tire
+    def friction(tire: lt.Tire, slip: Any, beta: Any) -> tuple[Any, Any]:
+        gx = ca.cos(tire.c_xb * ca.atan(tire.r_bx1 * beta / (1 + (tire.r_bx2 * slip) ** 2)))
+        gy = ca.cos(tire.c_yk * ca.atan(tire.r_by1 * slip / (1 + (tire.r_by2 * beta) ** 2)))
+        return (
+            curve(slip, tire.d_x, tire.c_x, tire.b_x, tire.e_x) * gx,
+            -curve(beta, tire.d_y, tire.c_y, tire.b_y, tire.e_y) * gy,
+        )
+
+    steer, rear_slip, front_slip, *_ = *ca.vertsplit(u), ca.SX(0)
     beta_f, beta_r = ca.atan((vy + car.wheelbase * r) / vx) - steer, ca.atan(vy / vx)
-    gx = ca.cos(rear.c_xb * ca.atan(rear.r_bx1 * beta_r / (1 + (rear.r_bx2 * rear_slip) ** 2)))
-    gy = ca.cos(rear.c_yk * ca.atan(rear.r_by1 * rear_slip / (1 + (rear.r_by2 * beta_r) ** 2)))
-    mu_rx = curve(rear_slip, rear.d_x, rear.c_x, rear.b_x, rear.e_x) * gx
-    mu_ry = -curve(beta_r, rear.d_y, rear.c_y, rear.b_y, rear.e_y) * gy
-    lateral = -curve(beta_f, front.d_y, front.c_y, front.b_y, front.e_y)
-    mu_fx, mu_fy = -lateral * ca.sin(steer), lateral * ca.cos(steer)
-    weight = car.mass * GRAVITY
+    (mu_rx, mu_ry), (along, across) = (
+        friction(car.rear_tire, rear_slip, beta_r),
+        friction(car.front_tire, front_slip, beta_f),
+    )
+    mu_fx, mu_fy = (
+        along * ca.cos(steer) - across * ca.sin(steer),
+        along * ca.sin(steer) + across * ca.cos(steer),
+    )
+    weight, centre_vy = car.mass * GRAVITY, vy + car.b * r
     n_f = (weight * (car.b - car.h * mu_rx) + car.i_xz * r**2) / (car.wheelbase + car.h * (mu_fx - mu_rx))
-    n_r = weight - n_f
+    n_r, damping = weight - n_f, car.drag * ca.sqrt(vx**2 + centre_vy**2)
     r_dot = (car.a * mu_fy * n_f - car.b * mu_ry * n_r) / car.i_zz
-    vx_dot = (mu_fx * n_f + mu_rx * n_r) / car.mass + vy * r + car.b * r**2
-    vy_dot = (mu_fy * n_f + mu_ry * n_r) / car.mass - vx * r - car.b * r_dot
-    return Forces(ca.vertcat(vx_dot, vy_dot, r_dot), beta_f, beta_r)
+    vx_dot = (mu_fx * n_f + mu_rx * n_r - damping * vx) / car.mass + centre_vy * r
+    vy_dot = (mu_fy * n_f + mu_ry * n_r - damping * centre_vy) / car.mass - vx * r - car.b * r_dot
+    return Forces(ca.vertcat(vx_dot, vy_dot, r_dot), beta_f, beta_r, mu_rx * n_r * vx)
 
 
 def runge_kutta(rate: Callable[[Any, int], Any], x: Any, h: Any) -> Any:
@@ -60,7 +71,7 @@ def time_step(car: lt.Vehicle, x: Any, u: Any, dt: float) -> Any:
     def rate(state: Any, _: int) -> Any:
         _, _, yaw, vx, vy, r = ca.vertsplit(state)
         cos, sin = ca.cos(yaw), ca.sin(yaw)
-        return ca.vertcat(vx * cos - vy * sin, vx * sin + vy * cos, r, forces(car, vx, vy, r, u[0], u[1])[0])
+        return ca.vertcat(vx * cos - vy * sin, vx * sin + vy * cos, r, forces(car, vx, vy, r, u)[0])
 
     return runge_kutta(rate, x, dt)
 

@@ -15,9 +15,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import root
 
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import POINT, imbalance, slice_at

@@ -1,17 +1,19 @@
-"""The sports car's fastest lap beside CasADi's.
+"""The fastest lap beside CasADi's, with fatrop and with IPOPT.
 
     LTCAR_TEST_TRACKS=path/to/tracks python benchmarks/lap_speed.py [Norisring Spa]
 
-The peers solve our problem in arc length: the same RK4 step, cost and limits, on nodes a time step apart, from our
-first guess. They are spared the limits that stay idle. IPOPT closes the lap with a constraint. fatrop cannot, so it
-has a run-up and a run-out as we do. Set-up is listed but not counted. Our time is all of `fastest_lap`, the
-conversion to the time grid included.
+The peers solve our problem in arc length, with the same RK4 step, cost and limits, and go from coarse to fine as we
+do: from our guess on our coarse nodes, loosely, then from their own result on nodes a time step apart. They are
+spared the limits that stay idle. IPOPT closes the lap with a constraint. fatrop cannot, so it has a run-up and a
+run-out, which are short on the fine nodes. Every solver has the best of three runs. The peers' time is that inside
+CasADi alone; ours is all of `fastest_lap`, the conversion to the time grid included.
 """
 
 import os
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -20,17 +22,26 @@ from tracking_speed import timed
 
 import ltcar_env as lt
 from ltcar_env.planning.lap_problem import DATA
-from ltcar_env.planning.lap_run import Run, along_the_line
-from ltcar_env.planning.lap_task import LapTask, rate_weights
-from ltcar_env.planning.speed_profile import SpeedLimits
+from ltcar_env.planning.lap_run import Run
+from ltcar_env.planning.lap_search import SETTINGS, LapSearch
+from ltcar_env.planning.lap_task import Circuit, LapTask, rate_weights
+from ltcar_env.planning.rules import Rules
+from ltcar_env.solver.budget import Budget
 
-OPTIONS = {"tol": 1e-5, "max_iter": 400, "mu_init": 1e-3}
-LEAD = 10.0  # Seconds.
+RUNS = 3
+LEADS = (10.0, 1.0)  # Seconds, on the coarse nodes and on the fine ones.
+# The fastest of the settings tried that bring the lap within 0.02% of ours, for the coarse nodes and the fine ones.
+COLD, WARM = {"max_iter": 400}, {"max_iter": 400, "bound_push": 1e-4, "bound_frac": 1e-4}
+OPTIONS: dict[str, list[dict[str, Any]]] = {
+    "fatrop": [COLD | {"tol": 1e-3, "mu_init": 1e-2}, WARM | {"tol": 2e-5, "mu_init": 1e-5}],
+    "ipopt": [COLD | {"tol": 1e-3, "mu_init": 1e-2}, WARM | {"tol": 2e-5, "mu_init": 1e-5}],
+}
 
 
-def peer_problem(car: lt.Vehicle, steps: int, dt: float, periodic: bool) -> tuple[Problem, ca.Function]:
-    """The state is offset, heading error, vx, vy, r and the last inputs. Also gives a stage's time."""
-    x, u, row = ca.SX.sym("x", 7), ca.SX.sym("u", 2), ca.SX.sym("row", DATA.size)
+def peer_problem(car: lt.Vehicle, steps: int, periodic: bool) -> Problem:
+    """The state is offset, heading error, vx, vy, r and the last inputs."""
+    nu = 2 if car.drive == "rear" else 3
+    x, u, row = ca.SX.sym("x", 5 + nu), ca.SX.sym("u", nu), ca.SX.sym("row", DATA.size)
     own = DATA.unpack(ca.vertsplit(row))
     n, error, vx, vy, r = ca.vertsplit(x[:5])
 
@@ -38,11 +49,11 @@ def peer_problem(car: lt.Vehicle, steps: int, dt: float, periodic: bool) -> tupl
         n, error, vx, vy, r = ca.vertsplit(state)
         curvature = own.curvatures[half_steps]
         pace = (1 - curvature * n) / (vx * ca.cos(error) - vy * ca.sin(error))
-        across, changes = vx * ca.sin(error) + vy * ca.cos(error), forces(car, vx, vy, r, u[0], u[1])[0]
+        across, changes = vx * ca.sin(error) + vy * ca.cos(error), forces(car, vx, vy, r, u).acceleration
         return ca.vertcat(across * pace, r * pace - curvature, changes * pace)
 
     seconds = (own.cell_length - own.cell_turn * n) / (vx * ca.cos(error) - vy * ca.sin(error))
-    cost = seconds + ca.dot(ca.DM(rate_weights(car)[:2]), (u - x[5:]) ** 2) / (2 * dt)
+    cost = seconds + ca.dot(ca.DM(rate_weights(car)[:nu]), (u - x[5:]) ** 2) * own.per_last_time / 2
     ahead, aside, curvature = (
         car.wheelbase * ca.cos(error),
         n + car.wheelbase * ca.sin(error),
@@ -50,44 +61,64 @@ def peer_problem(car: lt.Vehicle, steps: int, dt: float, periodic: bool) -> tupl
     )
     from_centre = ca.sqrt((1 - curvature * aside) ** 2 + (curvature * ahead) ** 2)
     front = (2 * aside - curvature * (ahead**2 + aside**2)) / (1 + from_centre)
-    _, beta_f, beta_r = forces(car, vx, vy, r, u[0], u[1])
+    _, beta_f, beta_r, power = forces(car, vx, vy, r, u)
     shares = beta_f / car.front_tire.peak_sideslip, beta_r / car.rear_tire.peak_sideslip
     slacks = [own.widths[0] - front - car.width / 2, own.widths[1] + front - car.width / 2]
-    slacks += [*(1 - share**2 for share in shares), 1 - (vx**2 + vy**2) / car.max_speed**2]
+    slacks += [1 - share**2 for share in shares]
+    slacks += [1 - power / car.max_power if car.max_power else 1 - (vx**2 + vy**2) / car.max_speed**2]
     outputs = [ca.vertcat(runge_kutta(rate, x[:5], own.length), u), cost, ca.vertcat(*slacks)]
     clock = ca.Function("seconds", [x, row], [seconds])
-    return Problem(ca.Function("stage", [x, u, row], outputs, {"cse": True}), clock, steps, periodic), clock
+    return Problem(ca.Function("stage", [x, u, row], outputs, {"cse": True}), clock, steps, periodic)
 
 
-def compare(track: lt.Track) -> None:
-    car = lt.load_vehicle("sports")
-    lap, ours = timed(partial(lt.fastest_lap, track, car), 3)
-    print(f"| {track.name} | ltcar | {lap.duration:.3f} | | | {ours:.2f} | 1 |", flush=True)
-    speed = SpeedLimits(car, track.s, track.curvature).fastest(0.6, periodic=True)
-    nodes = np.concatenate([[0.0], lap.s[1:-1], [track.length]])
-    whole, slowest = along_the_line(car, track, track.s, speed).at(nodes), int(np.argmin(lap.speed))
-    for peer in ("fatrop", "ipopt"):
-        lead = round(LEAD / lap.dt) * (peer == "fatrop")
-        laps, within = np.divmod(slowest + np.arange(-lead, len(nodes) + lead), len(nodes) - 1)
-        run = Run(nodes[within] + laps * track.length, whole.states[within], whole.inputs[within])
-        data = LapTask(car, track, 0.0, run).space.data
-        guess = np.hstack([run.states, run.inputs[:, :2], run.inputs[:, :2]])
-        lower, upper = free_rows(len(guess), [np.inf] * 7 + [car.max_steer, car.rear_tire.peak_slip])
-        upper[:, 0], lower[:, 0] = ((data[:, DATA["widths"]] - car.width / 2) * [1, -1]).T
-        lower[:, 2] = 5.0
-        if lead:
-            lower[0, :7] = upper[0, :7] = guess[0, :7]
-        problem, clock = peer_problem(car, len(guess) - 1, lap.dt, periodic=not lead)
-        solver = Solver(problem, peer, True, OPTIONS)
-        found, cost, seconds = solver(guess, data, lower, upper)
-        times = clock(found[:, :7].T, data.T).full().ravel()
-        duration = times[lead : -lead - 1 if lead else None].sum() if np.isfinite(cost) else np.nan
-        figures = f"{100 * (lap.duration / duration - 1):+.3f} | {solver.setup_seconds:.1f} | {seconds:.1f}"
-        print(f"| | {solver.label} | {duration:.3f} | {figures} | {seconds / ours:.0f} |", flush=True)
+def solve(
+    peer: str, options: dict[str, Any], car: lt.Vehicle, track: lt.Track, lap: Run, lead: int
+) -> tuple[Run, float]:
+    """The peer's lap on these nodes, with so many more before and after it, and its best time. NaN if it fails."""
+    laps, within = np.divmod(np.arange(-lead, len(lap.s) + lead), len(lap.s) - 1)
+    run, nu = (
+        Run(lap.s[within] + laps * track.length, lap.states[within], lap.inputs[within]),
+        2 + (car.drive != "rear"),
+    )
+    data = LapTask(Circuit(car, track, Rules(True, True), run.states[0] if lead else None), run).space.data
+    guess = np.hstack([run.states, np.roll(run.inputs[:, :nu], 1, axis=0), run.inputs[:, :nu]])
+    peaks = [car.max_steer, car.rear_tire.peak_slip, car.front_tire.peak_slip]
+    lower, upper = free_rows(len(guess), [np.inf] * (5 + nu) + peaks[:nu])
+    upper[:, 0], lower[:, 0] = ((data[:, DATA["widths"]] - car.width / 2) * [1, -1]).T
+    lower[:, 2], upper[:, 5 + nu + 2 :] = 5.0, 0.0
+    if lead:
+        lower[0, : 5 + nu] = upper[0, : 5 + nu] = guess[0, : 5 + nu]
+    else:
+        data[-1, DATA["cell_length"]] = data[-1, DATA["cell_turn"]] = 0.0
+    solver = Solver(peer_problem(car, len(guess) - 1, periodic=not lead), peer, True, options)
+    found, cost, seconds = solver(guess, data, lower, upper)
+    if not np.isfinite(cost):
+        return lap, np.nan
+    seconds = min(seconds, *(solver(guess, data, lower, upper)[2] for _ in range(RUNS - 1)))
+    kept = found[lead : lead + len(lap.s)]
+    return Run(lap.s, kept[:, :5], np.pad(kept[:, 5 + nu :], ((0, 0), (0, 3 - nu)))), seconds
+
+
+def compare(track: lt.Track, car: lt.Vehicle) -> None:
+    lap, ours = timed(partial(lt.fastest_lap, track, car), RUNS)
+    print(f"| {track.name}, {car.name} | ltcar | {lap.duration:.3f} | {ours:.3f} | 1 |", flush=True)
+    guess = LapSearch(Circuit(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6).runs[0]
+    for peer, (loose, close) in OPTIONS.items():
+        leads = [
+            round(lead / step) * (peer == "fatrop")
+            for lead, step in zip(LEADS, (SETTINGS.coarse_step, lap.dt), strict=True)
+        ]
+        coarse, first = solve(peer, loose, car, track, guess, leads[0])
+        fine, second = solve(peer, close, car, track, coarse.meshed(car, track, lap.dt, 10**6), leads[1])
+        figures = f"{fine.times(track)[-1]:.3f} | {first:.2f} + {second:.2f} | {(first + second) / ours:.1f}"
+        print(f"| | {peer} | {figures if np.isfinite(first + second) else 'fails | |'} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| circuit | solver | lap, s | ours is slower by, % | set-up, s | solve, s | over ours |")
-    print("| --- " * 7 + "|")
+    print("| circuit and car | solver | lap, s | solved in, s | over ours |\n" + "| --- " * 5 + "|")
     for name in sys.argv[1:] or ("Norisring", "Spa"):
-        compare(lt.load_track(Path(os.environ["LTCAR_TEST_TRACKS"]) / f"tum/{name}.csv"))
+        for vehicle in ("sports", "gt"):
+            compare(
+                lt.load_track(Path(os.environ["LTCAR_TEST_TRACKS"]) / f"tum/{name}.csv"),
+                lt.load_vehicle(vehicle),
+            )

@@ -42,7 +42,7 @@ def peer_problem(given: dict[str, Any], bounded: bool) -> Problem:
     weights, dt = given["weights"], given["dt"]
     running = ca.dot(ca.DM(weights["state"] + weights["input"][:2]), (ca.vertcat(x, u) - desired) ** 2)
     car = lt.load_vehicle(given["vehicle"])
-    _, front, rear = forces(car, x[3], x[4], x[5], u[0], u[1])
+    _, front, rear, _ = forces(car, x[3], x[4], x[5], u)
     shares = ca.vertcat(front / car.front_tire.peak_sideslip, rear / car.rear_tire.peak_sideslip)
     outputs = [time_step(car, x, u, dt), dt / 2 * running, 1 - shares**2 if bounded else ca.SX(0, 1)]
     terminal = ca.dot(ca.DM(weights["terminal"]), (x - desired[:6]) ** 2) / 2

@@ -50,6 +50,6 @@ def lap(
         dt=dt,
         start=start_from(start),
         deadline=deadline,
-        progress=solver_progress(),
+        progress=solver_progress("lap time {:.3f} s"),
     )
     report(result, files, as_json)

@@ -45,8 +45,8 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None =
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def solver_progress() -> Progress:
-    """Reports about once a second, so a quick solve says nothing."""
+def solver_progress(cost: str = "cost {:.6g}") -> Progress:
+    """Reports about once a second, so a quick solve says nothing. `cost` is the format of an iteration's cost."""
     last: float | None = None
 
     def report(count: int, iteration: Iteration) -> None:
@@ -55,7 +55,7 @@ def solver_progress() -> Progress:
             last = time.monotonic()
         elif time.monotonic() - last > _QUIET_SECONDS:
             last = time.monotonic()
-            note(f"iteration {count}: cost {iteration.cost:.6g}, step {iteration.step:.2f}")
+            note(f"iteration {count}: {cost.format(iteration.cost)}, step {iteration.step:.2f}")
 
     return report
 

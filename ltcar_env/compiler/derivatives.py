@@ -6,6 +6,7 @@ needs a fraction of the arithmetic of forward or reverse mode. A loop carries it
 them, and a branch chooses between those of its sides.
 """
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,6 +31,11 @@ from ltcar_env.compiler.flow import branch, extended
 Matrix = NDArray[np.object_]
 # Operations with no slope, and those whose slopes `_through` finds.
 _STOPS = CONDITIONS | {"floor", "detached", "read", "loop", "branch"}
+
+
+def matrix(entries: Sequence[Scalar], columns: int) -> Matrix:
+    """From its entries, row by row."""
+    return np.array(entries, np.object_).reshape(-1, columns)
 
 
 def jacobian(outputs: Sequence[Scalar], unknowns: Sequence[Scalar]) -> Matrix:
@@ -92,7 +98,7 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
     oldest = min((x.serial for x in unknowns if isinstance(x, Expression)), default=0)
     for item in ancestors(outputs, lambda item: item in known or item.operation in _STOPS):
         if item.operation == "result":
-            (region,) = item.arguments
+            region: Any = item.arguments[0]
             if region.serial < oldest:
                 continue
             if region not in regions:
@@ -129,16 +135,16 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
 def _through(region: Any, unknowns: Sequence[Scalar]) -> Matrix:
     """The Jacobian of a loop's or a branch's results."""
     if region.operation == "branch":
-        sides = (jacobian(side, unknowns).flat for side in region.detail)
-        return np.array(branch(region.arguments[0], *sides), object).reshape(-1, len(unknowns))
+        sides = (jacobian(side, unknowns).ravel().tolist() for side in region.detail)
+        return matrix(branch(region.arguments[0], *sides), len(unknowns))
     _, carried, following = region.detail
     onward, direct = np.hsplit(jacobian(following, [*carried, *unknowns]), [len(carried)])
 
     def chain(_: Scalar, so_far: list[Scalar]) -> Iterable[Scalar]:
-        return (onward @ np.array(so_far, object).reshape(direct.shape) + direct).flat
+        return (onward @ matrix(so_far, len(unknowns)) + direct).ravel().tolist()
 
-    first = jacobian(region.arguments[1:], unknowns)
-    return np.array(extended(region, chain, first.flat), object).reshape(direct.shape)
+    first = jacobian(region.arguments[1:], unknowns).ravel().tolist()
+    return matrix(extended(region, chain, first), len(unknowns))
 
 
 def _result_local(slopes: Matrix, unknowns: Sequence[Scalar], second_order: bool) -> _Local:
@@ -147,7 +153,7 @@ def _result_local(slopes: Matrix, unknowns: Sequence[Scalar], second_order: bool
     )
     if second_order:
         second = jacobian(list(slopes), unknowns)
-        for i, j in zip(*np.triu_indices(len(unknowns)), strict=True):
+        for i, j in itertools.combinations_with_replacement(range(len(unknowns)), 2):
             if unknowns[i] in local.gradient and unknowns[j] in local.gradient:
                 local.add_curvature(unknowns[i], unknowns[j], second[i, j])
     return local

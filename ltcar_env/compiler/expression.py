@@ -124,7 +124,7 @@ class Expression:
 
 
 Scalar: TypeAlias = Expression | float
-Condition: TypeAlias = Expression | bool
+Condition: TypeAlias = Expression | float | bool
 _SCALARS = (Expression, float, int)
 _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expression] = weakref.WeakValueDictionary()
 

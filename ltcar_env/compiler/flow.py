@@ -53,7 +53,7 @@ def repeat(
         for turn in range(int(count)):
             values = list(body(float(turn), values))
         return values
-    return extended(Expression("loop", (as_number(count),), Loop(*symbols(1), [], [])), body, values)
+    return extended(Expression("loop", (as_number(count),), Loop(symbols(1)[0], [], [])), body, values)
 
 
 def extended(

@@ -14,10 +14,12 @@ too narrow raises, so a kernel never leaves its arrays.
 from __future__ import annotations
 
 import types
+import typing
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -56,6 +58,33 @@ def _lanes() -> int:
     if features is None:
         features = binding.get_host_cpu_features().flatten()
     return 8 if "+avx512f" in features else 4
+
+
+def address_of(kernel: Any, equation: Equation) -> int:
+    """Compile or load a kernel now, for `call`. Its equation's annotations tell the vectors from the tables."""
+    _, *kinds, _ = typing.get_type_hints(equation).values()
+    kernel(0, 0, *(np.zeros((1,) if kind is Row else (1, 1)) for kind in kinds))
+    (compiled,) = kernel.overloads.values()
+    return compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name)
+
+
+@intrinsic
+def call(_: Any, address: Any, start: Any, stop: Any, arrays: Any) -> Any:
+    """In numba code, run the kernel at an address on a tuple of its arrays.
+
+    The caller is then compiled once for all kernels of that form, and without a copy of them.
+    """
+    kinds = numba.int64, numba.int64, arrays
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
+        convention = context.call_conv
+        function = builder.inttoptr(args[0], convention.get_function_type(numba.int64, kinds).as_pointer())
+        status, row = convention.call_function(builder, function, numba.int64, kinds, args[1:])
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return row
+
+    return numba.int64(numba.int64, *kinds), generate
 
 
 def _invariants(nodes: list[Expression], written: set[int]) -> list[Expression]:

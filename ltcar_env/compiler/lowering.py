@@ -7,14 +7,14 @@ but the two nodes. An equation therefore gives the same bits in every kernel, at
 import functools
 import itertools
 from collections import ChainMap
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
 from ltcar_env.compiler import elementary
-from ltcar_env.compiler.expression import Expression, Scalar, ancestors, symbols
+from ltcar_env.compiler.expression import CONDITIONS, Expression, Scalar, ancestors, symbols
 
 DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _POLYNOMIALS = {"sine": elementary.sine, "atan": elementary.arc_tangent}
@@ -42,7 +42,7 @@ class Emitter:
         self.builder, self.lanes, self._read = builder, lanes, read
         self.type = ir.VectorType(DOUBLE, lanes) if lanes > 1 else DOUBLE
         self.values: ChainMap[Expression, Any] = ChainMap()
-        self.shared: Container[Scalar] = ()
+        self.shared: set[Scalar] = set()
         """Nodes that are the same in every lane."""
 
     def emit(self, roots: Sequence[Scalar]) -> list[Any]:
@@ -138,6 +138,7 @@ class Emitter:
         builder = self.builder
         index, carried, following = loop.detail
         count, *initial = (self.value(a) for a in loop.arguments)
+        self.shared.add(index)
         slots = [cgutils.alloca_once(builder, self.type) for _ in initial]
         for value, slot in zip(initial, slots, strict=True):
             builder.store(value, slot)
@@ -150,12 +151,17 @@ class Emitter:
             self.values = self.values.parents
         return [builder.load(slot) for slot in slots]
 
+    def _is_shared(self, item: Scalar) -> bool:
+        if not isinstance(item, Expression) or item in self.shared:
+            return True
+        return item.operation in CONDITIONS and all(map(self._is_shared, item.arguments))
+
     def _emit_branch(self, item: Expression) -> list[Any]:
         builder, (condition,) = self.builder, item.arguments
         slots = [cgutils.alloca_once_value(builder, self.value(0.0)) for _ in item.detail.if_true]
         taken = self.value(condition)
         # Where all lanes agree, as they do on a setting, no lane's value needs to be kept.
-        mixes = self.lanes > 1 and condition not in self.shared
+        mixes = self.lanes > 1 and not self._is_shared(condition)
         if self.lanes > 1 and not mixes:
             taken = self.lane(taken, 0)
 

@@ -25,7 +25,8 @@ class Memory:
         self, builder: ir.IRBuilder, trace: Trace, arrays: list[Any], lanes: int, nodes: list[Expression]
     ) -> None:
         self.builder, self.trace, self.arrays, self.lanes = builder, trace, arrays, lanes
-        self.emitter, self.rows = Emitter(builder, lanes, self.read), []
+        self.emitter = Emitter(builder, lanes, self.read)
+        self.rows: list[Any] = []
         self._read_columns = _by_block(
             {item.detail: item for item in nodes if item.operation == "read"}, lanes
         )

@@ -5,99 +5,169 @@ grip is the least-squares ratio of the force that the tires gave to the one that
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.compiler.box import Box, Packed
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import GRAVITY, VX, VY, YAW_RATE
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle
 
-CANDIDATES = 8  # Delays of 0 to 7 steps: one SIMD batch.
-_DELAY_MEMORY, _GRIP_MEMORY = 500.0, 100.0  # Steps.
-_FOLLOWING = 0.2  # The share of a new value that a running mean takes up in a step.
-_EVIDENCE = 25.0  # Twice the log of the likelihood ratio that it takes to change the delay.
-_LEAST_VARIANCE = 1e-10  # (m/s)^2
-_TELLING_FORCE = 0.3  # Over the weight. A smaller one is too much noise.
-_PRIOR_STEPS = 5.0
-_GRIP_STEP, _LEAST_GRIP, _MOST_GRIP = 0.02, 0.3, 1.3
+
+class EstimatorSettings(NamedTuple):
+    longest_delay: float = 0.14
+    """Seconds. Each whole number of steps up to this is a candidate."""
+    fewest_candidates: int = 8
+    """One SIMD batch costs no more than one candidate."""
+    most_candidates: int = 64
+    delay_memory: float = 10.0
+    """Seconds, as are the next three."""
+    grip_memory: float = 2.0
+    smoothing: float = 0.09
+    """The time constant of the running means."""
+    prior: float = 0.1
+    """The hard driving that the first belief about the grip is worth."""
+    evidence: float = 25.0
+    """Twice the log of the likelihood ratio that it takes to change the delay."""
+    least_variance: float = 1e-10
+    """In (m/s)^2."""
+    telling_force: float = 0.3
+    """Over the weight. A smaller one is too much noise."""
+    grip_step: float = 0.02
+    """The least change of the estimate that changes the model."""
+    least_grip: float = 0.3
+    most_grip: float = 1.3
+
+
+SETTINGS = EstimatorSettings()
+
+
+class _Memory(NamedTuple):
+    car: Array  # The vehicle's constants at the grip that is believed.
+    body: Array  # The longest substep, the wheelbase, b, and the drag over the mass.
+    commands: Array  # The newest first.
+    states: Array  # The last one measured, and the one in which the next command takes effect.
+    expected: Array  # For each candidate delay.
+    residuals: Array
+    errors: Array
+    forces: Array  # The running means of the measured force, and of the one expected at a grip of 1.
+    sums: Array
 
 
 class Estimator:
+    """For a controller that acts about every `period` seconds. What is not given is estimated."""
+
     def __init__(
-        self, vehicle: Vehicle, dt: float, delay: float | None, grip: float | None, inputs: Array
+        self, vehicle: Vehicle, period: float, delay: float | None, grip: float | None, inputs: Array
     ) -> None:
-        """What is not given is estimated. `inputs` are taken to be on their way at the start."""
-        self.steps = self._least_steps = round((delay or 0.0) / dt)
-        self._finds_delay, self._finds_grip = delay is None, grip is None
-        self._vehicle, self._grid = vehicle, vehicle._grid(dt)
-        self._believe(1.0 if grip is None else grip)
-        self._commands = np.tile(inputs, (CANDIDATES + self.steps, 1))  # The newest first.
-        self._expected, self._residuals = np.zeros((2, CANDIDATES, 6))
-        self._errors, self._seen, self._state = np.zeros(CANDIDATES), 0, np.zeros((1, 6))
-        self._body = np.array([dt, vehicle.b, vehicle.drag / vehicle.mass])
-        self._forces, self._sums = np.zeros((2, 2)), np.full(2, _PRIOR_STEPS * _TELLING_FORCE**2)
+        """`inputs` are taken to be on their way at the start."""
+        self.period, self._vehicle, self._seen = period, vehicle, 0
+        self.steps = self._least_steps = round((delay or 0.0) / period)
+        self._finds_grip, self.grip = grip is None, 1.0 if grip is None else grip
+        wanted = max(round(SETTINGS.longest_delay / period) + 1, SETTINGS.fewest_candidates)
+        count = 1 if delay is not None else min(wanted, SETTINGS.most_candidates)
+        self.car = vehicle._constants_on(self.grip * vehicle.friction)
+        self._memory = _Memory(
+            self.car,
+            np.array([vehicle._longest_substep, vehicle.wheelbase, vehicle.b, vehicle.drag / vehicle.mass]),
+            np.tile(inputs, (count + self.steps, 1)),
+            np.zeros((2, 6)),
+            np.zeros((count, 6)),
+            np.zeros((count, 6)),
+            np.zeros(count),
+            np.zeros((2, 2)),
+            np.full(2, SETTINGS.prior * SETTINGS.telling_force**2),
+        )
+        self._packed = Packed(self._memory)
 
-    def across(self, state: Array) -> Array:
-        """Learn from the measured state, and give the one in which the next command will take effect."""
-        if self._seen and self._finds_delay:
-            weights = self._vehicle.wheelbase, min(float(self._seen), _DELAY_MEMORY)
-            self.steps = _best_delay(
-                state, self._expected, self._residuals, self._errors, self.steps, *weights
-            )
-        if self._seen and self._finds_grip:
-            expected = self._expected[self.steps - self._least_steps]
-            found = _best_grip(
-                self._state[0], state, expected, self.grip, self._body, self._forces, self._sums
-            )
-            if abs(found - self.grip) > _GRIP_STEP:
-                self._believe(found)
-        self._state = ahead = state.reshape(1, 6)
-        for age in reversed(range(self.steps)):
-            before, ahead = ahead, np.empty((1, 6))
-            kernels.step_one(0, 1, self.car, self._grid, before, self._commands[age : age + 1], ahead)
-        return ahead[0]
-
-    def record(self, command: Array) -> None:
-        self._commands[1:] = self._commands[:-1]
-        self._commands[0] = command
+    def update(self, state: Array, command: Array, elapsed: float) -> Array:
+        """Learn from the state `elapsed` seconds after a command, and give the one in which the next will act."""
+        self.steps, found = _update(
+            self._packed.box,
+            state,
+            command,
+            elapsed,
+            self.period,
+            self._seen,
+            self._least_steps,
+            self.steps,
+            self.grip,
+        )
         self._seen += 1
-        candidates = self._commands[self._least_steps :]
-        kernels.step_many(0, CANDIDATES, self.car, self._grid, self._state, candidates, self._expected)
-
-    def _believe(self, grip: float) -> None:
-        """`car` is the vehicle's constants at that grip."""
-        self.grip, self.car = grip, self._vehicle._constants_on(grip * self._vehicle.friction)
+        if self._finds_grip and abs(found - self.grip) > SETTINGS.grip_step:
+            self.grip, self.car[:] = found, self._vehicle._constants_on(found * self._vehicle.friction)
+        return self._memory.states[1]
 
 
 @jit
-def _best_delay(
+def _update(
+    box: Box,
     state: Array,
-    expected: Array,
-    residuals: Array,
-    errors: Array,
+    command: Array,
+    elapsed: float,
+    period: float,
+    seen: int,
+    least: int,
     steps: int,
-    wheelbase: float,
-    samples: float,
-) -> int:
+    grip: float,
+) -> tuple[int, float]:
+    memory = box.content
+    commands, states, longest = memory.commands, memory.states, memory.body[0]
+    for i in range(3):
+        for age in range(len(commands) - 1, 0, -1):
+            commands[age, i] = commands[age - 1, i]
+        commands[0, i] = command[i]
+    if seen and elapsed <= MAX_SUBSTEPS * longest:
+        expected = memory.expected
+        kernels.step_many(
+            0, len(expected), memory.car, _grid(elapsed, longest), states[:1], commands[least:], expected
+        )
+        steps = least + _best_delay(memory, state, elapsed, seen, steps - least)
+        grip = _best_grip(memory, state, expected[steps - least], elapsed, grip)
+    for i in range(6):
+        states[0, i] = states[1, i] = state[i]
+    for age in range(steps - 1, -1, -1):
+        kernels.step_many(0, 1, memory.car, _grid(period, longest), states[1:], commands[age:], states[1:])
+    return steps, grip
+
+
+@jit
+def _grid(seconds: float, longest: float) -> Array:
+    count = max(math.ceil(seconds / longest - 1e-9), 1)
+    return np.array([seconds / count, float(count)])
+
+
+@jit
+def _best_delay(memory: _Memory, state: Array, elapsed: float, seen: int, believed: int) -> int:
+    errors, residuals, best = memory.errors, memory.residuals, 0
+    following, kept = (
+        1.0 - math.exp(-elapsed / SETTINGS.smoothing),
+        math.exp(-elapsed / SETTINGS.delay_memory),
+    )
     for candidate in range(len(errors)):
-        errors[candidate] *= 1.0 - 1.0 / _DELAY_MEMORY
-        for i, scale in ((VX, 1.0), (VY, 1.0), (YAW_RATE, wheelbase)):
+        errors[candidate] *= kept
+        for i, scale in ((VX, 1.0), (VY, 1.0), (YAW_RATE, memory.body[1])):
             # Less its recent mean, since a wrong mass or grip leaves a steady residual.
-            change = scale * (state[i] - expected[candidate, i]) - residuals[candidate, i]
+            change = scale * (state[i] - memory.expected[candidate, i]) - residuals[candidate, i]
             if math.isfinite(change):
                 errors[candidate] += change * change
-                residuals[candidate, i] += _FOLLOWING * change
-    best = int(np.argmin(errors))
-    variance = errors[best] / samples + _LEAST_VARIANCE
-    return best if samples >= CANDIDATES and errors[steps] - errors[best] > _EVIDENCE * variance else steps
+                residuals[candidate, i] += following * change
+        best = candidate if errors[candidate] < errors[best] else best
+    variance = errors[best] / min(seen, SETTINGS.delay_memory / elapsed) + SETTINGS.least_variance
+    return (
+        best
+        if seen >= len(errors) and errors[believed] - errors[best] > SETTINGS.evidence * variance
+        else believed
+    )
 
 
 @jit
-def _tire_force(before: Array, after: Array, body: Array) -> tuple[float, float]:
+def _tire_force(before: Array, after: Array, dt: float, body: Array) -> tuple[float, float]:
     """Forward and to the left, over the weight, from the change in the velocity of the centre of mass."""
-    dt, b, drag = body
+    _, _, b, drag = body
     left_before, left_after = before[VY] + b * before[YAW_RATE], after[VY] + b * after[YAW_RATE]
     forward, left = 0.5 * (before[VX] + after[VX]), 0.5 * (left_before + left_after)
     turning, damping = 0.5 * (before[YAW_RATE] + after[YAW_RATE]), drag * math.hypot(forward, left)
@@ -108,19 +178,19 @@ def _tire_force(before: Array, after: Array, body: Array) -> tuple[float, float]
 
 
 @jit
-def _best_grip(
-    before: Array, state: Array, expected: Array, grip: float, body: Array, forces: Array, sums: Array
-) -> float:
-    """`forces` holds the running means of the measured force, and of the one expected at a grip of 1."""
-    measured, predicted = _tire_force(before, state, body), _tire_force(before, expected, body)
+def _best_grip(memory: _Memory, state: Array, expected: Array, elapsed: float, grip: float) -> float:
+    before, forces, sums = memory.states[0], memory.forces, memory.sums
+    measured = _tire_force(before, state, elapsed, memory.body)
+    predicted = _tire_force(before, expected, elapsed, memory.body)
     if not abs(measured[0]) + abs(measured[1]) + abs(predicted[0]) + abs(predicted[1]) < 20.0:
         return grip
+    following = 1.0 - math.exp(-elapsed / SETTINGS.smoothing)
     for i in range(2):
-        forces[0, i] += _FOLLOWING * (measured[i] - forces[0, i])
-        forces[1, i] += _FOLLOWING * (predicted[i] / grip - forces[1, i])
+        forces[0, i] += following * (measured[i] - forces[0, i])
+        forces[1, i] += following * (predicted[i] / grip - forces[1, i])
     square = forces[1, 0] ** 2 + forces[1, 1] ** 2
-    if square > _TELLING_FORCE**2:
-        kept = 1.0 - 1.0 / _GRIP_MEMORY
-        sums[0] = kept * sums[0] + forces[0, 0] * forces[1, 0] + forces[0, 1] * forces[1, 1]
-        sums[1] = kept * sums[1] + square
-    return min(max(sums[0] / sums[1], _LEAST_GRIP), _MOST_GRIP)
+    if square > SETTINGS.telling_force**2:
+        kept = math.exp(-elapsed / SETTINGS.grip_memory)
+        sums[0] = kept * sums[0] + elapsed * (forces[0, 0] * forces[1, 0] + forces[0, 1] * forces[1, 1])
+        sums[1] = kept * sums[1] + elapsed * square
+    return min(max(sums[0] / sums[1], SETTINGS.least_grip), SETTINGS.most_grip)

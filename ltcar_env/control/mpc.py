@@ -12,26 +12,28 @@ from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.expression import Scalar, clip
 from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.estimator import Estimator
-from ltcar_env.control.horizon import Horizon
+from ltcar_env.control.grip_budget import GripBudget
+from ltcar_env.control.horizon import Horizon, Moment
 from ltcar_env.control.lqr import LQRTracker
-from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
+from ltcar_env.control.reference import FOLLOW_MODES, WITHOUT_GAINS, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car
 from ltcar_env.model.limits import Limits, limits_of, saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
-from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import PlanLike, load_plan
 from ltcar_env.planning.tracking_problem import LAST_STEER, TRACKING
 from ltcar_env.planning.weights import mpc_weights
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import compile_passes, minimise
+from ltcar_env.solver.newton import Goal, compile_passes, minimise
 from ltcar_env.solver.status import Status
 
 MAX_HORIZON = 10_000
 _COLD_ITERATIONS = 5
-_RESERVE = 0.06  # Of the grip.
+_SHORTEST_PERIOD, _LONGEST_NODE = 1e-4, 1.0  # Seconds.
+_PERIOD_MEMORY = 50  # Steps.
+_PERIOD_CHANGE = 0.15  # The share by which the period may drift before the MPC is set up for it again.
 _LARGEST_EXCESS = 0.01  # Of the speed, over the one that it aims at.
 _TOLERANCE = 1e-3  # Of the weights' cost over the horizon.
 
@@ -59,13 +61,13 @@ class MPC:
     Args:
         plan: the plan to follow, unless `reset` gives it later.
         horizon: the number of nodes.
-        dt: seconds from node to node; the plan's if not given.
+        dt: seconds from node to node; if not given, the plan's step, or the time between calls if that is longer.
         weights: as for `plan`.
         vehicle: the car that it believes it drives; the plan's if not given.
         iterations: the most Newton iterations in a step. It stops sooner once converged.
         deadline: seconds after which a step starts no further iteration.
         edges: keep the car between the track's edges.
-        delay: the actuator delay in seconds. If not given it is estimated, up to 7 steps.
+        delay: the actuator delay in seconds. If not given it is estimated, up to 0.14 s or 7 steps.
         grip: the road's grip, as a factor on the vehicle's. If not given it is estimated.
         follow: "position" or "time".
     """
@@ -104,18 +106,21 @@ class MPC:
     def reset(self, plan: PlanLike) -> None:
         """Start on a plan, forgetting all that went before."""
         plan = load_plan(plan)
-        vehicle = self._own_vehicle or plan.vehicle
+        self._vehicle = vehicle = self._own_vehicle or plan.vehicle
         compile_passes(TRACKING)
         self._reference, self._fallback = Reference(plan, self._follow), LQRTracker(plan, follow=self._follow)
-        weights = mpc_weights(vehicle).updated(self._weights)
-        self._horizon = Horizon(
-            self._reference, vehicle, self._nodes, self._dt or plan.dt, weights, self._edges
-        )
-        self._limits = np.array(limits_of(vehicle))
-        self._estimator = Estimator(vehicle, plan.dt, self._known_delay, self._known_grip, plan.inputs[0])
-        self._needed_grip = _grip_needed(plan) * plan.vehicle.friction / vehicle.friction
-        self._last: tuple[float, float] | None = None  # Time and steer.
-        self._solved, self._restarts, self._failures, self.statistics = False, 0, 0, None
+        self._limits, self._grip_budget = np.array(limits_of(vehicle)), GripBudget(plan, vehicle)
+        self._inputs, self._time, self._steps = plan.inputs[0].copy(), 0.0, 0
+        self._restarts, self._failures, self.statistics = 0, 0, None
+        self._set_period(plan.dt)
+
+    def _set_period(self, period: float) -> None:
+        """Prepare to be called every so many seconds. Nodes are no closer than that, unless the user says so."""
+        dt = self._dt or min(max(self._reference.plan.dt, period), _LONGEST_NODE)
+        weights = mpc_weights(self._vehicle).updated(self._weights)
+        self._horizon = Horizon(self._reference, self._vehicle, self._nodes, dt, weights, self._edges)
+        self._estimator = Estimator(self._vehicle, period, self._known_delay, self._known_grip, self._inputs)
+        self._period, self._grip, self._solved = period, math.nan, False
 
     @property
     def prediction(self) -> Array | None:
@@ -124,71 +129,79 @@ class MPC:
 
     def act(self, state: ArrayLike, time: float) -> Array:
         """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
-        began, horizon = clock.perf_counter(), self._horizon
-        if horizon is None:
+        began = clock.perf_counter()
+        if self._horizon is None:
             raise InputError("the MPC has no plan yet; call reset(plan) first")
         x, time = checks.array("state", state, (6,)), checks.number("time", time)
-        before, steer = self._last or (time, None)
-        x = self._estimator.across(x)
-        delay = self._estimator.steps * self._reference.plan.dt
-        time += delay
-        progress = self._reference.locate(x, time)
-        horizon.believe(self._estimator.car)
-        horizon.aim(progress, x, steer, self._pace(progress, x))
-        is_warm = self._solved and horizon.slide(max(time - before, 0.0))
-        self._restarts += self._solved and not is_warm
-        budget = Budget(
-            self._iterations if is_warm else max(self._iterations, _COLD_ITERATIONS), self._deadline
-        )
-        status, self._solved = Status.STALLED, is_warm or horizon.restart()
+        elapsed = self._elapsed(time)
+        horizon, estimator = self._horizon, self._estimator
+        x = estimator.update(x, self._inputs, elapsed)
+        if estimator.grip != self._grip:
+            self._grip = estimator.grip
+            horizon.set_car(estimator.car)
+        delay = estimator.steps * estimator.period
+        progress = self._reference.locate(x, time + delay)
+        moment = Moment(progress, self._speed_share(progress, x), float(self._inputs[STEER]), elapsed)
+        status, iterations, cost = self._solve(horizon, x, moment, began)
         if self._solved:
-            tolerance = _TOLERANCE * horizon.cost_scale
-            status = minimise(horizon.space, budget, tolerance, negligible=1.0, second_order=False)
-            wanted = horizon.first_inputs()
+            wanted = horizon.inputs_for(self._period)
         else:
             self._failures += 1
             wanted = self._fallback._inputs_at(progress, x)
-        inputs = np.empty(3)
-        last = np.array([0.0, 1e9] if steer is None else [steer, self._reference.plan.dt])
-        _permit(0, 1, self._estimator.car, self._limits, x, wanted, last, inputs)
-        self._estimator.record(inputs)
-        self._last = time, float(inputs[STEER])
-        cost = horizon.space.cost if self._solved else math.nan
+        _permit(0, 1, estimator.car, self._limits, x, wanted, np.array(moment[2:]), self._inputs)
         seconds = clock.perf_counter() - began
         self.statistics = Statistics(
-            status,
-            len(budget.history),
-            cost,
-            seconds,
-            delay,
-            self._estimator.grip,
-            self._restarts,
-            self._failures,
+            status, iterations, cost, seconds, delay, self._grip, self._restarts, self._failures
         )
-        return inputs
+        return self._inputs.copy()
 
-    def _pace(self, progress: float, state: Array) -> float:
-        """The share of the plan's speed that the grip allows, with a reserve once some is known to be lost."""
-        grip = self._estimator.grip
-        if grip >= 1.0 or self._follow == "time":
+    def _elapsed(self, time: float) -> float:
+        """Seconds since the last step. The caller's period is learnt from them, whatever the plan's own step."""
+        elapsed = time - self._time if time - self._time >= _SHORTEST_PERIOD else self._period
+        self._time, self._steps = time, self._steps + 1
+        if self._steps == 1:
+            return math.inf
+        # After the first few, one late call moves the period only a little.
+        counted = elapsed if self._steps == 2 else min(elapsed, 2.0 * self._period)
+        self._period += (counted - self._period) / min(self._steps - 1, _PERIOD_MEMORY)
+        if abs(self._period / self._estimator.period - 1.0) > (_PERIOD_CHANGE if self._steps > 2 else 1e-6):
+            self._set_period(round(self._period, 9))
+        return elapsed
+
+    def _solve(
+        self, horizon: Horizon, state: Array, moment: Moment, began: float
+    ) -> tuple[Status, int, float]:
+        """The status, the iterations and the cost."""
+        tolerance, is_warm = _TOLERANCE * horizon.cost_scale, self._solved
+        if is_warm:
+            is_in_time = self._deadline is None or clock.perf_counter() - began < self._deadline
+            decrement, cost = horizon.slide(state, moment, step=is_in_time and self._iterations == 1)
+            if not math.isnan(decrement):
+                return Status.CONVERGED if decrement <= tolerance else Status.ITERATION_LIMIT, 1, cost
+            is_warm = horizon.project(with_new_gains=True)
+            self._restarts += not is_warm
+        if not is_warm:
+            horizon.restart(state, moment)
+            self._solved = horizon.project(with_new_gains=False)
+            if not self._solved:
+                return Status.STALLED, 0, math.nan
+        iterations = self._iterations if is_warm else max(self._iterations, _COLD_ITERATIONS)
+        left = None if self._deadline is None else max(began + self._deadline - clock.perf_counter(), 0.0)
+        budget, goal = Budget(iterations, left), Goal(tolerance, iterations, negligible=1.0)
+        status = budget.outcome_of(lambda: minimise(horizon.space, budget, goal, second_order=False))
+        if status is Status.STALLED and len(budget.history) == iterations:
+            status = Status.ITERATION_LIMIT
+        return status, len(budget.history), horizon.space.cost
+
+    def _speed_share(self, progress: float, state: Array) -> float:
+        """The share of the plan's speed to aim at."""
+        allowed = 1.0 if self._follow == "time" else self._grip_budget.speed_share(self._grip)
+        if allowed == 1.0:
             return 1.0
-        usable = grip * (1.0 - min(1.0 - grip, _RESERVE))
-        self._reference.sample(progress, state[YAW], planned := np.empty((1, ROW["s"] + 1)))
+        self._reference.sample(progress, state[YAW], planned := np.empty((1, WITHOUT_GAINS)))
         # Asked to be much slower at once, a car at the limit of its brakes would saw at the wheel, and spin.
         reachable = (1.0 - _LARGEST_EXCESS) * state[VX] / max(planned[0, VX], 1e-9)
-        return min(max(math.sqrt(usable / self._needed_grip), reachable), 1.0)
-
-
-def _grip_needed(plan: Plan) -> float:
-    """The largest share of a tire's peak that the plan uses."""
-    car, at = plan.vehicle, plan.vehicle._contact(plan.states[:-1], plan.inputs)
-    peaks = {
-        "front_mu_x": car.front_tire.d_x,
-        "front_mu_y": car.front_tire.d_y,
-        "rear_mu_x": car.rear_tire.d_x,
-        "rear_mu_y": car.rear_tire.d_y,
-    }
-    return max(1e-3, *(float(np.abs(at[name]).max()) / (car.friction * peak) for name, peak in peaks.items()))
+        return float(min(max(allowed, reachable), 1.0))
 
 
 @serial_kernel

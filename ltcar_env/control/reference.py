@@ -15,8 +15,9 @@ from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.planning.plan import Plan
 
 FOLLOW_MODES = ("position", "time")
-ROW = Record(state=6, inputs=3, s=1, gains=18)
-_S = ROW["s"]
+ROW = Record(state=6, inputs=3, s=1, course=2, gains=18)  # The course is a unit vector.
+_S, _COURSE = ROW["s"], ROW["course"].start
+WITHOUT_GAINS = ROW["gains"].start
 _SEARCH_STEPS = 200
 
 
@@ -26,14 +27,16 @@ class Reference:
     def __init__(self, plan: Plan, follow: str = "position") -> None:
         self.plan = plan
         self._by_time = checks.choice("follow", follow, FOLLOW_MODES) == "time"
-        self._table = ROW.pack(
+        course = plan.states[:, YAW] + np.arctan2(plan.states[:, VY], np.abs(plan.states[:, VX]) + 1e-3)
+        self.table = ROW.pack(
             len(plan.states),
             state=plan.states,
             inputs=np.vstack([plan.inputs, plan.inputs[-1:]]),
             s=plan.s,
+            course=np.column_stack([np.cos(course), np.sin(course)]),
             gains=np.vstack([plan.gains, plan.gains[-1:]]).reshape(-1, 18),
         )
-        self._lap = _lap_of(plan)
+        self.lap = _lap_of(plan)
         self._last: tuple[float, float] | None = None  # Progress and time.
 
     def locate(self, state: Array, time: float) -> float:
@@ -43,15 +46,13 @@ class Reference:
             return round(time / self.plan.dt, 9)
         hint, before = self._last or (self._nearest(state, time), time)
         least = hint + (time - before) / self.plan.dt
-        progress = _foot(
-            self._table, self._lap, self.plan.dt, hint, least, self.plan.vehicle.low_speed, state
-        )
+        progress = _foot(self.table, self.lap, self.plan.dt, hint, least, self.plan.vehicle.low_speed, state)
         self._last = progress, time
         return progress
 
     def sample(self, progress: float, yaw: float, out: Array, stride: float = 1.0) -> None:
-        """Fill `out` with the leading columns of a `ROW` every `stride` steps, on the same turn as `yaw`."""
-        _sample(self._table, self._lap, self.plan.dt, progress, stride, yaw, out)
+        """Fill `out` with a `ROW`, or one `WITHOUT_GAINS`, every `stride` steps, on the same turn as `yaw`."""
+        sample_rows(self.table, self.lap, self.plan.dt, progress, stride, yaw, out)
 
     def _nearest(self, state: Array, time: float) -> float:
         """Heading tells the branches of a crossing apart, and time the two ends of a lap."""
@@ -85,8 +86,9 @@ def _row_at(table: Array, lap: Array, dt: float, progress: float, out: Array) ->
     within, last = max(progress - laps * lap_steps, 0.0), len(table) - 1
     row = min(int(within), last)
     share = within - row
+    following = min(row + 1, last)
     for i in range(len(out)):
-        out[i] = table[row, i] + share * (table[min(row + 1, last), i] - table[row, i])
+        out[i] = table[row, i] + share * (table[following, i] - table[row, i])
     if row == last:
         # Past its end the plan goes on with its last velocities.
         ahead = share * dt
@@ -96,12 +98,14 @@ def _row_at(table: Array, lap: Array, dt: float, progress: float, out: Array) ->
         out[Y] += chord * (out[VX] * math.sin(middle) + out[VY] * math.cos(middle))
         out[YAW] += ahead * out[YAW_RATE]
         out[_S] += share * (table[last, _S] - table[last - 1, _S])
+        course = out[YAW] + math.atan2(out[VY], abs(out[VX]) + 1e-3)
+        out[_COURSE], out[_COURSE + 1] = math.cos(course), math.sin(course)
     out[YAW] += laps * lap_turn
     out[_S] += laps * lap_length
 
 
 @jit
-def _sample(
+def sample_rows(
     table: Array, lap: Array, dt: float, progress: float, stride: float, yaw: float, out: Array
 ) -> None:
     for k in range(len(out)):
@@ -116,7 +120,7 @@ def _foot(
     table: Array, lap: Array, dt: float, progress: float, least: float, low_speed: float, state: Array
 ) -> float:
     """Newton's method along the plan's path. Where the plan crawls its path says little, so time rules."""
-    row = np.empty(_S + 1)
+    row = np.empty(WITHOUT_GAINS)
     for _ in range(_SEARCH_STEPS):
         _row_at(table, lap, dt, progress, row)
         cos, sin = math.cos(row[YAW]), math.sin(row[YAW])

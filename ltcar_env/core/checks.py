@@ -26,7 +26,7 @@ def number(
     """A finite float within the given bounds."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
     try:
         result = float(value)
@@ -68,15 +68,19 @@ def array(name: str, value: Any, shape: tuple[int | None, ...] | None = None) ->
         raise InputError(f"{name} must be an array of numbers with rows of equal length") from None
     if given.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold only numbers, not {reprlib.repr(value)}")
-    if shape is not None and (
-        given.ndim != len(shape)
-        or any(want not in (None, got) for want, got in zip(shape, given.shape, strict=True))
+    if (
+        shape is not None
+        and shape != given.shape
+        and (
+            given.ndim != len(shape)
+            or any(want not in (None, got) for want, got in zip(shape, given.shape, strict=True))
+        )
     ):
         wanted = ", ".join("N" if size is None else str(size) for size in shape)
         raise InputError(f"{name} must have shape ({wanted}), not {given.shape}")
     result = np.array(given, dtype=np.float64, order="C")
     finite = np.isfinite(result)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         where = tuple(np.argwhere(~finite)[0].tolist())
         raise InputError(f"{name}{list(where) or ''} is {result[where]}; every value must be finite")
     return result

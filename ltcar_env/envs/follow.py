@@ -1,11 +1,14 @@
 """Follow: track a plan."""
 
 import functools
+import lzma
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+import orjson
 
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
@@ -19,7 +22,6 @@ from ltcar_env.envs.task import Task, checked_dt, stacked, track_course
 from ltcar_env.envs.vector import CarVectorEnv
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.model.loading import load_vehicle
-from ltcar_env.planning import planner
 from ltcar_env.planning.clearance import edge_clearances, footprint_of, obstacle_clearance
 from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.plan_loading import load_plan
@@ -110,7 +112,10 @@ class Follow(Task):
 
 @functools.cache
 def _default_plan() -> Plan:
-    return planner.plan("grand-prix", "max", "gt", grip=0.8)
+    """A stored `plan("grand-prix", "max", "gt", grip=0.8)`, so that seeded episodes do not move with the solver."""
+    return load_plan(
+        orjson.loads(lzma.decompress(Path(__file__).with_name("follow_plan.json.xz").read_bytes()))
+    )
 
 
 def _nodes(plan: Plan) -> Array:

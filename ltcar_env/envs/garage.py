@@ -71,7 +71,7 @@ class Garage:
             substep=substep,
             substeps=substeps,
             steer_rate=min(rates),
-            sliding=math.tan(float(limits.rear_sideslip)),  # type: ignore[arg-type]
+            sliding=math.tan(float(limits.rear_sideslip)),
             width=vehicle.width,
             cornering=grip_of(vehicle),
             braking=pedal["brake_force"] / vehicle.mass,

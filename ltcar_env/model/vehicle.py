@@ -170,7 +170,7 @@ class Vehicle:
     def _grid(self, dt: float) -> Array:
         """[length, count] of the substeps that keep RK4 stable at every speed."""
         dt = checks.number("dt", dt, above=0.0, at_most=1e3)
-        longest = _STABLE_STEP / self._fastest_decay
+        longest = self._longest_substep
         count = math.ceil(dt / longest)
         if count > MAX_SUBSTEPS:
             raise InputError(
@@ -180,8 +180,8 @@ class Vehicle:
         return np.array([dt / count, count])
 
     @cached_property
-    def _fastest_decay(self) -> float:
-        return fastest_decay(self._constants)
+    def _longest_substep(self) -> float:
+        return _STABLE_STEP / fastest_decay(self._constants)
 
     def _contact(self, state: ArrayLike, inputs: ArrayLike) -> dict[str, Array]:
         """The fields of `dynamics.Contact`."""

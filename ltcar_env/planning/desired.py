@@ -39,13 +39,14 @@ class Timed(NamedTuple):
         joined = Curve(*(np.concatenate([a[:-1], b]) for a, b in zip(self.curve, moved, strict=True)))
         return Timed(np.concatenate([self.times[:-1], self.times[-1] + later.times]), joined)
 
-    def in_steps(self, steps: int) -> Curve:
-        """On an even grid from end to end."""
+    def in_steps(self, steps: int, dt: float) -> Curve:
+        """On an even grid, which may end a part of a step later."""
         from scipy.interpolate import CubicSpline
 
-        times, (states, inputs, s, heading) = np.linspace(0.0, self.times[-1], steps + 1), self.curve
+        times, (states, inputs, s, heading) = dt * np.arange(steps + 1), self.curve
         smooth = CubicSpline(self.times, np.column_stack([states, s, heading]))(times)
-        return Curve(smooth[:, :-2], held_means(times, self.times, inputs), smooth[:, -2], smooth[:, -1])
+        held = held_means(np.minimum(times, self.times[-1]), self.times, inputs)
+        return Curve(smooth[:, :-2], held, smooth[:, -2], smooth[:, -1])
 
 
 def interpolated(at: Array, nodes: Array, table: Array) -> Array:

@@ -2,216 +2,247 @@
 
 1. Project a curve that the car can drive: the same path and time grid, slowed only where it must be.
 2. Morph it into the desired curve, in steps that are halved when a solve fails. Obstacles slide in likewise.
-3. Lower the barrier's weight in stages, solving all but the last loosely.
+3. Lower the barrier's weight, solving all but the last problem loosely.
 
 The barrier keeps the tires inside their peaks throughout, and is removed at the end if no limit was asked for.
+Where most of the curve is easy, only its hard spans go through these steps, and the whole is solved from there.
 """
 
 import math
-import sys
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import VX
-from ltcar_env.planning.desired import Curve, desired_curve
+from ltcar_env.planning.desired import Curve
+from ltcar_env.planning.gentle import Family, hard_spans, speeding_up
 from ltcar_env.planning.plan import Stage
 from ltcar_env.planning.request import Course
+from ltcar_env.planning.rules import Rules
 from ltcar_env.planning.surroundings import sidesteps
-from ltcar_env.planning.task import Task
-from ltcar_env.planning.weights import size_of
+from ltcar_env.planning.task import Aim, Task
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.line_search import WINDOW
-from ltcar_env.solver.newton import minimise
-from ltcar_env.solver.status import Status
+from ltcar_env.solver.newton import Goal
 
-Family = Callable[[float], Curve]  # From the first trajectory's curve at 0 to the target at 1.
 
-_GENTLE_GRIPS = (0.95, 0.85, 0.6, 0.3)
-# Barrier weights, in units of the task's cost rate.
-_HEAVIEST, _LIGHTEST_BEFORE_THE_END, _FINAL = 10.0, 1e-3, 1e-4
-_LIGHTER, _HEAVY = 0.1, 0.02
-_RUN_UP = 4.0  # Seconds in which a full-size car can prepare for a corner.
-_RELAXATION = 0.05  # Over the weight: a limit holds exactly while its multiplier is under 40 cost rates.
-_LAG_PER_STAGE = 8.0  # Wheelbases by which one morphing step may outrun the trajectory.
-_STAGE_ITERATIONS = 25
-_SMALLEST_MORPH_STEP = 1.0 / 16.0  # Of the first.
-# Of the decrement before the last step, over the cost. A barrier shifts the optimum by more than the first.
-_TOLERANCE_WITH_LIMITS, _TOLERANCE = 1e-4, 2e-6
+@dataclass(frozen=True)
+class ExplorationSettings:
+    """Barrier weights are in the task's cost rates."""
+
+    gentle_grips: tuple[float, ...] = (0.95, 0.85, 0.6, 0.3)
+    """Shares of the grip for a first curve, tried in turn until the car can follow one."""
+    heaviest: float = 10.0
+    lightest_loose: float = 1e-3
+    """The last weight before the final one. A lighter barrier that will be removed only costs iterations."""
+    final: float = 1e-4
+    lighter: float = 0.1
+    """The factor from one weight to the next."""
+    relaxation: float = 0.05
+    """Over the weight: a limit holds exactly while its multiplier is under 40 cost rates."""
+    first_relaxation: float = 1e-3
+    """For a step from a curve, which has no line search, and may start a little beyond a limit."""
+    near: float = 0.1
+    """Wheelbases by which such a step may stray from its curve."""
+    excerpt: float = 0.6
+    """The hard spans are explored on their own if they are less than this share of the whole."""
+    lag_per_morph: float = 8.0
+    """Wheelbases by which one morphing step may outrun the trajectory."""
+    smallest_morph: float = 1.0 / 16.0
+    """Of the first morphing step."""
+    morph_iterations: int = 25
+    loose_iterations: int = 100
+    final_iterations: int = 300
+    """A last solve that needs more has stalled."""
+    tolerance: float = 2e-6
+    """Of the decrement before the last step, over the cost."""
+    negligible: float = 0.1
+    """Of the tolerance. A last step that small is not taken."""
+    tolerance_with_limits: float = 1e-4
+    """A barrier shifts the optimum by more than `tolerance`."""
+
+
+SETTINGS = ExplorationSettings()
 
 
 class Exploration:
-    def __init__(self, task: Task, start: Array, budget: Budget, course: Course | None) -> None:
-        self.task, self.start, self.budget, self.course = task, start, budget, course
+    """`shown_cost` is recorded in place of each iteration's own."""
+
+    def __init__(
+        self, task: Task, budget: Budget, course: Course | None, shown_cost: float | None = None
+    ) -> None:
+        self.task, self.budget, self.course, self._shown_cost = task, budget, course, shown_cost
         self.stages: list[Stage] = []
         self._drivable = course is None or course.drivable
-        self._family: Family | None = None  # None after a warm start.
-        self._is_aimed = False  # Whether the first projection left the task set up and evaluated.
-        self._morph, self._easy_stages = 1.0, 0
-        self._cost_scale = task.cost_rate * task.space.stages * task.dt
+        self._family: Family | None = None  # None where there is nothing to morph.
+        self._excerpt: tuple[Exploration, NDArray[np.int64]] | None = None  # With its rows of the target.
+        self._steadied = task.rules._replace(vehicle_limits=True)
 
     def begin(self, guess: Curve | None = None) -> bool:
         """Find a first trajectory: along `guess`, the target or a gentler curve. False if none can be followed."""
-        target, course = self.task.target, self.course
+        task, course = self.task, self.course
         if guess is not None and self.can_follow(guess, exact=True):
             return True
-        if self._drivable and (self._can_follow_firmly() or self.can_follow(target)):
-            self._family = lambda _: target
+        if self._drivable and (self.can_step_onto(task.target) or self.can_follow(task.target)):
+            self._family = lambda _: task.target
             return True
         self._drivable = False
-        if course is not None:
-            for grip in _GENTLE_GRIPS:
-                gentle = course.limits.fastest(grip, course.speed, start=float(course.speed[0]))
-                self._family = self._speeding_up(course, gentle)
-                if self.can_follow(slowed := self._family(0.0)):
-                    self._easy_stages = self._stages_in_common(slowed)
+        if course is not None and self._starts_on_target() and not len(task.rules.obstacles):
+            spans = hard_spans(task, course)
+            if 0 < sum(map(len, spans)) < SETTINGS.excerpt * len(task.states):
+                part = Exploration(task.excerpt(spans), self.budget, course._replace(drivable=False))
+                if part._can_follow_gently(partial(speeding_up, task, course, spans=spans)):
+                    part.stages, self._excerpt = self.stages, (part, np.concatenate(spans))
                     return True
-        self._family = self._from_wherever()
-        return False
+        return self._begin_gently()
 
-    def run(self) -> Status:
-        """Go on from the first trajectory, and leave the best one in the task."""
-        stopped = self._morph_to_target(self._family) if self._family else None
-        return stopped or self._lower_barrier()
+    def run(self) -> bool:
+        """Go on from the first trajectory, leave the best one in the task, and say if it converged."""
+        if self._excerpt is not None and self._can_splice(*self._excerpt):
+            return self.finish(SETTINGS.final * self.task.rules.any, soft=True)
+        if self._family:
+            self._morph_to_target(self._family)
+        return self.finish(self._lower_barrier())
+
+    def finish(self, weight: float, *, soft: bool = False) -> bool:
+        """The last solve. A breach that it leaves is tried again with a stiffer barrier.
+
+        A trajectory that a step from a curve has left beyond its limits needs a `soft` barrier first.
+        """
+        task = self.task
+        for factor in (10.0, 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)[not soft :]:
+            tightening = min(factor, 1.0)
+            # The tolerance tightens too, or a slight breach would cost too little to be worth a step.
+            tolerance = tightening * (0.3 * weight + 1e-14) * task.cost_scale
+            relative = tightening * (SETTINGS.tolerance_with_limits if weight else SETTINGS.tolerance)
+            aim = self._aim(task.target, task.rules, weight, factor)
+            converged = self._solve(
+                aim, Goal(tolerance, SETTINGS.final_iterations, relative, SETTINGS.negligible)
+            )
+            if not (converged and task.rules.any) or task.measure(aim)[1] >= 0.0:
+                break
+        return converged
 
     def can_follow(self, curve: Curve, *, exact: bool = False) -> bool:
         """Make the curve's projection the trajectory, and say if it stays near."""
-        astray = math.dist(self.start[:2], curve.states[0, :2])
+        astray = math.dist(self.task.start[:2], curve.states[0, :2])
+        return self.task.project(curve, exact=exact) < 1.5 * astray + 2.0 * self.task.vehicle.wheelbase
+
+    def can_step_onto(self, curve: Curve, weight: float = SETTINGS.lightest_loose) -> bool:
+        """Likewise for a step from the curve itself, which saves iterations where that is nearly the optimum."""
+        task, rules = self.task, self.task.rules._replace(obstacles=np.empty((0, 3)))
+        aim = Aim(task.target, rules, weight * rules.any, SETTINGS.first_relaxation)
         return (
-            self.task.project(curve, self.start, exact=exact)
-            < 1.5 * astray + 2.0 * self.task.vehicle.wheelbase
+            self._starts_on_target()
+            and task.step_onto(curve, aim, second_order=not self._drivable)
+            < SETTINGS.near * task.vehicle.wheelbase
         )
 
-    def _can_follow_firmly(self) -> bool:
-        task = self.task
-        is_on_it = np.array_equal(self.start, task.target.states[0])
-        follows = (
-            is_on_it and task.project(task.target, self.start, firmly=True) < 0.1 * task.vehicle.wheelbase
-        )
-        self._is_aimed = follows and not task.rules.any
-        return follows
+    def _starts_on_target(self) -> bool:
+        return bool(np.abs(self.task.start - self.task.target.states[0]).max() < 1e-6)
 
-    def _stages_in_common(self, slowed: Curve) -> int:
-        """How many first stages have nothing to explore: the car follows them, well before it must slow down."""
-        task = self.task
-        differs = np.abs(slowed.states - task.target.states)[:, VX] > 0.01 * task.target.states[:, VX].max()
-        run_up = _RUN_UP * math.sqrt(size_of(task.vehicle)) / task.dt
-        is_alone = (
-            len(task.obstacles) == 0 and not task.rules.edges and np.array_equal(self.start, slowed.states[0])
-        )
-        return is_alone * max(int((np.argmax(differs) - run_up) // WINDOW), 0) * WINDOW
+    def _begin_gently(self) -> bool:
+        if self.course is not None and self._can_follow_gently(partial(speeding_up, self.task, self.course)):
+            return True
+        self._family = self._from_wherever()
+        return False
+
+    def _can_follow_gently(self, family_at: Callable[[float], Family]) -> bool:
+        for grip in SETTINGS.gentle_grips:
+            self._family = family_at(grip)
+            if self.can_follow(self._family(0.0)):
+                return True
+        return False
+
+    def _can_splice(self, part: "Exploration", rows: NDArray[np.int64]) -> bool:
+        """Explore the excerpt, and put it into the target. Where that makes no trajectory, begin with the whole."""
+        try:
+            part.run()
+        finally:
+            # Also when the budget runs out, since the task must hold a trajectory.
+            states, inputs = self.task.target.states.copy(), self.task.target.inputs.copy()
+            states[rows], inputs[rows] = part.task.states, part.task.inputs
+            spliced = self.can_step_onto(
+                self.task.target._replace(states=states, inputs=inputs), SETTINGS.final
+            )
+            if not spliced:
+                self._begin_gently()
+        return spliced
 
     def _from_wherever(self) -> Family:
         task, target = self.task, self.task.target
-        if not math.isfinite(task.project(target, self.start)):
-            task.coast(self.start)
+        if not math.isfinite(task.project(target)):
+            task.coast()
         driven = target._replace(states=task.states.copy(), inputs=task.inputs.copy())
         return lambda share: Curve(*(a + share * (b - a) for a, b in zip(driven, target, strict=True)))
 
-    def _speeding_up(self, course: Course, gentle: Array) -> Family:
-        vehicle, dt, steps = self.task.vehicle, self.task.dt, self.task.space.stages - 1
-        return lambda share: desired_curve(
-            vehicle, course.path, gentle + share * (course.speed - gentle), dt, steps
+    def _morph_to_target(self, family: Family) -> None:
+        task, target, obstacles = self.task, self.task.target, self.task.rules.obstacles
+        lag = np.hypot(*(task.states[:, :2] - target.states[:, :2]).T).max()
+        count, shifts = (
+            math.ceil(lag / (SETTINGS.lag_per_morph * task.vehicle.wheelbase)),
+            np.zeros_like(obstacles),
         )
-
-    def _morph_to_target(self, family: Family) -> Status | None:
-        task, target = self.task, self.task.target
-        lag = np.linalg.norm((task.states - target.states)[:, :2], axis=1).max()
-        stages = math.ceil(lag / (_LAG_PER_STAGE * task.vehicle.wheelbase))
-        shifts = np.zeros_like(task.obstacles)
         if len(shifts):
             shifts[:, :2] = sidesteps(
-                task.obstacles, task.vehicle, target, task.track if task.rules.edges else None
+                obstacles, task.vehicle, target, task.track if task.rules.edges else None
             )
             # An obstacle that moved past the car's middle in one step would push it out on the wrong side.
-            reach = (np.linalg.norm(shifts, axis=1) / (task.obstacles[:, 2] + 0.5 * task.vehicle.width)).max()
-            stages = max(stages, math.ceil(reach / 0.6))
+            reach = (np.linalg.norm(shifts, axis=1) / (obstacles[:, 2] + 0.5 * task.vehicle.width)).max()
+            count = max(count, math.ceil(reach / 0.6))
             self._drivable = self._drivable and reach == 0.0
-        if stages <= 1:
-            return None
-        reached, step = 0.0, 1.0 / stages
+        reached, step = float(count <= 1), 1.0 / max(count, 1)
         while reached < 1.0:
-            self._morph = share = 1.0 if reached + step > 1.0 - 1e-9 else reached + step
-            kept = task.space.points.copy()
-            task.obstacles = task.rules.obstacles + (1.0 - share) * shifts
-            self._aim(target if share == 1.0 else family(share))
-            status = self._solve_loosely(self._fitting_weight(), _STAGE_ITERATIONS)
-            if stopped := self.budget.exhausted():
-                return stopped
-            if status is Status.CONVERGED or step * stages < _SMALLEST_MORPH_STEP:
-                reached, step = share, min(2.0 * step, 1.0 / stages)
+            share = 1.0 if reached + step > 1.0 - 1e-9 else reached + step
+            kept, curve = task.space.points.copy(), target if share == 1.0 else family(share)
+            rules = self._steadied._replace(obstacles=obstacles + (1.0 - share) * shifts)
+            aim = self._aim(curve, rules, self._fitting_weight(*task.measure(Aim(curve, rules))))
+            if (
+                self._solve_loosely(aim, SETTINGS.morph_iterations, share)
+                or step * count < SETTINGS.smallest_morph
+            ):
+                reached, step = share, min(2.0 * step, 1.0 / count)
             else:
-                task.space.points[:], task.space.duals[:] = kept, 0.0
+                task.space.points[:] = kept
+                task.space.forget_multipliers()
                 step *= 0.5
-        return None
 
-    def _lower_barrier(self) -> Status:
-        task, space = self.task, self.task.space
-        self._morph, task.obstacles = 1.0, task.rules.obstacles
-        if not self._is_aimed:
-            self._aim(task.target)
-        weight = self._fitting_weight()
-        if task.rules.any:
-            weight = max(weight, _LIGHTEST_BEFORE_THE_END)
+    def _lower_barrier(self) -> float:
+        """Returns the weight for the last solve."""
+        task = self.task
+        cost, slack = task.measure(Aim(task.target, self._steadied))
+        weight = max(self._fitting_weight(cost, slack), SETTINGS.lightest_loose * task.rules.any)
         # A curve well inside the tires needs no steadying.
-        steadied = task.rules.any or not self._drivable or space.slacks.min() < 0.3
-        while steadied and weight >= _LIGHTEST_BEFORE_THE_END:
-            self._solve_loosely(weight, 4 * _STAGE_ITERATIONS)
-            if stopped := self.budget.exhausted():
-                return stopped
-            weight *= _LIGHTER
-        task.configure(task.weights, task.rules)
-        weight = _FINAL if task.rules.any else 0.0
-        for tightening in (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5):
-            status = self._solve_closely(weight, tightening)
-            task.look_around(always=True)
-            if status is not Status.CONVERGED or task.avoidable_slack() >= 0.0:
-                break
-        return status
+        while (task.rules.any or not self._drivable or slack < 0.3) and weight >= SETTINGS.lightest_loose:
+            self._solve_loosely(self._aim(task.target, self._steadied, weight), SETTINGS.loose_iterations)
+            weight *= SETTINGS.lighter
+        return SETTINGS.final * task.rules.any
 
-    def _aim(self, curve: Curve) -> None:
-        self.task.configure(self.task.weights, self.task.rules, steadied=True)
-        self.task.aim_at(curve)
-        self.task.look_around(always=True)
-        self.task.space.evaluate()
-
-    def _fitting_weight(self) -> float:
+    def _fitting_weight(self, cost: float, slack: float) -> float:
         """A barrier about as large as the cost that is left to remove, or as a broken limit."""
-        space = self.task.space
-        breach = -self.task.avoidable_slack()
-        return min(max(space.cost / self._cost_scale, breach, _FINAL), _HEAVIEST)
+        return min(max(cost / self.task.cost_scale, -slack, SETTINGS.final), SETTINGS.heaviest)
 
-    def _solve_loosely(self, weight: float, iterations: int) -> Status:
-        return self._solve(weight, 1.0, 0.5 * weight * self._cost_scale, 0.0, iterations)
+    @staticmethod
+    def _aim(curve: Curve, rules: Rules, weight: float, tightening: float = 1.0) -> Aim:
+        return Aim(
+            curve, rules, weight, tightening * SETTINGS.relaxation * min(weight, 1.0) if weight else 1.0
+        )
 
-    def _solve_closely(self, weight: float, tightening: float) -> Status:
-        """The tolerance is tightened with the barrier, or a slight breach would cost too little to be worth a step."""
-        tolerance = tightening * (0.3 * weight + 1e-14) * self._cost_scale
-        relative = tightening * (_TOLERANCE_WITH_LIMITS if weight else _TOLERANCE)
-        return self._solve(weight, tightening, tolerance, relative, sys.maxsize)
+    def _solve_loosely(self, aim: Aim, iterations: int, morph: float = 1.0) -> bool:
+        return self._solve(aim, Goal(0.5 * aim.barrier * self.task.cost_scale, iterations), morph)
 
-    def _solve(
-        self, weight: float, tightening: float, tolerance: float, relative: float, iterations: int
-    ) -> Status:
-        task, space, done = self.task, self.task.space, len(self.budget.history)
-        relaxation = tightening * _RELAXATION * min(weight, 1.0) if weight else 1.0
-        space.set_barrier(weight * task.cost_rate * task.dt, relaxation)
-        space.evaluate()
-        # A barrier that is heavy, or will be removed, only pushes the easy stages from where they will end up.
-        space.first = self._easy_stages if weight > (_HEAVY if task.rules.any else 0.0) else 0
-        status = minimise(
-            space,
-            self.budget,
-            tolerance,
-            iterations,
-            relative=relative,
+    def _solve(self, aim: Aim, goal: Goal, morph: float = 1.0) -> bool:
+        space, done = self.task.space, len(self.budget.history)
+        try:
             # Near a curve that the car can drive the residual is small, and Gauss-Newton does as well for less.
-            second_order=not self._drivable,
-            after_step=task.look_around,
-        )
-        space.first = 0
-        self.stages.append(
-            Stage(self._morph, space.barrier_weight, len(self.budget.history) - done, space.cost)
-        )
-        return status
+            return self.task.solve(
+                aim,
+                self.budget,
+                goal,
+                second_order=not self._drivable,
+                shown_cost=self._shown_cost,
+            )
+        finally:
+            cost = self._shown_cost or space.cost
+            self.stages.append(Stage(morph, space.barrier_weight, len(self.budget.history) - done, cost))

@@ -1,6 +1,6 @@
 """The fastest lap: a search in arc length, then the trajectory on the environments' time grid that tracks it."""
 
-import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -8,27 +8,25 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
-from ltcar_env.planning.desired import MAX_STEPS, Timed, step_count
-from ltcar_env.planning.exploration import Exploration
-from ltcar_env.planning.lap_problem import MINIMUM_TIME
-from ltcar_env.planning.lap_run import Run
-from ltcar_env.planning.lap_search import LapSearch
-from ltcar_env.planning.launch import launch
-from ltcar_env.planning.outcome import finish
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.desired import MAX_STEPS
+from ltcar_env.planning.following import follow_line
+from ltcar_env.planning.lap import Lap
+from ltcar_env.planning.outcome import Report, finish
 from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states, plan
-from ltcar_env.planning.speed_profile import SpeedLimits
-from ltcar_env.planning.task import Rules, Task
-from ltcar_env.planning.tracking_problem import TRACKING
-from ltcar_env.planning.weights import lap_weights
+from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
+from ltcar_env.planning.request import Request, course_for
+from ltcar_env.planning.rules import Rules
+from ltcar_env.planning.task import Aim, Task
+from ltcar_env.planning.weights import lap_weights, path_weights
 from ltcar_env.solver.budget import Budget, Progress
-from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
+from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 
 DEFAULT_ITERATIONS = 1000
-_SHARE_FOR_THE_SEARCH = 0.8
-_TOLERATED_LOSS = 1.002  # Of the lap time, if only a slower run of the search can be put on the time grid.
+_GRIP_ALLOWANCE = 1.02  # A car with more grip needs a little more force to take the same line.
+_NEARLY_KEPT = 0.2  # Wheelbases beyond an edge.
 
 
 def fastest_lap(
@@ -62,65 +60,46 @@ def fastest_lap(
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
     first = None if start is None else checked_states("start", start, (6,))
     budget = Budget(max_iterations, deadline, progress)
-    cautious = car.replace(friction=grip * car.friction)
-    speeds = SpeedLimits(cautious, road.s, road.curvature).fastest(1.0, periodic=road.closed)
-    # Refuse what is too long for the time grid or for the search, before any work.
-    step_count(0.5 * float(np.sum(road.s[1] / speeds[1:])), min(dt, 0.1), max_steps)
-    car._grid(dt)
+    rules = Rules(True, True, edge_margin=margin, grip=min(_GRIP_ALLOWANCE * grip, 1.0))
     if first is None and not road.closed:
         first = np.array([road.x[0], road.y[0], road.heading[0], 0.0, 0.0, 0.0])
-    rolling = min(car.low_speed, 0.5 * float(speeds.min()))
-    launched = None if first is None else launch(cautious, road, first, rolling)
-    with budget.paused():
-        compile_passes(MINIMUM_TIME)
-        compile_passes(TRACKING)
+    request = Request(car, road, dt, first, lap_weights(car), rules, max_steps)
+    lap = Lap(request, budget, grip=grip)
+    if narrow := _too_narrow(car, road, margin, 0.0 if road.closed else lap.first):
+        task, report = lap.unsolved()
+        return finish(task, budget, report._replace(remark=narrow))
+    task, report = (
+        lap.solve() if first is None or lap.can_start else _regain_the_line(request, lap.searched_car, budget)
+    )
+    return finish(task, budget, report)
 
-    search = LapSearch(cautious, road, margin, dt, budget, 2 * max_steps)
-    with budget.rationed(_SHARE_FOR_THE_SEARCH):
-        if launched is None:
-            search.fly()
-        else:
-            s = launched[0].curve.s
-            search.run_from(s[-1], launched[1], road.length + (s[0] if road.closed else 0.0))
-        if grip < 1.0:
-            search.imitate_with(car)
-    if first is not None and len(search.runs) == 1:
-        # No run can be driven from this start, so the best on offer is a plan that first regains the line.
-        limits: dict[str, Any] = {
-            "deadline": deadline,
-            "max_iterations": max_iterations,
-            "max_steps": max_steps,
-        }
-        slow = plan(road, "max", car, dt=dt, start=first, edges=True, progress=progress, **limits)
-        status = Status.LIMIT_VIOLATED if slow.violation else Status.STALLED
-        message = (
-            f"No lap was found from this start, so this plan regains the line and follows it. {slow.message}"
+
+def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[Task, Report]:
+    """The best on offer from a start that no run can be driven from."""
+    request, rules = request._replace(weights=path_weights(request.vehicle)), request.rules
+    course = course_for(request.track, cautious, "max", None, request.start)
+    # Edges that cannot be kept would be traded against the grip, so they join in only where they nearly are.
+    task, report = follow_line(request._replace(rules=rules._replace(edges=False)), course, budget)
+    task.rules = rules
+    if report.ended is Status.CONVERGED and -_NEARLY_KEPT < task.measure(Aim(task.target, rules))[1] < 0.0:
+        task, report = follow_line(request, course, budget)
+    remark = "No lap was found from this start, so this plan regains the line and follows it."
+    ended = Status.STALLED if report.ended is Status.CONVERGED else report.ended
+    return task, report._replace(ended=ended, finish=-math.inf, remark=remark)
+
+
+def _too_narrow(vehicle: Vehicle, track: Track, margin: float, first: float) -> str:
+    """Why no lap can fit between the edges from the arc length `first` on, or nothing."""
+    widths = np.where(track.s >= first, track.width_left + track.width_right, np.inf)
+    width, place = widths.min(), f"at s = {track.s[np.argmin(widths)]:.0f} m"
+    if width <= vehicle.width:
+        return (
+            f"The car, {vehicle.width:g} m wide, is wider than the track, {width:.3g} m {place}; "
+            "choose a smaller vehicle, or load the track with another width or scale."
         )
-        return dataclasses.replace(slow, status=status, message=message, cost=slow.duration)
-
-    def in_the_world(run: Run) -> Timed:
-        if launched is not None:
-            return launched[0].then(run.in_the_world(road))
-        return run.closed(car, road.length)[0].repeated(0.0, road.length).in_the_world(road)
-
-    def exploration_of(optimum: Timed) -> Exploration:
-        steps = step_count(optimum.times[-1], dt, max_steps)
-        target, rules = optimum.in_steps(steps), Rules(vehicle_limits=True, edges=True, edge_margin=margin)
-        task = Task(car, optimum.times[-1] / steps, target, lap_weights(car), rules, road)
-        return Exploration(task, target.states[0] if first is None else first, budget, None)
-
-    fastest = 0.0
-    for optimum in map(in_the_world, reversed(search.runs)):
-        fastest = fastest or optimum.times[-1]
-        exploration = exploration_of(optimum)
-        if exploration.can_follow(exploration.task.target, exact=True):
-            break
-    else:
-        exploration.begin()
-    status = exploration.run()
-    if search.status is not Status.CONVERGED:
-        status = search.status
-    elif status is Status.CONVERGED and optimum.times[-1] > _TOLERATED_LOSS * fastest:
-        status = Status.STALLED
-    result = finish(exploration.task, status, budget, [*search.stages, *exploration.stages])
-    return dataclasses.replace(result, cost=result.duration)
+    if width <= vehicle.width + 2.0 * margin:
+        return (
+            f"The margin of {margin:g} m does not fit {place}, where the track is {width:.3g} m wide; "
+            f"this car leaves room for less than {0.5 * (width - vehicle.width):.3g} m."
+        )
+    return ""

@@ -9,18 +9,18 @@ The cost is the time, by the trapezoidal rule, and a small price on the inputs' 
 last inputs, which give those rates.
 """
 
-from types import MappingProxyType
-
 from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, Car, acceleration
 from ltcar_env.model.integrator import runge_kutta
 from ltcar_env.model.limits import SLACK_NAMES, Limits, free_inputs, saturate, slacks
 from ltcar_env.planning import clearance
-from ltcar_env.solver.formulation import Formulation, Vector
-from ltcar_env.solver.passes import Passes
+from ltcar_env.solver.formulation import Formulation, Slack, Vector
+from ltcar_env.solver.passes import passes_for
 
-OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, _, LAST_INPUTS = range(6)
+OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, LAST_INPUTS = range(6)
+
+_BARRIER_SHARES = {"front drive": 0.05}
 
 CONSTANTS = Record(
     car=CAR_SIZE,
@@ -29,6 +29,8 @@ CONSTANTS = Record(
     weights=8,  # On the distance from the guess.
     rate_weights=3,
     time_weight=1,
+    line_weight=1,  # On the offset.
+    has_edges=1,
 )
 DATA = Record(
     guess=8,  # The five states, then the inputs.
@@ -37,8 +39,9 @@ DATA = Record(
     cell_length=1,  # Of the node's share of the track, from halfway to the last node to halfway to the next.
     cell_turn=1,
     widths=2,  # Left and right.
-    per_last_length=1,  # 0 at the first node, whose last inputs are unknown.
+    per_last_length=1,  # 0 where the last inputs are unknown.
     per_last_time=1,  # As guessed.
+    top_speed=1,
     per_least_speed=1,  # Below that speed the step is too long to be stable.
 )
 
@@ -46,12 +49,14 @@ DATA = Record(
 class MinimumTime(Formulation):
     state_size, input_size = 8, 3
     constant_size, data_size = CONSTANTS.size, DATA.size
-    slack_names = (*SLACK_NAMES, *clearance.EDGE_NAMES, "progress")
-    barrier_shares = MappingProxyType({"front drive": 0.05})
+    least_pivot = 0.1
 
     def __init__(self, constants: Vector, data: Vector) -> None:
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
-        self.car, self.limits = Car.unpack(self.shared.car), Limits(*self.shared.limits)
+        self.car, self.limits = (
+            Car.unpack(self.shared.car),
+            Limits(*self.shared.limits)._replace(speed=self.own.top_speed),
+        )
         self.body = clearance.Footprint(*self.shared.footprint)
 
     def substep_count(self) -> Scalar:
@@ -79,13 +84,15 @@ class MinimumTime(Formulation):
         unused = sum(
             (given - used) ** 2 for given, used in zip(u[1:], free_inputs(self.limits, u)[1:], strict=True)
         )
-        return 0.5 * (pulled + self.own.per_last_time * rough + unused)
+        return 0.5 * (
+            pulled + self.shared.line_weight * x[OFFSET] ** 2 + self.own.per_last_time * rough + unused
+        )
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
         driven = self.own.cell_length - self.own.cell_turn * x[OFFSET]
         return self.shared.time_weight * driven / self._along(x)
 
-    def slacks(self, x: Vector, u: Vector) -> list[Scalar]:
+    def slacks(self, x: Vector, u: Vector) -> list[Slack]:
         curvature = self.own.curvatures[0]
         steer_rate = (u[STEER] - x[LAST_INPUTS + STEER]) * self.own.per_last_length / self._pace(x, curvature)
         room = slacks(self.car, self.limits, x[FORWARD:LAST_INPUTS], free_inputs(self.limits, u), steer_rate)
@@ -93,7 +100,18 @@ class MinimumTime(Formulation):
             self.body, x[OFFSET], x[HEADING_ERROR], curvature, *self.own.widths
         )
         moving = 1.0 - 1.0 / (self._along(x) * self.own.per_least_speed)
-        return [*room, *(each * (1.0 / self.body.wheelbase) for each in metres), moving]
+        per_size, has_edges = 1.0 / self.body.wheelbase, self.shared.has_edges > 0.0
+        return [
+            *(
+                Slack(name, value, _BARRIER_SHARES.get(name, 1.0))
+                for name, value in zip(SLACK_NAMES, room, strict=True)
+            ),
+            Slack("progress", moving),
+            *(
+                Slack(name, each * per_size, 1.0, has_edges)
+                for name, each in zip(clearance.EDGE_NAMES, metres, strict=True)
+            ),
+        ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
         return saturate(self.car, self.limits, x[FORWARD:LAST_INPUTS], u)
@@ -107,4 +125,4 @@ class MinimumTime(Formulation):
         return maximum(1.0 - curvature * x[OFFSET], 0.01) / self._along(x)
 
 
-MINIMUM_TIME = Passes(MinimumTime)
+MINIMUM_TIME = passes_for(MinimumTime)

@@ -1,4 +1,4 @@
-"""A run along a track, node by node in arc length: the first guess, new meshes, and laps cut from longer runs."""
+"""A run along a track, node by node in arc length: the first guess, new meshes, and its path in the world."""
 
 import math
 from typing import NamedTuple
@@ -11,14 +11,11 @@ from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model.stiffness import lateral_decay
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.desired import Curve, Timed, held_means, interpolated
-from ltcar_env.planning.lap_problem import FORWARD, HEADING_ERROR, LAST_INPUTS, OFFSET, SIDEWAYS
-from ltcar_env.planning.weights import error_sizes
+from ltcar_env.planning.lap_problem import FORWARD, HEADING_ERROR, LAST_INPUTS, OFFSET, SIDEWAYS, TURNING
 from ltcar_env.track.geometry import Track
 
 _STABLE_STEP = 1.6  # Decay times a step. RK4 holds to 2.785, which leaves room for the speed to fall.
 _LEAST_NODES = 16
-# Speed counts most: a lap that is spliced from two speeds cannot be driven in its time.
-_MISFIT_WEIGHTS = (1.0, 10.0, 4.0, 1.0, 10.0)
 
 
 class Run(NamedTuple):
@@ -55,34 +52,25 @@ class Run(NamedTuple):
         count = max(math.ceil(passed[-1] - 1e-6), _LEAST_NODES)
         return self.at(np.interp(np.linspace(0.0, passed[-1], count + 1), passed, self.s))
 
-    def repeated(self, begin: float, end: float) -> "Run":
-        """A run of one whole lap, repeated to cover these arc lengths."""
+    def from_arc_length(self, first: float) -> "Run":
+        """A lap that begins and ends there."""
         length = self.s[-1] - self.s[0]
-        laps = np.arange(math.floor((begin - self.s[0]) / length), math.floor((end - self.s[0]) / length) + 2)
+        laps = math.floor((first - self.s[0]) / length) + np.arange(3)
         s = (self.s[:-1] + length * laps[:, None]).ravel()
-        whole = Run(s, np.tile(self.states[:-1], (len(laps), 1)), np.tile(self.inputs[:-1], (len(laps), 1)))
-        gap = 0.1 * np.median(np.diff(self.s))
-        return whole.at(np.concatenate([[begin], s[(s > begin + gap) & (s < end - gap)], [end]]))
-
-    def closed(self, vehicle: Vehicle, length: float) -> tuple["Run", float]:
-        """The lap, within a longer run, whose two ends agree best, and how far they differ in modest errors."""
-        early = self.s[self.s <= self.s[-1] - length]
-        later = self.at(early + length)
-        gaps = later.states - self.states[: len(early)]
-        misfits = np.abs(gaps / error_sizes(vehicle)[1:] * _MISFIT_WEIGHTS).max(axis=1)
-        width = max(len(early) // 10, 2)
-        first = int(np.argmin(np.convolve(misfits, np.ones(width), "valid")))
-        end = self.s[first] + length
-        lap = self.at(np.append(self.s[first:][self.s[first:] < end - 0.1 * np.diff(self.s).min()], end))
-        # The lap begins as the second pass goes on, and fades into the first.
-        width = min(width, len(lap.s) // 2)
-        fading, window = (
-            np.cos(np.linspace(0.0, 0.5 * math.pi, width))[:, None] ** 2,
-            slice(first, first + width),
+        whole = Run(s, np.tile(self.states[:-1], (3, 1)), np.tile(self.inputs[:-1], (3, 1)))
+        gap = 0.1 * np.diff(self.s).min()
+        return whole.at(
+            np.concatenate([[first], s[(s > first + gap) & (s < first + length - gap)], [first + length]])
         )
-        lap.states[:width] += fading * gaps[window]
-        lap.inputs[:width] += fading * (later.inputs[window] - self.inputs[window])
-        return lap, float(misfits[window].max())
+
+    def calmest_place(self, track: Track, seconds: float) -> float:
+        """The arc length of a lap with the least cornering and braking within so many seconds."""
+        passing, speed = self.times(track), self.states[:, FORWARD]
+        effort = np.abs(speed * self.states[:, TURNING]) + np.maximum(-np.gradient(speed, passing), 0.0)
+        times = np.linspace(0.0, passing[-1], 500, endpoint=False)
+        nearness = np.maximum(seconds - np.minimum(times, passing[-1] - times), 0.0)
+        spread = np.fft.irfft(np.fft.rfft(np.interp(times, passing, effort)) * np.fft.rfft(nearness))
+        return float(np.interp(times[np.argmin(spread)], passing, self.s))
 
     def steadily(self, vehicle: Vehicle, track: Track) -> "Run":
         """The same line and speed, with this car in cornering equilibrium at each node."""

@@ -1,12 +1,9 @@
-"""The search for the fastest run: from a slow guess on coarse nodes, then again on nodes a time step apart.
-
-A flying lap is solved with a run-up before it and a run-out after it. An optimum soon forgets how it began and
-how it will end, so the run passes the overlap twice in the same way, and the lap is cut out there.
-"""
+"""The search for the fastest run: from a slow guess on coarse nodes, then again on nodes a time step apart."""
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,142 +11,158 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap_problem import FORWARD, OFFSET
 from ltcar_env.planning.lap_run import Run, along_the_line
-from ltcar_env.planning.lap_task import LapTask
+from ltcar_env.planning.lap_task import Circuit, LapTask
 from ltcar_env.planning.plan import Stage
+from ltcar_env.planning.rules import Rules
 from ltcar_env.planning.speed_profile import SpeedLimits
 from ltcar_env.planning.weights import size_of
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import minimise
-from ltcar_env.solver.status import Status
-from ltcar_env.track.geometry import Track
+from ltcar_env.solver.newton import Goal
 
-# Seconds, for a full-size car.
-_COARSE_STEP, _FINE_STEP = 0.1, 0.02
-_LEADS = (14.0, 30.0, 70.0)
-_JOINING = 4.0
-# Barrier weights, in seconds a second. The last costs about 0.02% of the lap, and leaves room for the time grid.
-_COARSE_WEIGHTS = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
-_FINE_WEIGHTS = (5e-4, 1e-4)
-_IMITATING_WEIGHTS = (1e-1, 1e-2, 1e-3)
-_RELAXATION, _TOLERANCE = 0.5, 0.2  # Over the weight.
-_STAGE_ITERATIONS = 40
-_GUESS_GRIPS = (0.6, 0.8, 0.95, 0.3)
-_TOLERATED_MISFIT = 0.3
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """Times are in seconds, for a full-size car. Barrier weights are in seconds a second."""
+
+    coarse_step: float = 0.1
+    fine_step: float = 0.02
+    joining: float = 4.0
+    """The time in which a guess comes from the start's offset to the line."""
+    calm: float = 4.0
+    """A lap is joined where the tires do least for this long before and after."""
+    guess_grips: tuple[float, ...] = (0.6, 0.8, 0.95, 0.3)
+    """Shares of the grip for the guess, tried in turn until the car can follow one."""
+    guess_speed: float = 0.9
+    """The share of a speed that is asked for which the guess keeps under."""
+    coarse_weights: tuple[float, ...] = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
+    fine_weights: tuple[float, ...] = (5e-4, 1e-4)
+    """The last costs about 0.02% of the lap, and leaves room for the time grid."""
+    imitating_weights: tuple[float, ...] = (1e-1, 1e-2, 1e-3)
+    pull: float = 1e-5
+    """Of the path's weights, toward the coarse optimum. It stops the line on a straight from wandering for nothing."""
+    relaxation: float = 0.5
+    """Over the weight."""
+    tolerance: float = 0.2
+    """Of the decrement, over the weight and the lap time."""
+    iterations: int = 40
+    """At each weight but the last, since the next one goes on from there."""
+    final_iterations: int = 160
+
+
+SETTINGS = SearchSettings()
+
+
+class RunStart(NamedTuple):
+    """Where a run that is no flying lap begins and ends."""
+
+    s: float
+    time: float
+    finish: float
 
 
 class LapSearch:
     def __init__(
-        self, vehicle: Vehicle, track: Track, margin: float, dt: float, budget: Budget, max_nodes: int
+        self, circuit: Circuit, dt: float, start: RunStart | None, budget: Budget, max_nodes: int
     ) -> None:
-        self.vehicle, self.track, self.margin, self.budget = vehicle, track, margin, budget
-        self._max_nodes = max_nodes
+        self.vehicle, self.track, self.budget = (vehicle := circuit.vehicle), circuit.track, budget
+        self._circuit, self._start, self._max_nodes = circuit, start, max_nodes
+        self._time_scale = math.sqrt(size_of(vehicle))
+        self._fine = max(dt, SETTINGS.fine_step * self._time_scale)
         self.stages: list[Stage] = []
-        self.status = Status.CONVERGED
         self.runs: list[Run] = []
-        """The guess, then the result of each stage: ever faster, and ever harder to follow."""
-        self._tempo = math.sqrt(size_of(vehicle))
-        self._fine = max(dt, _FINE_STEP * self._tempo)
-        self._coarse = max(dt, _COARSE_STEP * self._tempo)
+        """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
+        guess = self._lap_guess() if start is None else self._run_guess(start)
+        for grip in SETTINGS.guess_grips:
+            self._coarse = self._task(guess(grip), max(dt, SETTINGS.coarse_step * self._time_scale))
+            self.runs = [self._coarse.guess]
+            if self._coarse.follow_guess():
+                self.runs.append(self._coarse.run)
+                break
 
-    def fly(self) -> None:
-        """Runs of more than a lap."""
-        limits = SpeedLimits(self.vehicle, self.track.s, self.track.curvature)
-        for lead in _LEADS:
-            speeds = (limits.fastest(grip, periodic=True) for grip in _GUESS_GRIPS)
-            laps = (along_the_line(self.vehicle, self.track, self.track.s, speed) for speed in speeds)
-            self._solve_coarsely(map(partial(self._with_leads, seconds=lead), laps), None)
-            # Refining is the costly part, so it waits for leads that are long enough.
-            if self._needs_longer_leads() and lead != _LEADS[-1]:
-                continue
-            self._refine()
-            if not self._needs_longer_leads():
-                return
+    @property
+    def can_start(self) -> bool:
+        """Whether the car could follow a guess."""
+        return len(self.runs) > 1
 
-    def run_from(self, first: float, start: Array, last: float) -> None:
-        """Runs from these five states at arc length `first`, to arc length `last`."""
-        count = max(round((last - first) / self.track.s[1]), 8)
+    def solve(self) -> bool:
+        """Search, and say if that converged."""
+        if not self.can_start:
+            return False
+        self._solve(self._coarse, SETTINGS.coarse_weights, 0.0)
+        # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
+        for back, run in enumerate(self.runs[:0:-1]):
+            task, left = self._task(run, self._fine), max(len(SETTINGS.coarse_weights) - back - 1, 0)
+            weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
+            if task.step_onto_guess(weights[0], SETTINGS.relaxation * weights[0]) or task.follow_guess():
+                return self._solve(task, weights, SETTINGS.pull)
+        return False
+
+    def imitate_with(self, vehicle: Vehicle, rules: Rules) -> bool:
+        """The last run again, by a car with more grip, which needs smaller slips for it."""
+        fastest = self.runs[-1]
+        # Near the limit the transients matter more than the difference in grip, so the run itself may do better.
+        for guess in (fastest.steadily(vehicle, self.track), fastest):
+            task = LapTask(self._circuit._replace(vehicle=vehicle, rules=rules), guess)
+            if task.follow_guess():
+                return self._solve(task, SETTINGS.imitating_weights, None)
+        return False
+
+    def _lap_guess(self) -> Callable[[float], Run]:
+        vehicle, track = self.vehicle, self.track
+        limits = SpeedLimits(vehicle, track.s, track.curvature)
+
+        def guess(grip: float) -> Run:
+            lap = along_the_line(
+                vehicle, track, track.s, limits.fastest(grip, self._guess_cap(track.s), periodic=True)
+            )
+            return lap.from_arc_length(lap.calmest_place(track, SETTINGS.calm * self._time_scale))
+
+        return guess
+
+    def _run_guess(self, start: RunStart) -> Callable[[float], Run]:
+        state = self._circuit.start
+        assert state is not None
+        count = max(round((start.finish - start.s) / self.track.s[1]), 8)
         # Nodes crowd toward the start, where a slow car's speed changes most in a metre.
         nodes = np.concatenate([[0.0], np.geomspace(0.03, 3.5, 20), np.arange(4, count + 1)])
-        s = first + (last - first) * nodes / count
+        s = start.s + (start.finish - start.s) * nodes / count
         limits = SpeedLimits(self.vehicle, s, self.track.sample(s).curvature)
 
         def guess(grip: float) -> Run:
             run = along_the_line(
-                self.vehicle, self.track, s, limits.fastest(grip, start=float(start[FORWARD]))
+                self.vehicle,
+                self.track,
+                s,
+                limits.fastest(grip, self._guess_cap(s), start=float(state[FORWARD])),
             )
-            joined = run.times(self.track) / (_JOINING * self._tempo)
-            run.states[:, OFFSET] = start[OFFSET] * np.exp(-joined * joined)
+            joined = run.times(self.track) / (SETTINGS.joining * self._time_scale)
+            run.states[:, OFFSET] = state[OFFSET] * np.exp(-joined * joined)
             return run
 
-        self._solve_coarsely(map(guess, _GUESS_GRIPS), start)
-        self._refine()
+        return guess
 
-    def imitate_with(self, vehicle: Vehicle) -> None:
-        """The last run again, by a car with more grip, which needs smaller slips for it."""
-        searched, fastest = self.status, self.runs[-1]
-        # Near the limit the transients matter more than the difference in grip, so the run itself may do better.
-        for guess in (fastest.steadily(vehicle, self.track), fastest):
-            task = LapTask(vehicle, self.track, self.margin, guess)
-            if task.follow_guess(fastest.states[0]):
-                task.aim_at_guess()
-                self._solve(task, _IMITATING_WEIGHTS)
-                break
-        self.status = self.budget.exhausted() or searched
-
-    def _needs_longer_leads(self) -> bool:
-        _, misfit = self.runs[-1].closed(self.vehicle, self.track.length)
-        return misfit > _TOLERATED_MISFIT and self.status is Status.CONVERGED
-
-    def _with_leads(self, lap: Run, seconds: float) -> Run:
-        """Around the slowest place, where the tires and the edges pin the optimum down."""
-        length, cut = self.track.length, lap.s[np.argmin(lap.along())]
-        passing, lead = lap.times(self.track), seconds * self._tempo
-        laps, within = np.divmod(np.interp(cut, lap.s, passing) + np.array([-lead, lead]), passing[-1])
-        begin, end = np.interp(within, passing, lap.s) + laps * length
-        return lap.repeated(begin, end + length)
-
-    def _solve_coarsely(self, guesses: Iterable[Run], start: Array | None) -> None:
-        for guess in guesses:
-            task = self._task(guess, self._coarse)
-            self.runs = [task.guess]
-            if task.follow_guess(guess.states[0] if start is None else start):
-                self.runs.append(task.run)
-                self._solve(task, _COARSE_WEIGHTS)
-                return
-        self.status = Status.STALLED
-
-    def _refine(self) -> None:
-        """From the last coarse run that can be followed on fine nodes, through the weights that it had left."""
-        for back, run in enumerate(self.runs[:0:-1]):
-            if stopped := self.budget.exhausted():
-                self.status = stopped
-                return
-            task = self._task(run, self._fine)
-            if task.follow_guess(run.states[0]):
-                self._solve(
-                    task, _COARSE_WEIGHTS[max(len(_COARSE_WEIGHTS) - back - 1, 0) : -1] + _FINE_WEIGHTS
-                )
-                return
-        self.status = Status.STALLED
+    def _guess_cap(self, s: Array) -> Array | None:
+        return self._circuit.line_speed and SETTINGS.guess_speed * self._circuit.line_speed(s)
 
     def _task(self, guess: Run, step: float) -> LapTask:
-        return LapTask(
-            self.vehicle,
-            self.track,
-            self.margin,
-            guess.meshed(self.vehicle, self.track, step, self._max_nodes),
-        )
+        meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)
+        return LapTask(self._circuit, meshed)
 
-    def _solve(self, task: LapTask, weights: Sequence[float]) -> None:
-        space = task.space
+    def _solve(self, task: LapTask, weights: Sequence[float], pull: float | None) -> bool:
+        lead = self._start.time if self._start else 0.0
         for weight in weights:
-            if stopped := self.budget.exhausted():
-                self.status = stopped
-                return
-            done = len(self.budget.history)
-            space.set_barrier(weight * task.step, _RELAXATION * weight)
-            space.evaluate()
-            iterations = _STAGE_ITERATIONS * (4 if weight == _FINE_WEIGHTS[-1] else 1)
-            self.status = minimise(space, self.budget, _TOLERANCE * weight * task.duration, iterations)
-            self.stages.append(Stage(1.0, space.barrier_weight, len(self.budget.history) - done, space.cost))
-            self.runs.append(task.run)
+            iterations = (
+                SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations
+            )
+            goal, done = (
+                Goal(SETTINGS.tolerance * weight * task.duration, iterations),
+                len(self.budget.history),
+            )
+            try:
+                relaxation = SETTINGS.relaxation * weight
+                converged = task.solve(self.budget, weight, relaxation, goal, pull, lead)
+            finally:
+                count = len(self.budget.history) - done
+                self.stages.append(Stage(1.0, task.space.barrier_weight, count, lead + task.time()))
+                self.runs.append(task.run)
+        return converged

@@ -1,5 +1,9 @@
 """The minimum-time problem on one mesh, with its data and its current run."""
 
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ltcar_env.core.checks import Array
@@ -12,24 +16,33 @@ from ltcar_env.planning.lap_problem import (
     HEADING_ERROR,
     LAST_INPUTS,
     MINIMUM_TIME,
+    OFFSET,
     MinimumTime,
 )
 from ltcar_env.planning.lap_run import Run
-from ltcar_env.planning.surroundings import least_width, widened
+from ltcar_env.planning.rules import Rules
+from ltcar_env.planning.task import EDGE_SAFETY
 from ltcar_env.planning.weights import (
     REGULATOR_BARRIER,
     REGULATOR_RELAXATION,
     Weights,
     imitation_weights,
+    path_weights,
     regulator_weights,
+    seam_weights,
     size_of,
 )
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import Goal, minimise
+from ltcar_env.solver.tables import Lap
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
 # The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
 # drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
 STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
+_LINE_WEIGHT = 0.3  # Seconds a second for a square metre of offset.
+_STEP_PULL = 0.1  # Of the path's weights: what holds a step from a guess near it.
 _LEAST_SPEED = 0.6  # Of the guess's.
 
 
@@ -39,64 +52,132 @@ def rate_weights(vehicle: Vehicle) -> Array:
     return np.array([size_of(vehicle) * STEER_SMOOTHING * front.b_y * front.c_y, *slips])
 
 
+def _clear_width(s: Array, track: Track, side: str, is_lap: bool) -> Array:
+    """One side's width at each node, less what the edge juts in between that node and its neighbours."""
+    own = track.s[1] * np.arange(math.ceil(s[0] / track.s[1]), math.floor(s[-1] / track.s[1]) + 1)
+    width, jutting = getattr(track.sample(s), side), np.zeros(len(s))
+    before = np.clip(np.searchsorted(s, own) - 1, 0, len(s) - 2)
+    for node in (before, before + 1):
+        np.maximum.at(jutting, node, np.interp(own, s, width) - getattr(track.sample(own), side))
+    if is_lap:
+        jutting[[0, -1]] = jutting[[0, -1]].max()
+    return width - jutting
+
+
+class Circuit(NamedTuple):
+    """What stays the same from mesh to mesh."""
+
+    vehicle: Vehicle
+    track: Track
+    rules: Rules
+    start: Array | None = None
+    """The first five states of a run that is no flying lap."""
+    line_speed: Callable[[Array], Array] | None = None
+    """If given, the car keeps to the track's line, and to this speed at each arc length at most."""
+
+
 class LapTask:
-    def __init__(self, vehicle: Vehicle, track: Track, margin: float, guess: Run) -> None:
-        self.guess, self._vehicle = guess, vehicle
+    def __init__(self, circuit: Circuit, guess: Run) -> None:
+        vehicle, track, rules, start, line_speed = circuit
+        self.guess, self._vehicle, self._start = guess, vehicle, start
         s, passing = guess.s, guess.times(track)
         self.duration = float(passing[-1])
         self.step = self.duration / (len(s) - 1)
-        lengths = np.diff(s)
-        borders = np.concatenate([s[:1], s[:-1] + 0.5 * lengths, s[-1:]])
-        at = track.sample(s)
+        at, lengths, seconds = track.sample(s), np.diff(s), np.diff(passing)
+        # A lap's first node follows its last. A run's first node follows nothing.
+        before = (lengths[-1], seconds[-1]) if start is None else (np.inf, np.inf)
+        borders = np.concatenate(
+            [s[:1] - 0.5 * lengths[-1] * (start is None), s[:-1] + 0.5 * lengths, s[-1:]]
+        )
         # The middle curvature makes RK4's quadrature of the heading exact.
         middle = 1.5 * np.diff(at.heading) / lengths - 0.25 * (at.curvature[:-1] + at.curvature[1:])
         curvatures = np.column_stack([at.curvature[:-1], middle, at.curvature[1:]])
+        self._cells = np.diff(borders), np.diff(track.sample(borders).heading)
         data = DATA.pack(
             len(s),
             guess=np.hstack([guess.states, guess.inputs]),
             length=np.append(lengths, 0.0),
             curvatures=np.vstack([curvatures, np.full(3, at.curvature[-1])]),
-            cell_length=np.diff(borders),
-            cell_turn=np.diff(track.sample(borders).heading),
-            widths=np.column_stack(widened(at.width_left, at.width_right, least_width(vehicle, margin))),
-            per_last_length=np.append(0.0, 1.0 / lengths),
-            per_last_time=np.append(0.0, 1.0 / np.diff(passing)),
+            cell_length=self._cells[0],
+            cell_turn=self._cells[1],
+            widths=np.column_stack(
+                [_clear_width(s, track, side, start is None) for side in ("width_left", "width_right")]
+            ),
+            per_last_length=1.0 / np.append(before[0], lengths),
+            per_last_time=1.0 / np.append(before[1], seconds),
+            top_speed=np.minimum(vehicle.max_speed, line_speed(s) if line_speed else np.inf),
             per_least_speed=1.0 / (_LEAST_SPEED * guess.along()),
         )
         constants = CONSTANTS.pack(
             car=vehicle._constants,
-            limits=limits_of(vehicle),
-            footprint=footprint_of(vehicle, margin),
+            limits=limits_of(vehicle, rules.grip),
+            # More than the time grid asks for, since its nodes fall between these.
+            footprint=footprint_of(vehicle, rules.edge_margin + 2.0 * EDGE_SAFETY * size_of(vehicle)),
             rate_weights=rate_weights(vehicle),
+            line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
+            has_edges=rules.edges,
         )
-        self.space = Workspace(MINIMUM_TIME, constants, data)
+        lap = Lap(np.zeros(MinimumTime.state_size), np.append(seam_weights(vehicle), np.zeros(3)))
+        self.space = Workspace(MINIMUM_TIME, constants, data, lap if start is None else None)
 
     @property
     def run(self) -> Run:
         points = self.space.points
         return Run(self.guess.s, points[:, :LAST_INPUTS].copy(), points[:, MinimumTime.state_size :].copy())
 
-    def follow_guess(self, start: Array) -> bool:
-        """Drive along the guess from `start` with a cautious regulator. False if the car does not keep to it."""
-        space, guess = self.space, self.guess
-        space.points[:] = np.hstack(
-            [guess.states, np.vstack([guess.inputs[:1], guess.inputs[:-1]]), guess.inputs]
+    def time(self) -> float:
+        """Of the current run."""
+        run, (lengths, turns) = Run(self.guess.s, self.space.points, self.guess.inputs), self._cells
+        return float(
+            ((lengths - turns * run.states[:, OFFSET]) / run.along())[: self.space.tables.stages].sum()
         )
-        self._weigh(regulator_weights(self._vehicle))
-        space.set_barrier(REGULATOR_BARRIER * self.step, REGULATOR_RELAXATION)
-        space.linearise()
-        followed = space.design_regulator() and space.project_from(np.concatenate([start, guess.inputs[0]]))
-        CONSTANTS.fill(space.constants, weights=0.0, time_weight=1.0)
-        run = self.run
+
+    def follow_guess(self) -> bool:
+        """Drive along the guess with a cautious regulator. False if the car does not keep to it."""
+        space, start = self.space, self._put_guess()
+        self._pose(regulator_weights(self._vehicle), REGULATOR_BARRIER, REGULATOR_RELAXATION)
+        return space.design_regulator() and space.project_from(start) and self._is_near_guess()
+
+    def step_onto_guess(self, weight: float, relaxation: float) -> bool:
+        """Likewise for a guess that is the optimum on other nodes, and so leaves feedback nothing to correct with."""
+        start = self._put_guess()
+        self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=_STEP_PULL)
+        return self.space.step_from(None if self._start is None else start) and self._is_near_guess()
+
+    def solve(
+        self, budget: Budget, weight: float, relaxation: float, goal: Goal, pull: float | None, lead: float
+    ) -> bool:
+        """Minimise the time, with this share of the path's weights on the distance from the guess.
+
+        With no `pull`, minimise only the distance from the guess's line and speed. `lead` seconds came before the run.
+        """
+        if pull is None:
+            self._pose(imitation_weights(self._vehicle), weight, relaxation)
+        else:
+            self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=pull)
+        return minimise(self.space, budget, goal, after_step=lambda: lead + self.time())
+
+    def _put_guess(self) -> Array:
+        """Make the guess the current curve, and give the state to start it from."""
+        states, inputs = self.guess.states, self.guess.inputs
+        last = np.vstack([inputs[-2 if self._start is None else 0], inputs[:-1]])
+        self.space.points[:] = np.hstack([states, last, inputs])
+        self.space.forget_multipliers()
+        return np.concatenate([states[0] if self._start is None else self._start, last[0]])
+
+    def _is_near_guess(self) -> bool:
+        run, guess = self.run, self.guess
         strayed = np.abs(run.states - guess.states)[:, HEADING_ERROR]
-        return followed and bool(
-            (run.along() > _LEAST_SPEED * guess.along()).all() and strayed.max() < strayed[0] + 0.6
-        )
+        return bool((run.along() > _LEAST_SPEED * guess.along()).all() and strayed.max() < strayed[0] + 0.6)
 
-    def aim_at_guess(self) -> None:
-        """Make the cost the distance from the guess's line and speed, in place of the time."""
-        self._weigh(imitation_weights(self._vehicle))
-
-    def _weigh(self, weights: Weights) -> None:
-        per_node = self.step * np.array([*weights.state[1:], *weights.input])
-        CONSTANTS.fill(self.space.constants, weights=per_node, time_weight=0.0)
+    def _pose(
+        self,
+        weights: Weights,
+        barrier: float,
+        relaxation: float,
+        time_weight: float = 0.0,
+        scale: float = 1.0,
+    ) -> None:
+        per_node = scale * self.step * np.array([*weights.state[1:], *weights.input])
+        CONSTANTS.fill(self.space.constants, weights=per_node, time_weight=time_weight)
+        self.space.set_barrier(barrier * self.step, relaxation)

@@ -14,29 +14,26 @@ from ltcar_env.model.dynamics import VX, VY, YAW
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.desired import MAX_STEPS, Curve, desired_curve, distances_along, path_of, step_count
+from ltcar_env.planning.desired import MAX_STEPS, Curve, distances_along, path_of
 from ltcar_env.planning.exploration import Exploration
-from ltcar_env.planning.outcome import finish
+from ltcar_env.planning.following import begin_exploring, follow_line
+from ltcar_env.planning.outcome import Report, finish
 from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.plan_loading import PlanLike, load_plan
-from ltcar_env.planning.rejoin import rejoining
-from ltcar_env.planning.request import Course, course_for
+from ltcar_env.planning.plan_loading import PlanLike
+from ltcar_env.planning.request import Course, Request, course_for, is_max
+from ltcar_env.planning.rules import Rules
 from ltcar_env.planning.speed_profile import SpeedLimits
 from ltcar_env.planning.surroundings import checked_obstacles
-from ltcar_env.planning.task import Rules, Task
+from ltcar_env.planning.task import Task
 from ltcar_env.planning.tracking_problem import TRACKING
-from ltcar_env.planning.warm_start import guess_from
 from ltcar_env.planning.weights import curve_weights, path_weights
 from ltcar_env.solver.budget import Budget, Progress
 from ltcar_env.solver.newton import compile_passes
-from ltcar_env.solver.status import Status
 from ltcar_env.track.loading import load_track
 
 DEFAULT_DT = 0.02
 MAX_DT = 1.0
 DEFAULT_ITERATIONS = 500
-_SHARE_FOR_THE_BOLD_ATTEMPT = 0.3
-_STRAYED = 4.0  # Wheelbases from the path.
 
 
 def plan(
@@ -87,36 +84,10 @@ def plan(
     budget = Budget(max_iterations, deadline, progress)
     course = course_for(road, car, speed, grip, first)
     chosen = path_weights(car, swerving=len(rules.obstacles) > 0).updated(weights)
-    if first is not None:
-        # Yaw is continuous, so the path takes on the start's whole turns.
-        heading = float(road.sample(course.path.s[0]).heading)
-        course = course._replace(path=course.path.turned(math.tau * round((first[YAW] - heading) / math.tau)))
-
-    def exploring(course: Course) -> Exploration:
-        steps = step_count(course.path.times(course.speed)[-1], dt, max_steps)
-        target = desired_curve(car, course.path, course.speed, dt, steps)
-        task = Task(car, dt, target, chosen, rules, road)
-        return Exploration(task, target.states[0] if first is None else first, budget, course)
-
-    def attempt(course: Course) -> Plan:
-        if not _begin(exploration := exploring(course), warm_start) and first is not None:
-            _begin(exploration := exploring(rejoining(course, road, car, first)), None)
-        return _solve(exploration)
-
-    if course.safer is None:
-        return attempt(course)
-    with budget.rationed(_SHARE_FOR_THE_BOLD_ATTEMPT):
-        bold = attempt(course)
-    on_course = np.abs(bold.offset).max() < abs(bold.offset[0]) + _STRAYED * car.wheelbase or len(
-        rules.obstacles
-    )
-    if (
-        budget.exhausted()
-        or bold.status is Status.SPEED_REDUCED
-        or (bold.status is Status.CONVERGED and on_course)
-    ):
-        return bold
-    return attempt(course.slowed())
+    request = Request(car, road, dt, first, chosen, rules, max_steps)
+    task, report = follow_line(request, course, budget, warm_start)
+    is_free = first is None and weights is None and not (rules.edges or len(rules.obstacles))
+    return finish(task, budget, report._replace(keeps_line=is_free and is_max(speed)))
 
 
 def plan_curve(
@@ -160,7 +131,9 @@ def plan_curve(
 
     heading = wanted[:, YAW] + np.arctan2(wanted[:, VY], np.abs(wanted[:, VX]))
     target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
-    task = Task(car, dt, target, curve_weights(car).updated(weights), rules, None)
+    with budget.paused():
+        compile_passes(TRACKING)
+    task = Task(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
     course = None
     if drawn := path_of(target, dt, car.wheelbase):
         path, speed = drawn
@@ -168,8 +141,8 @@ def plan_curve(
         course = Course(
             path, speed, speed_limits, bool((speed_limits.fastest(1.0, speed) > 0.995 * speed).all())
         )
-    _begin(exploration := Exploration(task, begin, budget, course), warm_start)
-    return _solve(exploration)
+    begin_exploring(exploration := Exploration(task, budget, course), warm_start)
+    return finish(task, budget, Report(budget.outcome_of(exploration.run), exploration.stages))
 
 
 def car_for(vehicle: VehicleLike, drive: str | None) -> Vehicle:
@@ -185,18 +158,3 @@ def checked_states(name: str, states: ArrayLike, shape: tuple[int | None, ...]) 
             "and the yaw rate within 100 rad/s"
         )
     return values
-
-
-def _begin(exploration: Exploration, warm_start: PlanLike | None) -> bool:
-    guess = None if warm_start is None else guess_from(load_plan(warm_start), exploration.task)
-    with exploration.budget.paused():
-        compile_passes(TRACKING)
-    return exploration.begin(guess)
-
-
-def _solve(exploration: Exploration) -> Plan:
-    task, budget, course = exploration.task, exploration.budget, exploration.course
-    status = exploration.run()
-    if status is Status.CONVERGED and course is not None and course.reduced:
-        status = Status.SPEED_REDUCED
-    return finish(task, status, budget, exploration.stages, course.impossible if course else ())

@@ -39,6 +39,7 @@ RACE_LINE_FORMATS = tuple(_LAYOUTS)
 
 _COLUMNS = "s_m; x_m; y_m; psi_rad; kappa_radpm; vx_mps; ax_mps2"
 _LEAST_ROWS = 8
+_SAME_SPEED = 0.02  # The share by which the speeds at the ends of a loop may differ.
 # Below this speed, in m/s, the direction of travel means nothing and the yaw stands in for it.
 _AT_REST = 0.05
 
@@ -54,7 +55,7 @@ def race_line_csv(plan: Plan, format: str = "tum", spacing: float | None = None)
     """The rear contact point's path and speed, a row about every `spacing` metres.
 
     `format` is "tum" (2 m by default) or "f1tenth" (0.2 m). A lap that ends where it began repeats its
-    first position in the last row. Each acceleration holds until the next row.
+    first row, but for `s`, as its last. Each acceleration holds until the next row.
     """
     layout = _LAYOUTS[checks.choice("race line format", format, RACE_LINE_FORMATS)]
     spacing = layout.spacing if spacing is None else checks.number("spacing", spacing, at_least=1e-3)
@@ -92,11 +93,16 @@ def _resampled(plan: Plan, spacing: float) -> tuple[Array, ...]:
     s = np.linspace(0.0, length, count + 1)
     tangents = np.column_stack([np.cos(course), np.sin(course)])
     points = CubicHermiteSpline(driven[moving], states[moving][:, [X, Y]], tangents[moving])(s)
-    if is_lap and np.hypot(*(points[-1] - points[0])) < 0.25 * s[1]:
-        points[-1] = points[0]
     heading = np.interp(s, driven[moving], course[moving])
     curvature = np.interp(s, driven[moving], np.gradient(course[moving], driven[moving]))
     # The square of the speed is what varies evenly with distance under a steady acceleration.
     squares = np.interp(s, driven[moving], speed[moving] ** 2)
     acceleration = np.append(np.diff(squares) / (2.0 * s[1]), 0.0)
-    return s, points[:, 0], points[:, 1], heading, curvature, np.sqrt(squares), acceleration
+    rows = np.column_stack([points, heading, curvature, np.sqrt(squares), acceleration])
+    if is_lap and np.hypot(*(points[-1] - points[0])) < 0.25 * s[1]:
+        rows[-1, :2] = rows[0, :2]
+        # A lap from a standing start comes back to its place, but is no loop.
+        if abs(rows[-1, 4] - rows[0, 4]) < _SAME_SPEED * rows[0, 4]:
+            rows[-1] = rows[0]
+            rows[-2, 5] = (squares[0] - squares[-2]) / (2.0 * s[1])
+    return s, *rows.T

@@ -37,9 +37,9 @@ class _Node(NamedTuple):
     track_s: float
 
 
-def rejoining(course: Course, track: Track, vehicle: Vehicle, start: Array) -> Course:
+def rejoining(course: Course, track: Track, start: Array) -> Course:
     """The course with its beginning replaced by the way back."""
-    ahead = course.path.s
+    ahead, vehicle = course.path.s, course.limits.vehicle
     possible = course.limits.fastest(_CORNERING_GRIP, periodic=track.closed)
     gap = 0.25 * vehicle.wheelbase
     lead: Any = _Node(*np.array(_way_back(track, vehicle, start, course, possible, gap)).T)  # Of columns.

@@ -14,15 +14,31 @@ from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.desired import Path
 from ltcar_env.planning.plan import Stretch
+from ltcar_env.planning.rules import Rules
 from ltcar_env.planning.speed_profile import SpeedLimits
+from ltcar_env.planning.weights import Weights
 from ltcar_env.track.geometry import Track
 
 DEFAULT_GRIP = 0.9
 # A request is posed as asked while it needs at most this much grip, and no corner makes the car fall more
 # wheelbases behind. Beyond that its optimum leaves the path by so much that it is no use to anyone.
 _EXPLORED_GRIP, _EXPLORED_LAG = 1.35, 8.0
+# A fastest lap beats the friction ellipses by up to this factor, and by more in speed where its curvature spikes.
+_REACHABLE_GRIP, _SPIKE = 1.25, 1.08
 REDUCED_GRIP = 0.95
 _NOTICEABLE = 1.005
+
+
+class Request(NamedTuple):
+    """What every solve on a track is given."""
+
+    vehicle: Vehicle
+    track: Track
+    dt: float
+    start: Array | None
+    weights: Weights
+    rules: Rules
+    max_steps: int
 
 
 class Course(NamedTuple):
@@ -33,10 +49,17 @@ class Course(NamedTuple):
     impossible: tuple[Stretch, ...] = ()
     reduced: bool = False
     safer: Array | None = None  # Speeds to fall back on, if these may be too much for the car.
+    falls_behind: bool = False  # Whether these are too much to be posed in time.
+    is_within_reach: bool = False  # Whether a car that is driven ideally might still hold them.
+    is_race_line: bool = False  # Whether they are the track's own.
 
     def slowed(self) -> "Course":
         assert self.safer is not None
-        return self._replace(speed=self.safer, drivable=True, reduced=True, safer=None)
+        return self._replace(speed=self.safer, drivable=True, reduced=True, safer=None, falls_behind=False)
+
+
+def is_max(speed: Any) -> bool:
+    return isinstance(speed, str) and checks.choice("speed", speed, ("max", "track")) == "max"
 
 
 def course_for(track: Track, vehicle: Vehicle, speed: Any, grip: float | None, start: Array | None) -> Course:
@@ -50,7 +73,7 @@ def course_for(track: Track, vehicle: Vehicle, speed: Any, grip: float | None, s
     limits = SpeedLimits(vehicle, s, track.sample(s).curvature)
     rolling = None if start is None else math.hypot(start[VX], start[VY]) * (start[VX] > 0.0)
 
-    if isinstance(speed, str) and checks.choice("speed", speed, ("max", "track")) == "max":
+    if is_max(speed):
         share = checks.number("grip", DEFAULT_GRIP if grip is None else grip, above=0.0, at_most=1.0)
         fastest = partial(limits.fastest, periodic=track.closed, start=rolling)
         return Course(
@@ -59,9 +82,13 @@ def course_for(track: Track, vehicle: Vehicle, speed: Any, grip: float | None, s
     if grip is not None:
         raise InputError('grip applies only to speed="max"; leave it out, or ask for "max"')
     asked = _asked_speeds(track, speed, s)
+    if track.closed:
+        asked = _joined_at_the_seam(track, vehicle, s, asked)
     if rolling is not None:
         asked = limits.joined(asked, rolling, DEFAULT_GRIP)
-    return _judged(path, asked, limits, vehicle, track.closed, rolling)
+    return _judged(path, asked, limits, vehicle, track.closed, rolling)._replace(
+        is_race_line=isinstance(speed, str)
+    )
 
 
 def _asked_speeds(track: Track, speed: Any, s: Array) -> Array:
@@ -93,6 +120,26 @@ def _asked_speeds(track: Track, speed: Any, s: Array) -> Array:
     return np.sqrt(np.interp(lap, places, values**2))
 
 
+def _joined_at_the_seam(track: Track, vehicle: Vehicle, s: Array, asked: Array) -> Array:
+    """A logged lap need not end at the speed that it began with. Its last speed is then held up to the line."""
+    last_point = track.point_s[track.point_s < track.length - 1e-6].max()
+    held = max(int(np.searchsorted(s, last_point - track.s[1], side="right")) - 1, 0)
+    seam = min(int(np.searchsorted(s, track.length - 1e-6)), len(s) - 1)
+    if held >= seam:
+        return asked
+    limits = SpeedLimits(vehicle, s[held:], track.sample(s[held:]).curvature)
+    braking, driving = limits.accelerations(_EXPLORED_GRIP, float(asked[held]), 0.0)
+    change = 0.5 * (asked[seam] ** 2 - asked[held] ** 2) / (s[seam] - s[held])
+    if braking <= change <= max(driving, 0.0) + 0.1 * abs(braking):
+        return asked
+    joined = asked.copy()
+    joined[held : seam + 1] = asked[held]
+    if seam < len(s) - 1:
+        later = SpeedLimits(vehicle, s[seam:], track.sample(s[seam:]).curvature)
+        joined[seam:] = later.joined(asked[seam:], float(asked[held]), DEFAULT_GRIP)
+    return joined
+
+
 def _judged(
     path: Path, asked: Array, limits: SpeedLimits, vehicle: Vehicle, closed: bool, rolling: float | None
 ) -> Course:
@@ -113,10 +160,12 @@ def _judged(
     course = Course(
         path, asked, limits, not stretches, tuple(stretches), safer=safer if (safer < asked).any() else None
     )
-    if lag > _EXPLORED_LAG * vehicle.wheelbase or (
-        stretches and (asked > _NOTICEABLE * possible(_EXPLORED_GRIP)).any()
-    ):
-        return course.slowed()
+    if stretches:
+        excess = float((asked / np.maximum(possible(_EXPLORED_GRIP), 1e-9)).max())
+        lost = path.times(possible(_REACHABLE_GRIP))[-1] / path.times(asked)[-1]
+        course = course._replace(is_within_reach=excess < _SPIKE and lost < _NOTICEABLE)
+        if lag > _EXPLORED_LAG * vehicle.wheelbase or excess > _NOTICEABLE:
+            return course._replace(falls_behind=True)
     if rolling is None and beyond[1]:
         # Nobody chose the start, so take one from which the first corner can be made.
         return course._replace(speed=limits.joined(asked, float(safer[0]), DEFAULT_GRIP))

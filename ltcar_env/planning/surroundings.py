@@ -1,5 +1,6 @@
 """Track edges and obstacles, as the stages of a tracking problem see them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ltcar_env.track.projection import project
 from ltcar_env.track.table import S, frame, section
 
 MAX_OBSTACLES = 1000
+_ASIDE = 100.0  # How much farther a point may be to the side of its anchor than ahead of it.
+_ANCHOR, _OBSTACLES = DATA["anchor"].start, DATA["obstacles"].start
 
 
 def checked_obstacles(obstacles: Any) -> Array:
@@ -39,29 +42,30 @@ def follow(track: Track, positions: Array, hints: Array) -> tuple[Array, Array]:
     return (s + track.length * np.round((hints - s) / track.length) if track.closed else s), offset
 
 
-def widened(left: Array, right: Array, least: float) -> tuple[Array, Array]:
-    """Widths opened to `least` in all, so that a place too narrow for the car spoils only itself."""
-    lacking = 0.5 * np.maximum(least - left - right, 0.0)
-    return left + lacking, right + lacking
-
-
 def least_width(vehicle: Vehicle, margin: float) -> float:
-    """What a place is `widened` to."""
-    return 1.1 * vehicle.width + 2.0 * margin
-
-
-def anchor(track: Track, positions: Array, hints: Array, least: float, data: Array) -> None:
-    """Write an `Anchor` into each row of a tracking problem's data, at the foot of each row of `positions`."""
-    _anchor(track.table, track.closed, positions, hints, least, data, DATA["anchor"].start)
+    """A narrower place is taken to be this wide, so that it spoils only itself."""
+    return 1.01 * vehicle.width + 2.0 * margin
 
 
 @jit
-def _anchor(
-    table: Array, closed: bool, points: Array, hints: Array, least: float, data: Array, at: int
+def anchor(
+    table: Array, closed: bool, points: Array, hints: Array, least: float, near: float, data: Array
 ) -> None:
+    """Write an `Anchor` into each row of a tracking problem's data, at the foot of each row of `points`.
+
+    `hints` are arc lengths near the feet, and are moved to them. An anchor that is still so `near` stays.
+    """
     last, reach = len(table) - 1, 0.1 * table[1, S]
     for k in range(len(data)):
+        east, north = points[k, X] - data[k, _ANCHOR], points[k, Y] - data[k, _ANCHOR + 1]
+        cos, sin = data[k, _ANCHOR + 2], data[k, _ANCHOR + 3]
+        if (
+            abs(east * cos + north * sin) < near * (cos * cos + sin * sin)
+            and abs(north * cos - east * sin) < _ASIDE * near
+        ):
+            continue
         s, _ = project(table, 0, last, closed, points[k, X], points[k, Y], hints[k])
+        hints[k] = s
         x, y, cos, sin, curvature, curvature_slope = frame(table, 0, last, closed, s)
         heading, _, left, right = section(table, 0, last, closed, s)
         _, _, left_on, right_on = section(table, 0, last, closed, s + reach)
@@ -72,29 +76,38 @@ def _anchor(
         )
         shape = (x, y, cos, sin, heading, curvature, left + lacking, right + lacking, curvature_slope)
         for i, value in enumerate(shape + slopes):
-            data[k, at + i] = value
+            data[k, _ANCHOR + i] = value
 
 
-def nearest_obstacles(obstacles: Array, vehicle: Vehicle, states: Array) -> Array:
-    """For each state, x, y and radius of the few circles nearest to the car's middle."""
-    from scipy.spatial import KDTree
+@jit
+def shift_anchors(data: Array, rows: int) -> None:
+    for k in range(len(data) - rows):
+        for i in range(_ANCHOR, _OBSTACLES):
+            data[k, i] = data[k + rows, i]
 
-    yaw = states[:, YAW]
-    positions = states[:, [X, Y]] + 0.5 * vehicle.wheelbase * np.column_stack([np.cos(yaw), np.sin(yaw)])
-    rows = np.zeros((len(positions), NEAR_OBSTACLES, 3))
-    count = min(len(obstacles), 4 * NEAR_OBSTACLES)
-    distances, found = KDTree(obstacles[:, :2]).query(positions, k=range(1, count + 1))
-    # The tree ranks centres, so a large circle is checked everywhere.
-    large = np.flatnonzero(obstacles[:, 2] > 3.0 * np.median(obstacles[:, 2]))[:20]
-    gaps = np.where(np.isin(found, large), np.inf, distances - obstacles[found, 2])
-    gaps = np.hstack(
-        [gaps, np.linalg.norm(positions[:, None] - obstacles[large, :2], axis=2) - obstacles[large, 2]]
-    )
-    found = np.hstack([found, np.broadcast_to(large, (len(positions), len(large)))])
-    best = np.argsort(gaps, axis=1)[:, : min(NEAR_OBSTACLES, len(obstacles))]
-    # In a fixed order, so that a limit keeps its multiplier while the nearest circles stay the same.
-    rows[:, : best.shape[1]] = obstacles[np.sort(np.take_along_axis(found, best, axis=1), axis=1)]
-    return rows.reshape(len(positions), -1)
+
+@jit
+def find_obstacles(obstacles: Array, wheelbase: float, points: Array, data: Array) -> None:
+    """Write into each row of a tracking problem's data the few circles nearest to the car's middle."""
+    gaps, found = np.empty(NEAR_OBSTACLES), np.empty(NEAR_OBSTACLES, np.int64)
+    for k in range(len(data)):
+        x = points[k, X] + 0.5 * wheelbase * math.cos(points[k, YAW])
+        y = points[k, Y] + 0.5 * wheelbase * math.sin(points[k, YAW])
+        gaps[:], found[:], farthest = np.inf, len(obstacles), 0
+        for i in range(len(obstacles)):
+            gap = math.sqrt((obstacles[i, 0] - x) ** 2 + (obstacles[i, 1] - y) ** 2) - obstacles[i, 2]
+            if gap < gaps[farthest]:
+                gaps[farthest], found[farthest] = gap, i
+                for j in range(NEAR_OBSTACLES):
+                    farthest = j if gaps[j] > gaps[farthest] else farthest
+        data[k, _OBSTACLES : _OBSTACLES + 3 * NEAR_OBSTACLES] = 0.0
+        for index in found:
+            # In a fixed order, so that a limit keeps its multiplier while the nearest circles stay the same.
+            place = _OBSTACLES
+            for other in found:
+                place += 3 * (other < index)
+            for column in range(3 if index < len(obstacles) else 0):
+                data[k, place + column] = obstacles[index, column]
 
 
 def sidesteps(obstacles: Array, vehicle: Vehicle, curve: Curve, track: Track | None) -> Array:

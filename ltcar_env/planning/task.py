@@ -1,5 +1,10 @@
-"""A tracking problem with its data: the desired curve, the weights, the limits and the current trajectory."""
+"""A tracking problem with its data and its current trajectory.
 
+Each method poses the problem that it needs, so they can be called in any order.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +16,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning import surroundings
 from ltcar_env.planning.clearance import footprint_of
 from ltcar_env.planning.desired import Curve
+from ltcar_env.planning.rules import Rules, needs_an_input
 from ltcar_env.planning.tracking_problem import CONSTANTS, DATA, LAST_STEER, TRACKING, Tracking
 from ltcar_env.planning.weights import (
     REGULATOR_BARRIER,
@@ -19,76 +25,74 @@ from ltcar_env.planning.weights import (
     regulator_weights,
     size_of,
 )
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import Goal, minimise
+from ltcar_env.solver.tables import Lap
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
 _INPUTS = slice(Tracking.state_size, None)
 _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
 _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
-_EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
-_NEEDS_AN_INPUT = [
-    not name.endswith(("edge", "obstacle", "top speed", "rear sideslip")) for name in Tracking.slack_names
-]
+EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
+_STEADIED = Rules(vehicle_limits=True)
 
 
-class Rules(NamedTuple):
-    """The limits that a plan must keep."""
+class Aim(NamedTuple):
+    """One problem on the way to the task's own."""
 
-    vehicle_limits: bool
-    edges: bool = False
-    obstacles: Array = np.empty((0, 3))
-    edge_margin: float = 0.0
-
-    @property
-    def any(self) -> bool:
-        return self.vehicle_limits or self.edges or len(self.obstacles) > 0
+    curve: Curve
+    rules: Rules
+    barrier: float = 0.0
+    """Its weight, in the task's cost rates."""
+    relaxation: float = 1.0
 
 
-class Violation(NamedTuple):
-    """The worst breach of a limit."""
-
-    limit: str
-    amount: float  # As a share of the limit; for edges and obstacles, of the wheelbase.
-    stage: int
-
-
-def tracking_space(vehicle: Vehicle, dt: float, stages: int) -> Workspace:
-    constants = CONSTANTS.pack(car=vehicle._constants, limits=limits_of(vehicle), grid=vehicle._grid(dt))
-    data = DATA.pack(stages, along=[1.0, 0.0])
+def tracking_space(vehicle: Vehicle, dt: float, points: int, lap: Lap | None = None) -> Workspace:
+    constants = CONSTANTS.pack(car=vehicle._constants, grid=vehicle._grid(dt))
+    data = DATA.pack(points, along=[1.0, 0.0])
+    data[int(lap is None) : -1, DATA["per_steer_time"]] = 1.0 / dt
     data[-1, DATA["is_terminal"]] = 1.0
-    return Workspace(TRACKING, constants, data)
+    return Workspace(TRACKING, constants, data, lap)
 
 
-def configure(
-    space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules, *, steadied: bool = False
-) -> None:
-    """`steadied` keeps the tires inside their peaks on the way to an optimum that has no such limit."""
+def configure(space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules) -> None:
     least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
     CONSTANTS.fill(
         space.constants,
+        limits=limits_of(vehicle, rules.grip),
         weights=[*weights.state, *np.maximum(weights.input, least)],
         terminal_weights=weights.terminal,
         steer_rate_weight=weights.steer_rate,
-        footprint=footprint_of(vehicle, rules.edge_margin + _EDGE_SAFETY * size_of(vehicle)),
-        has_vehicle_limits=rules.vehicle_limits or steadied,
+        footprint=footprint_of(vehicle, rules.edge_margin + EDGE_SAFETY * size_of(vehicle)),
+        has_vehicle_limits=rules.vehicle_limits,
         has_edges=rules.edges,
+        has_obstacles=len(rules.obstacles),
     )
-    space.data[1:-1, DATA["has_steer_rate"]] = rules.vehicle_limits or weights.steer_rate > 0.0
 
 
 class Task:
+    """With a track, position errors are taken along and across it. With no `start`, the trajectory is a lap."""
+
     def __init__(
-        self, vehicle: Vehicle, dt: float, target: Curve, weights: Weights, rules: Rules, track: Track | None
+        self,
+        vehicle: Vehicle,
+        dt: float,
+        target: Curve,
+        start: Array | None,
+        weights: Weights,
+        rules: Rules,
+        track: Track | None,
     ) -> None:
-        """With a track, position errors are taken along and across it."""
         self.vehicle, self.dt, self.target, self.weights = vehicle, dt, target, weights
-        self.rules, self.track, self.obstacles = rules, track, rules.obstacles
+        self.rules, self.track, self.is_lap = rules, track, start is None
+        self.start = target.states[0] if start is None else start
         self.cost_rate = weights.cost_rate(vehicle)
-        self.space = tracking_space(vehicle, dt, len(target.states))
-        self._anchored_at = target.states[:, :2]
+        self.cost_scale = self.cost_rate * len(target.states) * dt
+        turns = math.tau * round((target.states[-1, YAW] - target.states[0, YAW]) / math.tau)
+        lap = Lap(turns * (np.arange(Tracking.state_size) == YAW), np.zeros(Tracking.state_size))
+        self.space = tracking_space(vehicle, dt, len(target.states), lap if self.is_lap else None)
         self._s = target.s
-        self._aimed_at: Curve | None = None
-        self.configure(weights, rules)
 
     @property
     def states(self) -> Array:
@@ -99,60 +103,84 @@ class Task:
         """With the unused last one."""
         return self.space.points[:, _INPUTS]
 
-    def configure(self, weights: Weights, rules: Rules, *, steadied: bool = False) -> None:
-        configure(self.space, self.vehicle, weights, rules, steadied=steadied)
+    def excerpt(self, spans: Sequence[range]) -> "Task":
+        """The task of following only these spans of the target, each from its own first state."""
+        rows, firsts = np.concatenate(spans), np.cumsum([len(span) for span in spans[:-1]], dtype=int)
+        target = Curve(*(values[rows] for values in self.target))
+        task = Task(self.vehicle, self.dt, target, target.states[0], self.weights, self.rules, self.track)
+        data = task.space.data
+        data[firsts - 1, DATA["is_terminal"]], data[firsts - 1, DATA["restart"]] = 1.0, target.states[firsts]
+        data[firsts, DATA["per_steer_time"]] = data[firsts - 1, DATA["per_steer_time"]] = 0.0
+        return task
 
-    def aim_at(self, curve: Curve) -> None:
-        desired = self.space.data[:, DATA["desired"]]
-        # The unused last input rests where it can cost nothing.
-        desired[-1, LAST_STEER:] = self.inputs[-1]
-        if curve is self._aimed_at:
-            return
-        self._aimed_at = curve
-        desired[:, :LAST_STEER], desired[:-1, LAST_STEER:] = curve.states, curve.inputs[:-1]
-        if self.track is not None:
-            DATA.fill(self.space.data, along=np.column_stack([np.cos(curve.heading), np.sin(curve.heading)]))
+    def project(self, curve: Curve, *, exact: bool = False) -> float:
+        """Drive along a curve with a cautious regulator. Returns how far the car strays.
 
-    def project(self, curve: Curve, start: Array, *, exact: bool = False, firmly: bool = False) -> float:
-        """Drive along a curve from `start` with a cautious regulator. Returns how far the car strays.
-
-        An `exact` curve is all but a trajectory, and may need the whole of each limit. Driving `firmly`, with the
-        task's own weights, is as good as a first Newton step where it works.
+        An `exact` curve is all but a trajectory, and may need the whole of each limit.
         """
         CONSTANTS.fill(self.space.constants, interior=1.0 if exact else _INTERIOR)
-        kept = self.space.points.copy()
-        self.space.points[:] = np.column_stack(
-            [curve.states, np.roll(curve.inputs[:, STEER], 1), curve.inputs]
-        )
-        weights = self.weights if firmly else regulator_weights(self.vehicle)
-        if not (self._regulate(curve, weights) and self.space.project_from(np.append(start, 0.0))):
-            self.space.points[:] = kept
-            return np.inf
-        self._s = curve.s
-        error = self.states - curve.states
-        spun = np.abs(error[:, YAW]).max() > abs(error[0, YAW]) + 1.0
-        return np.inf if spun else float(np.hypot(error[:, 0], error[:, 1]).max())
 
-    def coast(self, start: Array) -> None:
+        def drive(start: Array) -> bool:
+            return self._regulate(curve) and self.space.project_from(start)
+
+        return self._replace(curve, drive)
+
+    def step_onto(self, curve: Curve, aim: Aim, *, second_order: bool) -> float:
+        """Make a trajectory of a curve that nearly is one, by a step on the aim. Returns how far the car strays."""
+
+        def drive(start: Array) -> bool:
+            self._pose(aim, self.weights)
+            return self.space.step_from(None if self.is_lap else start, second_order=second_order)
+
+        return self._replace(curve, drive)
+
+    def coast(self) -> None:
         """The trajectory with no inputs, which exists from every start."""
-        self.space.coast_from(np.append(start, 0.0))
+        self._pose(Aim(self.target, Rules(vehicle_limits=False)), self.weights)
+        self.space.coast_from(np.append(self.start, 0.0))
+
+    def solve(
+        self, aim: Aim, budget: Budget, goal: Goal, *, second_order: bool, shown_cost: float | None = None
+    ) -> bool:
+        """Iterate toward an aim, and say if that converged."""
+        self._pose(aim, self.weights)
+        anchored_at = self.states[:, :2].copy()
+
+        def look_around() -> float | None:
+            # Edges and obstacles are looked up again once the trajectory has moved enough to matter.
+            is_surrounded = aim.rules.edges or len(aim.rules.obstacles)
+            if is_surrounded and np.abs(self.states[:, :2] - anchored_at).max() > 0.05 * size_of(
+                self.vehicle
+            ):
+                anchored_at[:] = self.states[:, :2]
+                self._look_around(aim.rules)
+                self.space.evaluate()
+            return shown_cost
+
+        return minimise(self.space, budget, goal, second_order=second_order, after_step=look_around)
+
+    def measure(self, aim: Aim) -> tuple[float, float]:
+        """The trajectory's cost against an aim, and its least slack that the inputs have a say in."""
+        self._pose(aim, self.weights)
+        self.space.evaluate()
+        names, spare = (
+            TRACKING.slack_names,
+            0.5 * EDGE_SAFETY * size_of(self.vehicle) / self.vehicle.wheelbase,
+        )
+        slacks, spares = self.space.slacks, np.array([spare * name.endswith("edge") for name in names])
+        first = np.where([self.is_lap or needs_an_input(name) for name in names], slacks[0], 1.0)
+        return self.space.cost, float((np.minimum(first, slacks[1:].min(axis=0, initial=1.0)) + spares).min())
+
+    def cost(self) -> float:
+        """Against the target."""
+        self._pose(Aim(self.target, Rules(vehicle_limits=False)), self.weights)
+        self.space.evaluate()
+        return self.space.cost
 
     def gains(self) -> Array:
-        """Feedback for following the trajectory. This ends the task: it changes the desired curve."""
-        course = self.states[:, YAW]
-        self._regulate(Curve(self.states, self.inputs, self._s, course), regulator_weights(self.vehicle))
+        """Feedback for following the trajectory."""
+        self._regulate(Curve(self.states, self.inputs, self._s, self.states[:, YAW]))
         return self.space.gains[:-1, :, :LAST_STEER].copy()
-
-    def _regulate(self, curve: Curve, weights: Weights) -> bool:
-        space = self.space
-        self.configure(weights, Rules(vehicle_limits=False), steadied=True)
-        self.aim_at(curve)
-        if len(self.obstacles):
-            DATA.fill(space.data, obstacles=0.0)
-        space.duals[:] = 0.0
-        space.set_barrier(REGULATOR_BARRIER * self.dt, REGULATOR_RELAXATION)
-        space.linearise()
-        return space.design_regulator()
 
     def frenet(self) -> tuple[Array, Array]:
         """The trajectory's arc lengths and offsets."""
@@ -160,44 +188,48 @@ class Task:
         self._s, offset = surroundings.follow(self.track, self.states, self._s)
         return self._s, offset
 
-    def look_around(self, *, always: bool = False) -> None:
-        """Point each stage at the edges and obstacles near it, once it has moved enough to matter."""
-        if not (self.rules.edges or len(self.obstacles)):
-            return
-        positions = self.states[:, :2]
-        if not always and np.abs(positions - self._anchored_at).max() < 0.05 * size_of(self.vehicle):
-            return
-        self._anchored_at = positions.copy()
-        if self.rules.edges and self.track is not None:
-            self._anchor(self.track, surroundings.least_width(self.vehicle, self.rules.edge_margin))
-        if len(self.obstacles):
-            nearest = surroundings.nearest_obstacles(self.obstacles, self.vehicle, self.states)
-            DATA.fill(self.space.data, obstacles=nearest)
-        self.space.evaluate()
+    def _replace(self, curve: Curve, drive: Callable[[Array], bool]) -> float:
+        points, kept = self.space.points, (self.space.points.copy(), self._s)
+        points[:, :LAST_STEER], points[:, _INPUTS], self._s = curve.states, curve.inputs, curve.s
+        points[:, LAST_STEER] = np.append(curve.inputs[-2, STEER], curve.inputs[:-1, STEER])
+        self.space.forget_multipliers()
+        if not drive(np.append(self.start, points[0, LAST_STEER])):
+            points[:], self._s = kept
+            return np.inf
+        error = self.states[:, : YAW + 1] - curve.states[:, : YAW + 1]
+        spun = np.abs(error[:, YAW]).max() > abs(error[0, YAW]) + 1.0
+        return np.inf if spun else math.sqrt((error[:, 0] ** 2 + error[:, 1] ** 2).max())
 
-    def avoidable_slack(self) -> float:
-        """The least slack that the inputs have a say in."""
-        slacks = self.space.slacks
-        return float(min(slacks[0, _NEEDS_AN_INPUT].min(), slacks[1:].min()))
+    def _regulate(self, curve: Curve) -> bool:
+        rules = _STEADIED._replace(grip=self.rules.grip)
+        self._pose(
+            Aim(curve, rules, REGULATOR_BARRIER / self.cost_rate, REGULATOR_RELAXATION),
+            regulator_weights(self.vehicle),
+        )
+        self.space.forget_multipliers()
+        return self.space.design_regulator()
 
-    def _anchor(self, track: Track, least_width: float) -> None:
-        surroundings.anchor(track, self.space.points, self.frenet()[0], least_width, self.space.data)
+    def _pose(self, aim: Aim, weights: Weights) -> None:
+        space, curve = self.space, aim.curve
+        configure(space, self.vehicle, weights, aim.rules)
+        space.set_barrier(aim.barrier * self.cost_rate * self.dt, aim.relaxation)
+        desired, along = space.data[:, DATA["desired"]], space.data[:, DATA["along"]]
+        desired[:, :LAST_STEER], desired[:, LAST_STEER:] = curve.states, curve.inputs
+        # The unused last input rests where it can cost nothing.
+        desired[-1, LAST_STEER:] = self.inputs[-1]
+        if self.track is not None:
+            along[:, 0], along[:, 1] = np.cos(curve.heading), np.sin(curve.heading)
+        self._look_around(aim.rules)
 
-    def violation(self, rules: Rules) -> Violation | None:
-        """By the true edges and body, whatever stood in for them during the solve.
-
-        It also leaves the cost as posed, against the target, in the workspace.
-        """
-        self.aim_at(self.target)
-        self.configure(self.weights, rules)
-        CONSTANTS.fill(self.space.constants, footprint=footprint_of(self.vehicle))
-        self.obstacles = self.rules.obstacles
-        self.look_around(always=True)
+    def _look_around(self, rules: Rules) -> None:
+        """Point each stage at the edges and obstacles near it."""
         if rules.edges and self.track is not None:
-            self._anchor(self.track, 0.0)
-        self.space.evaluate()
-        slacks = self.space.slacks
-        slacks[-1, _NEEDS_AN_INPUT] = 1.0
-        stage, limit = np.unravel_index(np.argmin(slacks), slacks.shape)
-        worst = -float(slacks[stage, limit])
-        return Violation(Tracking.slack_names[limit], worst, int(stage)) if worst > 0.0 else None
+            least = surroundings.least_width(self.vehicle, rules.edge_margin)
+            self._s = self._s.copy()
+            surroundings.anchor(
+                self.track.table, self.track.closed, self.space.points, self._s, least, 0.0, self.space.data
+            )
+        if len(rules.obstacles):
+            surroundings.find_obstacles(
+                rules.obstacles, self.vehicle.wheelbase, self.space.points, self.space.data
+            )

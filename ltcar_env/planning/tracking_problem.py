@@ -14,8 +14,8 @@ from ltcar_env.model import integrator
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car, X, Y
 from ltcar_env.model.limits import NO_LIMIT, SLACK_NAMES, Limits, free_inputs, saturate, slacks
 from ltcar_env.planning import clearance
-from ltcar_env.solver.formulation import Formulation, Vector
-from ltcar_env.solver.passes import Passes
+from ltcar_env.solver.formulation import Formulation, Slack, Vector
+from ltcar_env.solver.passes import passes_for
 
 LAST_STEER = 6
 NEAR_OBSTACLES = 3
@@ -48,13 +48,15 @@ CONSTANTS = Record(
     steer_rate_weight=1,
     has_vehicle_limits=1,
     has_edges=1,
+    has_obstacles=1,
     interior=1,  # The share of the input limits that a first trajectory may use.
 )
 DATA = Record(
     desired=9,
     along=2,  # A unit vector.
-    has_steer_rate=1,  # 0 where the last steer angle is unknown.
+    per_steer_time=1,  # One over the seconds since the last steer angle; 0 where that is unknown.
     is_terminal=1,
+    restart=6,  # The state after a terminal row, where one problem holds several stretches of a curve.
     anchor=len(Anchor._fields),
     obstacles=3 * NEAR_OBSTACLES,  # x, y and radius; a radius of 0 is no obstacle.
 )
@@ -63,8 +65,6 @@ DATA = Record(
 class Tracking(Formulation):
     state_size, input_size = 7, 3
     constant_size, data_size = CONSTANTS.size, DATA.size
-    slack_names = (*SLACK_NAMES, *clearance.EDGE_NAMES, *("obstacle",) * NEAR_OBSTACLES)
-    barrier_shares = BARRIER_SHARES
 
     def __init__(self, constants: Vector, data: Vector) -> None:
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
@@ -77,7 +77,9 @@ class Tracking(Formulation):
         return self.count
 
     def substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
-        return [*integrator.substep(self.car, x[:LAST_STEER], free_inputs(self.limits, u), self.h), u[STEER]]
+        reached = integrator.substep(self.car, x[:LAST_STEER], free_inputs(self.limits, u), self.h)
+        ends = self.own.is_terminal > 0.0
+        return [*(where(ends, *pair) for pair in zip(self.own.restart, reached, strict=True)), u[STEER]]
 
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
         inputs = free_inputs(self.limits, u)
@@ -92,25 +94,31 @@ class Tracking(Formulation):
         unused = sum((given - used) ** 2 for given, used in zip(u[1:], inputs[1:], strict=True))
         return 0.5 * (cost + unused + self.dt * self.shared.steer_rate_weight * self._steer_rate(x, u) ** 2)
 
-    def slacks(self, x: Vector, u: Vector) -> list[Scalar]:
-        room = slacks(
-            self.car, self.limits, x[VX:LAST_STEER], free_inputs(self.limits, u), self._steer_rate(x, u)
-        )
+    def slacks(self, x: Vector, u: Vector) -> list[Slack]:
+        inputs, shared = free_inputs(self.limits, u), self.shared
+        room = slacks(self.car, self.limits, x[VX:LAST_STEER], inputs, self._steer_rate(x, u))
+        circles = [
+            self._obstacle_slack(x, *self.own.obstacles[3 * i : 3 * i + 3]) for i in range(NEAR_OBSTACLES)
+        ]
         return [
-            *(where(self.shared.has_vehicle_limits > 0.0, slack, 1.0) for slack in room),
-            *(where(self.shared.has_edges > 0.0, slack, 1.0) for slack in self._edge_slacks(x)),
-            *(self._obstacle_slack(x, *self.own.obstacles[3 * i : 3 * i + 3]) for i in range(NEAR_OBSTACLES)),
+            Slack(name, value, BARRIER_SHARES.get(name, 1.0), applies)
+            for names, values, applies in (
+                (SLACK_NAMES, room, shared.has_vehicle_limits > 0.0),
+                (clearance.EDGE_NAMES, self._edge_slacks(x), shared.has_edges > 0.0),
+                (["obstacle"] * NEAR_OBSTACLES, circles, shared.has_obstacles > 0.0),
+            )
+            for name, value in zip(names, values, strict=True)
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
         steer, *slips = saturate(self.car, self.limits, x[VX:LAST_STEER], u, self.shared.interior)
-        reach = where(
-            self.own.has_steer_rate > 0.0, self.shared.interior * self.limits.steer_rate * self.dt, NO_LIMIT
+        reach = (
+            self.shared.interior * self.limits.steer_rate / maximum(self.own.per_steer_time, 1.0 / NO_LIMIT)
         )
         return [clip(steer, x[LAST_STEER] - reach, x[LAST_STEER] + reach), *slips]
 
     def _steer_rate(self, x: Vector, u: Vector) -> Scalar:
-        return (u[STEER] - x[LAST_STEER]) * (self.own.has_steer_rate * (1.0 / self.dt))
+        return (u[STEER] - x[LAST_STEER]) * self.own.per_steer_time
 
     def _edge_slacks(self, x: Vector) -> list[Scalar]:
         at = Anchor(*self.own.anchor)
@@ -133,4 +141,4 @@ class Tracking(Formulation):
         return where(radius > 0.0, metres / (self.body.wheelbase + maximum(metres, 0.0)), 1.0)
 
 
-TRACKING = Passes(Tracking)
+TRACKING = passes_for(Tracking)

@@ -94,6 +94,11 @@ def imitation_weights(vehicle: Vehicle) -> Weights:
     return _scaled(vehicle, [0.0, 100.0, 0.0, 10.0, 0.0, 0.0], [3.0, 30.0, 30.0], 0.0)
 
 
+def seam_weights(vehicle: Vehicle) -> Array:
+    """Seconds that a step at the end of a lap costs, over its square in offset, heading error, vx, vy and yaw rate."""
+    return 0.1 * size_of(vehicle) ** 0.5 / (error_sizes(vehicle)[1:] * [2.0, 0.1, 3.0, 1.0, 0.3]) ** 2
+
+
 def mpc_weights(vehicle: Vehicle) -> Weights:
     return _scaled(vehicle, [1.0, 100.0, 30.0, 10.0, 3.0, 10.0], [300.0, 1000.0, 1000.0], 3.0)
 

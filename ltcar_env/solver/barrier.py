@@ -13,22 +13,21 @@ from typing import NamedTuple
 from ltcar_env.compiler.expression import Scalar, clip, log, maximum, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-
-_DUAL_SPREAD = 1e3  # How far a dual may stray from mu / s, as a factor.
+from ltcar_env.solver.settings import BOUNDARY
 
 
 class Barrier(NamedTuple):
     weight: Scalar  # mu
     relaxation: Scalar  # delta
 
-    def cost(self, slacks: Sequence[Scalar], shares: Sequence[float]) -> Scalar:
-        total: Scalar = 0.0
-        for share in sorted(set(shares)):
-            group = [slack for slack, its in zip(slacks, shares, strict=True) if its == share]
-            # One logarithm of a product, because it is the one call here that SIMD does not speed up.
-            product = math.prod(maximum(slack, self.relaxation) for slack in group)
-            total += share * (sum(d * (1.0 + 0.5 * d) for d in map(self._depth, group)) - log(product))
-        return self.weight * total
+    def scaled(self, share: float) -> "Barrier":
+        """For a limit with this share of the weight. The relaxation follows, so the limit holds as firmly."""
+        return Barrier(share * self.weight, share * self.relaxation)
+
+    def cost(self, slacks: Sequence[Scalar]) -> Scalar:
+        # One logarithm of a product, because it is the one call here that SIMD does not speed up.
+        product = math.prod(maximum(slack, self.relaxation) for slack in slacks)
+        return self.weight * (sum(d * (1.0 + 0.5 * d) for d in map(self._depth, slacks)) - log(product))
 
     def force(self, slack: Scalar) -> Scalar:
         """Minus the slope of the cost."""
@@ -37,7 +36,7 @@ class Barrier(NamedTuple):
     def multiplier(self, slack: Scalar, dual: Scalar) -> Scalar:
         """The best estimate of the force at the optimum. A dual of 0 is unknown."""
         force = self.force(slack)
-        near = clip(dual, force * (1.0 / _DUAL_SPREAD), force * _DUAL_SPREAD)
+        near = clip(dual, force * (1.0 / BOUNDARY.dual_spread), force * BOUNDARY.dual_spread)
         return where((dual > 0.0) & (slack > 0.0), near, force)
 
     def stiffness(self, slack: Scalar, dual: Scalar) -> Scalar:
@@ -52,12 +51,15 @@ class Barrier(NamedTuple):
 
 
 @jit
-def move_duals(duals: Array, before: Array, after: Array, weight: float, relaxation: float) -> None:
-    """Newton's step on dual = force, given flat arrays of the slacks before and after a step."""
-    for i in range(len(duals)):
-        slack = before[i]
-        reach = max(slack, 2.0 * relaxation - slack)
-        force = weight * reach / max(slack, relaxation) ** 2
-        dual = min(max(duals[i], force / _DUAL_SPREAD), force * _DUAL_SPREAD)
-        dual = dual if duals[i] > 0.0 and slack > 0.0 else force
-        duals[i] = max(force - dual * (after[i] - slack) / reach, 0.05 * dual)
+def move_duals(
+    duals: Array, before: Array, after: Array, weight: float, relaxation: float, shares: Array
+) -> None:
+    """Newton's step on dual = force, given tables of the slacks before and after a step."""
+    for k in range(len(duals) if weight else 0):
+        for i in range(len(shares)):
+            slack, relaxed = before[k, i], relaxation * shares[i]
+            reach, per_slack = max(slack, 2.0 * relaxed - slack), 1.0 / max(slack, relaxed)
+            force = weight * shares[i] * reach * per_slack * per_slack
+            dual = min(max(duals[k, i], force * (1.0 / BOUNDARY.dual_spread)), force * BOUNDARY.dual_spread)
+            dual = dual if duals[k, i] > 0.0 and slack > 0.0 else force
+            duals[k, i] = max(force - dual * (after[k, i] - slack) / reach, BOUNDARY.kept_dual * dual)

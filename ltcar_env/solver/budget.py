@@ -14,7 +14,7 @@ from ltcar_env.solver.status import Status
 class Iteration(NamedTuple):
     """One Newton iteration."""
 
-    cost: float  # After the step, without the barrier.
+    cost: float  # After the step, without the barrier. For a fastest lap, its time so far.
     decrement: float  # Minus the slope along the direction, before the step; 0 at an optimum.
     step: float  # 1 for a full step, 0 if the line search failed.
     curvature_scale: float  # 1 for the exact Newton direction, 0 for Gauss-Newton.
@@ -24,8 +24,18 @@ class Iteration(NamedTuple):
 Progress = Callable[[int, Iteration], None]
 
 
+class OutOfBudget(Exception):
+    """Raised between iterations, so the trajectory is whole."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
 class Budget:
-    """Shared by all stages of a solve. `progress` sees each iteration, and may raise to abandon the solve."""
+    """Shared by all stages of a solve. `progress` sees each iteration, and may raise to abandon the solve.
+
+    A solve cannot ask how much is left, so a budget can only cut it short, and never sends it another way.
+    """
 
     def __init__(
         self, max_iterations: int, deadline: float | None = None, progress: Progress | None = None
@@ -36,7 +46,7 @@ class Budget:
             raise InputError("progress must be a function of the iteration's number and its record")
         self._progress = progress
         self.history: list[Iteration] = []
-        self._end = time.monotonic() + self._seconds
+        self._end, self._stalls_at = time.monotonic() + self._seconds, math.inf
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -44,23 +54,29 @@ class Budget:
         yield
         self._end += time.monotonic() - began
 
-    def exhausted(self) -> Status | None:
+    def allow_iteration(self) -> None:
+        if len(self.history) >= self._stalls_at:
+            raise OutOfBudget(Status.STALLED)
         if time.monotonic() >= self._end:
-            return Status.TIMEOUT
-        return Status.ITERATION_LIMIT if len(self.history) >= self._max_iterations else None
+            raise OutOfBudget(Status.TIMEOUT)
+        if len(self.history) >= self._max_iterations:
+            raise OutOfBudget(Status.ITERATION_LIMIT)
+
+    def outcome_of(self, solve: Callable[[], bool]) -> Status:
+        """Run a solve that says whether it converged."""
+        try:
+            return Status.CONVERGED if solve() else Status.STALLED
+        except OutOfBudget as stop:
+            return stop.status
 
     @contextmanager
-    def rationed(self, share: float) -> Iterator[None]:
-        """Allow only a share of the iterations and of the time that is left, so that some remains for after."""
-        whole, kept = self._max_iterations, (1.0 - share) * max(self._end - time.monotonic(), 0.0)
-        kept = kept if math.isfinite(kept) else 0.0
-        self._max_iterations = math.ceil(share * whole)
-        self._end -= kept
+    def at_most(self, iterations: int) -> Iterator[None]:
+        """A solve in here that needs more iterations has stalled, whatever the budget."""
+        self._stalls_at = len(self.history) + iterations
         try:
             yield
         finally:
-            self._max_iterations = whole
-            self._end += kept
+            self._stalls_at = math.inf
 
     def record(self, iteration: Iteration) -> None:
         self.history.append(iteration)

@@ -1,6 +1,7 @@
 """One stage to second order about a point z = (x, u).
 
     F          (nx, nz)   Jacobian of the step, [A B]
+    gap        (nx,)      the step's result less the next stage's state: 0 on a trajectory
     gradient   (nz,)      of the cost with the barrier
     convex     (nz, nz)   the quadratic cost's Hessian, and the barrier's curvature along each slack's gradient
     curvature  (nz, nz)   the rest of the Lagrangian's Hessian: dynamics, slacks and nonlinear cost
@@ -9,7 +10,6 @@ Only entries that are not structurally constant are stored.
 """
 
 import functools
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.derivatives import Matrix, gradient_and_hessian, hessian, jacobian
-from ltcar_env.compiler.expression import Expression, Scalar, detached, minimum, symbols
-from ltcar_env.compiler.flow import repeat
+from ltcar_env.compiler.expression import Expression, Scalar, detached, symbols, where
+from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.solver.barrier import Barrier
-from ltcar_env.solver.formulation import Formulation, Vector
+from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated
 
 
 def upper(matrix: Matrix) -> list[Scalar]:
@@ -35,63 +35,67 @@ def symmetric(entries: Vector) -> Matrix:
     return matrix
 
 
-def linear_terms(stage: Formulation, x: Vector, u: Vector, barrier: Barrier, duals: Vector) -> list[Scalar]:
-    """F, gradient and convex, flattened."""
-    z, slacks = [*x, *u], stage.slacks(x, u)
-    gradient, convex = gradient_and_hessian(stage.quadratic_cost(x, u), z)
-    nonlinear, *normals = jacobian([stage.nonlinear_cost(x, u), *slacks], z)
-    gradient = gradient + nonlinear
-    for share, slack, dual, normal in zip(stage.slack_shares(), slacks, duals, normals, strict=True):
-        gradient = gradient - normal * (share * barrier.force(slack))
-        convex = convex + np.outer(normal * (share * barrier.stiffness(slack, dual)), normal)
-    return [*_step_jacobian(stage, x, u).flat, *gradient, *upper(convex)]
-
-
-def curvature_terms(
-    stage: Formulation, x: Vector, u: Vector, costate: Vector, forces: Vector
+def linear_terms(
+    stage: Formulation, x: Vector, u: Vector, following: Vector, barrier: Barrier, duals: Vector
 ) -> list[Scalar]:
-    """The upper triangle of curvature. `costate` is that of the next stage; `forces` are the multipliers."""
-    pushed = sum(
-        map(math.prod, zip(stage.slack_shares(), map(detached, forces), stage.slacks(x, u), strict=True))
-    )
-    own = hessian(stage.nonlinear_cost(x, u) - pushed, [*x, *u])
-    return upper(_step_hessian(stage, x, u, costate) + own)
-
-
-def _step_jacobian(stage: Formulation, x: Vector, u: Vector) -> Matrix:
+    """F, gap, gradient and convex, flattened."""
     nx, nz = len(x), len(x) + len(u)
     identity = np.eye(nz).astype(object)
 
     def chain(index: Scalar, values: list[Scalar]) -> Iterable[Scalar]:
-        state, so_far = values[:nx], np.array(values[nx:], object).reshape(nx, nz)
-        following = stage.substep(index, state, u)
-        return [*following, *(jacobian(following, [*state, *u]) @ np.vstack([so_far, identity[nx:]])).flat]
+        state, so_far, terms = values[:nx], values[nx : nx + nx * nz], values[nx + nx * nz :]
+        reached = stage.substep(index, state, u)
+        own = jacobian(reached, [*state, *u])
+        through = own @ np.vstack([np.array(so_far, object).reshape(nx, nz), identity[nx:]])
+        # The limits are found with the first substep, since they share its tire forces.
+        limited = _with_barrier(stage.slacks(state, u), [*state, *u], barrier, duals, terms)
+        return [*reached, *branch(index > 0.0, [*through.flat, *terms], [*own.flat, *limited])]
 
-    return np.array(repeat(stage.substep_count(), chain, [*x, *identity[:nx].flat])[nx:], object).reshape(
-        nx, nz
-    )
+    gradient, convex = gradient_and_hessian(stage.quadratic_cost(x, u), [*x, *u])
+    gradient = gradient + jacobian([stage.nonlinear_cost(x, u)], [*x, *u])[0]
+    found = repeat(stage.substep_count(), chain, [*x, *identity[:nx].flat, *gradient, *upper(convex)])
+    gap = [a - b for a, b in zip(found[:nx], following, strict=True)]
+    return [*found[nx : nx + nx * nz], *gap, *found[nx + nx * nz :]]
 
 
-def _step_hessian(stage: Formulation, x: Vector, u: Vector, costate: Vector) -> Matrix:
-    """The Hessian of costate . f, from the last substep back to the first."""
+def _with_barrier(
+    slacks: list[Slack], z: Vector, barrier: Barrier, duals: Vector, terms: Vector
+) -> list[Scalar]:
+    """`terms` are the gradient and the upper triangle of convex."""
+
+    def add(terms: list[Scalar], run: slice) -> Iterable[Scalar]:
+        gradient, convex = np.array(terms[: len(z)], object), symmetric(terms[len(z) :])
+        normals = jacobian([slack.value for slack in slacks[run]], z)
+        for (_, slack, share, _), dual, normal in zip(slacks[run], duals[run], normals, strict=True):
+            gradient = gradient - normal * barrier.scaled(share).force(slack)
+            convex = convex + np.outer(normal * barrier.scaled(share).stiffness(slack, dual), normal)
+        return [*gradient, *upper(convex)]
+
+    return accumulated(slacks, add, terms)
+
+
+def curvature_terms(
+    stage: Formulation, x: Vector, u: Vector, costate: Vector, barrier: Barrier, duals: Vector
+) -> list[Scalar]:
+    """The upper triangle of curvature, from the last substep back to the first. `costate` is that of the next stage."""
     nx, nz, count = len(x), len(x) + len(u), stage.substep_count()
 
     def pull_back(turn: Scalar, values: list[Scalar]) -> Iterable[Scalar]:
         index = count - 1.0 - turn
         # Substeps are few, so finding each one's start again is cheaper than storing it.
         state = stage.advance(x, u, index)
-        following, z = stage.substep(index, state, u), [*state, *u]
-        weighted = sum(q * value for q, value in zip(values[:nx], following, strict=True))
+        reached, z = stage.substep(index, state, u), [*state, *u]
+        weighted = sum(q * value for q, value in zip(values[:nx], reached, strict=True))
+        for (_, slack, share, applies), dual in zip(stage.slacks(state, u), duals, strict=True):
+            force = where(applies & (index < 1.0), barrier.scaled(share).multiplier(slack, dual), 0.0)
+            weighted -= detached(force) * slack
         gradient, own = gradient_and_hessian(weighted, z)
-
-        def through_substep(_: Scalar, later: list[Scalar]) -> Iterable[Scalar]:
-            chain = np.vstack([jacobian(following, z), np.eye(nz)[nx:]])
-            return upper(chain.T @ (symmetric(later) @ chain))
-
-        later = repeat(minimum(turn, 1.0), through_substep, values[nx:])
+        chain = np.vstack([jacobian(reached, z), np.eye(nz)[nx:]])
+        later = branch(turn > 0.0, upper(chain.T @ (symmetric(values[nx:]) @ chain)), values[nx:])
         return [*gradient[:nx], *upper(symmetric(later) + own)]
 
-    return symmetric(repeat(count, pull_back, [*costate, *upper(np.zeros((nz, nz), object))])[nx:])
+    found = repeat(count, pull_back, [*costate, *upper(np.zeros((nz, nz), object))])
+    return upper(symmetric(found[nx:]) + hessian(stage.nonlinear_cost(x, u), [*x, *u]))
 
 
 class Packing:
@@ -115,21 +119,22 @@ class Layout(NamedTuple):
     linear: Packing
     curvature: Packing
 
-    def read_linear(self, row: Row) -> tuple[Matrix, Matrix, Matrix]:
-        """F, gradient and convex."""
-        entries, split = self.linear.unpack(row), self.nx * self.nz
-        step = np.array(entries[:split], object).reshape(self.nx, self.nz)
-        return step, np.array(entries[split : split + self.nz], object), symmetric(entries[split + self.nz :])
+    def read_linear(self, row: Row) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        """F, gap, gradient and convex."""
+        entries = np.array(self.linear.unpack(row), object)
+        step, gap, gradient, convex = np.split(entries, np.cumsum([self.nx * self.nz, self.nx, self.nz]))
+        return step.reshape(self.nx, self.nz), gap, gradient, symmetric(list(convex))
 
 
 @functools.cache
 def layout(kind: type[Formulation]) -> Layout:
     """A formulation's sparsity, found by tracing it."""
     stage = kind(symbols(kind.constant_size), symbols(kind.data_size))
-    x, u, duals = symbols(kind.state_size), symbols(kind.input_size), symbols(len(kind.slack_names))
+    x, u, barrier = symbols(kind.state_size), symbols(kind.input_size), Barrier(*symbols(2))
+    duals = symbols(len(stage.slacks(x, u)))
     return Layout(
         len(x),
         len(x) + len(u),
-        Packing(linear_terms(stage, x, u, Barrier(*symbols(2)), duals)),
-        Packing(curvature_terms(stage, x, u, symbols(len(x)), duals)),
+        Packing(linear_terms(stage, x, u, symbols(len(x)), barrier, duals)),
+        Packing(curvature_terms(stage, x, u, symbols(len(x)), barrier, duals)),
     )

@@ -1,20 +1,51 @@
 """The kind of problem that the solver takes:
 
-    minimise    sum over k = 0..N of  quadratic_cost_k(x_k, u_k) + nonlinear_cost_k(x_k, u_k)
-    subject to  x_{k+1} = f_k(x_k, u_k),   x_0 given,   slacks_k(x_k, u_k) >= 0
+    minimise    sum over k of  quadratic_cost_k(x_k, u_k) + nonlinear_cost_k(x_k, u_k)
+    subject to  x_{k+1} = f_k(x_k, u_k),   slacks_k(x_k, u_k) >= 0
 
-f_k is `substep`, repeated. Stages differ only in their row of data; the last row holds the terminal cost, and
-its input has no effect. A point is the row (x_k, u_k), and a trajectory is a table of points.
+f_k is `substep`, repeated. Stages differ only in their row of data. A point is the row (x_k, u_k), and a trajectory
+is a table of points. Either x_0 is given and the last row holds the terminal cost, or the trajectory is a lap, and
+the last row is the first one again.
 """
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import ClassVar, NamedTuple
 
-from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.flow import repeat
+from ltcar_env.compiler.expression import Condition, Scalar
+from ltcar_env.compiler.flow import branch, repeat
 
 Vector = Sequence[Scalar]
+
+
+class Slack(NamedTuple):
+    """What is left of a limit: about 1 far from it, 0 on it, and negative beyond it."""
+
+    name: str
+    value: Scalar
+    share: float = 1.0
+    """A factor on the barrier's weight: small for a limit that a trajectory rides for long."""
+    applies: Condition = True
+    """Where it does not, the slack counts as 1, and is not computed."""
+
+
+def accumulated(
+    slacks: Sequence[Slack], add: Callable[[list[Scalar], slice], Iterable[Scalar]], start: Iterable[Scalar]
+) -> list[Scalar]:
+    """`values = add(values, places)` for each run of slacks that apply together, if they do."""
+    values, begin = list(start), 0
+    for _, run in itertools.groupby(slacks, lambda slack: id(slack.applies)):
+        end = begin + len(list(run))
+        values, begin = branch(slacks[begin].applies, add(values, slice(begin, end)), values), end
+    return values
+
+
+def values_of(slacks: Sequence[Slack]) -> list[Scalar]:
+    def fill(values: list[Scalar], run: slice) -> list[Scalar]:
+        return [*values[: run.start], *(slack.value for slack in slacks[run]), *values[run.stop :]]
+
+    return accumulated(slacks, fill, [1.0] * len(slacks))
 
 
 class Formulation(ABC):
@@ -24,9 +55,8 @@ class Formulation(ABC):
     input_size: ClassVar[int]
     constant_size: ClassVar[int]
     data_size: ClassVar[int]
-    slack_names: ClassVar[tuple[str, ...]] = ()
-    barrier_shares: ClassVar[Mapping[str, float]] = {}
-    """Factors on the barrier's weight, by slack name: small for a limit that a trajectory rides for long."""
+    least_pivot: ClassVar[float] = 0.0
+    """The share of the Gauss-Newton pivots that Newton's must keep. A cost with no curvature of its own needs some."""
 
     @abstractmethod
     def __init__(self, constants: Vector, data: Vector) -> None:
@@ -41,22 +71,17 @@ class Formulation(ABC):
 
     @abstractmethod
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
-        """Convex, and strictly so in the inputs unless the solver is given damping."""
+        """Convex, and strictly so in the inputs."""
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
         return 0.0
 
-    def slacks(self, x: Vector, u: Vector) -> list[Scalar]:
-        """Scaled to be about 1 far from their limits. A limit that is switched off returns 1."""
+    def slacks(self, x: Vector, u: Vector) -> list[Slack]:
         return []
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
         """Safe inputs near `u`, for projecting a curve that is far from any trajectory."""
         return list(u)
-
-    @classmethod
-    def slack_shares(cls) -> list[float]:
-        return [cls.barrier_shares.get(name, 1.0) for name in cls.slack_names]
 
     def advance(self, x: Vector, u: Vector, count: Scalar) -> list[Scalar]:
         """The state after `count` substeps."""

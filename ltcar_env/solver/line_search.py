@@ -11,157 +11,105 @@ and only a window that fails is shortened and projected again. Armijo's conditio
 last word, with ordinary backtracking behind it.
 """
 
-import math
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.solver.workspace import Workspace
-
-Tables = tuple[Array, Array, Array]
-WINDOW = 32  # Stages.
-_FIRST_BATCH = 4
-_RETRIES = 8
-_TOLERATED_LOSS = 0.8  # The share of a window's promised gain that it may fail to deliver.
-_ALLOWANCE = 0.15  # Of the average window's decrement, for a window with nothing to gain.
-_KEPT_SLACK = 0.02
-_SUFFICIENT = 1e-3
-_BACKTRACK, _SMALLEST_STEP = 0.4, 1e-6
+from ltcar_env.solver.passes import RELAXATION
+from ltcar_env.solver.seam import first_move
+from ltcar_env.solver.settings import BOUNDARY, LINE_SEARCH
+from ltcar_env.solver.tables import Policy, Tables, accept, cost_to_go, direct, project, total
 
 
-def line_search(space: Workspace, decrement: float, negligible: float) -> float:
-    """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps.
-
-    The first windows are left as they are while together they have a `negligible` decrement.
-    """
-    steps, decrements = space.steps[:, 0], space.policy[:, -1]
-    window, skipped = _first_to_move(space.policy, min(negligible, 0.1 * decrement))
-    window = max(window, space.first // WINDOW)
-    first, decrement = window * WINDOW, decrement - skipped
-    steps[:first], steps[first:] = 0.0, 1.0
-    space.begin_trial(first)
-    followed = _step_by_windows(space, decrement, window)
-    uniform = 1.0
+@jit
+def line_search(t: Tables, policy: Policy) -> float:
+    """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps."""
+    steps, own = t.steps.ravel(), total(policy.law, -1, t.stages)
+    steps[:] = 1.0
+    move = first_move(t, policy)
+    closing = cost_to_go(t.regulator.values[0], move, t.nx)[1]
+    followed, uniform = _step_by_windows(t, policy, move, own + closing), 1.0
     while True:
-        slope = float(np.einsum("i,i", steps, decrements))
-        if followed and _change(space.costs, space.trial_costs, 0, space.stages) <= -_SUFFICIENT * slope:
-            space.accept()
-            return min(slope / decrement, 1.0)
-        uniform *= _BACKTRACK
-        if uniform < _SMALLEST_STEP:
+        slope = 0.0
+        for k in range(t.stages):
+            slope += steps[k] * policy.law[k, -1]
+        # Closing a lap gains nothing, so its error is allowed for.
+        allowed = LINE_SEARCH.allowance * steps[0] ** 2 * closing
+        if followed and _change(t, policy, 0, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
+            accept(t)
+            return slope / own if own > 0.0 else 1.0
+        uniform *= LINE_SEARCH.backtrack
+        if uniform < LINE_SEARCH.smallest_step:
             return 0.0
-        steps *= _BACKTRACK
-        followed = space.try_steps(first, space.stages) == space.stages
+        for k in range(len(steps)):
+            steps[k] *= LINE_SEARCH.backtrack
+        followed = try_steps(t, policy, move, 0, t.stages)
 
 
-def _step_by_windows(space: Workspace, decrement: float, opening: int) -> bool:
-    failures = np.zeros(math.ceil(space.stages / WINDOW), np.int64)
-    window, batch = opening, _FIRST_BATCH
+@jit
+def try_steps(t: Tables, policy: Policy, move: Array, begin: int, end: int) -> bool:
+    """Continue the trial over these stages. A full step changes the first state by `move`."""
+    for i in range(t.nx if begin == 0 else 0):
+        t.direction[0, i] = t.steps[0, 0] * move[i]
+        t.trial.points[0, i] = t.current.points[0, i] + t.direction[0, i]
+    direct(t, policy, begin, end)
+    return project(t, t.current.points, begin, end)
+
+
+@jit
+def _step_by_windows(t: Tables, policy: Policy, move: Array, decrement: float) -> bool:
+    failures, window = np.zeros(-(-t.stages // LINE_SEARCH.window), np.int64), 0
     while window < len(failures):
-        # Windows are tried in batches, which grow while all goes well, so that few calls waste little work.
-        reached = space.try_steps(window * WINDOW, min((window + batch) * WINDOW, space.stages))
-        tried = min(window + batch, len(failures))
-        followed = tried if reached == min(tried * WINDOW, space.stages) else reached // WINDOW
-        window = _first_failure(
-            (space.point_table, space.costs, space.slack_table),
-            (space.trial, space.trial_costs, space.trial_slacks),
-            (space.steps, space.policy, space.values),
-            failures, window, followed, space.passes.nx, space.relaxation, decrement / len(failures),
-        )  # fmt: skip
-        if window == tried:
-            batch *= 2
-        elif failures[window] >= _RETRIES:
+        begin, end = window * LINE_SEARCH.window, min((window + 1) * LINE_SEARCH.window, t.stages)
+        is_last_try = failures[window] >= LINE_SEARCH.retries
+        followed = try_steps(t, policy, move, begin, end)
+        if followed and (is_last_try or _delivers(t, policy, begin, end, decrement / len(failures))):
+            window += 1
+        elif is_last_try:
             return False
         else:
             # A limit on the state is decided before it is reached, so repeated failures go further back.
-            first = max(window - (int(failures[window]) + 1) // 2, opening)
             failures[window] += 1
-            space.steps[first * WINDOW : (window + 1) * WINDOW] *= 0.5
-            window, batch = first, window + 1 - first
+            window = max(window - failures[window] // 2, 0)
+            for k in range(window * LINE_SEARCH.window, end):
+                t.steps[k, 0] *= 0.5
     return True
 
 
 @jit
-def _first_to_move(policy: Array, negligible: float) -> tuple[int, float]:
-    """The window before the one in which the decrement adds up to `negligible`, and the decrement before it."""
-    k, total = 0, 0.0
-    while k < len(policy) - 2 and (total := total + policy[k, -1]) < negligible:
-        k += 1
-    window = max(k // WINDOW - 1, 0)
-    return window, policy[: window * WINDOW, -1].sum()
-
-
-@jit
-def _first_failure(
-    current: Tables,
-    tried: Tables,
-    model: Tables,
-    failures: NDArray[np.int64],
-    first: int,
-    stop: int,
-    nx: int,
-    relaxation: float,
-    average_decrement: float,
-) -> int:
-    """The first of these windows that does not deliver, or `stop`."""
-    (points, costs, slacks), (trial, trial_costs, trial_slacks), (steps, policy, values) = (
-        current,
-        tried,
-        model,
-    )
-    for window in range(first, stop):
-        if failures[window] >= _RETRIES:
-            continue
-        begin, end = window * WINDOW, min((window + 1) * WINDOW, len(points) - 1)
-        handed_on = _value(values, points, trial, nx, end) - _value(values, points, trial, nx, begin)
-        promised, forgone = _promise(steps, policy, begin, end)
-        excess = _change(costs, trial_costs, begin, end) + handed_on - forgone
-        allowed = _TOLERATED_LOSS * promised + _ALLOWANCE * average_decrement * steps[begin, 0]
-        if not (excess <= allowed and _keeps_distance(slacks, trial_slacks, begin, end, relaxation)):
-            return window
-    return stop
-
-
-@jit
-def _change(costs: Array, trial_costs: Array, begin: int, end: int) -> float:
-    """Differences first, so that a large cost in one place does not swamp a small gain in another."""
-    total = 0.0
-    for k in range(begin, end):
-        total += (trial_costs[k, 0] - costs[k, 0]) + (trial_costs[k, 1] - costs[k, 1])
-    return total
-
-
-@jit
-def _promise(steps: Array, policy: Array, begin: int, end: int) -> tuple[float, float]:
-    """The model's fall in cost over these stages, and what it forgoes by not taking full steps."""
+def _delivers(t: Tables, policy: Policy, begin: int, end: int, average_decrement: float) -> bool:
+    # The model's fall in cost over these stages, and what it forgoes by not taking full steps.
     promised = forgone = 0.0
     for k in range(begin, end):
-        left = (1.0 - steps[k, 0]) ** 2
-        promised += 0.5 * policy[k, -1] * (1.0 - left)
-        forgone += 0.5 * policy[k, -1] * left
-    return promised, forgone
+        left = (1.0 - t.steps[k, 0]) ** 2
+        promised += 0.5 * policy.law[k, -1] * (1.0 - left)
+        forgone += 0.5 * policy.law[k, -1] * left
+    allowed = (
+        LINE_SEARCH.tolerated_loss * promised + LINE_SEARCH.allowance * average_decrement * t.steps[begin, 0]
+    )
+    return _change(t, policy, begin, end) - forgone <= allowed and keeps_distance(t, begin, end)
 
 
 @jit
-def _value(values: Array, points: Array, trial: Array, nx: int, k: int) -> float:
-    """p . dx + 1/2 dx' P dx at stage k."""
-    total, entry = 0.0, nx
-    for i in range(nx):
-        dx = trial[k, i] - points[k, i]
-        total += values[k, i] * dx
-        for j in range(i, nx):
-            total += (0.5 if i == j else 1.0) * values[k, entry] * dx * (trial[k, j] - points[k, j])
-            entry += 1
-    return total
-
-
-@jit
-def _keeps_distance(slacks: Array, trial_slacks: Array, begin: int, end: int, relaxation: float) -> bool:
-    """False if a step jumps onto a limit, from where Newton's method would only creep back."""
-    crossed = False
+def _change(t: Tables, policy: Policy, begin: int, end: int) -> float:
+    """In the cost of these stages, and in the cost to go of the state that they hand on."""
+    old, new, change = t.current.costs, t.trial.costs, 0.0
     for k in range(begin, end):
-        for i in range(slacks.shape[1]):
-            crossed |= (slacks[k, i] > relaxation) & (trial_slacks[k, i] < _KEPT_SLACK * slacks[k, i])
+        # Differences first, so that a large cost in one place does not swamp a small gain in another.
+        change += (new[k, 0] - old[k, 0]) + (new[k, 1] - old[k, 1])
+    for k, sign in ((begin, -1.0), (end, 1.0)):
+        moved = t.trial.points[k] - t.current.points[k]
+        change += sign * sum(cost_to_go(policy.values[k], moved, t.nx))
+    return change
+
+
+@jit
+def keeps_distance(t: Tables, begin: int, end: int) -> bool:
+    """False if the trial jumps onto a limit, from where Newton's method would only creep back."""
+    old, new, crossed, relaxation = t.current.slacks, t.trial.slacks, False, t.settings[RELAXATION]
+    for k in range(begin, end):
+        for i in range(len(t.shares)):
+            crossed |= (old[k, i] > relaxation * t.shares[i]) & (
+                new[k, i] < BOUNDARY.kept_by_step * old[k, i]
+            )
     return not crossed

@@ -9,8 +9,8 @@ repeat
 
 import functools
 import math
-import sys
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,64 +18,73 @@ from ltcar_env.solver.budget import Budget, Iteration
 from ltcar_env.solver.direction import find_newton_policy
 from ltcar_env.solver.line_search import line_search
 from ltcar_env.solver.passes import Passes
-from ltcar_env.solver.status import Status
+from ltcar_env.solver.seam import gap_decrement
 from ltcar_env.solver.workspace import Workspace
 
 _FULL, _FAST, _CAUTION = 0.999, 0.1, 3.0
 
 
+class Goal(NamedTuple):
+    """When to stop."""
+
+    tolerance: float
+    """The decrement must fall under this, plus the share `relative` of the cost."""
+    iterations: int
+    relative: float = 0.0
+    negligible: float = 1e-3
+    """A step under this share of the tolerance is not worth taking."""
+
+
 def minimise(
     space: Workspace,
     budget: Budget,
-    tolerance: float,
-    iterations: int = sys.maxsize,
+    goal: Goal,
     *,
-    relative: float = 0.0,
-    negligible: float = 1e-3,
     second_order: bool = True,
-    after_step: Callable[[], None] = lambda: None,
-) -> Status:
-    """Iterate until the decrement is under `tolerance` plus the share `relative` of the cost.
+    after_step: Callable[[], float | None] = lambda: None,
+) -> bool:
+    """Iterate from the workspace's trajectory, and say if that converged. It may raise `OutOfBudget`.
 
-    A step under the share `negligible` of that is not worth taking. Without `second_order` it takes the cheaper
-    Gauss-Newton steps for as long as they converge fast.
+    Without `second_order` it takes the cheaper Gauss-Newton steps for as long as they converge fast.
+    `after_step` may give the cost to record.
     """
-    before = 0.0
-    for _ in range(iterations):
-        if stopped := budget.exhausted():
-            return stopped
-        space.linearise()
+    t, before = space.tables, 0.0
+    space.evaluate()
+    for _ in range(goal.iterations):
         if not space.design_regulator():
-            return Status.STALLED
-        curvature_scale = find_newton_policy(space) if second_order else 0.0
-        decrement = space.decrement
-        if not math.isfinite(decrement):
-            return Status.STALLED
-        aimed = tolerance + relative * space.cost if relative else tolerance
-        if decrement <= negligible * aimed:
-            return Status.CONVERGED
-        step = line_search(space, decrement, 0.1 * aimed)
-        after_step()
-        cost = space.cost
+            return False
+        negligible, gap = goal.negligible * (goal.tolerance + goal.relative * space.cost), gap_decrement(t)
+        curvature_scale, policy, decrement = 0.0, t.regulator, float(t.regulator.law[:, -1].sum()) + gap
+        if second_order and decrement > negligible:
+            curvature_scale, policy = find_newton_policy(t), t.newton
+            decrement = float(policy.law[:, -1].sum()) + gap
+        if not negligible < decrement < math.inf:
+            return decrement <= negligible
+        budget.allow_iteration()
+        step = line_search(t, policy)
+        cost = after_step() or space.cost
         budget.record(Iteration(cost, decrement, step, curvature_scale, space.barrier_weight))
         # After two full steps the rate of convergence foretells the next decrement, which saves finding it.
         rate = decrement / before if before and step > _FULL else 1.0
-        if decrement * min(_CAUTION * rate, 1.0) <= tolerance + relative * cost:
-            return Status.CONVERGED
+        if (
+            decrement * min(_CAUTION * rate, 1.0) + gap_decrement(t)
+            <= goal.tolerance + goal.relative * space.cost
+        ):
+            return True
         if step == 0.0 and curvature_scale == 0.0 and second_order:
-            return Status.STALLED
+            return False
         second_order = second_order or step < 0.5 or decrement > _FAST * before > 0.0
         before = decrement if step > _FULL else 0.0
-    return Status.ITERATION_LIMIT
+    return False
 
 
 @functools.cache
 def compile_passes(passes: Passes) -> None:
     """Compile or load all that an iteration needs now, so that no deadline pays for it."""
     space = Workspace(passes, np.zeros(passes.kind.constant_size), np.zeros((1, passes.kind.data_size)))
-    space.linearise()
-    space.design_regulator()
-    space.find_curvature(0, 1)
-    space.solve_newton(0)
-    line_search(space, 1.0, 0.0)
-    space.accept()
+    t = space.tables
+    space.step_from(np.zeros(t.nx))
+    space.coast_from(np.zeros(t.nx))
+    find_newton_policy(t)
+    line_search(t, t.newton)
+    gap_decrement(t)

@@ -1,55 +1,80 @@
 """The solver's passes over a trajectory, compiled for one formulation.
 
-Tables have a row for each stage, and one more where a pass writes or reads the next stage's row.
-
-    points      x, u
-    costs       cost, barrier cost
-    policy      v, K (by rows), decrement
-    values      p, the upper triangle of P
-    direction   dx, du
-    steps       the step size of each stage
-    scales      the share of each stage's curvature that Newton's matrix uses
-
-`settings` holds the barrier's weight and relaxation, and whether the projection saturates its inputs.
+`tables` describes their arrays.
 """
 
+import functools
+import operator
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import Matrix
-from ltcar_env.compiler.expression import Condition, Scalar, where
-from ltcar_env.compiler.flow import repeat
-from ltcar_env.compiler.kernel import Equation, Kernel, reverse_kernel, serial_kernel, simd_kernel
+from ltcar_env.compiler.expression import Condition, Scalar, rounded, symbols
+from ltcar_env.compiler.flow import branch
+from ltcar_env.compiler.kernel import Equation, address_of, reverse_kernel, serial_kernel, simd_kernel
 from ltcar_env.solver import riccati
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.expansion import curvature_terms, layout, linear_terms, symmetric, upper
-from ltcar_env.solver.formulation import Formulation
-from ltcar_env.solver.holding import held_back
+from ltcar_env.solver.formulation import Formulation, Slack, accumulated, values_of
+from ltcar_env.solver.fraction_to_boundary import kept_inside
 
-COST = 0
+EVALUATE, LINEARISE, CURVE, REGULATE, NEWTON, DIRECT, PROJECT = range(7)
 WEIGHT, RELAXATION, SATURATE = range(3)
 _RUNAWAY = 1e6  # A squared distance from the curve beyond which a projection is abandoned.
 
 
 class Passes:
-    """Create one for each formulation, in that formulation's module."""
+    """Get them from `passes_for`."""
 
     def __init__(self, kind: type[Formulation]) -> None:
         self.kind = kind
-        self.nx, self.nu, self.slack_count = kind.state_size, kind.input_size, len(kind.slack_names)
+        self.nx, self.nu = kind.state_size, kind.input_size
         self.nz = self.nx + self.nu
+        self._kernels: list[Any] = []  # An address is good for as long as its kernel lives.
 
-        def named(equation: Equation) -> tuple[Equation, str, str]:
-            return equation, f"{kind.__name__}{equation.__name__}", kind.__module__
+    def __reduce__(self) -> tuple[Any, ...]:
+        return passes_for, (self.kind,)
 
-        self.widths: Kernel = serial_kernel(*named(self._widths))
-        self.evaluate: Kernel = simd_kernel(*named(self._evaluate))
-        self.linearise: Kernel = simd_kernel(*named(self._linearise))
-        self.curve: Kernel = simd_kernel(*named(self._curve))
-        self.regulate: Kernel = reverse_kernel(*named(self._regulate))
-        self.newton: Kernel = reverse_kernel(*named(self._newton))
-        self.direct: Kernel = serial_kernel(*named(self._direct))
-        self.project: Kernel = serial_kernel(*named(self._project))
+    @functools.cached_property
+    def _slacks(self) -> list[Slack]:
+        stage = self.kind(symbols(self.kind.constant_size), symbols(self.kind.data_size))
+        return stage.slacks(symbols(self.nx), symbols(self.nu))
+
+    @functools.cached_property
+    def slack_names(self) -> tuple[str, ...]:
+        return tuple(slack.name for slack in self._slacks)
+
+    @property
+    def slack_shares(self) -> list[float]:
+        return [slack.share for slack in self._slacks]
+
+    @functools.cached_property
+    def addresses(self) -> NDArray[np.int64]:
+        """Of the kernels, from `EVALUATE` to `PROJECT`. The first use compiles or loads them."""
+        builders: dict[Equation, Any] = {
+            self._evaluate: simd_kernel,
+            self._linearise: simd_kernel,
+            self._curve: simd_kernel,
+            self._regulate: reverse_kernel,
+            self._newton: reverse_kernel,
+            self._direct: serial_kernel,
+            self._project: serial_kernel,
+        }
+        return np.array([address_of(self._built(build, each), each) for each, build in builders.items()])
+
+    @functools.cached_property
+    def widths(self) -> list[int]:
+        """Of the tables `linear` and `curvature`."""
+        self._built(serial_kernel, self._widths)(0, 1, widths := np.zeros(2))
+        return widths.astype(int).tolist()
+
+    def _built(self, build: Any, equation: Any) -> Any:
+        kernel = build(equation, f"{self.kind.__name__}{equation.__name__}", self.kind.__module__)
+        self._kernels.append(kernel)
+        return kernel
 
     def _widths(self, k: Scalar, out: Row) -> None:
         """Compiled, so that a cached process learns the sparsity without tracing."""
@@ -72,11 +97,17 @@ class Passes:
         slacks: Table,
     ) -> None:
         stage, x, u = self._at(k, constants, data, points)
-        slacks[k] = room = stage.slacks(x, u)
-        costs[k] = [
-            stage.quadratic_cost(x, u) + stage.nonlinear_cost(x, u),
-            Barrier(*settings[:SATURATE]).cost(room, stage.slack_shares()),
-        ]
+        room, barrier = stage.slacks(x, u), Barrier(*settings[:SATURATE])
+        slacks[k] = values = values_of(room)
+
+        def with_barrier(cost: list[Scalar], run: slice) -> list[Scalar]:
+            shared: dict[float, list[Scalar]] = {}
+            for slack, value in zip(room[run], values[run], strict=True):
+                shared.setdefault(slack.share, []).append(value)
+            return [cost[0] + sum(barrier.scaled(share).cost(each) for share, each in shared.items())]
+
+        (barrier_cost,) = accumulated(room, with_barrier, [0.0])
+        costs[k] = [stage.quadratic_cost(x, u) + stage.nonlinear_cost(x, u), barrier_cost]
 
     def _linearise(
         self,
@@ -89,7 +120,8 @@ class Passes:
         linear: Table,
     ) -> None:
         stage, x, u = self._at(k, constants, data, points)
-        terms = linear_terms(stage, x, u, Barrier(*settings[:SATURATE]), duals[k][: self.slack_count])
+        barrier, following = Barrier(*settings[:SATURATE]), points[k + 1][: self.nx]
+        terms = linear_terms(stage, x, u, following, barrier, duals[k][: len(self.slack_names)])
         linear[k] = layout(self.kind).linear.pack(terms)
 
     def _curve(
@@ -104,35 +136,43 @@ class Passes:
         curvature: Table,
     ) -> None:
         stage, x, u = self._at(k, constants, data, points)
-        barrier = Barrier(*settings[:SATURATE])
-        forces = [barrier.multiplier(slack, duals[k][i]) for i, slack in enumerate(stage.slacks(x, u))]
-        terms = curvature_terms(stage, x, u, values[k + 1][: self.nx], forces)
+        barrier, costate = Barrier(*settings[:SATURATE]), values[k + 1][: self.nx]
+        terms = curvature_terms(stage, x, u, costate, barrier, duals[k][: len(self.slack_names)])
         curvature[k] = layout(self.kind).curvature.pack(terms)
 
-    def _regulate(self, k: Scalar, linear: Table, values: Table, policy: Table) -> Condition:
+    def _regulate(self, k: Scalar, linear: Table, values: Table, policy: Table, pivots: Table) -> Condition:
         """The projection's gains and the closed-loop costate. Its v is the Gauss-Newton step."""
-        return self._back_up(k, linear, values, policy, 0.0)
+        pivots[k] = found = self._back_up(k, linear, values, policy, 0.0)
+        return functools.reduce(operator.and_, (pivot > 0.0 for pivot in found))
 
     def _newton(
-        self, k: Scalar, scales: Table, linear: Table, curvature: Table, values: Table, policy: Table
+        self,
+        k: Scalar,
+        scales: Table,
+        linear: Table,
+        curvature: Table,
+        pivots: Table,
+        values: Table,
+        policy: Table,
     ) -> Condition:
-        extra = symmetric(layout(self.kind).curvature.unpack(curvature[k]))
-        scale = scales[k][0]
+        extra, scale = symmetric(layout(self.kind).curvature.unpack(curvature[k])), scales[k][0]
         damping = [abs(extra[i, i]) * (1.0 - scale) for i in range(self.nz)]
-        return self._back_up(k, linear, values, policy, extra * scale + np.diag(np.array(damping, object)))
+        found = self._back_up(k, linear, values, policy, extra * scale + np.diag(np.array(damping, object)))
+        least = self.kind.least_pivot
+        return functools.reduce(
+            operator.and_, (pivot > least * pivots[k][i] for i, pivot in enumerate(found))
+        )
 
     def _back_up(
         self, k: Scalar, linear: Table, values: Table, policy: Table, extra: Matrix | float
-    ) -> Condition:
-        step, gradient, convex = layout(self.kind).read_linear(linear[k])
+    ) -> list[Scalar]:
+        step, gap, gradient, convex = layout(self.kind).read_linear(linear[k])
         later = values[k + 1][: self.nx * (self.nx + 3) // 2]
-        matrix = convex + extra
-        found = riccati.backup(
-            step, gradient, matrix, symmetric(later[self.nx :]), np.array(later[: self.nx], object)
-        )
+        stiffness = symmetric(later[self.nx :])
+        found = riccati.backup(step, gradient, convex + extra, stiffness, later[: self.nx] + stiffness @ gap)
         values[k] = [*found.p, *upper(found.P)]
         policy[k] = [*found.v, *found.K.flat, found.decrement]
-        return found.positive_definite
+        return found.pivots
 
     def _gains(self, row: Row) -> Matrix:
         return np.array(row[self.nu : self.nu * (self.nx + 1)], object).reshape(self.nu, self.nx)
@@ -142,7 +182,8 @@ class Passes:
         dx = direction[k][: self.nx]
         du = np.array(policy[k][: self.nu], object) * steps[k][0] - self._gains(policy[k]) @ dx
         direction[k].write(du, self.nx)
-        direction[k + 1] = layout(self.kind).read_linear(linear[k])[0] @ [*dx, *du]
+        step, gap, *_ = layout(self.kind).read_linear(linear[k])
+        direction[k + 1] = step @ [*dx, *du] + gap
 
     def _project(
         self,
@@ -160,12 +201,14 @@ class Passes:
         stage, x, _ = self._at(k, constants, data, trial)
         curve = np.array(points[k][: self.nz], object) + direction[k][: self.nz]
         error = curve[: self.nx] - x
-        wanted = list(curve[self.nx :] + self._gains(regulator[k]) @ error)
-        # A loop of 0 or 1 turns is a branch, so each kind of projection pays only for its own safeguard.
-        u = repeat(settings[SATURATE], lambda _, inputs: stage.saturate(x, inputs), wanted)
-        holds = where(settings[WEIGHT] > 0.0, 1.0 - settings[SATURATE], 0.0)
-        before = slacks[k][: self.slack_count]
-        u = repeat(holds, lambda _, inputs: held_back(stage, x, inputs, before, settings[RELAXATION]), u)
+        wanted = list(map(rounded, curve[self.nx :] + self._gains(regulator[k]) @ error))
+        held = kept_inside(stage, x, wanted, slacks[k][: len(self.slack_names)], settings[RELAXATION])
+        u = branch(settings[SATURATE], stage.saturate(x, wanted), branch(settings[WEIGHT], held, wanted))
         trial[k].write(u, self.nx)
         trial[k + 1] = stage.advance(x, u, stage.substep_count())
         return error @ error < _RUNAWAY
+
+
+@functools.cache
+def passes_for(kind: type[Formulation]) -> Passes:
+    return Passes(kind)

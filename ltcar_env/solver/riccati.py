@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ltcar_env.compiler.derivatives import Matrix
-from ltcar_env.compiler.expression import Condition, Scalar
+from ltcar_env.compiler.expression import Scalar
 from ltcar_env.solver.expansion import symmetric, upper
 
 
@@ -20,7 +20,7 @@ class Backup(NamedTuple):
     P: Matrix
     p: Matrix  # Also the closed-loop costate: g_x - K' g_u + (A - B K)' p_next.
     decrement: Scalar  # Twice the fall in cost that this stage's v promises.
-    positive_definite: Condition
+    pivots: list[Scalar]  # All positive if the problem is convex in du.
 
 
 def backup(F: Matrix, g: Matrix, H: Matrix, P: Matrix, p: Matrix) -> Backup:
@@ -29,10 +29,9 @@ def backup(F: Matrix, g: Matrix, H: Matrix, P: Matrix, p: Matrix) -> Backup:
     M: Any = np.zeros((nz + 1, nz + 1), object)
     M[:nz, :nz] = symmetric(upper(H + F.T @ (P @ F)))
     M[nz, :nz] = M[:nz, nz] = g + F.T @ p
-    positive_definite: Condition = True
-    multipliers = {}
+    pivots, multipliers = [], {}
     for i in range(nx, nz):
-        positive_definite = positive_definite & (M[i, i] > 0.0)
+        pivots.append(M[i, i])
         multipliers[i] = M[i] * (1.0 / M[i, i])
         M = symmetric(upper(M - np.outer(M[i], multipliers[i])))
     kept = [*range(nx), nz]
@@ -40,4 +39,4 @@ def backup(F: Matrix, g: Matrix, H: Matrix, P: Matrix, p: Matrix) -> Backup:
     for i in reversed(range(nx, nz)):
         gains[i] = multipliers[i][kept] - sum(gains[j] * multipliers[i][j] for j in range(i + 1, nz))
     solution = np.array([gains[i] for i in range(nx, nz)])
-    return Backup(solution[:, :nx], -solution[:, nx], M[:nx, :nx], M[:nx, nz], -M[nz, nz], positive_definite)
+    return Backup(solution[:, :nx], -solution[:, nx], M[:nx, :nx], M[:nx, nz], -M[nz, nz], pivots)

@@ -1,144 +1,129 @@
-"""A problem's arrays, allocated once, and the passes bound to them. `passes` describes the tables."""
+"""A problem's arrays, allocated once, and the ways to a first trajectory."""
+
+from typing import Any
 
 import numpy as np
 
-from ltcar_env.compiler.kernel import Kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.solver.barrier import move_duals
-from ltcar_env.solver.passes import COST, RELAXATION, SATURATE, WEIGHT, Passes
+from ltcar_env.solver import tables
+from ltcar_env.solver.direction import design_regulator, find_newton_policy
+from ltcar_env.solver.line_search import try_steps
+from ltcar_env.solver.passes import RELAXATION, SATURATE, WEIGHT, Passes
+from ltcar_env.solver.seam import first_move
+from ltcar_env.solver.tables import Lap, Policy, Tables, Trajectory
 
 
 class Workspace:
-    """Holds the current trajectory and a trial. It belongs to one solve, so nothing outlives a failure."""
+    """Holds the current trajectory and a trial. It belongs to one solve, so nothing outlives a failure.
 
-    def __init__(self, passes: Passes, constants: Array, data: Array) -> None:
+    `data` has a row for each point. With `lap`, the trajectory ends as it begins.
+    """
+
+    def __init__(self, passes: Passes, constants: Array, data: Array, lap: Lap | None = None) -> None:
         self.passes, self.constants, self.data = passes, constants, data
-        self.stages = stages = len(data)
-        nx, nu, nz = passes.nx, passes.nu, passes.nz
-        widths = np.zeros(2)
-        passes.widths(0, 1, widths)
+        nx, nu, nz, slacks = passes.nx, passes.nu, passes.nz, len(passes.slack_names)
 
-        def tables(count: int, width: float) -> list[Array]:
-            return [np.zeros((stages + 1, max(int(width), 1))) for _ in range(count)]
+        trajectory, policy = (nz, 2, slacks), (nu * (nx + 1) + 1, nx * (nx + 3) // 2)
+        widths = np.maximum(
+            [*trajectory, *trajectory, *policy, *policy, slacks, *passes.widths, nu, nz, 1, 1], 1
+        )
+        # One block, which the allocator keeps for the next solve. Fresh pages would cost a third of an easy one.
+        block = np.split(np.zeros((len(data) + 1) * widths.sum()), (len(data) + 1) * np.cumsum(widths[:-1]))
+        zeros = [part.reshape(len(data) + 1, -1) for part in block]
+        self.tables = Tables(
+            passes.addresses.copy(),
+            len(data) - (lap is not None),
+            lap or Lap(np.zeros(0), np.zeros(0)),
+            nx,
+            constants,
+            data,
+            np.array([0.0, 1.0, 0.0]),
+            np.array(passes.slack_shares, float),
+            Trajectory(*zeros[:3]),
+            Trajectory(*zeros[3:6]),
+            Policy(*zeros[6:8]),
+            Policy(*zeros[8:10]),
+            *zeros[10:],
+        )
 
-        self.point_table, self.trial, self.direction = tables(3, nz)
-        self.costs, self.trial_costs = tables(2, 2)
-        self.slack_table, self.trial_slacks, self.duals = tables(3, passes.slack_count)
-        self.regulator, self._newton_policy = tables(2, nu * (nx + 1) + 1)
-        self._regulator_values, self._newton_values = tables(2, nx * (nx + 3) // 2)
-        self.steps, self.scales = tables(2, 1)
-        (self._linear,), (self._curvature,) = tables(1, widths[0]), tables(1, widths[1])
-        self.policy, self.values = self.regulator, self._regulator_values  # Of the last Riccati pass.
-        self.first = 0
-        """Iterations leave the stages before this one alone. It is a multiple of the line search's window."""
-        self._settings = np.array([0.0, 1.0, 0.0])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Another process has its kernels at other addresses.
+        vars(self).update(state)
+        self.tables.kernels[:] = self.passes.addresses
 
     @property
     def points(self) -> Array:
-        return self.point_table[:-1]
+        return self.tables.current.points[:-1]
 
     @property
     def slacks(self) -> Array:
-        return self.slack_table[:-1]
+        return self.tables.current.slacks[: self.tables.stages]
 
     @property
     def gains(self) -> Array:
-        """The regulator's K, of shape (stages, inputs, states)."""
-        return self.regulator[:-1, self.passes.nu : -1].reshape(self.stages, self.passes.nu, self.passes.nx)
-
-    def set_gains(self, gains: Array) -> None:
-        self.regulator[:-1, self.passes.nu : -1] = gains.reshape(self.stages, -1)
+        """The regulator's K, of shape (points, inputs, states)."""
+        return self.tables.regulator.law[:-1, self.passes.nu : -1].reshape(-1, self.passes.nu, self.passes.nx)
 
     @property
     def cost(self) -> float:
         """Without the barrier."""
-        return float(self.costs[:, COST].sum())
-
-    @property
-    def decrement(self) -> float:
-        """Twice the fall in cost that a full step of the policy promises."""
-        return float(self.policy[:, -1].sum())
+        return float(self.tables.current.costs[:, 0].sum())
 
     @property
     def barrier_weight(self) -> float:
-        return float(self._settings[WEIGHT])
-
-    @property
-    def relaxation(self) -> float:
-        return float(self._settings[RELAXATION])
+        return float(self.tables.settings[WEIGHT])
 
     def set_barrier(self, weight: float, relaxation: float) -> None:
-        """Follow it with `evaluate`, unless a projection comes first."""
-        self._settings[WEIGHT], self._settings[RELAXATION] = weight, relaxation
+        self.tables.settings[WEIGHT], self.tables.settings[RELAXATION] = weight, relaxation
 
     def evaluate(self) -> None:
-        """Call after changing the points or the data."""
-        self._run(self.passes.evaluate, 0, self.stages, self.point_table, self.costs, self.slack_table)
+        """Bring `cost` and `slacks` up to date with the points, the data and the barrier."""
+        tables.evaluate(self.tables, self.tables.current, 0, self.tables.stages)
 
-    def linearise(self) -> None:
-        self._run(self.passes.linearise, self.first, self.stages, self.point_table, self.duals, self._linear)
+    def forget_multipliers(self) -> None:
+        self.tables.duals[:] = self.tables.steps[:] = 0.0
 
     def design_regulator(self) -> bool:
-        """The projection's gains, with the Gauss-Newton step as the policy. False if that is not finite."""
-        self.policy, self.values = self.regulator, self._regulator_values
-        self.regulator[: self.first, -1] = self._newton_policy[: self.first, -1] = 0.0
-        return self.passes.regulate(self.first, self.stages, self._linear, self.values, self.policy) < 0
-
-    def find_curvature(self, begin: int, end: int) -> None:
-        """The second derivatives at these stages, weighted by the regulator's closed-loop costate."""
-        tables = self.point_table, self.duals, self._regulator_values, self._curvature
-        self._run(self.passes.curve, begin, end, *tables)
-
-    def solve_newton(self, end: int) -> int:
-        """The Newton policy for the stages before `end`. Returns the stage that is not positive definite, or -1."""
-        self.policy, self.values = self._newton_policy, self._newton_values
-        tables = self._linear, self._curvature, self.values, self.policy
-        return self.passes.newton(self.first, end, self.scales, *tables)
-
-    def begin_trial(self, first: int) -> None:
-        """Start a trial that is the current trajectory up to the stage `first`."""
-        self.trial[: first + 1], self.direction[first] = self.point_table[: first + 1], 0.0
-        self.trial_costs[:first], self.trial_slacks[:first] = self.costs[:first], self.slack_table[:first]
-
-    def try_steps(self, begin: int, end: int) -> int:
-        """Continue the trial over these stages, with the step sizes in `steps`. Returns where it ran away, or `end`."""
-        self.passes.direct(begin, end, self.steps, self._linear, self.policy, self.direction)
-        reached = self._project(begin, end, self.point_table)
-        self._run(self.passes.evaluate, begin, reached, self.trial, self.trial_costs, self.trial_slacks)
-        return reached
-
-    def accept(self) -> None:
-        """Make the trial the current trajectory."""
-        slacks = self.slack_table.ravel(), self.trial_slacks.ravel()
-        move_duals(self.duals.ravel(), *slacks, self.barrier_weight, self.relaxation)
-        self.point_table, self.trial = self.trial, self.point_table
-        self.costs, self.trial_costs = self.trial_costs, self.costs
-        self.slack_table, self.trial_slacks = self.trial_slacks, self.slack_table
+        """The projection's gains about `points`. False if they are not finite."""
+        return design_regulator(self.tables)
 
     def project_from(self, start: Array) -> bool:
         """Replace the curve in `points` by the trajectory that tracks it from `start`, unless that runs away."""
-        return self._restart(start, self.point_table, saturated=True)
+        self.tables.settings[SATURATE] = 1.0
+        followed = self._roll_out(start, self.tables.current.points)
+        self.tables.settings[SATURATE] = 0.0
+        return followed
+
+    def step_from(self, start: Array | None, *, second_order: bool = False) -> bool:
+        """Replace a curve in `points` that is nearly a trajectory by one, unless that runs away. A lap takes no start.
+
+        A whole step closes the curve's gaps, and makes room for that before each limit, as feedback cannot.
+        """
+        t = self.tables
+        if not design_regulator(t):
+            return False
+        if second_order:
+            find_newton_policy(t)
+        policy = t.newton if second_order else t.regulator
+        # With no slacks to keep, no input is corrected. Corrections need a line search behind them.
+        t.steps[:], t.current.slacks[:] = 1.0, 0.0
+        move = first_move(t, policy) if start is None else start - self.points[0, : t.nx]
+        return self._take_trial(try_steps(t, policy, move, 0, t.stages))
 
     def coast_from(self, start: Array) -> None:
         """Make the trajectory the one with zero inputs."""
-        # A curve that is the trial itself is never strayed from.
-        self.trial[:] = self.regulator[:] = 0.0
-        self.slack_table[:] = 0.0  # With no slacks to keep, nothing is held back.
-        self._restart(start, self.trial, saturated=False)
+        t = self.tables
+        # With no gains the inputs are the curve's. The trial is its own curve, so it cannot run away from it.
+        t.trial.points[:] = t.regulator.law[:] = t.current.slacks[:] = 0.0
+        self._roll_out(start, t.trial.points)
 
-    def _restart(self, start: Array, curve: Array, *, saturated: bool) -> bool:
-        self._settings[SATURATE] = saturated
-        self.trial[0, : self.passes.nx], self.direction[:] = start, 0.0
-        if followed := self._project(0, self.stages, curve) == self.stages:
-            self.point_table, self.trial = self.trial, self.point_table
-        self._settings[SATURATE] = 0.0
-        self.evaluate()
+    def _roll_out(self, start: Array, curve: Array) -> bool:
+        t = self.tables
+        t.trial.points[0, : t.nx], t.direction[:] = start, 0.0
+        return self._take_trial(tables.project(t, curve, 0, t.stages))
+
+    def _take_trial(self, followed: bool) -> bool:
+        if followed:
+            for new, old in zip(self.tables.trial, self.tables.current, strict=True):
+                old[:] = new
         return followed
-
-    def _project(self, begin: int, end: int, curve: Array) -> int:
-        tables = curve, self.direction, self.regulator, self.slack_table, self.trial
-        stopped = self._run(self.passes.project, begin, end, *tables)
-        return end if stopped < 0 else stopped
-
-    def _run(self, kernel: Kernel, begin: int, end: int, *tables: Array) -> int:
-        return kernel(begin, end, self.constants, self.data, self._settings, *tables)

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
+from ltcar_env.planning.task import Aim
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import minimise
+from ltcar_env.solver.newton import Goal
 
 
 def reference(name):
@@ -40,10 +41,9 @@ def test_convergence_is_quadratic_near_the_optimum(monkeypatch):
     (task,) = tasks
 
     def decrements(shift, iterations):
-        task.aim_at(task.target._replace(states=task.target.states + shift * np.eye(6)[3]))
-        task.space.evaluate()
-        task.space.steps[:] = 0.0  # Forget any step that rounding cut short.
-        minimise(task.space, budget := Budget(iterations), 1e-12)
+        aim = Aim(task.target._replace(states=task.target.states + shift * np.eye(6)[3]), task.rules)
+        task.space.forget_multipliers()  # And any step that rounding cut short.
+        task.solve(aim, budget := Budget(9), Goal(1e-12, iterations), second_order=True)
         return [step.decrement for step in budget.history if step.curvature_scale == 1]
 
     pairs = []

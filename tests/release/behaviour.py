@@ -14,7 +14,7 @@ TRACKS = {
     "formula-student": "figure-eight",
     "f1tenth": "skidpad",
 }
-# Follow's default plan moves with the solver, so these episodes are on a stored one.
+# A short stored plan, so that these episodes reach its end.
 TASKS = {"LTCar/Race-v0": {}, "LTCar/Follow-v0": {"plan": STORED_PLAN}, "LTCar/Drift-v0": {}}
 PLACEMENTS = {
     "LTCar/Race-v0": {"track": 0, "s": 200.0, "offset": 1.0, "speed": 20.0},

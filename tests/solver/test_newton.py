@@ -6,9 +6,9 @@ from scipy.linalg import solve_discrete_are
 from scipy.optimize import lsq_linear
 
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.formulation import Formulation
-from ltcar_env.solver.newton import minimise
-from ltcar_env.solver.passes import Passes
+from ltcar_env.solver.formulation import Formulation, Slack
+from ltcar_env.solver.newton import Goal, minimise
+from ltcar_env.solver.passes import passes_for
 from ltcar_env.solver.workspace import Workspace
 
 DT, STAGES, START = 0.1, 200, np.array([3.0, -1.0])
@@ -17,7 +17,6 @@ A, B, R = np.array([[1, DT], [0, 1]]), np.array([[DT**2 / 2], [DT]]), 0.2
 
 class DoubleIntegrator(Formulation):
     state_size, input_size, constant_size, data_size = 2, 1, 1, 1
-    slack_names = ("up", "down")
 
     def __init__(self, constants, data):
         (self.bound,) = constants
@@ -32,10 +31,10 @@ class DoubleIntegrator(Formulation):
         return 0.5 * (x[0] ** 2 + x[1] ** 2 + R * u[0] ** 2)
 
     def slacks(self, x, u):
-        return [1.0 - u[0] / self.bound, 1.0 + u[0] / self.bound]
+        return [Slack("up", 1.0 - u[0] / self.bound), Slack("down", 1.0 + u[0] / self.bound)]
 
 
-PASSES = Passes(DoubleIntegrator)
+PASSES = passes_for(DoubleIntegrator)
 
 
 def coasting(bound):
@@ -46,7 +45,7 @@ def coasting(bound):
 
 def test_one_step_gives_the_closed_form_lqr():
     space, budget = coasting(1e9), Budget(10)
-    assert minimise(space, budget, 1e-12) == "converged"
+    assert minimise(space, budget, Goal(1e-12, 10))
     P = solve_discrete_are(A, B, np.eye(2), R)
     assert len(budget.history) == 1
     assert space.cost == pytest.approx(0.5 * START @ P @ START, rel=1e-10)
@@ -57,8 +56,7 @@ def test_the_barrier_reaches_the_bounded_least_squares_solution():
     space = coasting(0.5)
     for weight in 10.0 ** np.arange(0, -9, -1):
         space.set_barrier(weight, 1e-3 * weight)
-        space.evaluate()
-        assert minimise(space, Budget(50), 1e-2 * weight) == "converged"
+        assert minimise(space, Budget(50), Goal(1e-2 * weight, 50))
     powers = [np.linalg.matrix_power(A, k) for k in range(STAGES)]
     response = np.block([[powers[k - 1 - j] @ B * (j < k) for j in range(STAGES)] for k in range(STAGES)])
     matrix = np.vstack([response, np.sqrt(R) * np.eye(STAGES)])
@@ -72,5 +70,5 @@ def test_the_barrier_reaches_the_bounded_least_squares_solution():
 @pytest.mark.parametrize(("budget", "status"), [(Budget(0), "iteration_limit"), (Budget(9, 0.0), "timeout")])
 def test_an_empty_budget_leaves_the_trajectory_alone(budget, status):
     space = coasting(1.0)
-    assert minimise(space, budget, 1e-9) == status
+    assert budget.outcome_of(lambda: minimise(space, budget, Goal(1e-9, 10))) == status
     assert not space.points[:, 2].any()
