@@ -1,7 +1,8 @@
 """The peer of the speed benchmarks: the paper's model in CasADi, and multiple shooting for fatrop and IPOPT.
 
 The model is written afresh, without our low-speed terms, so it is as lean as it can be and also checks ours.
-Its functions run in CasADi's virtual machine, or else each stage and its exact derivatives are compiled by gcc.
+Each stage and its exact derivatives are compiled by gcc, which makes the solvers four times as fast as CasADi's
+virtual machine does.
 """
 
 import contextlib
@@ -144,11 +145,11 @@ def _compiled_functions(
 
 
 class Solver:
-    def __init__(self, problem: Problem, name: str, compiled: bool, options: dict[str, Any]) -> None:
+    def __init__(self, problem: Problem, name: str, options: dict[str, Any]) -> None:
         began = time.perf_counter()
         stage, terminal, steps, periodic = problem
         nx, nu, slack_count = stage.size1_in(0), stage.size1_in(1), stage.size1_out(2)
-        self.label, self._unused = f"{name}, {'compiled' if compiled else 'virtual machine'}", nu
+        self.label, self._unused = name, nu
         w, p = ca.MX.sym("w", steps * (nx + nu) + nx), ca.MX.sym("p", stage.size1_in(2) * (steps + 1))
         points, last, data = ca.reshape(w[:-nx], -1, steps), w[-nx:], ca.reshape(p, -1, steps + 1)
         following, costs, slacks = stage.map(steps)(points[:nx, :], points[nx:, :], data[:, :-1])
@@ -157,11 +158,10 @@ class Solver:
         constraints = ca.vertcat(linear + ca.vec(ca.vertcat(-following, slacks)), closing)
         equality = ([True] * nx + [False] * slack_count) * steps + [True] * closing.numel()
         self._upper = ca.DM(np.where(equality, 0.0, np.inf))
-        settings: dict[str, Any] = {"print_time": False, "calc_lam_p": False, "expand": not compiled}
-        if compiled:
-            links = ca.Function("links", [w], [ca.jacobian(ca.vertcat(linear, closing), w)])(0.0)
-            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                settings["cache"] = _compiled_functions(problem, name, w, p, links)
+        settings: dict[str, Any] = {"print_time": False, "calc_lam_p": False}
+        links = ca.Function("links", [w], [ca.jacobian(ca.vertcat(linear, closing), w)])(0.0)
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            settings["cache"] = _compiled_functions(problem, name, w, p, links)
         if name == "fatrop":
             settings |= {"structure_detection": "auto", "equality": equality}
         settings[name] = {"print_level": 0, **({"sb": "yes"} if name == "ipopt" else {}), **options}

@@ -90,7 +90,7 @@ def solve(
         lower[0, : 5 + nu] = upper[0, : 5 + nu] = guess[0, : 5 + nu]
     else:
         data[-1, DATA["cell_length"]] = data[-1, DATA["cell_turn"]] = 0.0
-    solver = Solver(peer_problem(car, len(guess) - 1, periodic=not lead), peer, True, options)
+    solver = Solver(peer_problem(car, len(guess) - 1, periodic=not lead), peer, options)
     found, cost, seconds = solver(guess, data, lower, upper)
     if not np.isfinite(cost):
         return lap, np.nan

@@ -3,7 +3,8 @@
     LTCAR_TEST_TRACKS=path/to/tracks python benchmarks/tracking_speed.py
 
 The peers get the same RK4 step and cost, the desired curve as their guess, and bounds on steer and the slips. Their
-set-up is listed but not counted. Our time is all of `plan_curve`, checks and feedback gains included.
+set-up is listed but not counted. Our time is all of `plan_curve`, checks and feedback gains included. The
+solvers take turns, and each has the best of its runs.
 """
 
 import json
@@ -21,6 +22,7 @@ from casadi_peer import Problem, Solver, forces, free_rows, time_step
 
 import ltcar_env as lt
 
+RUNS = 15
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 # For each problem the fastest of the settings tried: bounds on sideslip or none, and the first barrier weight.
 # The tolerance is the loosest that gives our cost to six digits.
@@ -53,20 +55,22 @@ def peer_problem(given: dict[str, Any], bounded: bool) -> Problem:
 def compare(name: str) -> None:
     given = json.loads((REFERENCE / f"tracking_{name}_limit.json").read_text())
     states, inputs = np.array(given["states"]), np.array(given["inputs"])
-    plan, ours = timed(partial(lt.plan_curve, states, inputs, given["dt"], weights=given["weights"]), 10)
-    print(f"| {name} the limit | ltcar | {plan.cost:.7g} | | {ours:.3f} | 1 |", flush=True)
     desired = np.hstack([states, np.vstack([inputs, inputs[-1]])[:, :2]])
     lower, upper = free_rows(len(desired), [np.inf] * 6 + [0.3, 0.08])
     lower[0, :6] = upper[0, :6] = states[0]
-    for compiled in (True, False):
-        for peer in ("fatrop", "ipopt"):
-            solver = Solver(peer_problem(given, BOUNDED[name]), peer, compiled, OPTIONS[name])
-            _, cost, seconds = min(
-                (solver(desired, desired, lower, upper) for _ in range(5 if compiled else 1)),
-                key=lambda run: run[2],
-            )
-            figures = f"{cost:.7g} | {solver.setup_seconds:.1f} | {seconds:.3f} | {seconds / ours:.1f}"
-            print(f"| | {solver.label} | {figures} |", flush=True)
+    ours = partial(lt.plan_curve, states, inputs, given["dt"], weights=given["weights"])
+    peers = [Solver(peer_problem(given, BOUNDED[name]), peer, OPTIONS[name]) for peer in ("fatrop", "ipopt")]
+    plan, rounds = ours(), []
+    for _ in range(RUNS):
+        found = [peer(desired, desired, lower, upper)[1:] for peer in peers]
+        rounds.append([timed(ours, 1)[1], *(seconds for _, seconds in found)])
+    best, *others = np.min(rounds, axis=0)
+    print(f"| {name} the limit | ltcar | {plan.cost:.7g} | | {best:.4f} | 1 |")
+    for peer, (cost, _), seconds in zip(peers, found, others, strict=True):
+        print(
+            f"| | {peer.label} | {cost:.7g} | {peer.setup_seconds:.1f} | {seconds:.3f} | {seconds / best:.1f} |",
+            flush=True,
+        )
 
 
 def scaling() -> None:

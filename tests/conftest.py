@@ -21,6 +21,12 @@ def real_tracks():
 
 
 @pytest.fixture(scope="session")
+def inputs():
+    """The folder of small generated files."""
+    return Path(__file__).parent / "inputs"
+
+
+@pytest.fixture(scope="session")
 def assert_exact():
     """Checks that a plan is a trajectory of its vehicle."""
 

@@ -1,4 +1,4 @@
-"""Plan over HTTP on a real circuit, then drive the plan in Gymnasium."""
+"""Plan over HTTP, then drive the plan in Gymnasium."""
 
 import gymnasium as gym
 import numpy as np
@@ -8,13 +8,24 @@ import ltcar_env as lt
 from planner_service.server import running
 
 
-@pytest.mark.parametrize("name", ["Monza", "Norisring"])
-@pytest.mark.parametrize("vehicle", ["sports", "gt"])
-def test_the_lqr_drives_a_served_plan_from_off_the_line(real_tracks, name, vehicle):
+@pytest.fixture(scope="module")
+def client():
     with running() as url, lt.Client(url) as client:
-        plan = client.plan(real_tracks / f"tum/{name}.csv", "max", vehicle, grip=0.9)
+        yield client
+
+
+@pytest.mark.parametrize("name", ["grand-prix", "Monza", "Norisring"])
+@pytest.mark.parametrize(
+    ("vehicle", "controller"),
+    [("sports", lt.LQRTracker), ("gt", lt.LQRTracker), ("car_nose_heavy.toml", lt.MPC)],
+)
+def test_a_served_plan_is_driven_from_off_the_line(request, client, inputs, name, vehicle, controller):
+    track = (
+        name if name in lt.bundled_tracks() else request.getfixturevalue("real_tracks") / f"tum/{name}.csv"
+    )
+    plan = client.plan(track, "max", inputs / vehicle if "." in vehicle else vehicle, grip=0.9)
     assert plan.status == "converged" and np.abs(plan.offset).max() < 0.1
     env = gym.make("LTCar/Follow-v0", plan=plan, action_mode="inputs", enforce_limits=True)
-    run = lt.run_episode(env, lt.LQRTracker(), options={"offset": 0.5})
+    run = lt.run_episode(env, controller(), options={"offset": 0.5})
     assert run.reason == "finished" and run.lateral_error[0] == pytest.approx(0.5, abs=0.01)
     assert np.abs(run.lateral_error[500:]).max() < 0.05

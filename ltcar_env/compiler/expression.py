@@ -124,7 +124,7 @@ class Expression:
 
 
 Scalar: TypeAlias = Expression | float
-Condition: TypeAlias = Expression | float | bool
+Condition: TypeAlias = Expression | bool
 _SCALARS = (Expression, float, int)
 _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expression] = weakref.WeakValueDictionary()
 

@@ -34,7 +34,9 @@ class Branch(NamedTuple):
     if_false: list[Scalar]
 
 
-def branch(condition: Condition, if_true: Iterable[Scalar], if_false: Iterable[Scalar]) -> list[Scalar]:
+def branch(
+    condition: Condition | Scalar, if_true: Iterable[Scalar], if_false: Iterable[Scalar]
+) -> list[Scalar]:
     """One of two lists of values. A kernel computes only the one that it needs, or in SIMD that a lane needs."""
     if not isinstance(condition, Expression):
         return list(if_true if condition else if_false)

@@ -7,7 +7,6 @@ from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, rounded, sqrt, where
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.model.dynamics import GRAVITY, Car, contact
-from ltcar_env.model.parameters import slip_at
 from ltcar_env.model.vehicle import Vehicle
 
 NO_LIMIT = 1e12
@@ -28,21 +27,10 @@ class Limits(NamedTuple):
     speed: Scalar
 
 
-def limits_of(vehicle: Vehicle, grip: float = 1.0) -> Limits:
-    """With `grip` under 1, the slips end where a tire gives that share of its largest force."""
-
-    def bound(given: float | None, *curve: float) -> float:
-        reach = slip_at(*curve, grip)
-        return reach if given is None else min(given, reach) if grip < 1.0 else given
-
-    (front_slip, front_sideslip), (rear_slip, rear_sideslip) = (
-        (
-            bound(vehicle.max_slip, tire.c_x, tire.b_x, tire.e_x),
-            bound(vehicle.max_sideslip, tire.c_y, tire.b_y, tire.e_y),
-        )
-        for tire in (vehicle.front_tire, vehicle.rear_tire)
-    )
-    front_slip, rear_slip = front_slip * (vehicle.drive != "rear"), rear_slip * (vehicle.drive != "front")
+def limits_of(vehicle: Vehicle) -> Limits:
+    front, rear = vehicle.front_tire, vehicle.rear_tire
+    front_slip = 0.0 if vehicle.drive == "rear" else vehicle.max_slip or front.peak_slip
+    rear_slip = 0.0 if vehicle.drive == "front" else vehicle.max_slip or rear.peak_slip
     return Limits(
         steer=vehicle.max_steer,
         steer_rate=vehicle.max_steer_rate,
@@ -50,8 +38,8 @@ def limits_of(vehicle: Vehicle, grip: float = 1.0) -> Limits:
         rear_brake_slip=rear_slip,
         front_drive_slip=0.0 if vehicle.drive == "everyday" else front_slip,
         front_brake_slip=front_slip,
-        front_sideslip=front_sideslip,
-        rear_sideslip=rear_sideslip,
+        front_sideslip=vehicle.max_sideslip or front.peak_sideslip,
+        rear_sideslip=vehicle.max_sideslip or rear.peak_sideslip,
         power=vehicle.max_power or NO_LIMIT,
         speed=vehicle.max_speed,
     )
@@ -102,6 +90,20 @@ def slacks(
         at.wheelie_moment * (1.0 / (weight * car.body.b)),
         at.stoppie_moment * (1.0 / (weight * car.body.a)),
     ]
+
+
+GRIP_NAMES = ("grip",) * 4
+
+
+def grip_slacks(car: Car, grip: Scalar, velocity: Sequence[Scalar], inputs: Sequence[Scalar]) -> list[Scalar]:
+    """What is left of this share of each tire's peak force, forward and sideways."""
+    at, front, rear = contact(car, velocity, inputs), car.front, car.rear
+    forces = zip(
+        (at.front_mu_x, at.front_mu_y, at.rear_mu_x, at.rear_mu_y),
+        (front.d_x, front.d_y, rear.d_x, rear.d_y),
+        strict=True,
+    )
+    return [0.5 - mu * mu * (0.5 / (grip * peak) ** 2) for mu, peak in forces]
 
 
 def free_inputs(limits: Limits, inputs: Sequence[Scalar]) -> list[Scalar]:

@@ -75,24 +75,19 @@ class Tire:
     @property
     def peak_slip(self) -> float:
         """The longitudinal slip of the largest force."""
-        return slip_at(self.c_x, self.b_x, self.e_x)
+        return _peak(self.c_x, self.b_x, self.e_x)
 
     @property
     def peak_sideslip(self) -> float:
         """The sideslip of the largest force, in radians."""
-        return slip_at(self.c_y, self.b_y, self.e_y)
+        return _peak(self.c_y, self.b_y, self.e_y)
 
 
 @functools.lru_cache(maxsize=256)
-def slip_at(c: float, b: float, e: float, share: float = 1.0) -> float:
-    """The slip at which the magic formula reaches this share of its largest force."""
-
-    def phase(slip: float) -> float:
-        return c * math.atan((1.0 - e) * b * slip + e * math.atan(b * slip))
-
-    wanted = math.pi / 2 if share >= 1.0 else math.asin(share * math.sin(phase(slip_at(c, b, e))))
+def _peak(c: float, b: float, e: float) -> float:
     low, high = 0.0, LARGEST_USEFUL_SLIP
     for _ in range(50):
         middle = 0.5 * (low + high)
-        low, high = (middle, high) if phase(middle) < wanted else (low, middle)
+        rising = c * math.atan((1.0 - e) * b * middle + e * math.atan(b * middle)) < math.pi / 2
+        low, high = (middle, high) if rising else (low, middle)
     return high

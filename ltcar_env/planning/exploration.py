@@ -9,6 +9,7 @@ Where most of the curve is easy, only its hard spans go through these steps, and
 """
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -53,10 +54,12 @@ class ExplorationSettings:
     """Of the first morphing step."""
     morph_iterations: int = 25
     loose_iterations: int = 100
-    final_iterations: int = 300
-    """A last solve that needs more has stalled."""
+    final_iterations: int = 150
+    """A last solve with limits that needs more has stalled."""
     tolerance: float = 2e-6
     """Of the decrement before the last step, over the cost."""
+    slight_breach: float = 1e-3
+    """Of a limit. One that is larger and stays so ends the solve."""
     negligible: float = 0.1
     """Of the tolerance. A last step that small is not taken."""
     tolerance_with_limits: float = 1e-4
@@ -103,14 +106,14 @@ class Exploration:
             return self.finish(SETTINGS.final * self.task.rules.any, soft=True)
         if self._family:
             self._morph_to_target(self._family)
-        return self.finish(self._lower_barrier())
+        return self._lower_barrier() and self.finish(SETTINGS.final * self.task.rules.any)
 
     def finish(self, weight: float, *, soft: bool = False) -> bool:
         """The last solve. A breach that it leaves is tried again with a stiffer barrier.
 
         A trajectory that a step from a curve has left beyond its limits needs a `soft` barrier first.
         """
-        task = self.task
+        task, slack = self.task, -math.inf
         for factor in (10.0, 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)[not soft :]:
             tightening = min(factor, 1.0)
             # The tolerance tightens too, or a slight breach would cost too little to be worth a step.
@@ -118,9 +121,17 @@ class Exploration:
             relative = tightening * (SETTINGS.tolerance_with_limits if weight else SETTINGS.tolerance)
             aim = self._aim(task.target, task.rules, weight, factor)
             converged = self._solve(
-                aim, Goal(tolerance, SETTINGS.final_iterations, relative, SETTINGS.negligible)
+                aim,
+                Goal(
+                    tolerance,
+                    SETTINGS.final_iterations if task.rules.any else sys.maxsize,
+                    relative,
+                    SETTINGS.negligible,
+                ),
             )
-            if not (converged and task.rules.any) or task.measure(aim)[1] >= 0.0:
+            slack, before = task.measure(aim)[1] if converged and task.rules.any else 0.0, slack
+            # A breach that a stiffer barrier does not halve cannot be avoided.
+            if slack >= 0.0 or slack < min(0.5 * before, -SETTINGS.slight_breach):
                 break
         return converged
 
@@ -208,16 +219,23 @@ class Exploration:
                 task.space.forget_multipliers()
                 step *= 0.5
 
-    def _lower_barrier(self) -> float:
-        """Returns the weight for the last solve."""
+    def _lower_barrier(self) -> bool:
+        """False if the task's own limits turn out to be beyond keeping."""
         task = self.task
         cost, slack = task.measure(Aim(task.target, self._steadied))
         weight = max(self._fitting_weight(cost, slack), SETTINGS.lightest_loose * task.rules.any)
         # A curve well inside the tires needs no steadying.
         while (task.rules.any or not self._drivable or slack < 0.3) and weight >= SETTINGS.lightest_loose:
-            self._solve_loosely(self._aim(task.target, self._steadied, weight), SETTINGS.loose_iterations)
+            converged = self._solve_loosely(
+                self._aim(task.target, self._steadied, weight), SETTINGS.loose_iterations
+            )
+            if (
+                not converged
+                and task.measure(Aim(task.target, task.rules))[1] < -10.0 * SETTINGS.slight_breach
+            ):
+                return False
             weight *= SETTINGS.lighter
-        return SETTINGS.final * task.rules.any
+        return True
 
     def _fitting_weight(self, cost: float, slack: float) -> float:
         """A barrier about as large as the cost that is left to remove, or as a broken limit."""

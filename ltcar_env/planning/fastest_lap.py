@@ -1,6 +1,7 @@
-"""The fastest lap: a search in arc length, then the trajectory on the environments' time grid that tracks it."""
+"""The way to ask for a fastest lap."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ltcar_env.planning.desired import MAX_STEPS
 from ltcar_env.planning.following import follow_line
 from ltcar_env.planning.lap import Lap
 from ltcar_env.planning.outcome import Report, finish
-from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plan import Plan, Stage
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
 from ltcar_env.planning.request import Request, course_for
 from ltcar_env.planning.rules import Rules
@@ -25,7 +26,7 @@ from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 
 DEFAULT_ITERATIONS = 1000
-_GRIP_ALLOWANCE = 1.02  # A car with more grip needs a little more force to take the same line.
+_GRIP_ALLOWANCE = 1.03  # A car with more grip needs a little more force to take the same line.
 _NEARLY_KEPT = 0.2  # Wheelbases beyond an edge.
 
 
@@ -68,21 +69,30 @@ def fastest_lap(
     if narrow := _too_narrow(car, road, margin, 0.0 if road.closed else lap.first):
         task, report = lap.unsolved()
         return finish(task, budget, report._replace(remark=narrow))
-    task, report = (
-        lap.solve() if first is None or lap.can_start else _regain_the_line(request, lap.searched_car, budget)
-    )
-    return finish(task, budget, report)
+    stages: Sequence[Stage] = []
+    if first is not None and not lap.can_start:
+        task, report = _regain_the_line(request, lap.searched_car, budget)
+        if (
+            report.ended is not Status.STALLED
+            or task.measure(Aim(task.target, rules))[1] < 0.0
+            or not lap.begin_along(task)
+        ):
+            return finish(task, budget, report)
+        stages = report.stages
+    task, report = lap.solve()
+    return finish(task, budget, report._replace(stages=[*stages, *report.stages]))
 
 
 def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[Task, Report]:
-    """The best on offer from a start that no run can be driven from."""
+    """A plan from a start that is too far off the line, or too fast, for the search's own guesses."""
     request, rules = request._replace(weights=path_weights(request.vehicle)), request.rules
     course = course_for(request.track, cautious, "max", None, request.start)
     # Edges that cannot be kept would be traded against the grip, so they join in only where they nearly are.
     task, report = follow_line(request._replace(rules=rules._replace(edges=False)), course, budget)
     task.rules = rules
     if report.ended is Status.CONVERGED and -_NEARLY_KEPT < task.measure(Aim(task.target, rules))[1] < 0.0:
-        task, report = follow_line(request, course, budget)
+        stages, (task, report) = report.stages, follow_line(request, course, budget)
+        report = report._replace(stages=[*stages, *report.stages])
     remark = "No lap was found from this start, so this plan regains the line and follows it."
     ended = Status.STALLED if report.ended is Status.CONVERGED else report.ended
     return task, report._replace(ended=ended, finish=-math.inf, remark=remark)

@@ -1,13 +1,16 @@
 """A run in the least time: a search in arc length, then the trajectory on the time grid that tracks it."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import VX, YAW
 from ltcar_env.planning.desired import step_count
 from ltcar_env.planning.exploration import Exploration
 from ltcar_env.planning.lap_problem import MINIMUM_TIME
+from ltcar_env.planning.lap_run import Run
 from ltcar_env.planning.lap_search import LapSearch, RunStart
 from ltcar_env.planning.lap_task import Circuit
 from ltcar_env.planning.launch import launch
@@ -60,7 +63,20 @@ class Lap:
             compile_passes(TRACKING)
         circuit = Circuit(cautious, track, rules._replace(grip=1.0), state, line_speed)
         self._search = LapSearch(circuit, dt, begin, budget, 2 * max_steps)
-        self.can_start = self._search.can_start
+
+    @property
+    def can_start(self) -> bool:
+        return self._search.can_start
+
+    def begin_along(self, task: Task) -> bool:
+        """Take a trajectory from the start as the guess, and say if that can be followed."""
+        (s, offset), states, nodes = task.frenet(), task.states, self._search.runs[0].s
+        error = np.unwrap(states[:, YAW] - self._request.track.sample(s).heading)
+        error -= math.tau * round(error[0] / math.tau)
+        driven = Run(s, np.column_stack([offset, error, states[:, VX:]]), task.inputs)
+        if (np.diff(s) <= 0.0).any() or (driven.along()[s >= nodes[0]] <= 0.0).any():
+            return False
+        return self._search.begin_with(driven.at(nodes))
 
     def solve(self) -> tuple[Task, Report]:
         search, (car, *_), rules = self._search, self._request, self._request.rules
@@ -68,7 +84,7 @@ class Lap:
             lambda: search.solve() and (self.searched_car is car or search.imitate_with(car, rules))
         )
         exploration, is_best = self._on_the_time_grid()
-        if ended in (Status.CONVERGED, Status.STALLED):
+        if ended in (Status.CONVERGED, Status.STALLED) and not search.is_hopeless:
             last = self._budget.outcome_of(lambda: exploration.finish(_GRID_BARRIER, soft=True) and is_best)
             ended = ended if last is Status.CONVERGED else last
         return exploration.task, Report(ended, search.stages + exploration.stages, finish=self._finish)

@@ -13,7 +13,7 @@ from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, Car, acceleration
 from ltcar_env.model.integrator import runge_kutta
-from ltcar_env.model.limits import SLACK_NAMES, Limits, free_inputs, saturate, slacks
+from ltcar_env.model.limits import SLACK_NAMES, Limits, free_inputs, grip_slacks, saturate, slacks
 from ltcar_env.planning import clearance
 from ltcar_env.solver.formulation import Formulation, Slack, Vector
 from ltcar_env.solver.passes import passes_for
@@ -30,6 +30,7 @@ CONSTANTS = Record(
     rate_weights=3,
     time_weight=1,
     line_weight=1,  # On the offset.
+    grip=1,
     has_edges=1,
 )
 DATA = Record(
@@ -100,6 +101,8 @@ class MinimumTime(Formulation):
             self.body, x[OFFSET], x[HEADING_ERROR], curvature, *self.own.widths
         )
         moving = 1.0 - 1.0 / (self._along(x) * self.own.per_least_speed)
+        forces = grip_slacks(self.car, self.shared.grip, x[FORWARD:LAST_INPUTS], free_inputs(self.limits, u))
+        has_grip_limit = self.shared.grip < 1.0
         per_size, has_edges = 1.0 / self.body.wheelbase, self.shared.has_edges > 0.0
         return [
             *(
@@ -107,6 +110,7 @@ class MinimumTime(Formulation):
                 for name, value in zip(SLACK_NAMES, room, strict=True)
             ),
             Slack("progress", moving),
+            *(Slack("grip", value, 1.0, has_grip_limit) for value in forces),
             *(
                 Slack(name, each * per_size, 1.0, has_edges)
                 for name, each in zip(clearance.EDGE_NAMES, metres, strict=True)

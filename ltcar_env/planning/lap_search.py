@@ -37,11 +37,15 @@ class SearchSettings:
     coarse_weights: tuple[float, ...] = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
     fine_weights: tuple[float, ...] = (5e-4, 1e-4)
     """The last costs about 0.02% of the lap, and leaves room for the time grid."""
-    imitating_weights: tuple[float, ...] = (1e-1, 1e-2, 1e-3)
+    imitating_weights: tuple[float, ...] = (1.0, 0.2, 0.04, 8e-3, 1e-3)
     pull: float = 1e-5
     """Of the path's weights, toward the coarse optimum. It stops the line on a straight from wandering for nothing."""
     relaxation: float = 0.5
     """Over the weight."""
+    imitating_relaxation: float = 0.1
+    """Stiffer, since the weights on the line pull harder than time does."""
+    hopeless: float = 0.01
+    """A weight that ends unconverged with a slack under minus this ends the search."""
     tolerance: float = 0.2
     """Of the decrement, over the weight and the lap time."""
     iterations: int = 40
@@ -68,16 +72,24 @@ class LapSearch:
         self._circuit, self._start, self._max_nodes = circuit, start, max_nodes
         self._time_scale = math.sqrt(size_of(vehicle))
         self._fine = max(dt, SETTINGS.fine_step * self._time_scale)
+        self._coarse_step = max(dt, SETTINGS.coarse_step * self._time_scale)
         self.stages: list[Stage] = []
         self.runs: list[Run] = []
         """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
+        self.is_hopeless = False
+        """Whether the search gave up on keeping the limits."""
         guess = self._lap_guess() if start is None else self._run_guess(start)
         for grip in SETTINGS.guess_grips:
-            self._coarse = self._task(guess(grip), max(dt, SETTINGS.coarse_step * self._time_scale))
-            self.runs = [self._coarse.guess]
-            if self._coarse.follow_guess():
-                self.runs.append(self._coarse.run)
+            if self.begin_with(guess(grip)):
                 break
+
+    def begin_with(self, guess: Run) -> bool:
+        """Take this guess, and say if the car can follow it."""
+        self._coarse = self._task(guess, self._coarse_step)
+        self.runs = [self._coarse.guess]
+        if self._coarse.follow(self._coarse.guess):
+            self.runs.append(self._coarse.run)
+        return self.can_start
 
     @property
     def can_start(self) -> bool:
@@ -89,21 +101,25 @@ class LapSearch:
         if not self.can_start:
             return False
         self._solve(self._coarse, SETTINGS.coarse_weights, 0.0)
+        if self.is_hopeless:
+            return False
         # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
         for back, run in enumerate(self.runs[:0:-1]):
             task, left = self._task(run, self._fine), max(len(SETTINGS.coarse_weights) - back - 1, 0)
             weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
-            if task.step_onto_guess(weights[0], SETTINGS.relaxation * weights[0]) or task.follow_guess():
+            if task.step_onto_guess(weights[0], SETTINGS.relaxation * weights[0]) or task.follow(task.guess):
                 return self._solve(task, weights, SETTINGS.pull)
         return False
 
     def imitate_with(self, vehicle: Vehicle, rules: Rules) -> bool:
         """The last run again, by a car with more grip, which needs smaller slips for it."""
         fastest = self.runs[-1]
-        # Near the limit the transients matter more than the difference in grip, so the run itself may do better.
-        for guess in (fastest.steadily(vehicle, self.track), fastest):
-            task = LapTask(self._circuit._replace(vehicle=vehicle, rules=rules), guess)
-            if task.follow_guess():
+        task = LapTask(
+            self._circuit._replace(vehicle=vehicle, rules=rules), fastest.steadily(vehicle, self.track)
+        )
+        # That car may be unable to follow the fastest run by feedback alone, but can get there from a slower one.
+        for run in reversed(self.runs):
+            if task.follow(run.at(fastest.s).steadily(vehicle, self.track)):
                 return self._solve(task, SETTINGS.imitating_weights, None)
         return False
 
@@ -159,10 +175,13 @@ class LapSearch:
                 len(self.budget.history),
             )
             try:
-                relaxation = SETTINGS.relaxation * weight
+                relaxation = weight * (SETTINGS.imitating_relaxation if pull is None else SETTINGS.relaxation)
                 converged = task.solve(self.budget, weight, relaxation, goal, pull, lead)
             finally:
                 count = len(self.budget.history) - done
                 self.stages.append(Stage(1.0, task.space.barrier_weight, count, lead + task.time()))
                 self.runs.append(task.run)
+            self.is_hopeless = not converged and task.space.slacks.min() < -SETTINGS.hopeless
+            if self.is_hopeless:
+                break
         return converged

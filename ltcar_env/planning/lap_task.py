@@ -110,7 +110,8 @@ class LapTask:
         )
         constants = CONSTANTS.pack(
             car=vehicle._constants,
-            limits=limits_of(vehicle, rules.grip),
+            limits=limits_of(vehicle),
+            grip=rules.grip,
             # More than the time grid asks for, since its nodes fall between these.
             footprint=footprint_of(vehicle, rules.edge_margin + 2.0 * EDGE_SAFETY * size_of(vehicle)),
             rate_weights=rate_weights(vehicle),
@@ -132,17 +133,17 @@ class LapTask:
             ((lengths - turns * run.states[:, OFFSET]) / run.along())[: self.space.tables.stages].sum()
         )
 
-    def follow_guess(self) -> bool:
-        """Drive along the guess with a cautious regulator. False if the car does not keep to it."""
-        space, start = self.space, self._put_guess()
+    def follow(self, run: Run) -> bool:
+        """Drive along a run on these nodes with a cautious regulator. False if the car does not keep to it."""
+        space, start = self.space, self._put(run)
         self._pose(regulator_weights(self._vehicle), REGULATOR_BARRIER, REGULATOR_RELAXATION)
-        return space.design_regulator() and space.project_from(start) and self._is_near_guess()
+        return space.design_regulator() and space.project_from(start) and self._is_near(run)
 
     def step_onto_guess(self, weight: float, relaxation: float) -> bool:
         """Likewise for a guess that is the optimum on other nodes, and so leaves feedback nothing to correct with."""
-        start = self._put_guess()
+        start = self._put(self.guess)
         self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=_STEP_PULL)
-        return self.space.step_from(None if self._start is None else start) and self._is_near_guess()
+        return self.space.step_from(None if self._start is None else start) and self._is_near(self.guess)
 
     def solve(
         self, budget: Budget, weight: float, relaxation: float, goal: Goal, pull: float | None, lead: float
@@ -157,16 +158,16 @@ class LapTask:
             self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=pull)
         return minimise(self.space, budget, goal, after_step=lambda: lead + self.time())
 
-    def _put_guess(self) -> Array:
-        """Make the guess the current curve, and give the state to start it from."""
-        states, inputs = self.guess.states, self.guess.inputs
+    def _put(self, run: Run) -> Array:
+        """Make a run the current curve, and give the state to start it from."""
+        states, inputs = run.states, run.inputs
         last = np.vstack([inputs[-2 if self._start is None else 0], inputs[:-1]])
         self.space.points[:] = np.hstack([states, last, inputs])
         self.space.forget_multipliers()
         return np.concatenate([states[0] if self._start is None else self._start, last[0]])
 
-    def _is_near_guess(self) -> bool:
-        run, guess = self.run, self.guess
+    def _is_near(self, guess: Run) -> bool:
+        run = self.run
         strayed = np.abs(run.states - guess.states)[:, HEADING_ERROR]
         return bool((run.along() > _LEAST_SPEED * guess.along()).all() and strayed.max() < strayed[0] + 0.6)
 

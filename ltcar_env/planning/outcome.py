@@ -143,8 +143,6 @@ def _breach(task: Task, breach: Breach, s: Array) -> str:
     limit, rules = f"the {breach.limit} limit", task.rules
     if breach.limit.endswith("edge") and rules.edge_margin:
         limit += f", with its margin of {rules.edge_margin:g} m,"
-    elif breach.limit.endswith("slip") and rules.grip < 1.0:
-        limit += " at this grip"
     is_distance = breach.limit.endswith(("edge", "obstacle"))
     size = f"{breach.amount * task.vehicle.wheelbase:.3g} m" if is_distance else f"{100 * breach.amount:.3g}%"
     return f"{limit} by {size} at t = {breach.step * task.dt:.2f} s, s = {s[breach.step]:.0f} m"

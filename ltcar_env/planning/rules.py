@@ -9,7 +9,7 @@ from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car, X, Y
-from ltcar_env.model.limits import SLACK_NAMES, Limits, limits_of, slacks
+from ltcar_env.model.limits import GRIP_NAMES, NO_LIMIT, SLACK_NAMES, Limits, grip_slacks, limits_of, slacks
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.clearance import (
     EDGE_NAMES,
@@ -20,6 +20,7 @@ from ltcar_env.planning.clearance import (
 )
 from ltcar_env.track.geometry import Track
 
+_NAMES = SLACK_NAMES + GRIP_NAMES
 _ROUNDING = 1e-9
 _OF_THE_STATE = ("edge", "obstacle", "top speed", "rear sideslip")
 
@@ -30,7 +31,7 @@ class Rules(NamedTuple):
     obstacles: Array = np.empty((0, 3))
     edge_margin: float = 0.0
     grip: float = 1.0
-    """The share of its largest force that a tire may give, among the vehicle's limits."""
+    """The share of its largest force that a tire may give."""
 
     @property
     def any(self) -> bool:
@@ -50,12 +51,19 @@ def needs_an_input(limit: str) -> bool:
 def vehicle_breach(vehicle: Vehicle, grip: float, states: Array, inputs: Array, dt: float) -> Breach | None:
     """The worst breach of the vehicle's own limits."""
     rates = np.diff(inputs[:, STEER], prepend=inputs[0, STEER])[:, None] / dt
-    left = np.empty((len(states), len(SLACK_NAMES)))
+    left = np.empty((len(states), len(_NAMES)))
     _vehicle_slacks(
-        0, len(states), vehicle._constants, np.array(limits_of(vehicle, grip)), states, inputs, rates, left
+        0,
+        len(states),
+        vehicle._constants,
+        np.append(limits_of(vehicle), grip if grip < 1.0 else NO_LIMIT),
+        states,
+        inputs,
+        rates,
+        left,
     )
-    left[-1, list(map(needs_an_input, SLACK_NAMES))] = 1.0
-    return _worst(left, SLACK_NAMES)
+    left[-1, list(map(needs_an_input, _NAMES))] = 1.0
+    return _worst(left, _NAMES)
 
 
 def edge_breach(
@@ -89,7 +97,8 @@ def _vehicle_slacks(
     k: Scalar, car: Row, bounds: Row, states: Table, inputs: Table, rates: Table, out: Table
 ) -> None:
     model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
-    out[k] = slacks(model, limits, states[k][VX:6], inputs[k][:3], rates[k][0])
+    motion = states[k][VX:6], inputs[k][:3]
+    out[k] = slacks(model, limits, *motion, rates[k][0]) + grip_slacks(model, bounds[len(limits)], *motion)
 
 
 @simd_kernel

@@ -60,7 +60,8 @@ def configure(space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules
     least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
     CONSTANTS.fill(
         space.constants,
-        limits=limits_of(vehicle, rules.grip),
+        limits=limits_of(vehicle),
+        grip=rules.grip,
         weights=[*weights.state, *np.maximum(weights.input, least)],
         terminal_weights=weights.terminal,
         steer_rate_weight=weights.steer_rate,
@@ -201,9 +202,8 @@ class Task:
         return np.inf if spun else math.sqrt((error[:, 0] ** 2 + error[:, 1] ** 2).max())
 
     def _regulate(self, curve: Curve) -> bool:
-        rules = _STEADIED._replace(grip=self.rules.grip)
         self._pose(
-            Aim(curve, rules, REGULATOR_BARRIER / self.cost_rate, REGULATOR_RELAXATION),
+            Aim(curve, _STEADIED, REGULATOR_BARRIER / self.cost_rate, REGULATOR_RELAXATION),
             regulator_weights(self.vehicle),
         )
         self.space.forget_multipliers()

@@ -12,7 +12,16 @@ from ltcar_env.compiler.expression import Scalar, clip, maximum, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model import integrator
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car, X, Y
-from ltcar_env.model.limits import NO_LIMIT, SLACK_NAMES, Limits, free_inputs, saturate, slacks
+from ltcar_env.model.limits import (
+    GRIP_NAMES,
+    NO_LIMIT,
+    SLACK_NAMES,
+    Limits,
+    free_inputs,
+    grip_slacks,
+    saturate,
+    slacks,
+)
 from ltcar_env.planning import clearance
 from ltcar_env.solver.formulation import Formulation, Slack, Vector
 from ltcar_env.solver.passes import passes_for
@@ -47,6 +56,7 @@ CONSTANTS = Record(
     terminal_weights=6,
     steer_rate_weight=1,
     has_vehicle_limits=1,
+    grip=1,
     has_edges=1,
     has_obstacles=1,
     interior=1,  # The share of the input limits that a first trajectory may use.
@@ -104,6 +114,7 @@ class Tracking(Formulation):
             Slack(name, value, BARRIER_SHARES.get(name, 1.0), applies)
             for names, values, applies in (
                 (SLACK_NAMES, room, shared.has_vehicle_limits > 0.0),
+                (GRIP_NAMES, grip_slacks(self.car, shared.grip, x[VX:LAST_STEER], inputs), shared.grip < 1.0),
                 (clearance.EDGE_NAMES, self._edge_slacks(x), shared.has_edges > 0.0),
                 (["obstacle"] * NEAR_OBSTACLES, circles, shared.has_obstacles > 0.0),
             )

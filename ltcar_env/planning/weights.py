@@ -91,7 +91,7 @@ def lap_weights(vehicle: Vehicle) -> Weights:
 
 def imitation_weights(vehicle: Vehicle) -> Weights:
     """Line and speed alone. Asked to copy the slip angles too, a car with more grip dithers to waste it."""
-    return _scaled(vehicle, [0.0, 100.0, 0.0, 10.0, 0.0, 0.0], [3.0, 30.0, 30.0], 0.0)
+    return _scaled(vehicle, [0.0, 30.0, 0.0, 10.0, 0.0, 0.0], [3.0, 30.0, 30.0], 0.0)
 
 
 def seam_weights(vehicle: Vehicle) -> Array:

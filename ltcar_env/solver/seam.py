@@ -12,7 +12,7 @@ from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.passes import REGULATE
 from ltcar_env.solver.settings import SEAM
-from ltcar_env.solver.tables import Policy, Tables, copy, cost_to_go, direct
+from ltcar_env.solver.tables import Policy, Tables, copy, cost_to_go, direct, total
 
 
 @jit
@@ -51,7 +51,12 @@ def regulate_lap(t: Tables) -> bool:
                 entry += 1
         if call(t.kernels[REGULATE], 0, t.stages, arrays) >= 0:
             return False
-        if _has_settled(before[: t.nx], first[: t.nx], 0.1 * SEAM.settled):
+        # About what the change in p would add to the decrement.
+        unsettled, entry = 0.0, t.nx
+        for i in range(t.nx):
+            unsettled += (first[i] - before[i]) ** 2 / (first[entry] + t.lap.damping[i] + 1e-300)
+            entry += t.nx - i
+        if unsettled <= SEAM.settled * total(law, -1, t.stages):
             break
     copy(last, t.newton.values[t.stages])
     return True
@@ -67,14 +72,14 @@ def first_move(t: Tables, policy: Policy) -> Array:
         direct(t, policy, 0, t.stages)
         for i in range(t.nx):
             move[i] = apart[i] + t.direction[t.stages, i]
-        if _has_settled(t.direction[0, : t.nx], move, SEAM.settled):
+        if _has_settled(t.direction[0, : t.nx], move):
             break
     return move
 
 
 @jit
-def _has_settled(before: Array, after: Array, share: float) -> bool:
+def _has_settled(before: Array, after: Array) -> bool:
     change = size = 0.0
     for i in range(len(after)):
         change, size = change + abs(after[i] - before[i]), size + abs(after[i])
-    return change <= share * size
+    return change <= SEAM.settled * size

@@ -51,7 +51,7 @@ class Seam(NamedTuple):
     rounds: int = 30
     """The most times round a lap in search of a cost to go, or a first state, that repeats."""
     settled: float = 1e-2
-    """The share by which the first state's move may still change in a round. The cost to go gets a tenth of it."""
+    """The share by which a round may still change the first state's move, or the decrement."""
     weight: float = 4.0
     """On a gap's cost. A gap sits in one place, where the rest of the decrement is spread over the lap."""
 

@@ -1,4 +1,6 @@
 import copy
+import dataclasses
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -53,6 +55,75 @@ def test_it_does_not_saw_at_the_wheel_when_it_finds_little_grip_under_braking(re
     assert run.reason == "finished" and run.max_error < 0.3
 
 
+@pytest.mark.parametrize("changes", [{"friction": 0.7}, {"drive": "rear"}, {"rear_tire.d_y": 1.3}])
+def test_told_the_truth_about_a_weaker_car_it_slows_in_time(changes):
+    plan = lt.plan("oval", "max", "gt", start=[0, 0, 0, 10, 0, 0])
+    car = plan.vehicle.replace(**changes)
+    told, untold = (
+        drive(plan, mpc, vehicle=car, enforce_limits=True) for mpc in (lt.MPC(vehicle=car), lt.MPC())
+    )
+    assert told.reason == "finished" and told.max_error < min(untold.max_error + 0.01, 0.1)
+
+
+def test_it_predicts_with_the_vehicle_that_it_is_given(plan):
+    car, state = plan.vehicle.replace(i_zz=4000, friction=1.2), plan.states[300] + [0, 0.2, 0, 0, 0.3, 0]
+    mpc = lt.MPC(plan, vehicle=car)
+    inputs = mpc.act(state, 6.0)
+    assert np.abs(mpc.prediction[1] - car.step(state, inputs, plan.dt)).max() < 1e-9
+    assert np.abs(mpc.prediction[1] - plan.vehicle.step(state, inputs, plan.dt)).max() > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("dt", "options"), [(0.005, {}), (0.01, {}), (0.033, {}), (0.06, {}), (0.06, {"dt": 0.02})]
+)
+def test_it_works_at_any_step(plan, dt, options):
+    mpc = lt.MPC(**options)
+    run = drive(plan, mpc, dt=dt, enforce_limits=True)
+    assert run.reason == "finished" and run.max_error < 0.05
+    assert (mpc.statistics.grip, mpc.statistics.delay, mpc.statistics.restarts) == (1, 0, 0)
+
+
+def test_it_finds_the_delay_and_the_grip_at_another_step(plan):
+    assert drive(plan, mpc := lt.MPC(), dt=0.01, delay=0.11, grip=0.85).reason == "finished"
+    assert (mpc.statistics.delay, mpc.statistics.grip) == pytest.approx((0.11, 0.85), rel=0.03)
+
+
+def test_it_works_when_called_at_uneven_times(plan):
+    mpc, state, time, random = lt.MPC(plan), plan.states[0], 0.0, np.random.default_rng(0)
+    while time < 20:
+        step = random.uniform(0.01, 0.04)
+        state, time = plan.vehicle.step(state, mpc.act(state, time), step), time + step
+        assert abs(plan.track.to_frenet(*state[:2])[1]) < 0.1
+    assert mpc.statistics.grip == 1
+
+
+def test_it_keeps_off_an_obstacle_that_the_plan_only_just_clears():
+    """With so little weight on the line it would still be on the obstacle's side when it got there."""
+    straight, loose = lt.track_from_points([0, 200], [0, 0]), {"state": [1, 0.01, 30, 10, 3, 10]}
+    plan = lt.plan(straight, 20, obstacles=[[50, 2.5, 1.5]])
+    run = drive(plan, lt.MPC(weights=loose), 1.5)
+    blind = drive(plan := dataclasses.replace(plan, obstacles=np.empty((0, 3))), lt.MPC(weights=loose), 1.5)
+    beside = [np.interp(50, *each.states[:, :2].T) for each in (run, blind)]
+    assert run.reason == "finished" and beside[0] < 0.1 and beside[1] > 0.5
+
+
+@pytest.mark.parametrize("iterations", [1, 20])
+def test_a_deadline_that_has_passed_starts_no_iteration(plan, iterations):
+    late, timely = (lt.MPC(plan, deadline=deadline, iterations=iterations) for deadline in (0, 1e3))
+    for step in range(3):
+        for mpc in (late, timely):
+            mpc.act(plan.states[step] + [0, 0.1 * (step + 1), 0, 0, 0, 0], step * plan.dt)
+        assert (late.statistics.status, late.statistics.iterations) == ("timeout", 0)
+        assert timely.statistics.iterations > 0 and timely.statistics.cost < late.statistics.cost
+
+
+def test_one_iteration_a_step_is_as_good_as_many(plan):
+    one, many = (
+        drive(plan, lt.MPC(iterations=count), 0.3, noise=1.0, enforce_limits=True) for count in (1, 20)
+    )
+    assert np.abs(one.lateral_error[:1000] - many.lateral_error[:1000]).max() < 0.01
+
+
 def test_a_long_delay_that_it_is_told_of(plan):
     assert drive(plan, lt.MPC(delay=0.2), 0.2, enforce_limits=True, delay=0.2).max_error < 0.25
 
@@ -101,8 +172,9 @@ def test_a_hopeless_state_falls_back_and_a_reset_forgets_it(plan):
         assert np.abs(inputs).max() <= plan.vehicle.max_steer
     assert used.statistics.failures == 20 and used.prediction is None
     used.reset(plan)
-    twin = copy.deepcopy(used)
+    twin = used
     for step, state in enumerate(plan.states[:20] + 0.01):
+        twin = pickle.loads(pickle.dumps(twin)) if step % 2 else copy.deepcopy(twin)
         first, *others = (mpc.act(state, step * plan.dt).tolist() for mpc in (fresh, used, twin))
         assert others == [first, first]
 

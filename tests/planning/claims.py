@@ -83,13 +83,12 @@ def check_claims(plan, *, edges=False, margin=0.0, grip=1.0, start=None, max_ite
         excesses["edge"] = (margin - edge_room(plan).min()) / car.wheelbase
     if len(plan.obstacles):
         excesses["obstacle"] = -obstacle_room(plan) / car.wheelbase
-    if grip < 1:
-        excesses["grip"] = np.abs(tire_forces(plan)).max() - 1.02 * grip
+    if 1.03 * grip < 1:
+        excesses["grip"] = np.abs(tire_forces(plan)).max() - 1.03 * grip
     worst = max(excesses.values())
     assert (plan.violation > 0) == (plan.violated_limit is not None) == ("It breaks" in plan.message)
     assert worst < 1e-6 or plan.violation > 0, excesses
-    # A slip that passes the share of the grip may give less force, in combination, and a slack is not a share.
-    assert plan.violation < 1e-6 or worst > 0 or grip < 1, excesses
+    assert plan.violation < 1e-6 or worst > 0, excesses
     assert not (good and plan.violation) and (plan.status != "limit_violated" or plan.violation)
 
     if is_lap and good:

@@ -3,6 +3,9 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
+from benchmarks.cars import ordinary_car
+from ltcar_env.planning.exploration import Exploration
+from tests.planning.claims import check_claims, edge_room, tire_forces
 
 
 def room(lap):
@@ -87,9 +90,84 @@ def test_the_lap_with_no_margin_replays_on_the_track():
     assert infos[-1]["reason"] == "finished" and min(info["clearance"] for info in infos) >= 0
 
 
-def test_a_start_too_fast_for_the_first_corner_is_reported():
-    lap = lt.fastest_lap("chicane", start=[100, 0, 0, 50, 0, 0], max_iterations=40)
-    assert lap.status == "limit_violated" and "No lap was found" in lap.message
+@pytest.mark.parametrize(("budget", "status"), [(40, "limit_violated"), (0, "iteration_limit")])
+def test_a_start_too_fast_for_the_first_corner_keeps_the_grip_the_margin_and_the_budget(budget, status):
+    lap = lt.fastest_lap("chicane", start=[100, 0, 0, 50, 0, 0], grip=0.5, margin=0.5, max_iterations=budget)
+    assert lap.status == status and "No lap was found" in lap.message and "margin of 0.5 m" in lap.message
+    assert lap.iterations <= budget and np.abs(tire_forces(lap)).max() < 0.52
+    assert lap.violation * lap.vehicle.wheelbase == pytest.approx(0.5 - edge_room(lap).min())
+
+
+def test_a_start_that_no_guess_suits_is_searched_from_the_way_back():
+    track = lt.load_track("chicane")
+    at = track.sample(0.62 * track.length)
+    start = [*track.to_world(0.62 * track.length, 0.18 * at.width_left), at.heading + 0.11, 20, 0, 0]
+    lap = lt.fastest_lap(track, ordinary_car(988), start=start)
+    check_claims(lap, edges=True, start=start, is_lap=True)
+    assert (
+        lap.status == "converged" and lap.duration < lt.plan(track, "max", lap.vehicle, start=start).duration
+    )
+
+
+def test_a_margin_or_a_car_that_does_not_fit_is_named_at_once(inputs):
+    x = np.arange(0.0, 301, 5)
+    widths = np.interp(x, [100, 200, 300], [4, 1.5, 4])
+    pinched = lt.track_from_points(x, 0 * x, width_left=widths, width_right=widths)
+    laps = {
+        "margin of 1.5 m does not fit at s = 0 m": lt.fastest_lap(
+            lt.load_track("oval", width=4), "gt", margin=1.5
+        ),
+        "margin of 1 m does not fit at s = 200 m": lt.fastest_lap(pinched, margin=1),
+        "wider than the track, 0.8 m": lt.fastest_lap(inputs / "narrow.csv"),
+    }
+    for cause, lap in laps.items():
+        assert (lap.status, lap.iterations) == ("limit_violated", 0) and cause in lap.message
+    assert lt.fastest_lap(pinched, margin=0.55).status == "converged"
+
+
+@pytest.mark.parametrize(("options", "seconds"), [({}, 14.95), ({"grip": 0.98, "margin": 0.2}, 15.05)])
+def test_a_lap_that_begins_on_an_edge(inputs, options, seconds):
+    lap = lt.fastest_lap(inputs / "seam_edge_violation.csv", "gt", **options)
+    check_claims(lap, edges=True, is_lap=True, **options)
+    assert lap.status == "converged" and lap.duration == pytest.approx(seconds, abs=0.01)
+
+
+def test_where_a_lap_begins_does_not_change_it():
+    track = lt.load_track("figure-eight")
+    laps = [
+        lt.fastest_lap(
+            lt.track_from_points(*np.roll([track.x[:-1], track.y[:-1]], n, axis=1), width=10), "gt"
+        )
+        for n in range(0, len(track.s) - 1, 97)
+    ]
+    for lap in laps:
+        check_claims(lap, edges=True, is_lap=True)
+        assert lap.status == "converged" and lap.duration == pytest.approx(laps[0].duration, rel=3e-4)
+
+
+def test_a_weak_car_settles_at_the_speed_that_its_power_holds():
+    """Its speed forgets its start only over many laps."""
+    car = lt.load_vehicle({"base": "gt", "max_power": 1e3})
+    lap = lt.fastest_lap("skidpad", car)
+    assert lap.status == "converged" and np.ptp(lap.speed) < 0.01
+    assert 0.5 * car.max_power < car.drag * lap.speed.mean() ** 3 < car.max_power
+
+
+def test_a_lap_that_only_a_slower_run_gives_is_no_optimum(monkeypatch):
+    refusals, step = [2, 1], Exploration.can_step_onto
+    monkeypatch.setattr(Exploration, "can_follow", lambda *_, **__: False)
+    monkeypatch.setattr(
+        Exploration, "can_step_onto", lambda *given: not (refusals and refusals.pop()) and step(*given)
+    )
+    lap = lt.fastest_lap("oval")
+    assert lap.status == "stalled" and lap.violation == 0
+
+
+def test_progress_shows_the_lap_time_so_far():
+    seen = []
+    lap = lt.fastest_lap("chicane", "gt", grip=0.9, progress=lambda _, step: seen.append(step.cost))
+    assert seen[-1] == pytest.approx(lap.duration, rel=1e-3)
+    assert 0.99 * lap.duration < min(seen) < seen[0] < 2 * lap.duration
 
 
 def test_hopeless_cases_get_true_statuses(assert_exact):

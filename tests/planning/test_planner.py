@@ -5,6 +5,7 @@ import pytest
 from numba.core.registry import CPUDispatcher
 
 import ltcar_env as lt
+from ltcar_env.planning import exploration
 
 
 @pytest.mark.parametrize("vehicle", ["sports", "adams", "gt"])
@@ -30,6 +31,40 @@ def test_a_corner_past_the_grip_is_explored_and_named():
     plan = lt.plan("proving-ground", 30)
     assert plan.status == "converged" and len(plan.impossible) == 1 and "impossible at s =" in plan.message
     assert plan.impossible[0].possible_speed < 30 and 0.1 < plan.deviation.max() < 5
+
+
+def test_a_budget_never_changes_the_diagnosis():
+    whole = lt.plan("proving-ground", 30)
+    for limits in ({"max_iterations": 30}, {"max_iterations": whole.iterations}, {"deadline": 1e3}):
+        assert lt.plan("proving-ground", 30, **limits).to_json() == whole.to_json()
+    for budget in range(0, whole.iterations, 3):
+        short = lt.plan("proving-ground", 30, max_iterations=budget)
+        assert (short.status, short.iterations) == (
+            "iteration_limit",
+            budget,
+        ) and "beyond" not in short.message
+
+
+def test_hard_corners_apart_have_the_optimum_of_the_whole(monkeypatch):
+    pieces = [lt.Straight(400), lt.Arc(52, 1.2), lt.Straight(700), lt.Arc(52, -1.2), lt.Straight(400)]
+    track = lt.track_from_pieces(pieces)
+    apart = lt.plan(track, 30)
+    monkeypatch.setattr(exploration, "hard_spans", lambda *_: [])
+    whole = lt.plan(track, 30)
+    assert apart.status == whole.status == "converged" and len(apart.impossible) == 2
+    assert apart.cost == pytest.approx(whole.cost, rel=2e-3) and apart.history != whole.history
+
+
+@pytest.mark.parametrize("first", [None, 500.0])
+@pytest.mark.parametrize("rising", [True, False])
+def test_a_logged_lap_need_not_end_at_its_first_speed(inputs, first, rising):
+    track = lt.load_track(inputs / "speed_seam.csv")
+    logged = np.linspace(15, 26.7, len(track.point_s))[:: 1 if rising else -1]
+    start = first and [*track.to_world(first, 0), track.sample(first).heading, 21, 0, 0]
+    plan = lt.plan(track, "track" if rising else logged, "gt", start=start)
+    before = (plan.s > (first or 0) + 30) & (plan.s < track.length)
+    assert plan.status == "converged" and not plan.impossible
+    np.testing.assert_allclose(plan.speed[before], np.interp(plan.s[before], track.point_s, logged), atol=0.4)
 
 
 def test_a_request_far_beyond_the_car_is_slowed_and_does_not_spin(assert_exact):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ltcar_env.core.errors import InputError
+from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.planner import plan
 from ltcar_env.planning.race_line import race_line_csv, save_race_line
 from ltcar_env.track.loading import load_track
@@ -41,6 +42,29 @@ def test_a_race_line_loads_again_with_its_speeds(tmp_path):
     along, offset = track.to_frenet(*braking.states[:, :2].T)
     assert not track.closed and np.abs(offset).max() < 0.1
     np.testing.assert_allclose(np.interp(along, track.s, track.speed), braking.speed, atol=0.3)
+
+
+@pytest.mark.parametrize("format", ["tum", "f1tenth"])
+def test_a_lap_repeats_its_first_row(format):
+    for closed in (fastest_lap("oval", "gt"), plan("oval", "max", "gt")):
+        rows = columns(race_line_csv(closed, format)).T
+        assert rows[-1, 1:].tolist() == rows[0, 1:].tolist() and rows[-1, 0] > rows[-2, 0]
+    rows = columns(race_line_csv(plan("oval", 20, start=np.zeros(6)), format)).T
+    assert (rows[0, 5], rows[-1, 5]) == pytest.approx((0, 20), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("track", "vehicle"),
+    [("grand-prix", "gt"), ("oval", "adams"), ("oval", "car_nose_heavy.toml"), ("chicane", "gt")],
+)
+def test_the_race_line_of_a_fastest_lap_is_planned_in_its_time(tmp_path, inputs, track, vehicle):
+    lap = fastest_lap(track, inputs / vehicle if "." in vehicle else vehicle)
+    lap.save_race_line(tmp_path / "line.csv")
+    again = plan(tmp_path / "line.csv", "track", lap.vehicle)
+    assert again.status == "converged" and not again.impossible and np.abs(again.offset).max() < 0.25
+    assert again.dt == 0.02 and again.duration == pytest.approx(lap.duration, abs=0.1)
+    weaker = plan(tmp_path / "line.csv", "track", lap.vehicle.replace(friction=0.85))
+    assert weaker.impossible and (weaker.status == "speed_reduced" or weaker.deviation.max() > 1)
 
 
 def test_bad_options_are_refused(lap):

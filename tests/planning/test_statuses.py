@@ -17,7 +17,7 @@ TRACKS = st.builds(
     st.sampled_from(["oval", "chicane", "skidpad", "figure-eight", "lane-change"]),
     width=st.sampled_from([None, None, 1.7, 2.5, 4.0]),
 )
-TRACKS |= st.builds(lt.random_track, st.integers(0, 99), length=st.just(700), difficulty=st.floats(0, 1))
+TRACKS |= st.builds(lt.random_track, st.integers(0, 99), length=st.just(1000), difficulty=st.floats(0, 1))
 # As shares of the length and of the left width, then the heading error and the speed.
 STARTS = st.none() | st.tuples(
     st.floats(0, 0.7), st.floats(-1.2, 1.2), st.floats(-0.4, 0.4), st.sampled_from([0, 8, 20, 45])
