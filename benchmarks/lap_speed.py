@@ -30,11 +30,15 @@ from ltcar_env.solver.budget import Budget
 
 RUNS = 3
 LEADS = (10.0, 1.0)  # Seconds, on the coarse nodes and on the fine ones.
-# The fastest of the settings tried that bring the lap within 0.02% of ours, for the coarse nodes and the fine ones.
-COLD, WARM = {"max_iter": 400}, {"max_iter": 400, "bound_push": 1e-4, "bound_frac": 1e-4}
-OPTIONS: dict[str, list[dict[str, Any]]] = {
-    "fatrop": [COLD | {"tol": 1e-3, "mu_init": 1e-2}, WARM | {"tol": 2e-5, "mu_init": 1e-5}],
-    "ipopt": [COLD | {"tol": 1e-3, "mu_init": 1e-2}, WARM | {"tol": 2e-5, "mu_init": 1e-5}],
+COLD, WARM = (
+    {"max_iter": 400, "tol": 0.1},
+    {"max_iter": 400, "tol": 0.1, "bound_push": 1e-4, "bound_frac": 1e-4},
+)
+# The first barrier weights, on the coarse nodes and on the fine ones. They are the fastest of those tried on
+# Norisring that bring the lap within 0.05% of ours.
+BARRIERS = {
+    "sports": {"fatrop": (0.1, 3e-6), "ipopt": (4e-3, 4e-6)},
+    "gt": {"fatrop": (4e-3, 1e-5), "ipopt": (0.1, 4e-6)},
 }
 
 
@@ -100,16 +104,19 @@ def solve(
 
 
 def compare(track: lt.Track, car: lt.Vehicle) -> None:
+    lt.fastest_lap("oval")
     lap, ours = timed(partial(lt.fastest_lap, track, car), RUNS)
     print(f"| {track.name}, {car.name} | ltcar | {lap.duration:.3f} | {ours:.3f} | 1 |", flush=True)
     guess = LapSearch(Circuit(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6).runs[0]
-    for peer, (loose, close) in OPTIONS.items():
+    for peer, (loose, close) in BARRIERS[car.name].items():
         leads = [
             round(lead / step) * (peer == "fatrop")
             for lead, step in zip(LEADS, (SETTINGS.coarse_step, lap.dt), strict=True)
         ]
-        coarse, first = solve(peer, loose, car, track, guess, leads[0])
-        fine, second = solve(peer, close, car, track, coarse.meshed(car, track, lap.dt, 10**6), leads[1])
+        coarse, first = solve(peer, COLD | {"mu_init": loose}, car, track, guess, leads[0])
+        fine, second = solve(
+            peer, WARM | {"mu_init": close}, car, track, coarse.meshed(car, track, lap.dt, 10**6), leads[1]
+        )
         figures = f"{fine.times(track)[-1]:.3f} | {first:.2f} + {second:.2f} | {(first + second) / ours:.1f}"
         print(f"| | {peer} | {figures if np.isfinite(first + second) else 'fails | |'} |", flush=True)
 

@@ -9,6 +9,8 @@ The cost is the time, by the trapezoidal rule, and a small price on the inputs' 
 last inputs, which give those rates.
 """
 
+from collections.abc import Callable
+
 from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, Car, acceleration
@@ -64,6 +66,14 @@ class MinimumTime(Formulation):
         return 1.0
 
     def substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        return [*runge_kutta(self._rate(u), x[:LAST_INPUTS], self.own.length), *u]
+
+    def bending_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        """Euler's step. The barrier ends each solve long before exact curvature would pay for its fivefold cost."""
+        changes = self._rate(u)(x[:LAST_INPUTS], 0.0)
+        return [*(value + self.own.length * change for value, change in zip(x, changes, strict=False)), *u]
+
+    def _rate(self, u: Vector) -> Callable[[Vector, float], list[Scalar]]:
         inputs = free_inputs(self.limits, u)
 
         def rate(state: Vector, share: float) -> list[Scalar]:
@@ -74,7 +84,7 @@ class MinimumTime(Formulation):
             changes = acceleration(self.car, (vx, vy, r), inputs)
             return [across * pace, r * pace - curvature, *(change * pace for change in changes)]
 
-        return [*runge_kutta(rate, x[:LAST_INPUTS], self.own.length), *u]
+        return rate
 
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
         errors = [a - b for a, b in zip([*x[:LAST_INPUTS], *u], self.own.guess, strict=True)]

@@ -48,6 +48,8 @@ class SearchSettings:
     """A weight that ends unconverged with a slack under minus this ends the search."""
     tolerance: float = 0.2
     """Of the decrement, over the weight and the lap time."""
+    looser: float = 2.0
+    """The factor on it at each weight but a mesh's last."""
     iterations: int = 40
     """At each weight but the last, since the next one goes on from there."""
     final_iterations: int = 160
@@ -107,7 +109,7 @@ class LapSearch:
         for back, run in enumerate(self.runs[:0:-1]):
             task, left = self._task(run, self._fine), max(len(SETTINGS.coarse_weights) - back - 1, 0)
             weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
-            if task.step_onto_guess(weights[0], SETTINGS.relaxation * weights[0]) or task.follow(task.guess):
+            if task.step_onto_guess(weights[0]) or task.follow(task.guess):
                 return self._solve(task, weights, SETTINGS.pull)
         return False
 
@@ -129,7 +131,12 @@ class LapSearch:
 
         def guess(grip: float) -> Run:
             lap = along_the_line(
-                vehicle, track, track.s, limits.fastest(grip, self._guess_cap(track.s), periodic=True)
+                vehicle,
+                track,
+                track.s,
+                limits.fastest(
+                    grip, self._guess_cap(track.s), periodic=True, checked=grip > SETTINGS.guess_grips[0]
+                ),
             )
             return lap.from_arc_length(lap.calmest_place(track, SETTINGS.calm * self._time_scale))
 
@@ -171,7 +178,13 @@ class LapSearch:
                 SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations
             )
             goal, done = (
-                Goal(SETTINGS.tolerance * weight * task.duration, iterations),
+                Goal(
+                    SETTINGS.tolerance
+                    * (1.0 if weight == weights[-1] else SETTINGS.looser)
+                    * weight
+                    * task.duration,
+                    iterations,
+                ),
                 len(self.budget.history),
             )
             try:

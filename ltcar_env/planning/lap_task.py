@@ -1,22 +1,27 @@
 """The minimum-time problem on one mesh, with its data and its current run."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.model.limits import limits_of
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.clearance import footprint_of
+from ltcar_env.planning.desired import interpolated
 from ltcar_env.planning.lap_problem import (
     CONSTANTS,
     DATA,
+    FORWARD,
     HEADING_ERROR,
     LAST_INPUTS,
     MINIMUM_TIME,
     OFFSET,
+    SIDEWAYS,
     MinimumTime,
 )
 from ltcar_env.planning.lap_run import Run
@@ -41,6 +46,7 @@ from ltcar_env.track.geometry import Track
 # The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
 # drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
 STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
+_STEP_RELAXATION, _STEP_BREACH = 3e-3, 0.5  # For that step: of the barrier, and the most that it may leave.
 _LINE_WEIGHT = 0.3  # Seconds a second for a square metre of offset.
 _STEP_PULL = 0.1  # Of the path's weights: what holds a step from a guess near it.
 _LEAST_SPEED = 0.6  # Of the guess's.
@@ -52,16 +58,20 @@ def rate_weights(vehicle: Vehicle) -> Array:
     return np.array([size_of(vehicle) * STEER_SMOOTHING * front.b_y * front.c_y, *slips])
 
 
-def _clear_width(s: Array, track: Track, side: str, is_lap: bool) -> Array:
-    """One side's width at each node, less what the edge juts in between that node and its neighbours."""
-    own = track.s[1] * np.arange(math.ceil(s[0] / track.s[1]), math.floor(s[-1] / track.s[1]) + 1)
-    width, jutting = getattr(track.sample(s), side), np.zeros(len(s))
-    before = np.clip(np.searchsorted(s, own) - 1, 0, len(s) - 2)
-    for node in (before, before + 1):
-        np.maximum.at(jutting, node, np.interp(own, s, width) - getattr(track.sample(own), side))
+def _clear_widths(s: Array, widths: Array, track: Track, is_lap: bool) -> Array:
+    """The left and right width at each node, less what an edge juts in between that node and its neighbours."""
+    own = np.arange(math.ceil(s[0] / track.s[1]), math.floor(s[-1] / track.s[1]) + 1)
+    rows = own % (len(track.s) - 1) if track.closed else own.clip(0, len(track.s) - 1)
+    excess = (
+        interpolated(own * track.s[1], s, widths)
+        - np.column_stack([track.width_left, track.width_right])[rows]
+    )
+    before, jutting = np.clip(np.searchsorted(s, own * track.s[1]) - 1, 0, len(s) - 2), np.zeros_like(widths)
+    for side, node in itertools.product(range(2), (before, before + 1)):
+        np.maximum.at(jutting[:, side], node, excess[:, side])
     if is_lap:
-        jutting[[0, -1]] = jutting[[0, -1]].max()
-    return width - jutting
+        jutting[[0, -1]] = jutting[[0, -1]].max(axis=0)
+    return widths - jutting
 
 
 class Circuit(NamedTuple):
@@ -100,9 +110,7 @@ class LapTask:
             curvatures=np.vstack([curvatures, np.full(3, at.curvature[-1])]),
             cell_length=self._cells[0],
             cell_turn=self._cells[1],
-            widths=np.column_stack(
-                [_clear_width(s, track, side, start is None) for side in ("width_left", "width_right")]
-            ),
+            widths=_clear_widths(s, np.column_stack([at.width_left, at.width_right]), track, start is None),
             per_last_length=1.0 / np.append(before[0], lengths),
             per_last_time=1.0 / np.append(before[1], seconds),
             top_speed=np.minimum(vehicle.max_speed, line_speed(s) if line_speed else np.inf),
@@ -128,10 +136,7 @@ class LapTask:
 
     def time(self) -> float:
         """Of the current run."""
-        run, (lengths, turns) = Run(self.guess.s, self.space.points, self.guess.inputs), self._cells
-        return float(
-            ((lengths - turns * run.states[:, OFFSET]) / run.along())[: self.space.tables.stages].sum()
-        )
+        return _time(self.space.points, *self._cells, self.space.tables.stages)
 
     def follow(self, run: Run) -> bool:
         """Drive along a run on these nodes with a cautious regulator. False if the car does not keep to it."""
@@ -139,11 +144,12 @@ class LapTask:
         self._pose(regulator_weights(self._vehicle), REGULATOR_BARRIER, REGULATOR_RELAXATION)
         return space.design_regulator() and space.project_from(start) and self._is_near(run)
 
-    def step_onto_guess(self, weight: float, relaxation: float) -> bool:
+    def step_onto_guess(self, weight: float) -> bool:
         """Likewise for a guess that is the optimum on other nodes, and so leaves feedback nothing to correct with."""
         start = self._put(self.guess)
-        self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=_STEP_PULL)
-        return self.space.step_from(None if self._start is None else start) and self._is_near(self.guess)
+        self._pose(path_weights(self._vehicle), weight, _STEP_RELAXATION, time_weight=1.0, scale=_STEP_PULL)
+        followed = self.space.step_from(None if self._start is None else start) and self._is_near(self.guess)
+        return followed and self.space.slacks.min() > -_STEP_BREACH
 
     def solve(
         self, budget: Budget, weight: float, relaxation: float, goal: Goal, pull: float | None, lead: float
@@ -182,3 +188,13 @@ class LapTask:
         per_node = scale * self.step * np.array([*weights.state[1:], *weights.input])
         CONSTANTS.fill(self.space.constants, weights=per_node, time_weight=time_weight)
         self.space.set_barrier(barrier * self.step, relaxation)
+
+
+@jit
+def _time(points: Array, lengths: Array, turns: Array, stages: int) -> float:
+    seconds = 0.0
+    for k in range(stages):
+        error = points[k, HEADING_ERROR]
+        along = points[k, FORWARD] * math.cos(error) - points[k, SIDEWAYS] * math.sin(error)
+        seconds += (lengths[k] - turns[k] * points[k, OFFSET]) / along
+    return seconds

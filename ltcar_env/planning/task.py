@@ -35,6 +35,7 @@ _INPUTS = slice(Tracking.state_size, None)
 _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
 _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
+_ANCHOR_REACH = 1e-3  # Wheelbases.
 _STEADIED = Rules(vehicle_limits=True)
 
 
@@ -227,7 +228,13 @@ class Task:
             least = surroundings.least_width(self.vehicle, rules.edge_margin)
             self._s = self._s.copy()
             surroundings.anchor(
-                self.track.table, self.track.closed, self.space.points, self._s, least, 0.0, self.space.data
+                self.track.table,
+                self.track.closed,
+                self.space.points,
+                self._s,
+                least,
+                _ANCHOR_REACH * self.vehicle.wheelbase,
+                self.space.data,
             )
         if len(rules.obstacles):
             surroundings.find_obstacles(

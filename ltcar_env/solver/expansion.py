@@ -84,7 +84,7 @@ def curvature_terms(
         index = count - 1.0 - turn
         # Substeps are few, so finding each one's start again is cheaper than storing it.
         state = stage.advance(x, u, index)
-        reached, z = stage.substep(index, state, u), [*state, *u]
+        reached, z = stage.bending_substep(index, state, u), [*state, *u]
         weighted = sum(q * value for q, value in zip(values[:nx], reached, strict=True))
         for (_, slack, share, applies), dual in zip(stage.slacks(state, u), duals, strict=True):
             force = where(applies & (index < 1.0), barrier.scaled(share).multiplier(slack, dual), 0.0)

@@ -9,14 +9,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from ltcar_env.compiler.derivatives import jacobian
-from ltcar_env.compiler.expression import Scalar, clip, where
-from ltcar_env.compiler.flow import branch
+from ltcar_env.compiler.expression import Condition, Scalar, clip, where
 from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated, values_of
 from ltcar_env.solver.settings import BOUNDARY
 
 
-def kept_inside(stage: Formulation, x: Vector, u: Vector, before: Vector, relaxation: Scalar) -> list[Scalar]:
-    """`u`, moved by a Newton step on each slack that fell too far from its value `before`."""
+def kept_inside(
+    stage: Formulation, x: Vector, u: Vector, before: Vector, relaxation: Scalar
+) -> tuple[Condition, list[Scalar]]:
+    """Whether a slack falls too far from its value `before`, and `u` moved by a Newton step on each that does."""
 
     def shortfall(slack: Slack, old: Scalar, new: Scalar) -> Scalar:
         return where(
@@ -40,4 +41,4 @@ def kept_inside(stage: Formulation, x: Vector, u: Vector, before: Vector, relaxa
         a + clip(b, -BOUNDARY.largest_correction, BOUNDARY.largest_correction)
         for a, b in zip(u, change, strict=True)
     ]
-    return branch(sum(map(shortfall, slacks, before, values_of(slacks))) > 0.0, held, u)
+    return sum(map(shortfall, slacks, before, values_of(slacks))) > 0.0, held

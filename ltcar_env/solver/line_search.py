@@ -63,7 +63,10 @@ def _step_by_windows(t: Tables, policy: Policy, move: Array, decrement: float) -
         begin, end = window * LINE_SEARCH.window, min((window + 1) * LINE_SEARCH.window, t.stages)
         is_last_try = failures[window] >= LINE_SEARCH.retries
         followed = try_steps(t, policy, move, begin, end)
-        if followed and (is_last_try or _delivers(t, policy, begin, end, decrement / len(failures))):
+        inside = share_inside(t, begin, end) if followed else 1.0
+        if followed and (
+            is_last_try or (inside == 1.0 and _delivers(t, policy, begin, end, decrement / len(failures)))
+        ):
             window += 1
         elif is_last_try:
             return False
@@ -72,7 +75,7 @@ def _step_by_windows(t: Tables, policy: Policy, move: Array, decrement: float) -
             failures[window] += 1
             window = max(window - failures[window] // 2, 0)
             for k in range(window * LINE_SEARCH.window, end):
-                t.steps[k, 0] *= 0.5
+                t.steps[k, 0] *= 0.5 if inside == 1.0 else max(BOUNDARY.aimed * inside, BOUNDARY.deepest_cut)
     return True
 
 
@@ -87,7 +90,7 @@ def _delivers(t: Tables, policy: Policy, begin: int, end: int, average_decrement
     allowed = (
         LINE_SEARCH.tolerated_loss * promised + LINE_SEARCH.allowance * average_decrement * t.steps[begin, 0]
     )
-    return _change(t, policy, begin, end) - forgone <= allowed and keeps_distance(t, begin, end)
+    return _change(t, policy, begin, end) - forgone <= allowed
 
 
 @jit
@@ -104,12 +107,14 @@ def _change(t: Tables, policy: Policy, begin: int, end: int) -> float:
 
 
 @jit
-def keeps_distance(t: Tables, begin: int, end: int) -> bool:
-    """False if the trial jumps onto a limit, from where Newton's method would only creep back."""
-    old, new, crossed, relaxation = t.current.slacks, t.trial.slacks, False, t.settings[RELAXATION]
+def share_inside(t: Tables, begin: int, end: int) -> float:
+    """1 unless the trial jumps onto a limit, from where Newton's method would only creep back.
+
+    Else the share of the trial's step that would reach that limit.
+    """
+    old, new, relaxation, share = t.current.slacks, t.trial.slacks, t.settings[RELAXATION], 1.0
     for k in range(begin, end):
         for i in range(len(t.shares)):
-            crossed |= (old[k, i] > relaxation * t.shares[i]) & (
-                new[k, i] < BOUNDARY.kept_by_step * old[k, i]
-            )
-    return not crossed
+            if (old[k, i] > relaxation * t.shares[i]) & (new[k, i] < BOUNDARY.kept_by_step * old[k, i]):
+                share = min(share, (1.0 - BOUNDARY.kept_by_step) * old[k, i] / (old[k, i] - new[k, i]))
+    return share

@@ -202,10 +202,13 @@ class Passes:
         curve = np.array(points[k][: self.nz], object) + direction[k][: self.nz]
         error = curve[: self.nx] - x
         wanted = list(map(rounded, curve[self.nx :] + self._gains(regulator[k]) @ error))
-        held = kept_inside(stage, x, wanted, slacks[k][: len(self.slack_names)], settings[RELAXATION])
-        u = branch(settings[SATURATE], stage.saturate(x, wanted), branch(settings[WEIGHT], held, wanted))
-        trial[k].write(u, self.nx)
-        trial[k + 1] = stage.advance(x, u, stage.substep_count())
+        u = branch(settings[SATURATE], stage.saturate(x, wanted), wanted)
+        is_near, held = kept_inside(stage, x, u, slacks[k][: len(self.slack_names)], settings[RELAXATION])
+        # The step is inside the branch, so that where nothing is held it shares the slacks' tire forces.
+        sides = ([*inputs, *stage.advance(x, inputs, stage.substep_count())] for inputs in (held, u))
+        found = branch(is_near & (settings[WEIGHT] > 0.0) & (settings[SATURATE] == 0.0), *sides)
+        trial[k].write(found[: self.nu], self.nx)
+        trial[k + 1] = found[self.nu :]
         return error @ error < _RUNAWAY
 
 

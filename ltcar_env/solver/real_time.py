@@ -9,7 +9,7 @@ import math
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.direction import design_regulator
-from ltcar_env.solver.line_search import keeps_distance
+from ltcar_env.solver.line_search import share_inside
 from ltcar_env.solver.tables import Tables, accept, direct, evaluate, total
 
 
@@ -35,7 +35,7 @@ def small_step(t: Tables, start: Array, largest_change: float) -> float:
     if not (
         change <= largest_change
         and math.isfinite(total(t.trial.costs, 0, t.stages))
-        and keeps_distance(t, 0, t.stages)
+        and share_inside(t, 0, t.stages) == 1.0
     ):
         return math.nan
     accept(t)

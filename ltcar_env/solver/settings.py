@@ -22,7 +22,7 @@ class LineSearch(NamedTuple):
     window: int = 32
     """Stages that share a step size."""
     retries: int = 8
-    """How often a window's step is halved."""
+    """How often a window's step is cut."""
     tolerated_loss: float = 0.8
     """The share of a window's promised gain that it may fail to deliver."""
     allowance: float = 0.15
@@ -41,6 +41,10 @@ class Boundary(NamedTuple):
     """Of an input, in its own unit."""
     kept_by_step: float = 0.02
     """The share of a slack under which a window's step is refused."""
+    aimed: float = 0.9
+    """The share of the way to that limit which the next step aims at."""
+    deepest_cut: float = 0.3
+    """The least factor on the step for that, since a slack is not linear in the step."""
     dual_spread: float = 1e3
     """How far a dual may stray from the barrier's force, as a factor."""
     kept_dual: float = 0.05

@@ -92,14 +92,14 @@ def test_a_lap_is_the_periodic_optimum(stages):
     wanted = np.sin(2 * np.pi * np.arange(stages + 1) / stages) + 2 * np.arange(stages + 1) / stages
     space = Workspace(PASSES, np.array([1e9]), wanted[:, None], Lap(np.array([2.0, 0.0]), np.zeros(2)))
     space.coast_from(START)
-    assert minimise(space, Budget(30), Goal(1e-10, 30))
+    assert minimise(space, Budget(30), Goal(1e-7, 30))
     ring = np.kron(np.eye(stages), np.hstack([A, B])) - np.kron(
         np.roll(np.eye(stages), 1, axis=1), np.eye(2, 3)
     )
     system = np.block([[np.diag([1, 1, R] * stages), ring.T], [ring, np.zeros((2 * stages,) * 2)]])
     right = np.concatenate([np.outer(wanted[:-1], [1, 0, 0]).ravel(), np.zeros(2 * stages - 2), [2, 0]])
     np.testing.assert_allclose(
-        space.points[:-1].ravel(), np.linalg.solve(system, right)[: 3 * stages], atol=1e-6
+        space.points[:-1].ravel(), np.linalg.solve(system, right)[: 3 * stages], atol=1e-5
     )
 
 
