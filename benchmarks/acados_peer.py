@@ -20,7 +20,7 @@ from casadi_peer import forces, time_step
 import ltcar_env as lt
 from ltcar_env.control.reference import WITHOUT_GAINS, Reference
 from ltcar_env.core.checks import Array
-from ltcar_env.planning.weights import mpc_weights
+from ltcar_env.planning.line.weights import mpc_weights
 
 OPTIONS = {
     "nlp_solver_type": "SQP_RTI",

@@ -21,11 +21,11 @@ from casadi_peer import Problem, Solver, forces, free_rows, runge_kutta
 from tracking_speed import timed
 
 import ltcar_env as lt
-from ltcar_env.planning.lap_problem import DATA
-from ltcar_env.planning.lap_run import Run
-from ltcar_env.planning.lap_search import SETTINGS, LapSearch
-from ltcar_env.planning.lap_task import Circuit, LapTask, rate_weights
-from ltcar_env.planning.rules import Rules
+from ltcar_env.planning.lap.problem import DATA
+from ltcar_env.planning.lap.run import Run
+from ltcar_env.planning.lap.search import SETTINGS, LapSearch
+from ltcar_env.planning.lap.task import Circuit, LapTask, rate_weights
+from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
 
 RUNS = 3

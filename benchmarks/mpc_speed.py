@@ -24,7 +24,7 @@ from casadi_peer import Problem, Solver, forces, free_rows, time_step
 import ltcar_env as lt
 from ltcar_env.control.reference import WITHOUT_GAINS, Reference
 from ltcar_env.core.checks import Array
-from ltcar_env.planning.weights import mpc_weights
+from ltcar_env.planning.line.weights import mpc_weights
 
 NODES, LAPS = 50, 3
 # As we take one Newton step, the fastest settings found stop each solver after one iteration.

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 from ltcar_env.core.checks import Array
+from ltcar_env.track.design.generator import random_track
 from ltcar_env.track.export import tum_csv
-from ltcar_env.track.generator import random_track
 from ltcar_env.track.loading import load_track, parse_track
 
 COUNTS = (10_000, 100_000)

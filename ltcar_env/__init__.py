@@ -23,18 +23,18 @@ from ltcar_env.model.parameters import Tire
 from ltcar_env.model.tire_fit import fit_tire
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.fastest_lap import fastest_lap
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.plan_loading import load_plan
 from ltcar_env.planning.planner import plan, plan_curve
+from ltcar_env.planning.plans.loading import load_plan
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.solver.status import Status
 from ltcar_env.studies.bench.run import bench
 from ltcar_env.studies.loading import load_study
 from ltcar_env.studies.sweep.run import sweep
 from ltcar_env.track.bundled import bundled_tracks
-from ltcar_env.track.generator import random_track
+from ltcar_env.track.design.generator import random_track
+from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, parse_track, track_from_points
-from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 __all__ = [
     "MPC",

@@ -17,9 +17,9 @@ from ltcar_env.equilibrium.branch import EquilibriumBranch
 from ltcar_env.equilibrium.solutions import Equilibrium
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.plan_loading import load_plan
 from ltcar_env.planning.planner import DEFAULT_DT, car_for
+from ltcar_env.planning.plans.loading import load_plan
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import TrackSource, load_track

@@ -16,7 +16,7 @@ from ltcar_env.envs.drivers import NAMES, Driver, load_driver
 from ltcar_env.envs.registration import DRIFT, FOLLOW, RACE
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, VY
 from ltcar_env.planning import planner
-from ltcar_env.planning.plan_loading import load_plan
+from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.studies.tables import to_csv
 from ltcar_env.viz.animation import Animation
 

@@ -12,8 +12,8 @@ from ltcar_env.cli.printing import note, print_table, solver_progress
 from ltcar_env.core import checks
 from ltcar_env.model.dynamics import STATE_NAMES, VX, VY, YAW_RATE
 from ltcar_env.planning import planner
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.race_line import RACE_LINE_FORMATS
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.plans.race_line import RACE_LINE_FORMATS
 from ltcar_env.solver.status import Status
 from ltcar_env.viz.plan_figure import plan_figure
 from ltcar_env.viz.saving import save_figure

@@ -16,7 +16,7 @@ from ltcar_env.model.dynamics import REAR_SLIP, STEER, VX, VY, YAW_RATE
 from ltcar_env.model.limits import limits_of
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.plan_loading import PlanLike, load_plan
+from ltcar_env.planning.plans.loading import PlanLike, load_plan
 
 # Bryson's rule: the errors and corrections that cost alike. Speeds are shares of the target's.
 _SPEED, _SIDESLIP, _TURN = 0.1, 0.1, 0.3

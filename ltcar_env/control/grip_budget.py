@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.speed_profile import SpeedLimits
+from ltcar_env.planning.line.speed_profile import SpeedLimits
+from ltcar_env.planning.plans.plan import Plan
 
 _RESERVE = 0.06  # Of the grip.
 

@@ -11,11 +11,11 @@ from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, sample_ro
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning import surroundings
-from ltcar_env.planning.rules import Rules
-from ltcar_env.planning.task import configure, tracking_space
-from ltcar_env.planning.tracking_problem import CONSTANTS, DATA, LAST_STEER, Tracking
-from ltcar_env.planning.weights import Weights
+from ltcar_env.planning.line import track_constraints
+from ltcar_env.planning.line.problem import CONSTANTS, DATA, LAST_STEER, Tracking
+from ltcar_env.planning.line.task import configure, tracking_space
+from ltcar_env.planning.line.weights import Weights
+from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.real_time import small_step
 from ltcar_env.solver.tables import Tables, total
 
@@ -73,7 +73,7 @@ class Horizon:
             dt,
             np.zeros((0, 1)) if track is None else track.table.copy(),
             track is not None and track.closed,
-            surroundings.least_width(vehicle, 0.0),
+            track_constraints.least_width(vehicle, 0.0),
             plan.obstacles.copy(),
             vehicle.wheelbase,
             np.zeros((nodes + 1, WITHOUT_GAINS)),
@@ -143,7 +143,7 @@ def _slide(
             table[last, i] = table[last - (i >= first), i]
             table[last + 1, i] = 2.0 * table[last, i] - table[last - 1, i]
         _shift(table, min(nodes, last))
-    surroundings.shift_anchors(t.data, round(min(nodes, last)))
+    track_constraints.shift_anchors(t.data, round(min(nodes, last)))
     _look_around(t, window)
     decrement = small_step(t, window.start, _SMALL_CHANGE) if step else math.nan
     return decrement, total(t.current.costs, 0, t.stages)
@@ -189,7 +189,7 @@ def _aim(
 @jit
 def _look_around(t: Tables, window: _Window) -> None:
     if len(window.track):
-        surroundings.anchor(
+        track_constraints.anchor(
             window.track,
             window.closed,
             t.current.points,
@@ -199,4 +199,4 @@ def _look_around(t: Tables, window: _Window) -> None:
             t.data,
         )
     if len(window.obstacles):
-        surroundings.find_obstacles(window.obstacles, window.wheelbase, t.current.points, t.data)
+        track_constraints.find_obstacles(window.obstacles, window.wheelbase, t.current.points, t.data)

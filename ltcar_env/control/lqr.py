@@ -10,7 +10,7 @@ from ltcar_env.control.tracker import Tracker
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import CAR_SIZE, VX, YAW, Car
 from ltcar_env.model.limits import Limits, limits_of, saturate
-from ltcar_env.planning.plan_loading import PlanLike
+from ltcar_env.planning.plans.loading import PlanLike
 
 
 class LQRTracker(Tracker):

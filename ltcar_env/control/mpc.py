@@ -22,9 +22,9 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car
 from ltcar_env.model.limits import Limits, limits_of, saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
-from ltcar_env.planning.plan_loading import PlanLike, load_plan
-from ltcar_env.planning.tracking_problem import LAST_STEER, TRACKING
-from ltcar_env.planning.weights import mpc_weights
+from ltcar_env.planning.line.problem import LAST_STEER, TRACKING
+from ltcar_env.planning.line.weights import mpc_weights
+from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, compile_passes, minimise
 from ltcar_env.solver.status import Status

@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 from numpy.typing import ArrayLike
 
 from ltcar_env.core.checks import Array
-from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plans.plan import Plan
 
 
 @runtime_checkable

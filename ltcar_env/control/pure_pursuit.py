@@ -12,7 +12,7 @@ from ltcar_env.control.tracker import SteeringTracker, relative
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, YAW_RATE
-from ltcar_env.planning.plan_loading import PlanLike
+from ltcar_env.planning.plans.loading import PlanLike
 
 _SHORTEST = 1.5  # Wheelbases to the point ahead.
 
@@ -33,8 +33,8 @@ class PurePursuit(SteeringTracker):
         super().__init__(plan, follow, speed_gain, yaw_damping)
 
     def _preview(self, state: Array) -> float:
-        pace = max(abs(state[VX]), self._plan.vehicle.low_speed)
-        return max(self._lookahead * self._time_scale, _SHORTEST * self._wheelbase / pace)
+        speed_floor = max(abs(state[VX]), self._plan.vehicle.low_speed)
+        return max(self._lookahead * self._time_scale, _SHORTEST * self._wheelbase / speed_floor)
 
     def _steer(self, state: list[float], here: list[float], ahead: list[float], planned: float) -> float:
         forward, left = relative([*state[:VX], *here[VX:]], ahead)

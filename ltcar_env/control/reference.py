@@ -12,7 +12,7 @@ from ltcar_env.compiler.record import Record
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
-from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plans.plan import Plan
 
 FOLLOW_MODES = ("position", "time")
 ROW = Record(state=6, inputs=3, s=1, course=2, gains=18)  # The course is a unit vector.

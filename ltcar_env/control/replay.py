@@ -4,7 +4,7 @@ from ltcar_env.control.reference import ROW
 from ltcar_env.control.tracker import Tracker
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import YAW
-from ltcar_env.planning.plan_loading import PlanLike
+from ltcar_env.planning.plans.loading import PlanLike
 
 
 class Replay(Tracker):

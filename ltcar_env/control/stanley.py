@@ -10,7 +10,7 @@ import math
 from ltcar_env.control.tracker import SteeringTracker, relative
 from ltcar_env.core import checks
 from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
-from ltcar_env.planning.plan_loading import PlanLike
+from ltcar_env.planning.plans.loading import PlanLike
 
 
 class Stanley(SteeringTracker):
@@ -31,7 +31,7 @@ class Stanley(SteeringTracker):
     def _steer(self, state: list[float], here: list[float], ahead: list[float], planned: float) -> float:
         heading_error = here[YAW] - state[YAW]
         offset = relative(here, state)[1] - self._wheelbase * math.sin(heading_error)
-        pace = 0.25 * self._plan.vehicle.low_speed + abs(state[VX])
-        toward = math.atan(self._gain / self._time_scale * offset / pace)
+        speed_floor = 0.25 * self._plan.vehicle.low_speed + abs(state[VX])
+        toward = math.atan(self._gain / self._time_scale * offset / speed_floor)
         damping = self._yaw_damping * self._time_scale * (here[YAW_RATE] - state[YAW_RATE])
         return planned + heading_error - toward + damping

@@ -16,8 +16,8 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import shared_slip
 from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, STEER, VX, VY, YAW, Car, X, Y
 from ltcar_env.model.limits import Limits, limits_of, saturate
-from ltcar_env.planning.plan_loading import PlanLike, load_plan
-from ltcar_env.planning.weights import size_of
+from ltcar_env.planning.line.weights import size_of
+from ltcar_env.planning.plans.loading import PlanLike, load_plan
 
 _CATCH_UP = 0.3  # 1/s: the speed asked for each metre of lag, when following by time.
 _STANDING = 1e-3  # m/s. Below it a car moves the way it points.

@@ -12,7 +12,7 @@ RACE, FOLLOW, DRIFT = ENVIRONMENTS
 
 def register_environments() -> None:
     for env_id, task in ENVIRONMENTS.items():
-        start = f"ltcar_env.envs.{task.lower()}:{task}"
+        start = f"ltcar_env.envs.tasks.{task.lower()}:{task}"
         gymnasium.register(
             env_id,
             entry_point=f"{start}Env",
@@ -29,7 +29,7 @@ def make_sb3_env(env_id: str, num_envs: int = 1, *, seed: int | None = None, **o
     A slot's `info` is filled when its episode ends, or at every step with `full_info=True`.
     """
     try:
-        from ltcar_env.envs.sb3 import SB3VecEnv
+        from ltcar_env.envs.adapters.sb3 import SB3VecEnv
     except ModuleNotFoundError as error:
         raise InputError(f"{error}; install ltcar with its rl extra") from None
     env = SB3VecEnv(env_id, num_envs, **options)

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.desired import MAX_STEPS
 from ltcar_env.planning.following import follow_line
-from ltcar_env.planning.lap import Lap
-from ltcar_env.planning.outcome import Report, finish
-from ltcar_env.planning.plan import Plan, Stage
+from ltcar_env.planning.lap.solve import Lap
+from ltcar_env.planning.line.desired import MAX_STEPS
+from ltcar_env.planning.line.outcome import Report, finish
+from ltcar_env.planning.line.request import Request, schedule_for
+from ltcar_env.planning.line.task import Aim, Task
+from ltcar_env.planning.line.weights import lap_weights, path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
-from ltcar_env.planning.request import Request, course_for
-from ltcar_env.planning.rules import Rules
-from ltcar_env.planning.task import Aim, Task
-from ltcar_env.planning.weights import lap_weights, path_weights
+from ltcar_env.planning.plans.plan import Plan, Subproblem
+from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
 from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
@@ -69,7 +69,7 @@ def fastest_lap(
     if narrow := _too_narrow(car, road, margin, 0.0 if road.closed else lap.first):
         task, report = lap.unsolved()
         return finish(task, budget, report._replace(remark=narrow))
-    stages: Sequence[Stage] = []
+    subproblems: Sequence[Subproblem] = []
     if first is not None and not lap.can_start:
         task, report = _regain_the_line(request, lap.searched_car, budget)
         if (
@@ -78,21 +78,21 @@ def fastest_lap(
             or not lap.begin_along(task)
         ):
             return finish(task, budget, report)
-        stages = report.stages
+        subproblems = report.subproblems
     task, report = lap.solve()
-    return finish(task, budget, report._replace(stages=[*stages, *report.stages]))
+    return finish(task, budget, report._replace(subproblems=[*subproblems, *report.subproblems]))
 
 
 def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[Task, Report]:
     """A plan from a start that is too far off the line, or too fast, for the search's own guesses."""
     request, rules = request._replace(weights=path_weights(request.vehicle)), request.rules
-    course = course_for(request.track, cautious, "max", None, request.start)
+    schedule = schedule_for(request.track, cautious, "max", None, request.start)
     # Edges that cannot be kept would be traded against the grip, so they join in only where they nearly are.
-    task, report = follow_line(request._replace(rules=rules._replace(edges=False)), course, budget)
+    task, report = follow_line(request._replace(rules=rules._replace(edges=False)), schedule, budget)
     task.rules = rules
     if report.ended is Status.CONVERGED and -_NEARLY_KEPT < task.measure(Aim(task.target, rules))[1] < 0.0:
-        stages, (task, report) = report.stages, follow_line(request, course, budget)
-        report = report._replace(stages=[*stages, *report.stages])
+        subproblems, (task, report) = report.subproblems, follow_line(request, schedule, budget)
+        report = report._replace(subproblems=[*subproblems, *report.subproblems])
     remark = "No lap was found from this start, so this plan regains the line and follows it."
     ended = Status.STALLED if report.ended is Status.CONVERGED else report.ended
     return task, report._replace(ended=ended, finish=-math.inf, remark=remark)

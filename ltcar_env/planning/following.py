@@ -8,17 +8,17 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW
-from ltcar_env.planning.desired import desired_curve, step_count
-from ltcar_env.planning.exploration import Exploration
-from ltcar_env.planning.lap import Lap
-from ltcar_env.planning.outcome import Report
-from ltcar_env.planning.plan import Stage
-from ltcar_env.planning.plan_loading import PlanLike, load_plan
-from ltcar_env.planning.rejoin import rejoining
-from ltcar_env.planning.request import Course, Request
-from ltcar_env.planning.task import Aim, Task
-from ltcar_env.planning.tracking_problem import TRACKING
-from ltcar_env.planning.warm_start import guess_from
+from ltcar_env.planning.lap.solve import Lap
+from ltcar_env.planning.line.desired import desired_curve, step_count
+from ltcar_env.planning.line.exploration import Exploration
+from ltcar_env.planning.line.outcome import Report
+from ltcar_env.planning.line.problem import TRACKING
+from ltcar_env.planning.line.recovery import with_recovery
+from ltcar_env.planning.line.request import Request, Schedule
+from ltcar_env.planning.line.task import Aim, Task
+from ltcar_env.planning.line.warm_start import guess_from
+from ltcar_env.planning.plans.loading import PlanLike, load_plan
+from ltcar_env.planning.plans.plan import Subproblem
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
@@ -31,37 +31,37 @@ _NEARLY_ASKED = 0.96  # Of the speed.
 
 
 def follow_line(
-    request: Request, course: Course, budget: Budget, warm_start: PlanLike | None = None
+    request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None = None
 ) -> tuple[Task, Report]:
     """The task that holds the best trajectory, and how its solve ended."""
     with budget.paused():
         compile_passes(TRACKING)
     if request.start is not None:
         # Yaw is continuous, so the path takes on the start's whole turns.
-        heading = float(request.track.sample(course.path.s[0]).heading)
+        heading = float(request.track.sample(schedule.path.s[0]).heading)
         turns = math.tau * round((request.start[YAW] - heading) / math.tau)
-        course = course._replace(path=course.path.turned(turns))
-    stages: list[Stage] = []
-    for way in (_by_position, _as_asked) if course.is_race_line else (_as_asked, _by_position):
-        with budget.at_most(_ITERATIONS_TO_TRY if course.safer is not None else sys.maxsize):
-            tried = way(request, course, budget, warm_start)
+        schedule = schedule._replace(path=schedule.path.turned(turns))
+    subproblems: list[Subproblem] = []
+    for way in (_by_position, _as_asked) if schedule.is_race_line else (_as_asked, _by_position):
+        with budget.at_most(_ITERATIONS_TO_TRY if schedule.safer is not None else sys.maxsize):
+            tried = way(request, schedule, budget, warm_start)
         if tried is not None:
             task, report, is_of_use = tried
-            stages += report.stages
+            subproblems += report.subproblems
             if is_of_use or report.ended in (Status.ITERATION_LIMIT, Status.TIMEOUT):
-                return task, report._replace(stages=stages)
-    task, report = _explored(request, course.slowed(), budget, warm_start)
-    return task, report._replace(stages=[*stages, *report.stages])
+                return task, report._replace(subproblems=subproblems)
+    task, report = _explored(request, schedule.slowed(), budget, warm_start)
+    return task, report._replace(subproblems=[*subproblems, *report.subproblems])
 
 
 def _as_asked(
-    request: Request, course: Course, budget: Budget, warm_start: PlanLike | None
+    request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None
 ) -> Attempt | None:
     """The paper's problem: each place at its time. It is of use if it keeps its limits, and stays near the path."""
-    if course.falls_behind:
+    if schedule.falls_behind:
         return None
-    task, report = _explored(request, course, budget, warm_start)
-    if course.safer is None or report.reduced:
+    task, report = _explored(request, schedule, budget, warm_start)
+    if schedule.safer is None or report.reduced:
         return task, report, True
     offset = np.abs(task.frenet()[1])
     is_near = offset.max() < offset[0] + _STRAYED * task.vehicle.wheelbase or len(task.rules.obstacles) > 0
@@ -69,14 +69,14 @@ def _as_asked(
     return task, report, report.ended is Status.CONVERGED and is_near and keeps_limits
 
 
-def _by_position(request: Request, course: Course, budget: Budget, _: PlanLike | None) -> Attempt | None:
+def _by_position(request: Request, schedule: Schedule, budget: Budget, _: PlanLike | None) -> Attempt | None:
     """Each place at its speed, for a request at the very limit, such as a race line.
 
     The least shortfall from such a request is a lag that no later corner can make up. In arc length there is no lag.
     """
-    if not course.is_within_reach or len(request.rules.obstacles):
+    if not schedule.is_within_reach or len(request.rules.obstacles):
         return None
-    path, speed, track, car = course.path, course.speed, request.track, request.vehicle
+    path, speed, track, car = schedule.path, schedule.speed, request.track, request.vehicle
 
     def line_speed(s: Array) -> Array:
         squares = np.interp(s, path.s, speed**2, period=track.length if is_lap else None)
@@ -94,7 +94,7 @@ def _by_position(request: Request, course: Course, budget: Budget, _: PlanLike |
     is_as_asked = (driven > _NEARLY_ASKED * np.interp(s, path.s, speed) - 0.1 * car.low_speed).all()
     is_near = np.abs(offset).max() < abs(offset[0]) + _ON_THE_LINE * car.wheelbase
     is_of_use = report.ended is Status.CONVERGED and bool(is_as_asked and is_near)
-    return task, report._replace(finish=None, impossible=course.impossible * (not is_of_use)), is_of_use
+    return task, report._replace(finish=None, impossible=schedule.impossible * (not is_of_use)), is_of_use
 
 
 def begin_exploring(exploration: Exploration, warm_start: PlanLike | None) -> bool:
@@ -103,18 +103,18 @@ def begin_exploring(exploration: Exploration, warm_start: PlanLike | None) -> bo
 
 
 def _explored(
-    request: Request, course: Course, budget: Budget, warm_start: PlanLike | None
+    request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None
 ) -> tuple[Task, Report]:
     vehicle, track, dt, start, weights, rules, max_steps = request
 
-    def exploring(course: Course) -> Exploration:
-        steps = step_count(course.path.times(course.speed)[-1], dt, max_steps)
-        target = desired_curve(vehicle, course.path, course.speed, dt, steps)
+    def exploring(schedule: Schedule) -> Exploration:
+        steps = step_count(schedule.path.times(schedule.speed)[-1], dt, max_steps)
+        target = desired_curve(vehicle, schedule.path, schedule.speed, dt, steps)
         task = Task(vehicle, dt, target, target.states[0] if start is None else start, weights, rules, track)
-        return Exploration(task, budget, course)
+        return Exploration(task, budget, schedule)
 
-    if not begin_exploring(exploration := exploring(course), warm_start) and start is not None:
-        course = rejoining(course, track, start)
-        (exploration := exploring(course)).begin()
+    if not begin_exploring(exploration := exploring(schedule), warm_start) and start is not None:
+        schedule = with_recovery(schedule, track, start)
+        (exploration := exploring(schedule)).begin()
     ended = budget.outcome_of(exploration.run)
-    return exploration.task, Report(ended, exploration.stages, course.impossible, course.reduced)
+    return exploration.task, Report(ended, exploration.subproblems, schedule.impossible, schedule.reduced)

@@ -14,19 +14,19 @@ from ltcar_env.model.dynamics import VX, VY, YAW
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.desired import MAX_STEPS, Curve, distances_along, path_of
-from ltcar_env.planning.exploration import Exploration
 from ltcar_env.planning.following import begin_exploring, follow_line
-from ltcar_env.planning.outcome import Report, finish
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.plan_loading import PlanLike
-from ltcar_env.planning.request import Course, Request, course_for, is_max
-from ltcar_env.planning.rules import Rules
-from ltcar_env.planning.speed_profile import SpeedLimits
-from ltcar_env.planning.surroundings import checked_obstacles
-from ltcar_env.planning.task import Task
-from ltcar_env.planning.tracking_problem import TRACKING
-from ltcar_env.planning.weights import curve_weights, path_weights
+from ltcar_env.planning.line.desired import MAX_STEPS, Curve, distances_along, path_of
+from ltcar_env.planning.line.exploration import Exploration
+from ltcar_env.planning.line.outcome import Report, finish
+from ltcar_env.planning.line.problem import TRACKING
+from ltcar_env.planning.line.request import Request, Schedule, is_max, schedule_for
+from ltcar_env.planning.line.speed_profile import SpeedLimits
+from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.track_constraints import checked_obstacles
+from ltcar_env.planning.line.weights import curve_weights, path_weights
+from ltcar_env.planning.plans.loading import PlanLike
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
 from ltcar_env.solver.newton import compile_passes
 from ltcar_env.track.loading import load_track
@@ -82,10 +82,10 @@ def plan(
     rules = Rules(checks.flag("limits", limits), checks.flag("edges", edges), checked_obstacles(obstacles))
     first = None if start is None else checked_states("start", start, (6,))
     budget = Budget(max_iterations, deadline, progress)
-    course = course_for(road, car, speed, grip, first)
+    schedule = schedule_for(road, car, speed, grip, first)
     chosen = path_weights(car, swerving=len(rules.obstacles) > 0).updated(weights)
     request = Request(car, road, dt, first, chosen, rules, max_steps)
-    task, report = follow_line(request, course, budget, warm_start)
+    task, report = follow_line(request, schedule, budget, warm_start)
     is_free = first is None and weights is None and not (rules.edges or len(rules.obstacles))
     return finish(task, budget, report._replace(keeps_line=is_free and is_max(speed)))
 
@@ -134,15 +134,15 @@ def plan_curve(
     with budget.paused():
         compile_passes(TRACKING)
     task = Task(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
-    course = None
+    schedule = None
     if drawn := path_of(target, dt, car.wheelbase):
         path, speed = drawn
         speed_limits = SpeedLimits(car, path.s, path.sample(path.s)[3])
-        course = Course(
+        schedule = Schedule(
             path, speed, speed_limits, bool((speed_limits.fastest(1.0, speed) > 0.995 * speed).all())
         )
-    begin_exploring(exploration := Exploration(task, budget, course), warm_start)
-    return finish(task, budget, Report(budget.outcome_of(exploration.run), exploration.stages))
+    begin_exploring(exploration := Exploration(task, budget, schedule), warm_start)
+    return finish(task, budget, Report(budget.outcome_of(exploration.run), exploration.subproblems))
 
 
 def car_for(vehicle: VehicleLike, drive: str | None) -> Vehicle:

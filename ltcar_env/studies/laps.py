@@ -7,7 +7,7 @@ from typing import Any
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.fastest_lap import fastest_lap
-from ltcar_env.planning.plan_file import to_document
+from ltcar_env.planning.plans.writing import to_document
 from ltcar_env.studies.jobs import Job, key_of
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track

@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 
 from ltcar_env.core import checks
+from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 _INSTALLED = Path(__file__).with_name("bundled_data")
 _FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "tracks"

@@ -17,14 +17,14 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import PathLike, read_bytes
 from ltcar_env.track import limits, variants
 from ltcar_env.track.bundled import bundled_track, bundled_tracks
-from ltcar_env.track.edges import survey_of_edges
-from ltcar_env.track.fitting import fit_track
 from ltcar_env.track.formats.arrays import read_array
 from ltcar_env.track.formats.detect import read_content
 from ltcar_env.track.formats.geographic import about_origin
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.laps import one_lap
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.edges import survey_of_edges
+from ltcar_env.track.repair.fitting import fit_track
+from ltcar_env.track.repair.laps import one_lap
+from ltcar_env.track.repair.survey import Survey
 
 TrackSource = Track | PathLike | tuple[PathLike, PathLike] | Mapping[str, Any] | ArrayLike
 

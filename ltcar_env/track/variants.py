@@ -6,10 +6,10 @@ import numpy as np
 
 from ltcar_env.core import checks
 from ltcar_env.track import limits
-from ltcar_env.track.fitting import fit_track, with_widths
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.line import Line, Pose
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.fitting import fit_track, with_widths
+from ltcar_env.track.repair.survey import Survey
 
 
 def scaled(track: Track, factor: float) -> Track:

@@ -25,11 +25,11 @@ class _Camera:
 
     def __init__(self, scene: Scene) -> None:
         car, trail = scene.vehicle, _points(scene.trail)
-        pace = min(np.hypot(scene.state[VX], scene.state[VY]) / car.max_speed, 1.0)
+        speed_share = min(np.hypot(scene.state[VX], scene.state[VY]) / car.max_speed, 1.0)
         self.centre = trail[-1]
         travel = self.centre - trail[max(len(trail) - 1 - round(_CAMERA_LAG / scene.dt), 0)]
         direction = cmath.phase(travel + 0.5 * car.wheelbase * cmath.exp(1j * scene.state[YAW]))
-        self.scale = HEIGHT / (car.wheelbase * (13.0 + 22.0 * pace))
+        self.scale = HEIGHT / (car.wheelbase * (13.0 + 22.0 * speed_share))
         self.reach = abs(WIDTH + 1.5j * HEIGHT) / (2.0 * self.scale)
         self._turn = 1j * cmath.exp(-1j * direction) * self.scale
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, X, Y
-from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.viz.track_figure import draw_track
 
 if TYPE_CHECKING:

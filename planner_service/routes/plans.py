@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 import ltcar_env as lt
-from ltcar_env.planning.plan_file import to_document
+from ltcar_env.planning.line.track_constraints import MAX_OBSTACLES
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT
-from ltcar_env.planning.surroundings import MAX_OBSTACLES
+from ltcar_env.planning.plans.writing import to_document
 from planner_service.errors import Refusal, blaming
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import (

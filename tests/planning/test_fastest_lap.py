@@ -4,7 +4,7 @@ import pytest
 
 import ltcar_env as lt
 from benchmarks.cars import ordinary_car
-from ltcar_env.planning.exploration import Exploration
+from ltcar_env.planning.line.exploration import Exploration
 from tests.planning.claims import check_claims, edge_room, tire_forces
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
-from ltcar_env.planning.task import Aim
+from ltcar_env.planning.line.task import Aim
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal
 

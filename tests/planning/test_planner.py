@@ -5,7 +5,7 @@ import pytest
 from numba.core.registry import CPUDispatcher
 
 import ltcar_env as lt
-from ltcar_env.planning import exploration
+from ltcar_env.planning.line import exploration
 
 
 @pytest.mark.parametrize("vehicle", ["sports", "adams", "gt"])

@@ -6,7 +6,7 @@ import pytest
 from ltcar_env.core.errors import InputError
 from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.planner import plan
-from ltcar_env.planning.race_line import race_line_csv, save_race_line
+from ltcar_env.planning.plans.race_line import race_line_csv, save_race_line
 from ltcar_env.track.loading import load_track
 
 

@@ -9,6 +9,7 @@ import enum
 import inspect
 import json
 import re
+import typing
 from pathlib import Path
 
 import gymnasium as gym
@@ -265,7 +266,7 @@ def space(box):
 
 def options(env):
     """All that `gym.make` takes. The environment passes on to its task those that are not its own."""
-    from ltcar_env.envs.options import Options
+    Options = typing.get_type_hints(env.task_type.__init__)["options"]
 
     takers = (type(env), env.task_type)
     own = {name: each.default for kind in takers for name, each in inspect.signature(kind).parameters.items()}

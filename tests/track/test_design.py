@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.bundled import bundled_track, bundled_tracks
-from ltcar_env.track.generator import random_track
+from ltcar_env.track.design.generator import random_track
+from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
 from ltcar_env.track.loading import load_track
-from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 
 def touches_itself(track, clearance):

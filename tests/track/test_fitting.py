@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
+from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
 from ltcar_env.track.loading import load_track, track_from_points
-from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 
 def circle(radius, degrees):

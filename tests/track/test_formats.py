@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.generator import random_track
+from ltcar_env.track.design.generator import random_track
+from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, parse_track
-from ltcar_env.track.pieces import Arc, Straight, track_from_pieces
 
 ROAD = random_track(3, length=1000)
 COURSE = random_track(3, difficulty=0.8, width=3.5, length=300)

@@ -15,7 +15,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.registration import FOLLOW
 from ltcar_env.model.dynamics import REAR_SLIP, STEER, VX, VY, X, Y
-from ltcar_env.planning.plan import Plan
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.studies.bench.entrants import Entrant
 from ltcar_env.studies.bench.policies import Setting
 from ltcar_env.studies.bench.suite import Condition, settling_time

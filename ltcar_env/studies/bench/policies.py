@@ -46,7 +46,7 @@ def is_policy(source: Any) -> bool:
 
 def policy_from(source: Any, options: dict[str, Any]) -> tuple[Any, Setting]:
     """A function of observations, and where it drives. `options` may also name the "task" and "normalize"."""
-    from ltcar_env.envs import follow_kernels
+    from ltcar_env.envs.tasks import follow_kernels
 
     for name in options:
         checks.choice("policy option", name, [*_OWN_OPTIONS, "task", "normalize"])

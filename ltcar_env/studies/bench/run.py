@@ -11,9 +11,9 @@ from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.plan_loading import load_plan
-from ltcar_env.planning.weights import size_of
+from ltcar_env.planning.line.weights import size_of
+from ltcar_env.planning.plans.loading import load_plan
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.solver.status import Status
 from ltcar_env.studies.bench import suite
 from ltcar_env.studies.bench.entrants import BASELINES, entrants_from

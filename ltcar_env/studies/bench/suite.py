@@ -7,9 +7,9 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import YAW, X, Y
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.plan import Plan
-from ltcar_env.planning.weights import size_of
-from ltcar_env.track.generator import random_track
+from ltcar_env.planning.line.weights import size_of
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.track.design.generator import random_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 

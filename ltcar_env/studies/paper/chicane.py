@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, REAR_SLIP, STEER, VX, VY
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.plan import Plan
 from ltcar_env.planning.planner import plan_curve
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.solver.status import Status
 from ltcar_env.studies.paper import signals
 from ltcar_env.studies.paper.claims import Claim, Findings

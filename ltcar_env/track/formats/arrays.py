@@ -10,10 +10,10 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.cleaning import check_points
-from ltcar_env.track.edges import survey_of_edges
 from ltcar_env.track.polyline import Indices, chords, natural_size, norms
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.cleaning import check_points
+from ltcar_env.track.repair.edges import survey_of_edges
+from ltcar_env.track.repair.survey import Survey
 
 LAYOUTS = {
     2: "x, y",

@@ -11,10 +11,10 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.track.edges import survey_of_edges
 from ltcar_env.track.formats.geographic import geographic_survey
 from ltcar_env.track.polyline import Indices
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.edges import survey_of_edges
+from ltcar_env.track.repair.survey import Survey
 
 _LENGTH_UNITS = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "feet": 0.3048, "in": 0.0254, "yd": 0.9144}
 _LENGTH_UNITS |= dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)

@@ -9,8 +9,8 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.cone_order import survey_of_cones
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.cone_order import survey_of_cones
+from ltcar_env.track.repair.survey import Survey
 
 _KINDS = {
     "blue": "left",

@@ -17,7 +17,7 @@ from ltcar_env.track.formats.kml import read_kml
 from ltcar_env.track.formats.markup import parse_xml
 from ltcar_env.track.formats.table import read_table
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.survey import Survey
 
 _OTHER_FILES = {
     (b"\x89PNG", b"\xff\xd8\xff", b"P5\n"): "an image; give the centre line's points instead",

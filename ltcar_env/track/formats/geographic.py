@@ -8,9 +8,9 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.edges import survey_of_edges
 from ltcar_env.track.polyline import Indices, chords, norms
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.edges import survey_of_edges
+from ltcar_env.track.repair.survey import Survey
 
 _MAX_LINES = 2000
 # In metres: how near the ends of two lines must be to join, and the range of a road's width.

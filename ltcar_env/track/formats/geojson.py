@@ -9,7 +9,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.formats.geographic import survey_of_lines
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.survey import Survey
 
 # How many lists lie around each line of positions.
 _DEPTHS = {"linestring": 0, "multipoint": 0, "multilinestring": 1, "polygon": 1, "multipolygon": 2}

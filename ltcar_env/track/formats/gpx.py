@@ -9,7 +9,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.track.formats.geographic import geographic_survey
 from ltcar_env.track.formats.markup import degrees
 from ltcar_env.track.polyline import Indices, chords, norms
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.survey import Survey
 
 # A segment that starts farther than this from the end of the last, in metres, is another recording.
 _MAX_PAUSE = 150.0

@@ -7,7 +7,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.formats.arrays import read_array
 from ltcar_env.track.formats.columns import recognise, survey_of_columns, unread_widths
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.survey import Survey
 
 _MAX_KEYS = 1000
 

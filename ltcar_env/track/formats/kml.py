@@ -10,7 +10,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.formats.geographic import survey_of_lines
 from ltcar_env.track.formats.markup import degrees, texts
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.survey import Survey
 
 
 def read_kml(root: Element) -> Survey:

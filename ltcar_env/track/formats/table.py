@@ -12,7 +12,7 @@ from ltcar_env.track.formats import cells
 from ltcar_env.track.formats.arrays import LAYOUTS, survey_of_array
 from ltcar_env.track.formats.columns import Column, recognise, survey_of_columns, unread_widths, with_units
 from ltcar_env.track.formats.cones import find_cone_column, refuse_unnamed_cones, survey_of_cone_rows
-from ltcar_env.track.survey import Survey
+from ltcar_env.track.repair.survey import Survey
 
 _PREAMBLE_ROWS = 300
 _SAMPLE_ROWS = 60

@@ -1,0 +1,1 @@
+"""A batch behind other libraries' interfaces, and its pictures."""

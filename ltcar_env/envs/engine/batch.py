@@ -1,0 +1,264 @@
+"""The episodes of one task in any number of slots: the core of the single and the vector environments."""
+
+import math
+import os
+import reprlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+from numpy.typing import NDArray
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.envs.engine import loop
+from ltcar_env.envs.engine.layout import (
+    AT,
+    DRAWN,
+    OF_CAR,
+    PLACED,
+    REASONS,
+    REPORT_SIZE,
+    SET,
+    SETTINGS,
+    SLOT,
+    UNDRAWN,
+)
+from ltcar_env.envs.engine.random_numbers import KEYS
+from ltcar_env.envs.engine.task import Task
+from ltcar_env.envs.engine.vehicle_sampling import VehicleSampler
+from ltcar_env.model.stiffness import MAX_SPEED
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.planner import checked_states
+
+Observations = NDArray[np.float32]
+Indices = NDArray[np.intp]
+_STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
+_MAX_QUEUED = 50_000_000
+_LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it saves.
+
+
+class Batch:
+    def __init__(self, task: Task, size: int, threads: int = 1) -> None:
+        options = task.options
+        self.task, self.size, self.sampler = task, size, VehicleSampler(task.vehicles, options, task.dt)
+        self.scenario_count = len(task.scenarios)
+        task.reserve(size)
+        self._vehicles = list(self.sampler.vehicles)
+        self.cars = np.array([self.sampler.row(vehicle, i) for i, vehicle in enumerate(self._vehicles)])
+        if self.sampler.randomised:
+            self._vehicles, self.cars = self._vehicles[:1] * size, np.tile(self.cars[0], (size, 1))
+        self.prepares = self.sampler.randomised or task.makes_scenarios
+
+        self.raw_inputs = options.action_mode == "inputs"
+        high = task.largest_inputs if self.raw_inputs else np.ones(3)
+        # Rounded, so that 0.06 s is three whole steps of 0.02 s.
+        least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
+        depth = math.floor(most_delay) + 1 if most_delay else 0
+        if depth * size > _MAX_QUEUED:
+            raise InputError(f"a delay of {depth} steps in {size} slots is too much to hold; raise dt")
+        first = self.sampler.nominal[0]
+        noise = options.deviations(first.wheelbase, first.max_speed)
+        trims = options.enforce_limits or not (self.raw_inputs or task.settings.get("assisted"))
+        self.settings = SETTINGS.pack(
+            dt=task.dt,
+            substeps=self.cars[:, OF_CAR.substeps].max(),
+            raw_inputs=self.raw_inputs,
+            enforce_limits=options.enforce_limits,
+            power_trims=trims and any(car.max_power for car in self.sampler.vehicles),
+            low=-high,
+            high=high,
+            queue_depth=depth,
+            least_delay=least_delay,
+            most_delay=most_delay,
+            noisy=noise.any(),
+            noise=noise,
+            varied_cars=len(self.cars) > 1,
+            varied_scenarios=len(task.scenarios) > 1,
+            cars=len(task.vehicles),
+            scenarios=self.scenario_count,
+            time_limit=options.time_limit or 0.0,
+            per_slot=options.per_slot,
+            **task.settings,
+        )
+        self.laps = int(self.settings[SET.laps])
+        if options.numeric_info and self.laps * size > _MAX_QUEUED:
+            raise InputError(
+                f"numeric_info would report {self.laps} lap times for each of {size} slots at every step; "
+                "ask for fewer laps"
+            )
+        self.slots = SLOT.pack(size)
+        self.queue = np.zeros((size * max(depth, 1), 3))
+        self.actions: Any = np.zeros((size, 3))
+        self.started = False
+        self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
+        shares = max(1, min(threads, size // _LEAST_SHARE))
+        self._ranges = [
+            (first, stop, np.zeros((min(loop.BLOCK, size), task.observation_size)))
+            for first, stop in pairwise(np.linspace(0, size, shares + 1).astype(int).tolist())
+        ]
+        self._pool: tuple[int, ThreadPoolExecutor] | None = None
+
+    def action_space(self) -> Space[Any]:
+        if self.raw_inputs:
+            return Box(-self.task.largest_inputs, self.task.largest_inputs, dtype=np.float64)
+        return Box(-1.0, 1.0, (2,), np.float32)
+
+    def observation_space(self) -> Space[Any]:
+        return Box(-loop.OBSERVATION_BOUND, loop.OBSERVATION_BOUND, (self.task.observation_size,), np.float32)
+
+    def vehicle(self, slot: int) -> Vehicle:
+        return self._vehicles[int(self.slots[slot, AT.car])]
+
+    def seed(self, slots: Any, seeds: Any) -> None:
+        """`seeds` are whole numbers under `KEYS`."""
+        self.slots[slots, AT.key], self.slots[slots, AT.episode] = np.asarray(seeds) % KEYS, 0.0
+
+    def outputs(self) -> tuple[Observations, Array]:
+        """New arrays for the observations and the reports, with a row for each slot."""
+        return np.empty((self.size, self.task.observation_size), np.float32), np.empty(
+            (REPORT_SIZE, self.size)
+        ).T
+
+    def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
+        """What each thread gives the task's loop. They hold until the next episode is drawn."""
+        shared = (
+            mode,
+            self.actions,
+            observations,
+            reports.T,
+            self.settings,
+            self.slots,
+            self.queue,
+            self.cars,
+        )
+        return [(*own, *shared, self.task.scenarios, *self.task.tables) for own in self._ranges]
+
+    def run(
+        self, mode: int, into: tuple[Observations, Array] | None = None
+    ) -> tuple[Observations, Array, int]:
+        """The observations, the reports, and the events `loop.ENDED` and `loop.LAPPED`."""
+        observations, reports = into or self.outputs()
+        own, *rest = self.arguments(mode, observations, reports)
+        run = self.task.loops.one if self.size == 1 else self.task.loops.many
+        if not rest:
+            return observations, reports, run(*own)
+        if self._pool is None or self._pool[0] != os.getpid():  # Threads do not survive a fork.
+            self._pool = os.getpid(), ThreadPoolExecutor(len(self._ranges) - 1, "ltcar")
+        others = [self._pool[1].submit(run, *arguments) for arguments in rest]
+        events = run(*own)
+        for other in others:
+            events |= other.result()
+        return observations, reports, events
+
+    def info(self, report: Array, lap_times: tuple[float, ...]) -> dict[str, Any]:
+        """One slot's `info`. Its arrays are views of the report."""
+        values = report.tolist()
+        info: dict[str, Any] = {
+            "state": report[_STATE],
+            "measured_state": report[_MEASURED_STATE],
+            "inputs": report[_INPUTS],
+        }
+        for name, column in self._reported:
+            info[name] = values[column]
+        if "laps" in info:
+            info["laps"], info["lap_times"] = int(values[AT.laps]), lap_times
+        if values[AT.lap_time]:
+            info["lap_time"] = values[AT.lap_time]
+        if values[AT.reason]:
+            info["reason"] = REASONS[int(values[AT.reason])]
+            info["is_success"] = bool(self.task.succeeded(report[None])[0])
+        if self.task.options.numeric_info:
+            if "lap_times" in info:
+                info["lap_times"] = self.padded(lap_times)
+            if "reason" in info:
+                info["reason"] = int(values[AT.reason])
+        return info
+
+    def padded(self, lap_times: tuple[float, ...]) -> Array:
+        """A time for each lap of an episode, which is 0 until it has one."""
+        times = np.zeros(self.laps)
+        times[: len(lap_times)] = lap_times[: self.laps]
+        return times
+
+    def checked_wishes(self, options: object) -> dict[str, Any]:
+        """Reset's options."""
+        if not isinstance(options, Mapping | None):
+            raise InputError(f"reset's options must be a dict, not {reprlib.repr(options)}")
+        task, wishes = self.task, dict(options or {})
+        for name, value in wishes.items():
+            checks.choice("reset option", name, ("state", *task.placements, task.scenario_name))
+            if name == "state":
+                each = self.size > 1 and checks.array(name, value).ndim == 2
+                states = checked_states(name, value, (self.size, 6) if each else (6,))
+                wishes[name] = np.broadcast_to(states, (self.size, 6))
+            elif name == task.scenario_name:
+                wishes[name] = checks.integer(
+                    f"the index given as {name}", value, at_most=self.scenario_count - 1
+                )
+            else:
+                bound = MAX_SPEED if name == "speed" else 1e8
+                wishes[name] = checks.number(name, value, at_least=-bound, at_most=bound)
+        if "state" in wishes and (clash := set(wishes) & set(task.placements)):
+            raise InputError(
+                f"the reset option state sets the whole start; leave out {', '.join(sorted(clash))}"
+            )
+        return wishes
+
+    def reset(
+        self, slots: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None
+    ) -> tuple[Observations, Array]:
+        """Start new episodes in these slots. With `into`, only their rows are written."""
+        if into is None and len(slots) < self.size:
+            into = self.run(loop.LOOK)[:2]
+        self.started = False  # Stays so if a user's track function raises.
+        self.slots[slots, AT.phase] = UNDRAWN
+        scenario = wishes.get(self.task.scenario_name)
+        if self.prepares or scenario is not None:
+            self.prepare(slots, scenario)
+        into = self.run(loop.START, into)[:2]
+        self.started = True
+        if set(wishes) - {self.task.scenario_name}:
+            for k in slots.tolist():
+                own = {**wishes, "state": wishes["state"][k]} if "state" in wishes else wishes
+                self.task.place(self.slots[k], self.cars[int(self.slots[k, AT.car])], own)
+                self.slots[k, AT.phase] = PLACED
+            self.run(loop.START, into)
+        return into
+
+    def prepare(self, slots: Indices, scenario: int | None = None) -> None:
+        """Draw the cars and scenarios of the slots' next episodes, where that takes more than an index."""
+        for k in slots.tolist():
+            self.draw(k, int(self.slots[k, AT.episode]) + 1, scenario)
+            self.slots[k, AT.phase] = DRAWN
+
+    def draw(self, k: int, episode: int, scenario: int | None) -> None:
+        """Give a slot the car and scenario of one of its episodes."""
+        task, cars = self.task, len(self.task.vehicles)
+        random = np.random.default_rng([int(self.slots[k, AT.key]), episode])
+        car, drawn = (
+            k % n if task.options.per_slot else int(random.random() * n) for n in (cars, self.scenario_count)
+        )
+        scenario = drawn if scenario is None else scenario
+        if self.settings[SET.paired]:
+            car = scenario
+        if task.makes_scenarios:
+            task.make_scenario(k, random)
+            scenario = k
+        if self.sampler.randomised:
+            self._vehicles[k] = self.sampler.draw(car, random)
+            self.cars[k], car = self.sampler.row(self._vehicles[k], car), k
+            self.settings[SET.substeps] = max(self.settings[SET.substeps], self.cars[k, OF_CAR.substeps])
+        self.slots[k, AT.car], self.slots[k, AT.scenario] = car, scenario
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool[1].shutdown()
+            self._pool = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_pool": None}

@@ -1,0 +1,13 @@
+"""The compiler settings of the environments' inner functions."""
+
+from ltcar_env.compiler.jit import Function, compile_cached
+
+
+def inner(function: Function) -> Function:
+    """As `jit`, for a function that only compiled code calls and that allocates nothing.
+
+    Counting references to its arrays would cost more than its arithmetic, and threads would fight over them.
+    """
+    return compile_cached(
+        function, function.__module__, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )

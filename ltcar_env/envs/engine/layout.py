@@ -1,0 +1,193 @@
+"""The tables that hold a batch of episodes. A single environment is a batch of one slot.
+
+Traced kernels read a row through its `Record`; plain numba code indexes it, as in `slots[k, AT.time]`.
+"""
+
+from collections import namedtuple
+from typing import Any
+
+import numpy as np
+
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.flow import branch
+from ltcar_env.compiler.record import Record
+from ltcar_env.model.dynamics import CAR_SIZE
+from ltcar_env.model.limits import Limits
+from ltcar_env.planning.terms.clearance import Footprint
+
+REASONS = (
+    None,
+    "time_limit",
+    "finished",
+    "off_track",
+    "off_plan",
+    "collision",
+    "spun",
+    "stopped",
+    "diverged",
+)
+GOING, TIME_LIMIT, FINISHED, OFF_TRACK, OFF_PLAN, COLLISION, SPUN, STOPPED, DIVERGED = range(len(REASONS))
+
+# What a slot still needs before its episode can begin: all of it, its start state, or only a look around.
+UNDER_WAY, UNDRAWN, DRAWN, PLACED = range(4)
+
+PEDAL_KNOTS = 10
+
+
+class Columns(Record):
+    """A record that also offers its columns to numba, and writes traced values by name."""
+
+    def __init__(self, label: str, **sizes: int) -> None:
+        super().__init__(**sizes)
+        self.names = tuple(sizes)
+        starts = np.cumsum([0, *sizes.values()])[:-1].tolist()
+        self.first: Any = namedtuple(label, self.names)(*starts)
+
+    def read(self, row: Any) -> Any:
+        return self.unpack(row)
+
+    def look_up(self, table: Table, row: Scalar, varied: Scalar) -> Any:
+        """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first."""
+        return self.unpack(branch(varied, table[row][: self.size], table[0][: self.size]))
+
+    def write(self, row: Row, **parts: Any) -> None:
+        for name, value in parts.items():
+            row.write(value if isinstance(value, list) else [value], getattr(self.first, name))
+
+
+SLOT = Columns(
+    "Slot",
+    # What a step reports.
+    state=6,
+    measured_state=6,
+    inputs=3,
+    time=1,
+    reward=1,
+    cost=1,
+    reason=1,
+    progress=1,
+    lateral_error=1,
+    clearance=1,
+    s=1,
+    plan_time=1,
+    laps=1,
+    lap_time=1,  # Above 0 only on the step that ends a timed lap.
+    drift_error=1,
+    held=1,
+    # The episode.
+    phase=1,
+    key=1,
+    episode=1,
+    draws=1,
+    car=1,
+    scenario=1,
+    steps=1,
+    time_limit=1,
+    delay=1,  # In steps.
+    # Laps.
+    last_progress=1,
+    last_plan_time=1,
+    goal=1,  # The progress at which this lap ends.
+    lap_start=1,  # Its time, or -1 if the lap began part of the way round.
+    wraps=1,
+    # The track at the car, and at where the sensors put the car.
+    node=1,
+    found=1,
+    gained=1,
+    offset=1,
+    heading=1,
+    curvature=1,
+    left=1,
+    right=1,
+    seen_place=1,  # An arc length, or a node of the plan.
+    seen_offset=1,
+    seen_heading=1,
+    seen_left=1,
+    seen_right=1,
+)
+AT = SLOT.first
+REPORT_SIZE = AT.phase
+
+CAR = Columns(
+    "CarRow",
+    model=CAR_SIZE,
+    limits=len(Limits._fields),
+    footprint=len(Footprint._fields),
+    substep=1,
+    substeps=1,
+    steer_rate=1,
+    sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
+    width=1,
+    cornering=1,  # m/s^2
+    braking=1,
+    # The pedal: its full forces, the front axle's shares of them, and each tire's curve.
+    drive_force=1,
+    brake_force=1,
+    drive_split=1,
+    brake_split=1,
+    front_mu=1,
+    rear_mu=1,
+    front_curve=PEDAL_KNOTS,
+    rear_curve=PEDAL_KNOTS,
+    # Scales, from the car before randomisation, so that observations do not give its draw away.
+    top_speed=1,
+    grip=1,  # m/s^2
+    size=1,
+    steer_margin=1,
+)
+OF_CAR = CAR.first
+
+SCENARIO = Columns(
+    "Scenario",
+    # Rows of the stacked track tables. Without a track, `length` is 0.
+    first=1,
+    last=1,
+    closed=1,
+    length=1,
+    spacing=1,
+    # Rows of the stacked plans and obstacles.
+    plan_first=1,
+    plan_steps=1,
+    plan_dt=1,
+    period=1,
+    ends_at_rest=1,
+    keeps_to_track=1,
+    avoids_obstacles=1,
+    obstacle_first=1,
+    obstacle_count=1,
+)
+OF_SCENARIO = SCENARIO.first
+
+SETTINGS = Columns(
+    "Settings",
+    dt=1,
+    substeps=1,  # The most that any car needs.
+    raw_inputs=1,
+    assisted=1,
+    enforce_limits=1,
+    power_trims=1,
+    low=3,
+    high=3,
+    queue_depth=1,  # 0 without delay.
+    least_delay=1,
+    most_delay=1,
+    noisy=1,
+    noise=6,
+    varied_cars=1,
+    varied_scenarios=1,
+    cars=1,
+    scenarios=1,
+    start=1,
+    laps=1,
+    time_limit=1,  # 0 for the task's own.
+    lookahead=1,
+    rays=1,
+    obstacles=1,
+    per_slot=1,
+    paired=1,  # Each scenario has its own car.
+)
+SET = SETTINGS.first
+
+# numba's cache names a constant's type by its module.
+Slot, CarRow, Scenario, Settings = (type(columns) for columns in (AT, OF_CAR, OF_SCENARIO, SET))

@@ -1,0 +1,174 @@
+"""The compiled loop that steps, restarts and observes a range of slots, the same for every task.
+
+A task supplies five stages. Each takes `settings, slots, cars, scenarios` and the task's own tables, except
+that `begin` takes one slot:
+
+    begin    choose the start state
+    locate   find the car on its track or plan
+    judge    a SIMD kernel: reward, cost, laps and the reason to end
+    observe  a SIMD kernel that fills a row of `seen`, which comes before the task's tables
+    scan     anything that is added to that row one car at a time
+"""
+
+import types
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ltcar_env.compiler.jit import compile_cached
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.actuators import advance_many, advance_one
+from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.layout import AT, GOING, PLACED, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
+
+# Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
+STEP, STEP_OR_RESTART, START, LOOK = range(4)
+ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
+OUTPUTS = slice(5, 7)  # The observations and reports among the loop's arguments.
+OBSERVATION_BOUND = 10.0
+BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
+
+# Each task's copy of `_run` sees its own.
+_advance: Any = None
+_begin: Any = None
+_locate: Any = None
+_judge: Any = None
+_observe: Any = None
+_scan: Any = None
+
+
+@inner
+def _new_episode(settings: Array, slot: Array, number: int) -> None:
+    """Clear a slot and draw what every task needs."""
+    phase, key, episode, car, scenario = (
+        slot[AT.phase],
+        slot[AT.key],
+        slot[AT.episode],
+        slot[AT.car],
+        slot[AT.scenario],
+    )
+    for column in range(len(slot)):
+        slot[column] = 0.0
+    slot[AT.phase], slot[AT.key], slot[AT.episode] = PLACED, key, episode + 1.0
+    drawn_car, drawn_scenario = (
+        uniform(slot, 0.0, settings[SET.cars]),
+        uniform(slot, 0.0, settings[SET.scenarios]),
+    )
+    if phase == UNDRAWN:
+        if settings[SET.per_slot]:
+            drawn_car, drawn_scenario = (
+                number % int(settings[SET.cars]),
+                number % int(settings[SET.scenarios]),
+            )
+        scenario = int(drawn_scenario)
+        car = scenario if settings[SET.paired] else int(drawn_car)
+    slot[AT.car], slot[AT.scenario] = car, scenario
+    slot[AT.delay] = uniform(slot, settings[SET.least_delay], settings[SET.most_delay])
+
+
+@inner
+def _measure(settings: Array, slots: Array) -> None:
+    for k in range(len(slots)):
+        for i in range(6):
+            slots[k, AT.measured_state + i] = slots[k, AT.state + i]
+        if settings[SET.noisy]:
+            for i in range(0, 6, 2):
+                first, second = normal_pair(slots[k])
+                slots[k, AT.measured_state + i] += first * settings[SET.noise + i]
+                slots[k, AT.measured_state + i + 1] += second * settings[SET.noise + i + 1]
+
+
+@inner
+def _publish(seen: Array, observations: Any) -> None:
+    source, target = seen.flat, observations.flat
+    for i in range(observations.size):
+        value = source[i] if source[i] < OBSERVATION_BOUND else OBSERVATION_BOUND
+        target[i] = value if value > -OBSERVATION_BOUND else -OBSERVATION_BOUND
+
+
+@inner
+def _report(slots: Array, reports: Array, first: int) -> int:
+    """`reports` has a column for each slot, so that NumPy finds each quantity in one piece."""
+    for i in range(len(reports)):
+        row = reports[i, first:]
+        for k in range(len(slots)):
+            row[k] = slots[k, i]
+    events = 0
+    for k in range(len(slots)):
+        events |= ENDED * (slots[k, AT.reason] != GOING) | LAPPED * (slots[k, AT.lap_time] > 0.0)
+    return events
+
+
+def _run(
+    first: int,
+    stop: int,
+    seen: Array,
+    mode: int,
+    actions: Array,
+    observations: Any,
+    reports: Array,
+    settings: Array,
+    all_slots: Array,
+    all_queued: Array,
+    cars: Array,
+    scenarios: Array,
+    *tables: Array,
+) -> int:
+    depth = len(all_queued) // len(all_slots)
+    size = 1 if mode == START else BLOCK
+    events = 0
+    for low in range(first, stop, size):
+        high = min(low + size, stop)
+        slots, queue, count = all_slots[low:high], all_queued[low * depth : high * depth], high - low
+        if mode == START and slots[0, AT.phase] == UNDER_WAY:
+            continue
+        if mode == STEP_OR_RESTART:
+            for k in range(count):
+                if slots[k, AT.reason] != GOING and slots[k, AT.phase] == UNDER_WAY:
+                    slots[k, AT.phase] = UNDRAWN
+        if mode < START:
+            _advance(0, count, settings, slots, cars, queue, actions[low:high])
+        if mode != LOOK:
+            for k in range(count):
+                if slots[k, AT.phase] != UNDER_WAY:
+                    if slots[k, AT.phase] != PLACED:
+                        _new_episode(settings, slots[k], low + k)
+                        _begin(settings, slots[k], cars, scenarios, *tables)
+                    slots[k, AT.phase] = UNDER_WAY
+                    for row in range(k * depth, (k + 1) * depth):
+                        for i in range(3):
+                            queue[row, i] = slots[k, AT.inputs + i]
+            _measure(settings, slots)
+            _locate(settings, slots, cars, scenarios, *tables)
+            _judge(0, count, settings, slots, cars, scenarios, *tables)
+        _observe(0, count, settings, slots, cars, scenarios, seen, *tables)
+        _scan(settings, slots, cars, scenarios, seen, *tables)
+        _publish(seen, observations[low:high])
+        events |= _report(slots, reports, low)
+    return events
+
+
+@inner
+def nothing(*_: Array) -> None:
+    """A stage that a task does not need."""
+
+
+class Loops(NamedTuple):
+    """For one slot and for several. They give the same bits."""
+
+    one: Callable[..., int]
+    many: Callable[..., int]
+
+
+def compile_task(
+    module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing
+) -> Loops:
+    """The loops with these stages, each compiled when it is first called."""
+    # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
+    stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
+    loops = []
+    for name, advance in zip(Loops._fields, (advance_one, advance_many), strict=True):
+        function = types.FunctionType(_run.__code__, globals() | stages | {"_advance": advance})
+        function.__name__ = function.__qualname__ = f"{module.rpartition('.')[2]}_{name}"
+        loops.append(compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True))
+    return Loops(*loops)

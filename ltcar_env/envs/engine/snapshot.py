@@ -1,0 +1,108 @@
+"""Saving and restoring a batch's episodes.
+
+A randomised car or a generated track is not stored: it follows from the slot's key and episode.
+"""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from ltcar_env.core import checks, documents
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.envs.engine.batch import Batch
+from ltcar_env.envs.engine.layout import AT, REASONS, SET, SLOT
+from ltcar_env.envs.engine.options import is_list
+from ltcar_env.envs.engine.random_numbers import KEYS
+
+FORMAT, VERSION = "ltcar-environment-state", 1
+_STORED_AS = {"scenario": "course"}
+LapTimes = tuple[float, ...]
+
+
+def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -> dict[str, Any]:
+    """Of the whole batch, or of one slot as if it were a batch of its own."""
+    if not batch.started:
+        raise ResetNeeded("call reset() before get_state()")
+    slots, queue = _rows(batch, slot)
+    if slot is not None:
+        slots = slots.copy()
+        slots[:, _own_rows(batch)] = 0
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "task": batch.task.name,
+        "dt": batch.task.dt,
+        "slots": {_STORED_AS.get(name, name): slots[:, SLOT[name]].tolist() for name in SLOT.names},
+        "queue": queue.tolist(),
+        "lap_times": [list(times) for times in lap_times],
+    }
+
+
+def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTimes]:
+    """Returns each slot's lap times. A state that is refused changes nothing."""
+    if not isinstance(state, Mapping) or state.get("format") != FORMAT:
+        raise InputError(f"set_state takes a result of get_state, not {reprlib.repr(state)}")
+    documents.check_version("state", state.get("version"), VERSION)
+    own_slots, own_queue = _rows(batch, slot)
+    try:
+        slots, queue, lap_times = _checked(batch, state, len(own_slots), own_queue.shape)
+    except InputError as error:
+        raise InputError(f"the state does not fit this environment: {error}; use the same options") from None
+    if slot is not None:
+        slots[:, _own_rows(batch)] = slot
+    identity = [AT.key, AT.episode, AT.scenario]
+    stale = (slots[:, identity] != own_slots[:, identity]).any(axis=1) | (not batch.started)
+    own_slots[:], own_queue[:], batch.started = slots, queue, True
+    for k in np.flatnonzero(stale).tolist() if batch.prepares else ():
+        batch.draw(k + (slot or 0), int(slots[k, AT.episode]), int(slots[k, AT.scenario]))
+    return lap_times
+
+
+def _rows(batch: Batch, slot: int | None) -> tuple[Array, Array]:
+    """Views of the slots and of their delayed commands."""
+    if slot is None:
+        return batch.slots, batch.queue
+    return batch.slots[slot : slot + 1], batch.queue.reshape(batch.size, -1, 3)[slot]
+
+
+def _own_rows(batch: Batch) -> list[int]:
+    """The columns that hold the slot's own number, as each slot has a row for what was drawn for it."""
+    return [AT.car] * bool(batch.sampler.randomised) + [AT.scenario] * batch.task.makes_scenarios
+
+
+def _checked(
+    batch: Batch, state: Mapping[str, Any], size: int, queue_shape: tuple[int, ...]
+) -> tuple[Any, Any, list[LapTimes]]:
+    for name, own in (("task", batch.task.name), ("dt", batch.task.dt)):
+        if not isinstance(state.get(name), str | float | int) or state[name] != own:
+            raise InputError(f"its {name} is {reprlib.repr(state.get(name))}, not {own}")
+    fields, laps = state.get("slots"), state.get("lap_times")
+    if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != size:
+        raise InputError(f"it needs slots and lap_times for {size} slots")
+    slots = SLOT.pack(size)
+    for name in SLOT.names:
+        slots[:, SLOT[name]] = checks.array(
+            name, fields.get(_STORED_AS.get(name, name)), slots[:, SLOT[name]].shape
+        )
+    if np.abs(slots).max() > 2 * KEYS:
+        raise InputError(f"it holds the number {np.abs(slots).max():g}")
+    # Compiled code takes these as indices and counts.
+    bounds = {
+        "car": len(batch.cars),
+        "scenario": len(batch.task.scenarios),
+        "reason": len(REASONS),
+        "phase": 1,
+    }
+    bounds |= dict.fromkeys(("key", "episode", "draws", "steps"), KEYS)
+    for name, bound in bounds.items():
+        values = slots[:, SLOT[name]]
+        if not ((values >= 0) & (values < bound) & (values % 1 == 0)).all():
+            raise InputError(f"its {name} must be a whole number from 0 to {bound - 1}")
+    if not ((slots[:, AT.delay] >= 0.0) & (slots[:, AT.delay] <= batch.settings[SET.most_delay])).all():
+        raise InputError("its delay is out of range")
+    queue = checks.array("queue", state.get("queue"), queue_shape)
+    return slots, queue, [tuple(checks.array("lap_times", times, (None,)).tolist()) for times in laps or ()]

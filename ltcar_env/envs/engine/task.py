@@ -1,0 +1,93 @@
+"""What a task must offer. It holds the scenarios and rules; a `Batch` holds the episodes."""
+
+import dataclasses
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.layout import AT, FINISHED
+from ltcar_env.envs.engine.loop import Loops
+from ltcar_env.envs.engine.options import Options
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.planner import MAX_DT
+from ltcar_env.track import table as columns
+from ltcar_env.track.geometry import Track
+from ltcar_env.viz.scene import Backdrop
+
+
+class Task(ABC):
+    name: ClassVar[str]
+    loops: ClassVar[Loops]
+    reported: ClassVar[tuple[str, ...]]
+    """The numbers in `info`, beside those of every task."""
+    scenario_name: ClassVar[str]
+    """The reset option that picks a scenario from the list."""
+    placements: ClassVar[tuple[str, ...]]
+    """The reset options that `place` takes, beside "state"."""
+
+    options: Options
+    dt: float
+    vehicles: list[Vehicle]
+    observation_size: int
+    settings: dict[str, float]
+    scenarios: Array
+    tables: tuple[Array, ...]
+    largest_inputs: Array = np.array([np.pi / 2, 1.0, 1.0])
+    makes_scenarios = False
+    """Whether each episode needs a call of `make_scenario`."""
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any], others: tuple[str, ...]) -> Self:
+        """`others` are the caller's own options, for the message about an unknown one."""
+        own = list(inspect.signature(cls).parameters)[1:]
+        shared = [field.name for field in dataclasses.fields(Options)]
+        for name in arguments:
+            checks.choice("option", name, [*own, *shared, *others])
+        options = Options(**{name: value for name, value in arguments.items() if name in shared})
+        return cls(options, **{name: value for name, value in arguments.items() if name in own})  # type: ignore[call-arg]
+
+    def reserve(self, slots: int) -> None:  # noqa: B027
+        """Make room for a batch of this size."""
+
+    def make_scenario(self, slot: int, random: np.random.Generator) -> None:
+        """Put a new scenario in the slot's own row of `scenarios`."""
+        raise NotImplementedError
+
+    def succeeded(self, reports: Array) -> NDArray[np.bool_]:
+        """Whether each report is of an episode that has ended well."""
+        return reports[:, AT.reason] == FINISHED
+
+    @abstractmethod
+    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+        """Move a slot's start as reset's options ask. Its numbers have been checked."""
+
+    @abstractmethod
+    def backdrop(self, scenario: int) -> Backdrop:
+        """What to draw under the car."""
+
+
+def checked_dt(dt: object) -> float:
+    return checks.number("dt", dt, at_least=1e-4, at_most=MAX_DT)
+
+
+def track_scenario(track: Track, first: int) -> dict[str, float]:
+    """The fields of a scenario whose table starts at row `first`."""
+    return {
+        "first": first,
+        "last": first + len(track.table) - 1,
+        "closed": track.closed,
+        "length": track.length,
+        "spacing": track.s[1],
+    }
+
+
+def stacked(tables: list[Array], width: int = columns.COLUMNS) -> tuple[Array, list[int]]:
+    """The tables as one that is never empty, and the first row of each."""
+    firsts = np.cumsum([0, *map(len, tables)]).tolist()
+    return np.concatenate([*tables, np.zeros((1, width))]), firsts[:-1]

@@ -1,0 +1,212 @@
+"""Follow: track a plan."""
+
+import functools
+import lzma
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import orjson
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.envs.adapters.single import CarEnv
+from ltcar_env.envs.adapters.vector import CarVectorEnv
+from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SCENARIO, SLOT
+from ltcar_env.envs.engine.options import MAX_LAPS, Options, one_or_many
+from ltcar_env.envs.engine.task import Task, checked_dt, stacked, track_scenario
+from ltcar_env.envs.tasks import follow_kernels
+from ltcar_env.envs.tasks.follow_kernels import NODE, STARTS
+from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.model.loading import load_vehicle
+from ltcar_env.planning.plans.loading import load_plan
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.terms.clearance import edge_clearances, footprint_of, obstacle_clearance
+from ltcar_env.track import table
+from ltcar_env.viz.scene import Backdrop
+
+_STANDING = 1e-3  # m/s. Below it the path's direction is the car's heading.
+_NEAR = 2.0  # Wheelbases, beyond a step or two, within which a place counts as the plan's start.
+
+
+class Follow(Task):
+    name = "Follow"
+    loops = follow_kernels.LOOPS
+    reported = ("progress", "lateral_error", "clearance", "plan_time", "laps")
+    scenario_name = "plan"
+    placements = ("offset", "time")
+
+    def __init__(
+        self,
+        options: Options,
+        plan: Any = None,
+        vehicle: Any = None,
+        dt: float | None = None,
+        laps: int = 1,
+        start: str = "plan",
+        lookahead: float = 1.0,
+    ) -> None:
+        self.options = options
+        laps = checks.integer("laps", laps, at_least=1, at_most=MAX_LAPS)
+        self.settings = {
+            "laps": laps,
+            "start": STARTS.index(checks.choice("start", start, STARTS)),
+            "lookahead": checks.number("lookahead", lookahead, above=0.0, at_most=1e3),
+            "paired": vehicle is None,
+            "assisted": True,
+        }
+        self.plans = [_default_plan()] if plan is None else [load_plan(p) for p in one_or_many("plan", plan)]
+        listed = [p.vehicle for p in self.plans] if vehicle is None else one_or_many("vehicle", vehicle)
+        self.vehicles = [load_vehicle(entry) for entry in listed]
+        if dt is None and len({p.dt for p in self.plans}) > 1:
+            raise InputError("the plans have different time steps; give the environment's own as dt")
+        self.dt = self.plans[0].dt if dt is None else checked_dt(dt)
+        self.observation_size = follow_kernels.OBSERVATIONS
+        self.largest_inputs = np.max(
+            [self.largest_inputs, *(np.abs(p.inputs).max(axis=0) for p in self.plans)], axis=0
+        )
+        self.settings["obstacles"] = max(len(p.obstacles) for p in self.plans)
+
+        nodes = [_nodes(p) for p in self.plans]
+        tracks, track_rows = stacked(
+            [p.track.table if p.track else np.empty((0, table.COLUMNS)) for p in self.plans]
+        )
+        plans, plan_rows = stacked(nodes, NODE.size)
+        obstacles, obstacle_rows = stacked([p.obstacles for p in self.plans], 3)
+        self.tables = (tracks, plans, obstacles)
+        self.scenarios = np.array(
+            [
+                SCENARIO.pack(
+                    **(track_scenario(p.track, track_rows[i]) if p.track else {}),
+                    **_scenario(p, nodes[i], laps),
+                    plan_first=plan_rows[i],
+                    obstacle_first=obstacle_rows[i],
+                )
+                for i, p in enumerate(self.plans)
+            ]
+        )
+
+    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+        scenario = int(slot[AT.scenario])
+        plan, state = self.plans[scenario], slot[SLOT["state"]]
+        if "state" in wishes:
+            node = _nearest_node(plan, wishes["state"])
+        elif "time" in wishes:
+            time = checks.number("time", wishes["time"], at_least=0.0, at_most=plan.duration)
+            node = min(round(time / plan.dt), len(plan.inputs) - 1)
+        else:
+            node = round(slot[AT.node])
+        _, plans, _ = self.tables
+        planned = NODE.read(plans[int(self.scenarios[scenario, OF_SCENARIO.plan_first]) + node])
+        state[:] = wishes.get("state", planned.state)
+        state[[X, Y]] += wishes.get("offset", 0.0) * np.array([-planned.direction[Y], planned.direction[X]])
+        SLOT.fill(slot, node=node, s=planned.s, inputs=planned.inputs, lap_start=-1.0 if node else 0.0)
+
+    def backdrop(self, scenario: int) -> Backdrop:
+        plan = self.plans[scenario]
+        return Backdrop(plan.track, plan.states[:, [X, Y]], plan.obstacles)
+
+
+@functools.cache
+def _default_plan() -> Plan:
+    """A stored `plan("grand-prix", "max", "gt", grip=0.8)`, so that seeded episodes do not move with the solver."""
+    return load_plan(
+        orjson.loads(lzma.decompress(Path(__file__).with_name("follow_plan.json.xz").read_bytes()))
+    )
+
+
+def _nodes(plan: Plan) -> Array:
+    states = plan.states
+    bearing = states[:, YAW] + np.where(plan.speed > _STANDING, np.arctan2(states[:, VY], states[:, VX]), 0.0)
+    chords = np.linalg.norm(np.diff(states[:, [X, Y]], axis=0), axis=1)
+    forward = np.diff(states[:, VX]) / plan.dt
+    return NODE.pack(
+        len(states),
+        state=states,
+        inputs=np.vstack([plan.inputs, plan.inputs[-1]]),
+        direction=np.column_stack([np.cos(bearing), np.sin(bearing)]),
+        distance=np.append(0.0, np.cumsum(chords)),
+        s=plan.s,
+        room=_edge_room(plan),
+        forward=np.append(forward, forward[-1]),
+        sideways=states[:, VX] * states[:, YAW_RATE],
+    )
+
+
+def _start_reach(plan: Plan) -> float:
+    return _NEAR * (plan.vehicle.wheelbase + plan.dt * float(plan.speed[-1]))
+
+
+def _scenario(plan: Plan, nodes: Array, laps: int) -> dict[str, float]:
+    end, gap = NODE.read(nodes[-1]), (plan.states[0] - plan.states[-1])[[X, Y]]
+    ends_at_start = math.hypot(*gap) < _start_reach(plan) < 0.5 * end.distance
+    if laps > 1 and not ends_at_start:
+        raise InputError(
+            f"laps={laps} needs a plan that comes back to its start, but this one ends "
+            f"{math.hypot(*gap):.3g} m from it; plan a lap of a closed track"
+        )
+    return {
+        "plan_steps": len(plan.inputs),
+        "plan_dt": plan.dt,
+        "period": end.distance + gap @ end.direction,
+        "ends_at_rest": plan.speed[-1] < 0.25 * plan.vehicle.low_speed,
+        "keeps_to_track": nodes[:, NODE["room"]].min() > 1e-9,
+        "avoids_obstacles": _avoids_obstacles(plan),
+        "obstacle_count": len(plan.obstacles),
+    }
+
+
+def _edge_room(plan: Plan) -> Array:
+    """Each state's metres to spare to the track's edges, up to a wheelbase."""
+    size = plan.vehicle.wheelbase
+    room = np.full(len(plan.states), size)
+    if plan.track is None:
+        return room
+    s, offset = plan.track.to_frenet(plan.states[:, X], plan.states[:, Y], plan.s)
+    at, body = plan.track.sample(s), footprint_of(plan.vehicle)
+    rows = np.column_stack(
+        [offset, plan.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right]
+    )
+    # The front axle is within a wheelbase of the rear, so many rows need no closer look.
+    near = np.abs(offset) + 2.0 * size + 0.5 * plan.vehicle.width > np.minimum(at.width_left, at.width_right)
+    room[near] = [min(size, *cast(list[float], edge_clearances(body, *row))) for row in rows[near].tolist()]
+    return room
+
+
+def _avoids_obstacles(plan: Plan) -> bool:
+    body = footprint_of(plan.vehicle)
+    for x, y, radius in plan.obstacles.tolist():
+        near = np.hypot(x - plan.states[:, X], y - plan.states[:, Y]) < radius + 2.0 * plan.vehicle.length
+        for state in plan.states[near].tolist():
+            if obstacle_clearance(body, x - state[X], y - state[Y], state[YAW], radius) < 1e-9:
+                return False
+    return True
+
+
+def _nearest_node(plan: Plan, state: Array) -> int:
+    """Heading tells the branches of a crossing apart, and the start wins over the end of a lap."""
+    error = plan.states[:-1] - state
+    distance = np.hypot(error[:, X], error[:, Y]) + 4.0 * plan.vehicle.wheelbase * (
+        1.0 - np.cos(error[:, YAW])
+    )
+    return 0 if distance[0] < distance.min() + _start_reach(plan) else int(distance.argmin())
+
+
+class FollowEnv(CarEnv):
+    """`LTCar/Follow-v0`."""
+
+    task_type = Follow
+
+    @property
+    def plan(self) -> Plan:
+        """This episode's plan."""
+        return self._batch.task.plans[self._scenario]  # type: ignore[attr-defined]
+
+
+class FollowVectorEnv(CarVectorEnv):
+    """`LTCar/Follow-v0` through `gymnasium.make_vec`."""
+
+    task_type = Follow

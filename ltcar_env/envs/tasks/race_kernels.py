@@ -1,0 +1,178 @@
+"""The compiled stages of Race."""
+
+import math
+
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
+from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine import layout
+from ltcar_env.envs.engine.actuators import steer_range
+from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.layout import AT, CAR, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
+from ltcar_env.envs.engine.loop import compile_task
+from ltcar_env.envs.engine.projection import extent, find_on_tracks
+from ltcar_env.envs.engine.random_numbers import uniform
+from ltcar_env.envs.tasks import lookahead, rays, rules
+from ltcar_env.model.dynamics import STEER, VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.track import table
+from ltcar_env.track.projection import project
+
+STARTS = ("standing", "flying", "random")
+_STANDING, _FLYING, _RANDOM = range(len(STARTS))
+_OF_THE_CAR = 10  # Observations that come before those of the road ahead.
+OBSERVATIONS = _OF_THE_CAR + lookahead.BENDS + lookahead.WIDTHS
+# A moving start uses at most these shares of the grip, the brakes and the top speed.
+_START_GRIP, _START_BRAKING, _START_SPEED = 0.6, 0.4, 0.6
+_SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
+# A crash costs this much driving at its speed, so that caution pays but standing still does not.
+_CRASH_SECONDS = 10.0
+_RUN_UP = 4.0  # Wheelbases behind the start of an open track that still count as track.
+
+
+@jit
+def safe_speed(car: Array, scenario: Array, tracks: Array, s: float) -> float:
+    """A speed from which every corner ahead can be made with plenty to spare."""
+    (first, last, closed), spacing = extent(scenario), scenario[OF_SCENARIO.spacing]
+    row = table.locate(tracks, first, last, closed, s)[0]
+    square, shed = (_START_SPEED * car[OF_CAR.top_speed]) ** 2, 0.0
+    for _ in range(last - first):
+        bend = abs(tracks[row, table.CURVATURE])
+        if (square - shed) * bend > _START_GRIP * car[OF_CAR.cornering]:
+            square = shed + _START_GRIP * car[OF_CAR.cornering] / bend
+        shed += 2.0 * _START_BRAKING * car[OF_CAR.braking] * spacing
+        if shed > square or (row + 1 == last and not closed):
+            break
+        row = first if row + 1 == last else row + 1
+    return math.sqrt(square)
+
+
+@jit
+def put(
+    slot: Array, car: Array, scenario: Array, tracks: Array, s: float, offset: float, speed: float
+) -> None:
+    """Set the car on the track, turning with it."""
+    first, last, closed = extent(scenario)
+    x, y, cos, sin, curvature, _ = table.frame(tracks, first, last, closed, s)
+    slot[AT.state + X], slot[AT.state + Y] = x - offset * sin, y + offset * cos
+    slot[AT.state + YAW] = table.section(tracks, first, last, closed, s)[0]
+    slot[AT.state + VX], slot[AT.state + VY], slot[AT.state + YAW_RATE] = speed, 0.0, speed * curvature
+    slot[AT.inputs + STEER] = math.atan(car[OF_CAR.size] * curvature) if speed else 0.0
+    slot[AT.s] = s
+    whole_lap = closed or s < _RUN_UP * car[OF_CAR.size]
+    slot[AT.goal] = scenario[OF_SCENARIO.length] - (0.0 if closed else s)
+    slot[AT.lap_start] = 0.0 if whole_lap else -1.0
+
+
+@inner
+def begin(settings: Array, slot: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
+    scenario, car, start = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])], settings[SET.start]
+    first, last, closed = extent(scenario)
+    length = scenario[OF_SCENARIO.length]
+    s = uniform(slot, 0.0, length if closed else 0.8 * length) if start == _RANDOM else 0.0
+    _, curvature, left, right = table.section(tracks, first, last, closed, s)
+    # The front axle swings wide of a bend, and a race line may run closer to an edge than the car can.
+    swing = 0.5 * curvature * car[OF_CAR.size] ** 2
+    middle = 0.5 * (left - right + swing)
+    room = 0.25 * max(left + right - abs(swing) - car[OF_CAR.width], 0.0)
+    offset = (
+        middle + uniform(slot, -room, room)
+        if start == _RANDOM
+        else min(max(0.0, middle - room), middle + room)
+    )
+    speed = 0.0 if start == _STANDING else safe_speed(car, scenario, tracks, s)
+    if start == _RANDOM:
+        speed *= uniform(slot, 0.1, 1.0)
+    put(slot, car, scenario, tracks, s, offset, speed)
+    if start == _RANDOM:
+        slot[AT.state + YAW] += uniform(slot, -0.05, 0.05) * min(room / car[OF_CAR.size], 1.0)
+    slowest = _SLOWEST_LAP * car[OF_CAR.top_speed]
+    slot[AT.time_limit] = settings[SET.time_limit] or settings[SET.laps] * length / slowest
+
+
+@inner
+def locate(settings: Array, slots: Array, _: Array, scenarios: Array, tracks: Array) -> None:
+    find_on_tracks(settings, slots, scenarios, tracks)
+    for k in range(len(slots)):
+        if slots[k, AT.steps]:
+            slots[k, AT.progress] += slots[k, AT.gained]
+        s, offset, heading = slots[k, AT.s], slots[k, AT.offset], slots[k, AT.heading]
+        left, right = slots[k, AT.left], slots[k, AT.right]
+        slots[k, AT.lateral_error] = offset
+        if settings[SET.noisy]:
+            first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
+            x, y = slots[k, AT.measured_state + X], slots[k, AT.measured_state + Y]
+            s, offset = project(tracks, first, last, closed, x, y, s)
+            s = s % tracks[last, table.S] if closed else s
+            heading, _curvature, left, right = table.section(tracks, first, last, closed, s)
+        slots[k, AT.seen_place], slots[k, AT.seen_offset], slots[k, AT.seen_heading] = s, offset, heading
+        slots[k, AT.seen_left], slots[k, AT.seen_right] = left, right
+
+
+@simd_kernel
+def judge(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, _: Table) -> None:
+    setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
+    clearance = rules.edge_clearance(slot, car)
+    off_track = (clearance < 0.0) | (slot.s < -_RUN_UP * car.size)
+    laps, moment = rules.count_lap(
+        slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~off_track, scenario.length
+    )
+    finished = laps > where(scenario.closed > 0.0, setting.laps, 1.0) - 0.5
+    # All finishers cover the same ground, so one more second at the mean speed ranks them by time.
+    reached = where(finished, slot.goal + slot.goal / maximum(moment, setting.dt), slot.progress)
+    speed = sqrt(slot.state[VX] ** 2 + slot.state[VY] ** 2)
+    SLOT.write(slots[k], clearance=clearance)
+    rules.conclude(
+        slots[k],
+        slot,
+        (reached - slot.last_progress - where(off_track, _CRASH_SECONDS * speed, 0.0)) / car.top_speed,
+        off_track | rules.is_sliding(slot, car),
+        (off_track, layout.OFF_TRACK),
+        (finished, layout.FINISHED),
+    )
+
+
+@simd_kernel
+def observe(k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen: Table, __: Table) -> None:
+    setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
+    car = CAR.look_up(cars, slot.car, setting.varied_cars)
+    state = slot.measured_state
+    ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
+    seen[k] = [
+        *rules.own_motion(slot, car, steer_range(car, state[VX])),
+        (slot.seen_left - slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
+        (slot.seen_right + slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
+        4.0 * aside,
+        ahead,
+        15.0 * (state[VX] * aside + state[VY] * ahead) / car.top_speed,
+    ]
+
+
+@inner
+def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array, tracks: Array) -> None:
+    count, reach = int(settings[SET.rays]), settings[SET.lookahead]
+    for k in range(len(slots)):
+        first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
+        place = slots[k, AT.seen_place] / tracks[first + 1, table.S]
+        row = min(first + int(max(place, 0.0)), last - 1)
+        share = min(max(place - (row - first), 0.0), 1.0)
+        here, there = tracks[row, table.COLUMNS :], tracks[row + 1, table.COLUMNS :]
+        out = seen[k, _OF_THE_CAR:]
+        for i in range(len(here)):
+            out[i] = here[i] + share * (there[i] - here[i])
+        x, y, yaw = (
+            slots[k, AT.measured_state + X],
+            slots[k, AT.measured_state + Y],
+            slots[k, AT.measured_state + YAW],
+        )
+        for ray in range(count):
+            angle = yaw + math.pi * (0.5 - ray / (count - 1) if count > 1 else 0.0)
+            seen[k, OBSERVATIONS + ray] = (
+                rays.cast(tracks, first, last, closed, row, x, y, angle, reach) / reach
+            )
+
+
+LOOPS = compile_task(__name__, begin, locate, judge, observe, scan)

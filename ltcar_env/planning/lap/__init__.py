@@ -1,0 +1,1 @@
+"""The fastest lap, with arc length in place of time."""

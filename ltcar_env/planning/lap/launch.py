@@ -1,0 +1,48 @@
+"""The first metres from a slow start, where arc length cannot yet stand in for time."""
+
+import math
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.equilibrium.quasi_static import quasi_static
+from ltcar_env.model.dynamics import VX, YAW, X, Y
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.line.desired import Curve, Timed
+from ltcar_env.planning.line.speed_profile import SpeedLimits
+from ltcar_env.planning.line.track_constraints import follow
+from ltcar_env.track.geometry import Track
+
+_GRIP = 0.98
+_STEPS = 16
+_LARGEST_HEADING_ERROR = 1.0
+
+
+def launch(vehicle: Vehicle, track: Track, start: Array, speed: float) -> tuple[Timed, Array]:
+    """Full drive, straight ahead, to about `speed`. Also gives the last state relative to the track."""
+    states, times, inputs = [start], np.zeros(1), np.zeros((1, 3))
+    if start[VX] < -speed:
+        raise InputError(f"the start rolls backwards at {-start[VX]:g} m/s; start at rest or moving forwards")
+    if start[VX] < 0.9 * speed:
+        gap = 1e-3 * vehicle.wheelbase
+        reached = SpeedLimits(vehicle, np.array([0.0, gap]), np.zeros(2)).fastest(_GRIP, start=speed)[-1]
+        acceleration = max((reached**2 - speed**2) / (2.0 * gap), 1e-3)
+        inputs = quasi_static(vehicle, *np.array([[speed], [0.0], [acceleration], [0.0]])).inputs
+        duration = (speed - start[VX]) / acceleration
+        times = np.linspace(0.0, duration, max(_STEPS, math.ceil(duration / 0.1)) + 1)
+        for _ in times[1:]:
+            states.append(vehicle.step(states[-1], inputs[0], times[1]))
+    driven = np.array(states)
+    first = float(track.to_frenet(start[X], start[Y])[0])
+    s, offset = follow(track, driven, np.full(len(driven), first))
+    if not track.closed and s[-1] > track.length - vehicle.wheelbase:
+        raise InputError("the start is at or past the end of the track; start further back")
+    error = math.remainder(driven[-1, YAW] - float(track.sample(s[-1]).heading), math.tau)
+    if abs(error) > _LARGEST_HEADING_ERROR:
+        raise InputError(
+            f"the start points {abs(error):.2f} rad away from the track's direction; "
+            f"turn its yaw to within {_LARGEST_HEADING_ERROR:g} rad of it"
+        )
+    curve = Curve(driven, np.repeat(inputs, len(driven), axis=0), s, driven[:, YAW])
+    return Timed(times, curve), np.array([offset[-1], error, *driven[-1, VX:]])

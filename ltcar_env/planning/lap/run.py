@@ -1,0 +1,103 @@
+"""A run along a track, node by node in arc length: the first guess, new meshes, and its path in the world."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.equilibrium.quasi_static import quasi_static
+from ltcar_env.model.stiffness import lateral_decay
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.lap.problem import FORWARD, HEADING_ERROR, LAST_INPUTS, OFFSET, SIDEWAYS, TURNING
+from ltcar_env.planning.line.desired import Curve, Timed, held_means, interpolated
+from ltcar_env.track.geometry import Track
+
+_STABLE_STEP = 1.6  # Decay times a step. RK4 holds to 2.785, which leaves room for the speed to fall.
+_LEAST_NODES = 16
+
+
+class Run(NamedTuple):
+    s: Array
+    states: Array  # offset, heading error, vx, vy, yaw rate
+    inputs: Array  # Held until the next node.
+
+    def times(self, track: Track) -> Array:
+        """When each node is passed."""
+        offset, per_speed = self.states[:, OFFSET], 1.0 / np.maximum(self.along(), 1e-3)
+        turns = np.diff(track.sample(self.s).heading)
+        driven = np.maximum(np.diff(self.s) - turns * _middles(offset), 0.01 * np.diff(self.s))
+        return np.concatenate([[0.0], np.cumsum(driven * _middles(per_speed))])
+
+    def along(self) -> Array:
+        """The speed in the track's direction."""
+        error = self.states[:, HEADING_ERROR]
+        return self.states[:, FORWARD] * np.cos(error) - self.states[:, SIDEWAYS] * np.sin(error)
+
+    def at(self, s: Array) -> "Run":
+        """On other nodes."""
+        return Run(s, interpolated(s, self.s, self.states), held_means(s, self.s, self.inputs))
+
+    def meshed(self, vehicle: Vehicle, track: Track, step: float, limit: int) -> "Run":
+        """On nodes `step` seconds apart, or closer where the car is so slow that RK4 needs it."""
+        longest = _STABLE_STEP * self.along() / lateral_decay(vehicle._constants)
+        steps = np.diff(self.times(track)) / np.minimum(step, _middles(longest))
+        passed = np.concatenate([[0.0], np.cumsum(steps)])
+        if not passed[-1] <= limit:
+            raise InputError(
+                f"the search would need over {limit} nodes, because the car is so slow or its tires so stiff; "
+                "check the vehicle's parameters, or use a shorter track"
+            )
+        count = max(math.ceil(passed[-1] - 1e-6), _LEAST_NODES)
+        return self.at(np.interp(np.linspace(0.0, passed[-1], count + 1), passed, self.s))
+
+    def from_arc_length(self, first: float) -> "Run":
+        """A lap that begins and ends there."""
+        length = self.s[-1] - self.s[0]
+        laps = math.floor((first - self.s[0]) / length) + np.arange(3)
+        s = (self.s[:-1] + length * laps[:, None]).ravel()
+        whole = Run(s, np.tile(self.states[:-1], (3, 1)), np.tile(self.inputs[:-1], (3, 1)))
+        gap = 0.1 * np.diff(self.s).min()
+        return whole.at(
+            np.concatenate([[first], s[(s > first + gap) & (s < first + length - gap)], [first + length]])
+        )
+
+    def calmest_place(self, track: Track, seconds: float) -> float:
+        """The arc length of a lap with the least cornering and braking within so many seconds."""
+        passing, speed = self.times(track), self.states[:, FORWARD]
+        effort = np.abs(speed * self.states[:, TURNING]) + np.maximum(-np.gradient(speed, passing), 0.0)
+        times = np.linspace(0.0, passing[-1], 500, endpoint=False)
+        nearness = np.maximum(seconds - np.minimum(times, passing[-1] - times), 0.0)
+        spread = np.fft.irfft(np.fft.rfft(np.interp(times, passing, effort)) * np.fft.rfft(nearness))
+        return float(np.interp(times[np.argmin(spread)], passing, self.s))
+
+    def steadily(self, vehicle: Vehicle, track: Track) -> "Run":
+        """The same line and speed, with this car in cornering equilibrium at each node."""
+        offset, error, forward, sideways, _ = self.states.T
+        speed, course = np.hypot(forward, sideways), error + np.arctan2(sideways, forward)
+        passing = self.times(track)
+        turning = np.gradient(course + track.sample(self.s).heading, passing)
+        sideslip, inputs, _ = quasi_static(
+            vehicle, speed, turning, np.gradient(speed, passing), np.gradient(turning, passing)
+        )
+        velocity = speed * np.cos(sideslip), speed * np.sin(sideslip), turning
+        return Run(self.s, np.column_stack([offset, course - sideslip, *velocity]), inputs)
+
+    def in_the_world(self, track: Track) -> Timed:
+        at, offset = track.sample(self.s), self.states[:, OFFSET]
+        x, y = at.x - offset * np.sin(at.heading), at.y + offset * np.cos(at.heading)
+        yaw = at.heading + self.states[:, HEADING_ERROR]
+        states = np.column_stack([x, y, yaw, self.states[:, FORWARD:LAST_INPUTS]])
+        course = yaw + np.arctan2(self.states[:, SIDEWAYS], self.states[:, FORWARD])
+        return Timed(self.times(track), Curve(states, self.inputs, self.s, course))
+
+
+def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Run:
+    """The car in cornering equilibrium on the track's line."""
+    states = np.outer(speed, np.arange(LAST_INPUTS) == FORWARD)
+    return Run(s, states, np.zeros((len(s), 3))).steadily(vehicle, track)
+
+
+def _middles(values: Array) -> Array:
+    return 0.5 * (values[1:] + values[:-1])

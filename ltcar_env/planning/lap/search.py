@@ -1,0 +1,200 @@
+"""The search for the fastest run: from a slow guess on coarse nodes, then again on nodes a time step apart."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.lap.problem import FORWARD, OFFSET
+from ltcar_env.planning.lap.run import Run, along_the_line
+from ltcar_env.planning.lap.task import Circuit, LapTask
+from ltcar_env.planning.line.speed_profile import SpeedLimits
+from ltcar_env.planning.line.weights import size_of
+from ltcar_env.planning.plans.plan import Subproblem
+from ltcar_env.planning.terms.rules import Rules
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import Goal
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """Times are in seconds, for a full-size car. Barrier weights are in seconds a second."""
+
+    coarse_step: float = 0.1
+    fine_step: float = 0.02
+    joining: float = 4.0
+    """The time in which a guess comes from the start's offset to the line."""
+    calm: float = 4.0
+    """A lap is joined where the tires do least for this long before and after."""
+    guess_grips: tuple[float, ...] = (0.6, 0.8, 0.95, 0.3)
+    """Shares of the grip for the guess, tried in turn until the car can follow one."""
+    guess_speed: float = 0.9
+    """The share of a speed that is asked for which the guess keeps under."""
+    coarse_weights: tuple[float, ...] = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
+    fine_weights: tuple[float, ...] = (5e-4, 1e-4)
+    """The last costs about 0.02% of the lap, and leaves room for the time grid."""
+    imitating_weights: tuple[float, ...] = (1.0, 0.2, 0.04, 8e-3, 1e-3)
+    pull: float = 1e-5
+    """Of the path's weights, toward the coarse optimum. It stops the line on a straight from wandering for nothing."""
+    relaxation: float = 0.5
+    """Over the weight."""
+    imitating_relaxation: float = 0.1
+    """Stiffer, since the weights on the line pull harder than time does."""
+    hopeless: float = 0.01
+    """A weight that ends unconverged with a slack under minus this ends the search."""
+    tolerance: float = 0.2
+    """Of the decrement, over the weight and the lap time."""
+    looser: float = 2.0
+    """The factor on it at each weight but a mesh's last."""
+    iterations: int = 40
+    """At each weight but the last, since the next one goes on from there."""
+    final_iterations: int = 160
+
+
+SETTINGS = SearchSettings()
+
+
+class RunStart(NamedTuple):
+    """Where a run that is no flying lap begins and ends."""
+
+    s: float
+    time: float
+    finish: float
+
+
+class LapSearch:
+    def __init__(
+        self, circuit: Circuit, dt: float, start: RunStart | None, budget: Budget, max_nodes: int
+    ) -> None:
+        self.vehicle, self.track, self.budget = (vehicle := circuit.vehicle), circuit.track, budget
+        self._circuit, self._start, self._max_nodes = circuit, start, max_nodes
+        self._time_scale = math.sqrt(size_of(vehicle))
+        self._fine = max(dt, SETTINGS.fine_step * self._time_scale)
+        self._coarse_step = max(dt, SETTINGS.coarse_step * self._time_scale)
+        self.subproblems: list[Subproblem] = []
+        self.runs: list[Run] = []
+        """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
+        self.is_hopeless = False
+        """Whether the search gave up on keeping the limits."""
+        guess = self._lap_guess() if start is None else self._run_guess(start)
+        for grip in SETTINGS.guess_grips:
+            if self.begin_with(guess(grip)):
+                break
+
+    def begin_with(self, guess: Run) -> bool:
+        """Take this guess, and say if the car can follow it."""
+        self._coarse = self._task(guess, self._coarse_step)
+        self.runs = [self._coarse.guess]
+        if self._coarse.follow(self._coarse.guess):
+            self.runs.append(self._coarse.run)
+        return self.can_start
+
+    @property
+    def can_start(self) -> bool:
+        """Whether the car could follow a guess."""
+        return len(self.runs) > 1
+
+    def solve(self) -> bool:
+        """Search, and say if that converged."""
+        if not self.can_start:
+            return False
+        self._solve(self._coarse, SETTINGS.coarse_weights, 0.0)
+        if self.is_hopeless:
+            return False
+        # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
+        for back, run in enumerate(self.runs[:0:-1]):
+            task, left = self._task(run, self._fine), max(len(SETTINGS.coarse_weights) - back - 1, 0)
+            weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
+            if task.step_onto_guess(weights[0]) or task.follow(task.guess):
+                return self._solve(task, weights, SETTINGS.pull)
+        return False
+
+    def imitate_with(self, vehicle: Vehicle, rules: Rules) -> bool:
+        """The last run again, by a car with more grip, which needs smaller slips for it."""
+        fastest = self.runs[-1]
+        task = LapTask(
+            self._circuit._replace(vehicle=vehicle, rules=rules), fastest.steadily(vehicle, self.track)
+        )
+        # That car may be unable to follow the fastest run by feedback alone, but can get there from a slower one.
+        for run in reversed(self.runs):
+            if task.follow(run.at(fastest.s).steadily(vehicle, self.track)):
+                return self._solve(task, SETTINGS.imitating_weights, None)
+        return False
+
+    def _lap_guess(self) -> Callable[[float], Run]:
+        vehicle, track = self.vehicle, self.track
+        limits = SpeedLimits(vehicle, track.s, track.curvature)
+
+        def guess(grip: float) -> Run:
+            lap = along_the_line(
+                vehicle,
+                track,
+                track.s,
+                limits.fastest(
+                    grip, self._guess_cap(track.s), periodic=True, checked=grip > SETTINGS.guess_grips[0]
+                ),
+            )
+            return lap.from_arc_length(lap.calmest_place(track, SETTINGS.calm * self._time_scale))
+
+        return guess
+
+    def _run_guess(self, start: RunStart) -> Callable[[float], Run]:
+        state = self._circuit.start
+        assert state is not None
+        count = max(round((start.finish - start.s) / self.track.s[1]), 8)
+        # Nodes crowd toward the start, where a slow car's speed changes most in a metre.
+        nodes = np.concatenate([[0.0], np.geomspace(0.03, 3.5, 20), np.arange(4, count + 1)])
+        s = start.s + (start.finish - start.s) * nodes / count
+        limits = SpeedLimits(self.vehicle, s, self.track.sample(s).curvature)
+
+        def guess(grip: float) -> Run:
+            run = along_the_line(
+                self.vehicle,
+                self.track,
+                s,
+                limits.fastest(grip, self._guess_cap(s), start=float(state[FORWARD])),
+            )
+            joined = run.times(self.track) / (SETTINGS.joining * self._time_scale)
+            run.states[:, OFFSET] = state[OFFSET] * np.exp(-joined * joined)
+            return run
+
+        return guess
+
+    def _guess_cap(self, s: Array) -> Array | None:
+        return self._circuit.line_speed and SETTINGS.guess_speed * self._circuit.line_speed(s)
+
+    def _task(self, guess: Run, step: float) -> LapTask:
+        meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)
+        return LapTask(self._circuit, meshed)
+
+    def _solve(self, task: LapTask, weights: Sequence[float], pull: float | None) -> bool:
+        lead = self._start.time if self._start else 0.0
+        for weight in weights:
+            iterations = (
+                SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations
+            )
+            goal, done = (
+                Goal(
+                    SETTINGS.tolerance
+                    * (1.0 if weight == weights[-1] else SETTINGS.looser)
+                    * weight
+                    * task.duration,
+                    iterations,
+                ),
+                len(self.budget.history),
+            )
+            try:
+                relaxation = weight * (SETTINGS.imitating_relaxation if pull is None else SETTINGS.relaxation)
+                converged = task.solve(self.budget, weight, relaxation, goal, pull, lead)
+            finally:
+                count = len(self.budget.history) - done
+                self.subproblems.append(Subproblem(1.0, task.space.barrier_weight, count, lead + task.time()))
+                self.runs.append(task.run)
+            self.is_hopeless = not converged and task.space.slacks.min() < -SETTINGS.hopeless
+            if self.is_hopeless:
+                break
+        return converged

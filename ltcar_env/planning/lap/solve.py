@@ -1,0 +1,117 @@
+"""A run in the least time: a search in arc length, then the trajectory on the time grid that tracks it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import VX, YAW
+from ltcar_env.planning.lap.launch import launch
+from ltcar_env.planning.lap.problem import MINIMUM_TIME
+from ltcar_env.planning.lap.run import Run
+from ltcar_env.planning.lap.search import LapSearch, RunStart
+from ltcar_env.planning.lap.task import Circuit
+from ltcar_env.planning.line.desired import step_count
+from ltcar_env.planning.line.exploration import Exploration
+from ltcar_env.planning.line.outcome import Report
+from ltcar_env.planning.line.problem import TRACKING
+from ltcar_env.planning.line.request import Request
+from ltcar_env.planning.line.speed_profile import SpeedLimits
+from ltcar_env.planning.line.task import Task
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import compile_passes
+from ltcar_env.solver.status import Status
+
+# In the tracking cost's rates. A heavier barrier would push the car off an optimum that has no time to spare.
+_GRID_BARRIER = 1e-4
+
+
+class Lap:
+    """A flying lap if the request has no start.
+
+    It counts on the share `grip` of the road's grip. With `line_speed` it keeps to the track's line, under that speed,
+    and to the request's own time step.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        budget: Budget,
+        *,
+        grip: float = 1.0,
+        line_speed: Callable[[Array], Array] | None = None,
+    ) -> None:
+        car, track, dt, start, _, rules, max_steps = request
+        self._request, self._budget, self._keeps_step = request, budget, line_speed is not None
+        self.searched_car = cautious = car if grip == 1.0 else car.replace(friction=grip * car.friction)
+        speeds = SpeedLimits(cautious, track.s, track.curvature).fastest(
+            1.0, periodic=track.closed, checked=False
+        )
+        # Refuse what is too long for the time grid or for the search, before any work.
+        step_count(0.5 * float(np.sum(track.s[1] / speeds[1:])), min(dt, 0.1), max_steps)
+        car._grid(dt)
+        self._lead, state, begin, self.first = None, None, None, 0.0
+        if start is not None:
+            self._lead, state = launch(cautious, track, start, min(car.low_speed, 0.5 * float(speeds.min())))
+            self.first = float(self._lead.curve.s[0])
+        self._finish = track.length + self.first * track.closed
+        if self._lead is not None:
+            begin = RunStart(self._lead.curve.s[-1], self._lead.times[-1], self._finish)
+        with budget.paused():
+            compile_passes(MINIMUM_TIME)
+            compile_passes(TRACKING)
+        circuit = Circuit(cautious, track, rules._replace(grip=1.0), state, line_speed)
+        self._search = LapSearch(circuit, dt, begin, budget, 2 * max_steps)
+
+    @property
+    def can_start(self) -> bool:
+        return self._search.can_start
+
+    def begin_along(self, task: Task) -> bool:
+        """Take a trajectory from the start as the guess, and say if that can be followed."""
+        (s, offset), states, nodes = task.frenet(), task.states, self._search.runs[0].s
+        error = np.unwrap(states[:, YAW] - self._request.track.sample(s).heading)
+        error -= math.tau * round(error[0] / math.tau)
+        driven = Run(s, np.column_stack([offset, error, states[:, VX:]]), task.inputs)
+        if (np.diff(s) <= 0.0).any() or (driven.along()[s >= nodes[0]] <= 0.0).any():
+            return False
+        return self._search.begin_with(driven.at(nodes))
+
+    def solve(self) -> tuple[Task, Report]:
+        search, (car, *_), rules = self._search, self._request, self._request.rules
+        ended = self._budget.outcome_of(
+            lambda: search.solve() and (self.searched_car is car or search.imitate_with(car, rules))
+        )
+        exploration, is_best = self._on_the_time_grid()
+        if ended in (Status.CONVERGED, Status.STALLED) and not search.is_hopeless:
+            last = self._budget.outcome_of(lambda: exploration.finish(_GRID_BARRIER, soft=True) and is_best)
+            ended = ended if last is Status.CONVERGED else last
+        return exploration.task, Report(
+            ended, search.subproblems + exploration.subproblems, finish=self._finish
+        )
+
+    def unsolved(self) -> tuple[Task, Report]:
+        """The first guess, for a request that no search can meet."""
+        return self._on_the_time_grid()[0].task, Report(Status.STALLED, [], finish=self._finish)
+
+    def _on_the_time_grid(self) -> tuple[Exploration, bool]:
+        """A first trajectory along the fastest run that can be driven, and whether that is the search's last."""
+        car, track, dt, start, weights, rules, max_steps = self._request
+        for run in reversed(self._search.runs):
+            if self._lead is None:
+                optimum = run.from_arc_length(0.0).in_the_world(track)
+            else:
+                optimum = self._lead.then(run.in_the_world(track))
+            lap_time = float(optimum.times[-1])
+            steps = step_count(lap_time, dt, max_steps)
+            step = dt if self._keeps_step else lap_time / steps
+            target = optimum.in_steps(steps, step)
+            first = target.states[0] if start is None and self._keeps_step else start
+            exploration = Exploration(
+                Task(car, step, target, first, weights, rules, track), self._budget, None, lap_time
+            )
+            if exploration.can_step_onto(target, _GRID_BARRIER) or exploration.can_follow(target, exact=True):
+                return exploration, run is self._search.runs[-1]
+        exploration.begin()
+        return exploration, False

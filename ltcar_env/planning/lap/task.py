@@ -1,0 +1,200 @@
+"""The minimum-time problem on one mesh, with its data and its current run."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.compiler.jit import jit
+from ltcar_env.core.checks import Array
+from ltcar_env.model.limits import limits_of
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.lap.problem import (
+    CONSTANTS,
+    DATA,
+    FORWARD,
+    HEADING_ERROR,
+    LAST_INPUTS,
+    MINIMUM_TIME,
+    OFFSET,
+    SIDEWAYS,
+    MinimumTime,
+)
+from ltcar_env.planning.lap.run import Run
+from ltcar_env.planning.line.desired import interpolated
+from ltcar_env.planning.line.task import EDGE_SAFETY
+from ltcar_env.planning.line.weights import (
+    REGULATOR_BARRIER,
+    REGULATOR_RELAXATION,
+    Weights,
+    imitation_weights,
+    path_weights,
+    regulator_weights,
+    seam_weights,
+    size_of,
+)
+from ltcar_env.planning.terms.clearance import footprint_of
+from ltcar_env.planning.terms.rules import Rules
+from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.newton import Goal, minimise
+from ltcar_env.solver.tables import Lap
+from ltcar_env.solver.workspace import Workspace
+from ltcar_env.track.geometry import Track
+
+# The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
+# drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
+STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
+_STEP_RELAXATION, _STEP_BREACH = 3e-3, 0.5  # For that step: of the barrier, and the most that it may leave.
+_LINE_WEIGHT = 0.3  # Seconds a second for a square metre of offset.
+_STEP_PULL = 0.1  # Of the path's weights: what holds a step from a guess near it.
+_LEAST_SPEED = 0.6  # Of the guess's.
+
+
+def rate_weights(vehicle: Vehicle) -> Array:
+    front, rear = vehicle.front_tire, vehicle.rear_tire
+    slips = [SLIP_SMOOTHING / tire.peak_slip**2 for tire in (rear, front)]
+    return np.array([size_of(vehicle) * STEER_SMOOTHING * front.b_y * front.c_y, *slips])
+
+
+def _clear_widths(s: Array, widths: Array, track: Track, is_lap: bool) -> Array:
+    """The left and right width at each node, less what an edge juts in between that node and its neighbours."""
+    own = np.arange(math.ceil(s[0] / track.s[1]), math.floor(s[-1] / track.s[1]) + 1)
+    rows = own % (len(track.s) - 1) if track.closed else own.clip(0, len(track.s) - 1)
+    excess = (
+        interpolated(own * track.s[1], s, widths)
+        - np.column_stack([track.width_left, track.width_right])[rows]
+    )
+    before, jutting = np.clip(np.searchsorted(s, own * track.s[1]) - 1, 0, len(s) - 2), np.zeros_like(widths)
+    for side, node in itertools.product(range(2), (before, before + 1)):
+        np.maximum.at(jutting[:, side], node, excess[:, side])
+    if is_lap:
+        jutting[[0, -1]] = jutting[[0, -1]].max(axis=0)
+    return widths - jutting
+
+
+class Circuit(NamedTuple):
+    """What stays the same from mesh to mesh."""
+
+    vehicle: Vehicle
+    track: Track
+    rules: Rules
+    start: Array | None = None
+    """The first five states of a run that is no flying lap."""
+    line_speed: Callable[[Array], Array] | None = None
+    """If given, the car keeps to the track's line, and to this speed at each arc length at most."""
+
+
+class LapTask:
+    def __init__(self, circuit: Circuit, guess: Run) -> None:
+        vehicle, track, rules, start, line_speed = circuit
+        self.guess, self._vehicle, self._start = guess, vehicle, start
+        s, passing = guess.s, guess.times(track)
+        self.duration = float(passing[-1])
+        self.step = self.duration / (len(s) - 1)
+        at, lengths, seconds = track.sample(s), np.diff(s), np.diff(passing)
+        # A lap's first node follows its last. A run's first node follows nothing.
+        before = (lengths[-1], seconds[-1]) if start is None else (np.inf, np.inf)
+        borders = np.concatenate(
+            [s[:1] - 0.5 * lengths[-1] * (start is None), s[:-1] + 0.5 * lengths, s[-1:]]
+        )
+        # The middle curvature makes RK4's quadrature of the heading exact.
+        middle = 1.5 * np.diff(at.heading) / lengths - 0.25 * (at.curvature[:-1] + at.curvature[1:])
+        curvatures = np.column_stack([at.curvature[:-1], middle, at.curvature[1:]])
+        self._cells = np.diff(borders), np.diff(track.sample(borders).heading)
+        data = DATA.pack(
+            len(s),
+            guess=np.hstack([guess.states, guess.inputs]),
+            length=np.append(lengths, 0.0),
+            curvatures=np.vstack([curvatures, np.full(3, at.curvature[-1])]),
+            cell_length=self._cells[0],
+            cell_turn=self._cells[1],
+            widths=_clear_widths(s, np.column_stack([at.width_left, at.width_right]), track, start is None),
+            per_last_length=1.0 / np.append(before[0], lengths),
+            per_last_time=1.0 / np.append(before[1], seconds),
+            top_speed=np.minimum(vehicle.max_speed, line_speed(s) if line_speed else np.inf),
+            per_least_speed=1.0 / (_LEAST_SPEED * guess.along()),
+        )
+        constants = CONSTANTS.pack(
+            car=vehicle._constants,
+            limits=limits_of(vehicle),
+            grip=rules.grip,
+            # More than the time grid asks for, since its nodes fall between these.
+            footprint=footprint_of(vehicle, rules.edge_margin + 2.0 * EDGE_SAFETY * size_of(vehicle)),
+            rate_weights=rate_weights(vehicle),
+            line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
+            has_edges=rules.edges,
+        )
+        lap = Lap(np.zeros(MinimumTime.state_size), np.append(seam_weights(vehicle), np.zeros(3)))
+        self.space = Workspace(MINIMUM_TIME, constants, data, lap if start is None else None)
+
+    @property
+    def run(self) -> Run:
+        points = self.space.points
+        return Run(self.guess.s, points[:, :LAST_INPUTS].copy(), points[:, MinimumTime.state_size :].copy())
+
+    def time(self) -> float:
+        """Of the current run."""
+        return _time(self.space.points, *self._cells, self.space.tables.stages)
+
+    def follow(self, run: Run) -> bool:
+        """Drive along a run on these nodes with a cautious regulator. False if the car does not keep to it."""
+        space, start = self.space, self._put(run)
+        self._pose(regulator_weights(self._vehicle), REGULATOR_BARRIER, REGULATOR_RELAXATION)
+        return space.design_regulator() and space.project_from(start) and self._is_near(run)
+
+    def step_onto_guess(self, weight: float) -> bool:
+        """Likewise for a guess that is the optimum on other nodes, and so leaves feedback nothing to correct with."""
+        start = self._put(self.guess)
+        self._pose(path_weights(self._vehicle), weight, _STEP_RELAXATION, time_weight=1.0, scale=_STEP_PULL)
+        followed = self.space.step_from(None if self._start is None else start) and self._is_near(self.guess)
+        return followed and self.space.slacks.min() > -_STEP_BREACH
+
+    def solve(
+        self, budget: Budget, weight: float, relaxation: float, goal: Goal, pull: float | None, lead: float
+    ) -> bool:
+        """Minimise the time, with this share of the path's weights on the distance from the guess.
+
+        With no `pull`, minimise only the distance from the guess's line and speed. `lead` seconds came before the run.
+        """
+        if pull is None:
+            self._pose(imitation_weights(self._vehicle), weight, relaxation)
+        else:
+            self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=pull)
+        return minimise(self.space, budget, goal, after_step=lambda: lead + self.time())
+
+    def _put(self, run: Run) -> Array:
+        """Make a run the current curve, and give the state to start it from."""
+        states, inputs = run.states, run.inputs
+        last = np.vstack([inputs[-2 if self._start is None else 0], inputs[:-1]])
+        self.space.points[:] = np.hstack([states, last, inputs])
+        self.space.forget_multipliers()
+        return np.concatenate([states[0] if self._start is None else self._start, last[0]])
+
+    def _is_near(self, guess: Run) -> bool:
+        run = self.run
+        strayed = np.abs(run.states - guess.states)[:, HEADING_ERROR]
+        return bool((run.along() > _LEAST_SPEED * guess.along()).all() and strayed.max() < strayed[0] + 0.6)
+
+    def _pose(
+        self,
+        weights: Weights,
+        barrier: float,
+        relaxation: float,
+        time_weight: float = 0.0,
+        scale: float = 1.0,
+    ) -> None:
+        per_node = scale * self.step * np.array([*weights.state[1:], *weights.input])
+        CONSTANTS.fill(self.space.constants, weights=per_node, time_weight=time_weight)
+        self.space.set_barrier(barrier * self.step, relaxation)
+
+
+@jit
+def _time(points: Array, lengths: Array, turns: Array, stages: int) -> float:
+    seconds = 0.0
+    for k in range(stages):
+        error = points[k, HEADING_ERROR]
+        along = points[k, FORWARD] * math.cos(error) - points[k, SIDEWAYS] * math.sin(error)
+        seconds += (lengths[k] - turns[k] * points[k, OFFSET]) / along
+    return seconds

@@ -1,0 +1,1 @@
+"""Following a line: the desired curve, and the trajectory nearest to it."""

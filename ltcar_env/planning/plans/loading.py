@@ -1,0 +1,81 @@
+"""Reading a saved plan, checking every field."""
+
+import os
+import reprlib
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from ltcar_env.core import checks, documents, files
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.loading import vehicle_from_dict
+from ltcar_env.planning.line.track_constraints import checked_obstacles
+from ltcar_env.planning.line.weights import curve_weights
+from ltcar_env.planning.plans.plan import Plan, Stretch, Subproblem
+from ltcar_env.planning.plans.writing import FORMAT, VERSION
+from ltcar_env.solver.budget import Iteration
+from ltcar_env.solver.status import Status
+from ltcar_env.track.geometry import Track
+
+PlanLike = Plan | Mapping[str, Any] | files.PathLike
+MAX_FILE_BYTES = 1_000_000_000
+Record = TypeVar("Record", Iteration, Subproblem, Stretch)
+
+
+def load_plan(source: PlanLike) -> Plan:
+    """A plan from its file, or from the parsed JSON of a file or of the service's answer."""
+    if isinstance(source, Plan):
+        return source
+    if isinstance(source, Mapping):
+        return _from_document(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a plan is a Plan, its file or its parsed JSON, not {reprlib.repr(source)}")
+    return documents.from_json(files.read_bytes(source, MAX_FILE_BYTES), source, _from_document)
+
+
+def _from_document(document: object) -> Plan:
+    if not isinstance(document, Mapping) or document.get("format") != FORMAT:
+        raise InputError(f'not a plan: a plan is a JSON object with "format": "{FORMAT}"')
+
+    def field(name: str, kind: Any = object) -> Any:
+        if name not in document:
+            raise InputError(f"the plan lacks {name!r}")
+        if not isinstance(document[name], kind):
+            raise InputError(f"the plan's {name!r} cannot be {reprlib.repr(document[name])}")
+        return document[name]
+
+    documents.check_version("plan", field("version"), VERSION)
+    n = len(field("inputs", list))
+    shapes = {
+        "inputs": (n, 3),
+        "states": (n + 1, 6),
+        "gains": (n, 3, 6),
+        "loads": (n, 2),
+        "sideslips": (n, 2),
+    }
+    shapes |= {"desired_states": (n + 1, 6), "desired_inputs": (n, 3), "s": (n + 1,), "offset": (n + 1,)}
+    vehicle, track = vehicle_from_dict(field("vehicle", Mapping)), field("track", Mapping | None)
+    return Plan(
+        status=Status(checks.choice("status", field("status"), map(str, Status))),
+        message=field("message", str),
+        dt=checks.number("dt", field("dt"), above=0.0),
+        cost=checks.number("cost", field("cost")),
+        violation=checks.number("violation", field("violation")),
+        violated_limit=field("violated_limit", str | None),
+        impossible=_records(Stretch, "impossible", field("impossible", list)),
+        history=_records(Iteration, "history", field("history", list)),
+        continuation=_records(Subproblem, "continuation", field("continuation", list)),
+        weights=curve_weights(vehicle).updated(field("weights", Mapping)).to_dict(),
+        obstacles=checked_obstacles(field("obstacles", list)),
+        vehicle=vehicle,
+        track=None if track is None else Track.from_dict(track),
+        **{name: checks.array(name, field(name), shape) for name, shape in shapes.items()},
+    )
+
+
+def _records(kind: type[Record], name: str, rows: list[Any]) -> tuple[Record, ...]:
+    if not all(isinstance(row, Mapping) and set(row) >= set(kind._fields) for row in rows):
+        raise InputError(f"each entry of the plan's {name!r} needs {', '.join(kind._fields)}")
+    types = kind.__annotations__.items()
+    return tuple(
+        kind(*(cast(checks.number(f"{name}.{key}", row[key])) for key, cast in types)) for row in rows
+    )

@@ -1,0 +1,123 @@
+"""A planned trajectory, with all that is needed to judge, replay and follow it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ltcar_env.core import checks, files
+from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import VX, VY, X, Y
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.plans import race_line, writing
+from ltcar_env.solver.budget import Iteration
+from ltcar_env.solver.status import Status
+from ltcar_env.track.geometry import Track
+
+
+class Subproblem(NamedTuple):
+    """One solve of the continuation."""
+
+    morph: float  # 0 for the gentle curve, 1 for the one asked for.
+    barrier_weight: float
+    iterations: int
+    cost: float
+
+
+class Stretch(NamedTuple):
+    """A part of the path where the speed that was asked for is beyond the car."""
+
+    start: float  # Arc lengths, in metres.
+    end: float
+    requested_speed: float  # Where the gap is largest, in m/s.
+    possible_speed: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan:
+    """N steps of `dt` seconds. Whatever the status, `vehicle.step` reproduces the states from the inputs.
+
+    To follow it from another state x, apply `inputs[k] + gains[k] @ (states[k] - x)`.
+    """
+
+    status: Status
+    message: str
+    dt: float
+    cost: float
+    """The tracking cost; for a fastest lap, its time."""
+    states: Array
+    """(N + 1, 6): x, y, yaw, vx, vy, yaw_rate."""
+    inputs: Array
+    """(N, 3): steer, rear_slip, front_slip."""
+    gains: Array
+    """(N, 3, 6)."""
+    loads: Array
+    """(N, 2): front and rear, in newtons, at the start of each step."""
+    sideslips: Array
+    """(N, 2): the front and rear tire's slip angles."""
+    desired_states: Array
+    desired_inputs: Array
+    s: Array
+    """(N + 1,): arc length along the track, or without one the distance driven."""
+    offset: Array
+    """(N + 1,): metres to the left of the track's line, or without one of the desired curve."""
+    violation: float
+    """The largest breach of a limit that was asked for, as a share of it; 0 if all are kept."""
+    violated_limit: str | None
+    impossible: tuple[Stretch, ...]
+    history: tuple[Iteration, ...]
+    continuation: tuple[Subproblem, ...]
+    weights: Mapping[str, Any]
+    obstacles: Array
+    vehicle: Vehicle
+    track: Track | None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                object.__setattr__(self, field.name, checks.frozen(value))
+
+    @property
+    def duration(self) -> float:
+        return len(self.inputs) * self.dt
+
+    @property
+    def time(self) -> Array:
+        """(N + 1,): seconds from the start."""
+        return np.arange(len(self.states), dtype=float) * self.dt
+
+    @property
+    def speed(self) -> Array:
+        """(N + 1,): the rear contact point's speed."""
+        return np.hypot(self.states[:, VX], self.states[:, VY])
+
+    @property
+    def deviation(self) -> Array:
+        """(N + 1,): metres from the desired position at the same instant."""
+        return np.linalg.norm((self.states - self.desired_states)[:, [X, Y]], axis=1)
+
+    @property
+    def iterations(self) -> int:
+        """Newton iterations, over all subproblems of the continuation."""
+        return len(self.history)
+
+    def to_json(self) -> bytes:
+        """The versioned document that `save` writes and the service answers with."""
+        return writing.to_json(self)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the plan as JSON. `load_plan` restores every number exactly. A .csv name gets `save_csv`."""
+        is_csv = str(path).lower().endswith(".csv")
+        files.write_atomically(path, writing.to_csv(self) if is_csv else self.to_json())
+
+    def save_csv(self, path: files.PathLike) -> None:
+        """Write a row for each state. The last row repeats the last input."""
+        files.write_atomically(path, writing.to_csv(self))
+
+    def save_race_line(self, path: files.PathLike, format: str = "tum", spacing: float | None = None) -> None:
+        """Write path and speed as a "tum" or "f1tenth" race line, a row about every `spacing` metres."""
+        race_line.save_race_line(self, path, format, spacing)
+
+    def __repr__(self) -> str:
+        return f"<Plan {self.status}: {len(self.inputs)} steps, {self.duration:.2f} s, cost {self.cost:.6g}>"

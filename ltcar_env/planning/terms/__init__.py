@@ -1,0 +1,1 @@
+"""Costs and constraints: ours, and users' own."""

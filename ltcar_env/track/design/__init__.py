@@ -1,0 +1,1 @@
+"""Tracks that are made, not measured."""

@@ -1,0 +1,150 @@
+"""Tracks from straights and arcs, joined by smooth transitions."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ltcar_env.core import checks
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.track import limits
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.line import Line, Pose
+from ltcar_env.track.polyline import running_total
+from ltcar_env.track.repair.fitting import with_widths
+
+# Pieces meet if their ends are within this share of the length, and this many radians.
+_CLOSING_GAP, _CLOSING_TURN = 1e-3, 2e-3
+
+
+@dataclass(frozen=True)
+class Straight:
+    """A straight of `length` metres."""
+
+    length: float
+
+    def __post_init__(self) -> None:
+        length = checks.number("a straight's length", self.length, at_least=0.0, at_most=limits.MAX_LENGTH)
+        object.__setattr__(self, "length", length)
+
+
+@dataclass(frozen=True)
+class Arc:
+    """An arc of `radius` metres that turns by `angle` radians, to the left if positive."""
+
+    radius: float
+    angle: float
+
+    def __post_init__(self) -> None:
+        radius = checks.number("an arc's radius", self.radius, at_least=limits.MIN_LENGTH, at_most=1e9)
+        if abs(angle := checks.number("an arc's angle", self.angle)) > 4 * math.pi:
+            raise InputError(f"an arc's angle is in radians, at most 4 pi either way, not {angle:g}")
+        object.__setattr__(self, "radius", radius)
+        object.__setattr__(self, "angle", angle)
+
+    @property
+    def length(self) -> float:
+        """The length along the arc, in metres."""
+        return self.radius * abs(self.angle)
+
+
+def track_from_pieces(
+    pieces: Iterable[Straight | Arc],
+    *,
+    width: float = 10.0,
+    transition: float | None = None,
+    closed: bool | None = None,
+    name: str = "track",
+) -> Track:
+    """The track that starts at the origin along x and follows the pieces.
+
+    At each joint the curvature changes over `transition` metres: by default twice the width, or the tightest
+    radius if that is less. The track is closed if the pieces meet. With `closed=True` the straights are
+    stretched until they do.
+    """
+    lengths, angles = _measures(pieces)
+    width = checks.number("width", width, above=0.0, at_most=limits.MAX_WIDTH)
+    bends = angles != 0.0
+    radius = float((lengths[bends] / np.abs(angles[bends])).min(initial=np.inf))
+    if transition is None:
+        transition = min(2.0 * width, radius)
+    else:
+        transition = checks.number("transition", transition, above=0.0, at_most=limits.MAX_LENGTH)
+    length = lengths.sum()
+    transition = min(transition, 0.5 * length)
+    if length / radius > 0.1 * limits.MAX_NODES:
+        raise InputError(f"a radius of {radius:g} m is too small for a track of {length:g} m")
+    segments = int(np.clip(math.ceil(length / min(transition / 12.0, radius / 8.0)), 16, limits.MAX_NODES))
+
+    gap, turn = _sharp_gap(lengths, angles), abs(math.remainder(angles.sum(), math.tau))
+    meets = gap <= _CLOSING_GAP * length
+    closed = bool(meets and turn <= _CLOSING_TURN) if closed is None else checks.flag("closed", closed)
+    if closed and turn > _CLOSING_TURN:
+        raise InputError(
+            f"the arcs of a closed track must add up to whole turns; these are {turn:.4g} rad off"
+        )
+    line = _blend(lengths, angles, segments, transition, closed)
+    notes = []
+    if closed:
+        line = _closed(line, lengths, angles, transition, gap)
+        if not meets:
+            notes.append(f"Changed the straights' lengths to close a gap of {gap:.3g} m.")
+    return with_widths(line, np.full((segments + 1, 2), 0.5 * width), name, notes)
+
+
+def _measures(pieces: Iterable[Straight | Arc]) -> tuple[Array, Array]:
+    listed = list(islice(pieces, limits.MAX_PIECES + 1)) if np.iterable(pieces) else []
+    if not 0 < len(listed) <= limits.MAX_PIECES or not all(isinstance(p, Straight | Arc) for p in listed):
+        raise InputError(f"pieces must be a list of 1 to {limits.MAX_PIECES} Straight and Arc objects")
+    lengths = np.array([piece.length for piece in listed])
+    angles = np.array([piece.angle if isinstance(piece, Arc) else 0.0 for piece in listed])
+    checks.number("the pieces' length", lengths.sum(), at_least=limits.MIN_LENGTH, at_most=limits.MAX_LENGTH)
+    return lengths[lengths > 0.0], angles[lengths > 0.0]
+
+
+def _sharp_gap(lengths: Array, angles: Array) -> float:
+    """The distance between the ends of the pieces as given, without transitions."""
+    directions = np.exp(1j * (np.cumsum(angles) - 0.5 * angles))
+    return float(abs((lengths * np.sinc(angles / math.tau) * directions).sum()))
+
+
+def _blend(lengths: Array, angles: Array, segments: int, transition: float, closed: bool) -> Line:
+    """The pieces' curvature averaged over a bell as long as the transition, which keeps every angle."""
+    joints = running_total(lengths)
+    step = joints[-1] / segments
+    turn = np.diff(np.interp(np.linspace(0.0, joints[-1], segments + 1), joints, running_total(angles)))
+    reach = int(np.clip(round(0.5 * transition / step), 1, segments // 2))
+    bell = np.hanning(2 * reach + 2)[1:-1]
+    padded = np.pad(turn / step, reach, "wrap" if closed else "symmetric")
+    curvature = np.convolve(padded, bell / bell.sum(), "valid")
+    heading = 0.0
+    if closed:
+        curvature[-1] = curvature[0]
+        # A transition across the start has already turned the line a little.
+        ahead = np.cumsum(bell[::-1])[::-1][reach:] / bell.sum() - 0.5 * bell[reach:] / bell.sum()
+        heading = float(ahead @ (turn[:reach] - turn[: -reach - 1 : -1]))
+    return Line.integrate(Pose(heading=heading), joints[-1], curvature, closed)
+
+
+def _closed(line: Line, lengths: Array, angles: Array, transition: float, gap: float) -> Line:
+    """The lap with its ends joined: by the straights as far as they can, then by the curvature."""
+    segments = len(line.s) - 1
+    for _ in range(3):
+        if np.hypot(*line.gap()[:2]) < 1e-5 * line.length:
+            break
+        headings = np.cumsum(angles)
+        directions = np.array([np.cos(headings), np.sin(headings)])
+        shapes = directions * lengths * (angles == 0.0)
+        stretched = lengths - np.linalg.lstsq(directions @ shapes.T, line.gap()[:2], rcond=1e-3)[0] @ shapes
+        if (stretched <= 0.0).any() or stretched.sum() > 1.5 * lengths.sum():
+            break
+        lengths = stretched
+        line = _blend(lengths, angles, segments, transition, True)
+    if np.hypot(*line.gap()[:2]) > 10.0 * _CLOSING_GAP * line.length:
+        raise InputError(
+            f"the pieces end {gap:.4g} m from their start, and no change of the straights closes that"
+        )
+    return line.joined()
