@@ -41,7 +41,7 @@ def find_newton_policy(t: Tables) -> float:
         if failure < 0:
             return scales.min()
         # The cause lies in the stages already passed, so a failure that returns looks further back.
-        reach = 2 * reach if abs(failure - last_failure) <= near else near
+        reach = min(2 * reach, stages) if abs(failure - last_failure) <= near else near
         end, last_failure = min(failure + reach, stages), failure
         around = scales[max(failure - near, 0) : end]
         if end == stages and not around.any():

@@ -74,7 +74,7 @@ class Formulation(ABC):
         """Convex, and strictly so in the inputs."""
 
     def bending_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
-        """The substep whose second derivatives are used. A cheaper one changes the way to the optimum, not the optimum."""
+        """The substep whose second derivatives are used. A cheaper one changes only the way to the optimum."""
         return self.substep(index, x, u)
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:

@@ -48,7 +48,7 @@ def minimise(
     Without `second_order` it takes the cheaper Gauss-Newton steps for as long as they converge fast.
     `after_step` may give the cost to record.
     """
-    t, before = space.tables, 0.0
+    t, before, last_step = space.tables, 0.0, 1.0
     space.evaluate()
     for _ in range(goal.iterations):
         if not space.design_regulator():
@@ -71,10 +71,11 @@ def minimise(
             <= goal.tolerance + goal.relative * space.cost
         ):
             return True
-        if step == 0.0 and curvature_scale == 0.0 and second_order:
+        # After a failed search the next direction has no curvature, so only a second failure is a stall.
+        if step == last_step == 0.0:
             return False
         second_order = second_order or step < 0.5 or decrement > _FAST * before > 0.0
-        before = decrement if step > _FULL else 0.0
+        before, last_step = decrement if step > _FULL else 0.0, step
     return False
 
 
