@@ -27,10 +27,19 @@ def bundled_track(name: str) -> Track:
 @functools.cache
 def _build(name: str) -> Track:
     design = tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
-    pieces = [
-        Straight(piece["straight"])
-        if "straight" in piece
-        else Arc(piece["radius"], math.radians(piece.get("left", 0.0) - piece.get("right", 0.0)))
-        for piece in design.pop("pieces")
-    ]
+    pieces = [_piece(**piece) for piece in design.pop("pieces")]
     return track_from_pieces(pieces, name=name, **design)
+
+
+def _piece(
+    straight: float | None = None,
+    radius: float = 0.0,
+    left: float = 0.0,
+    right: float = 0.0,
+    banking: float = 0.0,
+    **rest: float,
+) -> Straight | Arc:
+    """A piece from its TOML, whose angles are in degrees."""
+    if straight is not None:
+        return Straight(straight, banking=math.radians(banking), **rest)
+    return Arc(radius, math.radians(left - right), banking=math.radians(banking), **rest)

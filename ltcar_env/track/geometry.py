@@ -1,4 +1,4 @@
-"""The track: a line with continuous curvature, and its widths."""
+"""The track: a line with continuous curvature, its widths and its surface."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
@@ -11,8 +11,10 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track import table as columns
+from ltcar_env.track.events import Event
 from ltcar_env.track.line import Line, TrackSample
 from ltcar_env.track.saved import track_arguments, track_document
+from ltcar_env.track.surface import HEIGHT, Surface
 
 
 class Track:
@@ -20,11 +22,16 @@ class Track:
 
     The node arrays are read-only and equally spaced in arc length, from 0 to `length` inclusive: the last
     node of a closed track is the first one again. Offsets, curvature and heading are positive to the left.
+    Positions, arc lengths and widths are horizontal, also on a hill.
     """
 
-    __slots__ = ("_line", "name", "notes", "point_s", "speed")
+    __slots__ = ("_line", "_surface", "_surface_table", "event", "name", "notes", "point_s", "speed")
 
     _line: Line
+    _surface: Surface | None
+    _surface_table: Array | None
+    event: Event | None
+    """The Formula Student event that the track is laid out for, with its timing gates."""
     name: str
     notes: tuple[str, ...]
     """What was assumed, repaired and smoothed."""
@@ -40,10 +47,15 @@ class Track:
         notes: Iterable[str] = (),
         point_s: Array | None = None,
         speed: Array | None = None,
+        surface: Surface | None = None,
+        event: Event | None = None,
     ) -> None:
         line.table.flags.writeable = False  # Unpickling makes it writable.
         for field, value in {
             "_line": line,
+            "_surface": None if surface is None or surface.is_flat else surface,
+            "_surface_table": None,
+            "event": event,
             "name": _one_line(name),
             "notes": tuple(notes),
             "point_s": checks.frozen(line.s if point_s is None else point_s),
@@ -101,6 +113,35 @@ class Track:
         """Metres from the line to the right edge."""
         return self.table[:, columns.WIDTH_RIGHT]
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether there is no slope, no banking, and a friction of 1 everywhere."""
+        return self._surface is None
+
+    @property
+    def surface(self) -> Array:
+        """One row a node, for compiled code. `ltcar_env.track.surface` names the columns."""
+        table = self._surface_table
+        if table is None:
+            table = parts_of(self)[1].table(self._line)
+            object.__setattr__(self, "_surface_table", table)
+        return table
+
+    @property
+    def height(self) -> Array:
+        """The height of the line, in metres."""
+        return self.surface[:, HEIGHT]
+
+    @property
+    def banking(self) -> Array:
+        """The road's tilt across the line, in radians. Positive raises the left edge."""
+        return checks.frozen(parts_of(self)[1].banking)
+
+    @property
+    def friction(self) -> Array:
+        """The factor on the tires' friction, on the line."""
+        return checks.frozen(parts_of(self)[1].friction_at(self._line, np.zeros((len(self.s), 1)))[:, 0])
+
     def sample(self, s: ArrayLike) -> TrackSample:
         """The track at any arc lengths. A closed track repeats; an open one goes on straight at both ends."""
         return self._line.sample(checks.array("s", s))
@@ -128,12 +169,15 @@ class Track:
 
     def to_dict(self) -> dict[str, Any]:
         """The versioned, JSON-ready form that `from_dict` restores exactly."""
-        return track_document(self._line, self.name, self.notes, self.point_s, self.speed)
+        return track_document(*self._arguments())
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Track":
         """The track that `to_dict` described."""
         return cls(*track_arguments(document))
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self._line, self.name, self.notes, self.point_s, self.speed, self._surface, self.event
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Track is immutable; load_track(track, ...) makes a changed copy")
@@ -142,7 +186,7 @@ class Track:
         raise AttributeError("a Track is immutable")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._line, self.name, self.notes, self.point_s, self.speed)
+        return type(self), self._arguments()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Track) and (self is other or self.to_dict() == other.to_dict())
@@ -152,6 +196,11 @@ class Track:
 
     def __repr__(self) -> str:
         return f"<Track {self.name!r}, {'closed' if self.closed else 'open'}, {self.length:.6g} m>"
+
+
+def parts_of(track: Track) -> tuple[Line, Surface]:
+    """The line and the surface that a changed copy starts from."""
+    return track._line, track._surface or Surface.flat(len(track.s))
 
 
 def _one_line(name: object) -> str:

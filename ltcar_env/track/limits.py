@@ -15,5 +15,10 @@ MAX_LENGTH = 400_000.0
 MAX_WIDTH = 10_000.0
 MAX_COORDINATE = 1e8
 
+# Rise over distance, radians, and factors on the tires' friction.
+MAX_GRADE = 1.0
+MAX_BANKING = 1.0
+MIN_FRICTION, MAX_FRICTION = 0.02, 5.0
+
 # The least value of 1 - curvature * offset between the edges. At 0, Frenet coordinates fold over.
 MIN_STRETCH = 0.2

@@ -25,6 +25,7 @@ from ltcar_env.track.repair.edges import survey_of_edges
 from ltcar_env.track.repair.fitting import fit_track
 from ltcar_env.track.repair.laps import one_lap
 from ltcar_env.track.repair.survey import Survey
+from ltcar_env.track.surfacing import Field, flattened, surfaced
 
 TrackSource = Track | PathLike | tuple[PathLike, PathLike] | Mapping[str, Any] | ArrayLike
 
@@ -34,6 +35,10 @@ class _Options(NamedTuple):
     scale: float
     closed: bool | None
     reverse: bool
+    flat: bool = False
+    height: Field | None = None
+    banking: Field | None = None
+    friction: Field | None = None
 
 
 def load_track(
@@ -43,6 +48,10 @@ def load_track(
     scale: float = 1.0,
     closed: bool | None = None,
     reverse: bool = False,
+    flat: bool = False,
+    height: Field | None = None,
+    banking: Field | None = None,
+    friction: Field | None = None,
 ) -> Track:
     """A track from a bundled name, a file, a pair of edge files, an array, a `Track` or its `to_dict()`.
 
@@ -51,6 +60,9 @@ def load_track(
     `reverse` drives the other way. The track's `notes` say what was assumed or changed.
     """
     options = _checked(width, scale, closed, reverse)
+    options = options._replace(
+        flat=checks.flag("flat", flat), height=height, banking=banking, friction=friction
+    )
     if isinstance(source, Track):
         return _finish(source, source.name, options)
     if isinstance(source, Mapping):
@@ -97,6 +109,9 @@ def track_from_points(
     width: ArrayLike | None = None,
     closed: bool | None = None,
     name: str = "track",
+    height: Field | None = None,
+    banking: Field | None = None,
+    friction: Field | None = None,
 ) -> Track:
     """The smooth track along points in metres, in driving order.
 
@@ -113,7 +128,8 @@ def track_from_points(
         )
     elif np.iterable(width):
         sides, width = np.column_stack([_each("width", width, east)] * 2) / 2.0, None
-    return _finish(Survey(points, sides), name, _checked(width, 1.0, closed, False))
+    options = _checked(width, 1.0, closed, False)._replace(height=height, banking=banking, friction=friction)
+    return _finish(Survey(points, sides), name, options)
 
 
 def _each(name: str, value: Any, like: Array) -> Array:
@@ -179,4 +195,6 @@ def _finish(found: Survey | Track, name: str, options: _Options) -> Track:
             track = variants.widened(track, options.width)
         if options.closed not in (None, track.closed):
             track = variants.with_closure(track, not track.closed)
+    track = flattened(track) if options.flat else track
+    track = surfaced(track, height=options.height, banking=options.banking, friction=options.friction)
     return variants.driven_backwards(track) if options.reverse else track

@@ -10,24 +10,34 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
+from ltcar_env.track.events import GATE_COUNTS, Event
 from ltcar_env.track.line import Line, Pose
+from ltcar_env.track.surface import FRICTION_POINTS, Surface
 from ltcar_env.track.table import MAX_NODE_TURN, WIDTH_LEFT, WIDTH_RIGHT
 
 FORMAT = "ltcar-track"
-VERSION = 1
+# Version 2 adds the surface and the event. A track with neither is written as 1, which older releases open.
+VERSION = 2
 
 _REQUIRED = ("format", "version", "closed", "length", "start", "curvature", "width_left", "width_right")
 _OPTIONAL = ("name", "notes", "point_s", "speed")
+_SINCE_VERSION_2 = ("height", "banking", "friction", "event")
 _MAX_NOTE_CHARACTERS = 2000
 
 
 def track_document(
-    line: Line, name: str, notes: tuple[str, ...], point_s: Array, speed: Array | None
+    line: Line,
+    name: str,
+    notes: tuple[str, ...],
+    point_s: Array,
+    speed: Array | None,
+    surface: Surface | None,
+    event: Event | None,
 ) -> dict[str, Any]:
     """The JSON-ready form of a track's parts."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if surface is None and event is None else VERSION,
         "name": name,
         "closed": line.closed,
         "length": line.length,
@@ -41,10 +51,18 @@ def track_document(
         document["point_s"] = point_s.tolist()
     if speed is not None:
         document["speed"] = _compact(speed)
+    if surface is not None:
+        even = (surface.friction == surface.friction[:, :1]).all()
+        document["height"], document["banking"] = _compact(surface.height), _compact(surface.banking)
+        document["friction"] = _compact(surface.friction[:, 0]) if even else surface.friction.tolist()
+    if event is not None:
+        document["event"] = {"name": event.name, "gates": list(event.gates)}
     return document
 
 
-def track_arguments(document: object) -> tuple[Line, str, list[str], Array | None, Array | None]:
+def track_arguments(
+    document: object,
+) -> tuple[Line, str, list[str], Array | None, Array | None, Surface | None, Event | None]:
     """A track's parts from its checked JSON form."""
     fields = _fields(document)
     closed = checks.flag("the track's closed", fields["closed"])
@@ -71,7 +89,38 @@ def track_arguments(document: object) -> tuple[Line, str, list[str], Array | Non
             raise InputError("the track's point_s must hold two or more rising values from 0 to its length")
     if fields.get("speed") is not None:
         speed = _per_node("speed", fields["speed"], len(curvature))
-    return line, fields.get("name", "track"), _notes(fields.get("notes", [])), point_s, speed
+    name, notes = fields.get("name", "track"), _notes(fields.get("notes", []))
+    return line, name, notes, point_s, speed, _surface(fields, line), _event(fields.get("event"), length)
+
+
+def _surface(fields: Mapping[str, Any], line: Line) -> Surface | None:
+    given = {key: fields[key] for key in ("height", "banking", "friction") if fields.get(key) is not None}
+    if not given:
+        return None
+    nodes, parts = len(line.s), vars(Surface.flat(len(line.s)))
+    for key, value in given.items():
+        values = checks.array(f"the track's {key}", value)
+        if values.shape not in ((), (nodes,), parts[key].shape):
+            rows = f", or as many rows of {FRICTION_POINTS}" if key == "friction" else ""
+            raise InputError(f"the track's {key} must be one number or {nodes}{rows}")
+        parts[key].T[:] = values.T
+        if line.closed and (parts[key][0] != parts[key][-1]).any():
+            raise InputError(f"the track is marked closed but its {key} does not end as it starts")
+    surface = Surface(**parts)
+    surface.check(line)
+    return surface
+
+
+def _event(value: object, length: float) -> Event | None:
+    if value is None:
+        return None
+    if not isinstance(value, Mapping) or set(value) != set(Event._fields):
+        raise InputError(f"the track's event must hold name and gates, not {reprlib.repr(value)}")
+    name = checks.choice("event", value["name"], GATE_COUNTS)
+    gates = checks.array("the event's gates", value["gates"], (GATE_COUNTS[name],))
+    if gates[0] < 0.0 or gates[-1] > length or (np.diff(gates) <= 0.0).any():
+        raise InputError("the event's gates must rise from 0 to the track's length")
+    return Event(name, tuple(gates.tolist()))
 
 
 def _compact(values: Array) -> float | list[float]:
@@ -82,10 +131,12 @@ def _fields(document: object) -> Mapping[str, Any]:
     if not isinstance(document, Mapping) or not isinstance(document.get("format"), str):
         raise InputError(f'a saved track is an object with "format": "{FORMAT}", as Track.to_dict() gives')
     checks.choice("track format", document["format"], [FORMAT])
-    if (version := checks.integer("the track's version", document.get("version"))) != VERSION:
-        raise InputError(f"the track has version {version} and this ltcar reads {VERSION}; upgrade ltcar")
+    if (version := checks.integer("the track's version", document.get("version"))) not in (1, VERSION):
+        raise InputError(
+            f"the track has version {version} and this ltcar reads 1 and {VERSION}; upgrade ltcar"
+        )
     for key in document:
-        checks.choice("track field", key, _REQUIRED + _OPTIONAL)
+        checks.choice("track field", key, _REQUIRED + _OPTIONAL + (_SINCE_VERSION_2 if version > 1 else ()))
     if missing := [key for key in _REQUIRED if key not in document]:
         raise InputError(f"the saved track lacks {', '.join(missing)}")
     return document

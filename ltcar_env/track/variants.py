@@ -1,15 +1,18 @@
 """Changed copies of a finished track. The line is not fitted again, so it stays exactly as smooth."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ltcar_env.core import checks
 from ltcar_env.track import limits
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, parts_of
 from ltcar_env.track.line import Line, Pose
 from ltcar_env.track.repair.fitting import fit_track, with_widths
 from ltcar_env.track.repair.survey import Survey
+from ltcar_env.track.surface import Surface, friction_offsets
+from ltcar_env.track.surfacing import fitted, with_surface
 
 
 def scaled(track: Track, factor: float) -> Track:
@@ -25,23 +28,43 @@ def scaled(track: Track, factor: float) -> Track:
     line = Line.integrate(start, length, track.curvature / factor, track.closed, *sides)
     point_s = None if np.array_equal(track.point_s, track.s) else track.point_s * factor
     speed = None if track.speed is None else track.speed * math.sqrt(factor)
-    return Track(line, track.name, _noting(track, f"Then scaled by {factor:g}."), point_s, speed)
+    _, surface = parts_of(track)
+    notes = _noting(track, f"Then scaled by {factor:g}.")
+    event = track.event and track.event._replace(
+        gates=tuple(min(s * factor, length) for s in track.event.gates)
+    )
+    return Track(
+        line, track.name, notes, point_s, speed, replace(surface, height=surface.height * factor), event
+    )
 
 
 def widened(track: Track, width: float) -> Track:
-    """With one width all along."""
+    """With one width all along. Friction stays where it is on the ground."""
+    line, surface = parts_of(track)
     sides = np.full((len(track.s), 2), 0.5 * width)
     notes = _noting(track, f"Then given a width of {width:g} m.")
-    return with_widths(Line(track.table, track.closed), sides, track.name, notes, track.point_s, track.speed)
+    wide = with_widths(line, sides, track.name, notes, track.point_s, track.speed, track.event)
+    friction = surface.friction_at(line, friction_offsets(parts_of(wide)[0]))
+    return with_surface(wide, replace(surface, friction=friction))
 
 
 def with_closure(track: Track, closed: bool) -> Track:
     """A lap cut open at its start, or an open track with its ends joined."""
+    _, surface = parts_of(track)
     if not closed:
-        return Track(Line(track.table, False), track.name, track.notes, track.point_s, track.speed)
+        return Track(Line(track.table, False), track.name, track.notes, track.point_s, track.speed, surface)
     sides = np.column_stack([track.width_left, track.width_right])
     survey = Survey(np.column_stack([track.x, track.y]), sides, speed=track.speed)
-    return fit_track(survey, track.name, closed=True)
+    lap = fit_track(survey, track.name, closed=True)
+    if track.is_flat:
+        return lap
+    line, s = parts_of(lap)[0], lap.point_s
+    notes: list[str] = []
+    height, banking = (fitted(name, line, s, getattr(surface, name), notes) for name in ("height", "banking"))
+    friction = np.column_stack(
+        [fitted("friction", line, s, lane, notes)[:, 0] for lane in surface.friction.T]
+    )
+    return with_surface(lap, Surface(height, banking, friction), *notes)
 
 
 def driven_backwards(track: Track) -> Track:
@@ -54,7 +77,12 @@ def driven_backwards(track: Track) -> Track:
     if track.speed is not None:
         notes.append("The file's speeds are dropped, since they brake for the other direction.")
     point_s = None if np.array_equal(track.point_s, track.s) else track.length - track.point_s[::-1]
-    return Track(line, track.name, notes, point_s)
+    _, old = parts_of(track)
+    surface = Surface(old.height[::-1], 0.0 - old.banking[::-1], old.friction[::-1, ::-1])
+    event = track.event and track.event._replace(
+        gates=tuple(track.length - s for s in track.event.gates[::-1])
+    )
+    return Track(line, track.name, notes, point_s, None, surface, event)
 
 
 def _noting(track: Track, change: str) -> list[str]:

@@ -28,6 +28,8 @@ else:
 
 _Nodes = Annotated[list[float], sized(2, limits.MAX_POINTS)]
 _NumberOrNodes = Annotated[Annotated[float, NUMBER] | Annotated[_Nodes, LIST], by_kind("a number or a list")]
+_Rows = Annotated[list[_NumberOrNodes], sized(2, limits.MAX_POINTS)]
+_Friction = Annotated[Annotated[float, NUMBER] | Annotated[_Rows, LIST], by_kind("a number or a list")]
 
 
 class Points(Body):
@@ -40,12 +42,20 @@ class Points(Body):
     width_right: NumberOrSeries | None = Field(None, description="From the line to the right edge, m.")
     closed: bool | None = Field(None, description="Whether it is a lap. By default the points tell.")
     name: str = Field("track", max_length=limits.MAX_NAME_CHARACTERS)
+    height: NumberOrSeries | None = Field(None, description="m")
+    banking: NumberOrSeries | None = Field(None, description="rad; positive raises the left edge.")
+    friction: NumberOrSeries | None = Field(None, description="A factor on the tires' friction.")
 
 
 class Pose(Body):
     x: float = Field(description="m")
     y: float = Field(description="m")
     heading: float = Field(description="rad, anticlockwise from the x axis")
+
+
+class Event(Body):
+    name: str = Field(description="acceleration or skidpad")
+    gates: Annotated[list[float], sized(2, 5)] = Field(description="The arc length of each timing gate, m.")
 
 
 class Track(Body):
@@ -65,6 +75,13 @@ class Track(Body):
     width_right: _NumberOrNodes = Field(description="m")
     point_s: _Nodes | None = Field(None, description="The arc length of each point of the source, m.")
     speed: _NumberOrNodes | None = Field(None, description="A race line's speeds, m/s.")
+    height: _NumberOrNodes | None = Field(None, description="m. This and what follows need version 2.")
+    banking: _NumberOrNodes | None = Field(None, description="rad; positive raises the left edge.")
+    friction: _Friction | None = Field(
+        None,
+        description="A factor on the tires'. At each node a number, or 9 from the right edge to the left.",
+    )
+    event: Event | None = Field(None, description="A Formula Student event.")
 
 
 TrackSource = Annotated[

@@ -11,34 +11,59 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, parts_of
 from ltcar_env.track.line import Line, Pose
 from ltcar_env.track.polyline import running_total
 from ltcar_env.track.repair.fitting import with_widths
+from ltcar_env.track.surface import Surface, check_range
+from ltcar_env.track.surfacing import fitted, with_surface
 
 # Pieces meet if their ends are within this share of the length, and this many radians.
 _CLOSING_GAP, _CLOSING_TURN = 1e-3, 2e-3
+# Slope and banking change over this many widths at least. Any faster and the car would jump at speed.
+_SURFACE_TRANSITION = 6.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Piece:
+    height: float | None = None
+    """The height at the piece's end, in metres above the track's start. By default the piece is level."""
+    banking: float = 0.0
+    """In radians. Positive raises the left edge, so a left turn is banked by a negative angle."""
+    friction: float = 1.0
+    """A factor on the tires' friction."""
+
+    def __post_init__(self) -> None:
+        for name in ("banking", "friction") if self.height is None else ("height", "banking", "friction"):
+            value = checks.number(f"a piece's {name}", getattr(self, name))
+            check_range(name, np.array([value]))
+            object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True)
-class Straight:
-    """A straight of `length` metres."""
+class Straight(_Piece):
+    """A straight of `length` metres, with an optional `height` at its end, `banking` and `friction`."""
 
     length: float
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         length = checks.number("a straight's length", self.length, at_least=0.0, at_most=limits.MAX_LENGTH)
         object.__setattr__(self, "length", length)
 
 
 @dataclass(frozen=True)
-class Arc:
-    """An arc of `radius` metres that turns by `angle` radians, to the left if positive."""
+class Arc(_Piece):
+    """An arc of `radius` metres that turns by `angle` radians, to the left if positive.
+
+    It takes `height`, `banking` and `friction` as a straight does.
+    """
 
     radius: float
     angle: float
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         radius = checks.number("an arc's radius", self.radius, at_least=limits.MIN_LENGTH, at_most=1e9)
         if abs(angle := checks.number("an arc's angle", self.angle)) > 4 * math.pi:
             raise InputError(f"an arc's angle is in radians, at most 4 pi either way, not {angle:g}")
@@ -63,9 +88,9 @@ def track_from_pieces(
 
     At each joint the curvature changes over `transition` metres: by default twice the width, or the tightest
     radius if that is less. The track is closed if the pieces meet. With `closed=True` the straights are
-    stretched until they do.
+    stretched until they do. Slope and banking change over six widths, or the transition if that is longer.
     """
-    lengths, angles = _measures(pieces)
+    listed, lengths, angles = _measures(pieces)
     width = checks.number("width", width, above=0.0, at_most=limits.MAX_WIDTH)
     bends = angles != 0.0
     radius = float((lengths[bends] / np.abs(angles[bends])).min(initial=np.inf))
@@ -89,20 +114,45 @@ def track_from_pieces(
     line = _blend(lengths, angles, segments, transition, closed)
     notes = []
     if closed:
-        line = _closed(line, lengths, angles, transition, gap)
+        line, lengths = _closed(line, lengths, angles, transition, gap)
         if not meets:
             notes.append(f"Changed the straights' lengths to close a gap of {gap:.3g} m.")
-    return with_widths(line, np.full((segments + 1, 2), 0.5 * width), name, notes)
+    track = with_widths(line, np.full((segments + 1, 2), 0.5 * width), name, notes)
+    if not any(piece.height or piece.banking or piece.friction != 1.0 for piece in listed):
+        return track
+    blend = max(transition, _SURFACE_TRANSITION * width)
+    return with_surface(track, _surface(parts_of(track)[0], listed, running_total(lengths), blend))
 
 
-def _measures(pieces: Iterable[Straight | Arc]) -> tuple[Array, Array]:
+def _surface(line: Line, pieces: list[Straight | Arc], joints: Array, blend: float) -> Surface:
+    heights = [0.0]
+    for piece in pieces:
+        heights.append(heights[-1] if piece.height is None else piece.height)
+    if line.closed and heights[-1] != 0.0:
+        raise InputError(
+            f"the lap ends at a height of {heights[-1]:g} m; bring it back to 0 with a piece's height"
+        )
+
+    def blended(totals: Array) -> Array:
+        return _averaged(np.diff(np.interp(line.s, joints, totals)), line.s[1], blend, line.closed)
+
+    grade = blended(np.array(heights))
+    height = running_total(0.5 * (grade[:-1] + grade[1:]) * line.s[1])
+    if line.closed:
+        height[-1] = height[0]
+    banking = np.round(blended(running_total(np.diff(joints) * [piece.banking for piece in pieces])), 12)
+    friction = np.array([piece.friction for piece in pieces])[np.searchsorted(joints[1:-1], line.s)]
+    return Surface(height, banking, fitted("friction", line, line.s, friction, []))
+
+
+def _measures(pieces: Iterable[Straight | Arc]) -> tuple[list[Straight | Arc], Array, Array]:
     listed = list(islice(pieces, limits.MAX_PIECES + 1)) if np.iterable(pieces) else []
     if not 0 < len(listed) <= limits.MAX_PIECES or not all(isinstance(p, Straight | Arc) for p in listed):
         raise InputError(f"pieces must be a list of 1 to {limits.MAX_PIECES} Straight and Arc objects")
     lengths = np.array([piece.length for piece in listed])
     angles = np.array([piece.angle if isinstance(piece, Arc) else 0.0 for piece in listed])
     checks.number("the pieces' length", lengths.sum(), at_least=limits.MIN_LENGTH, at_most=limits.MAX_LENGTH)
-    return lengths[lengths > 0.0], angles[lengths > 0.0]
+    return [piece for piece in listed if piece.length > 0.0], lengths[lengths > 0.0], angles[lengths > 0.0]
 
 
 def _sharp_gap(lengths: Array, angles: Array) -> float:
@@ -111,26 +161,38 @@ def _sharp_gap(lengths: Array, angles: Array) -> float:
     return float(abs((lengths * np.sinc(angles / math.tau) * directions).sum()))
 
 
+def _bell(transition: float, step: float, segments: int) -> tuple[int, Array]:
+    reach = int(np.clip(round(0.5 * transition / step), 1, segments // 2))
+    return reach, np.hanning(2 * reach + 2)[1:-1]
+
+
+def _averaged(changes: Array, step: float, transition: float, closed: bool) -> Array:
+    """The rate at each node of something that changes by so much in each segment, averaged over a bell."""
+    reach, bell = _bell(transition, step, len(changes))
+    padded = np.pad(changes / step, reach, "wrap" if closed else "symmetric")
+    rate = np.convolve(padded, bell / bell.sum(), "valid")
+    if closed:
+        rate[-1] = rate[0]
+    return rate
+
+
 def _blend(lengths: Array, angles: Array, segments: int, transition: float, closed: bool) -> Line:
     """The pieces' curvature averaged over a bell as long as the transition, which keeps every angle."""
     joints = running_total(lengths)
     step = joints[-1] / segments
     turn = np.diff(np.interp(np.linspace(0.0, joints[-1], segments + 1), joints, running_total(angles)))
-    reach = int(np.clip(round(0.5 * transition / step), 1, segments // 2))
-    bell = np.hanning(2 * reach + 2)[1:-1]
-    padded = np.pad(turn / step, reach, "wrap" if closed else "symmetric")
-    curvature = np.convolve(padded, bell / bell.sum(), "valid")
+    curvature = _averaged(turn, step, transition, closed)
     heading = 0.0
     if closed:
-        curvature[-1] = curvature[0]
+        reach, bell = _bell(transition, step, segments)
         # A transition across the start has already turned the line a little.
         ahead = np.cumsum(bell[::-1])[::-1][reach:] / bell.sum() - 0.5 * bell[reach:] / bell.sum()
         heading = float(ahead @ (turn[:reach] - turn[: -reach - 1 : -1]))
     return Line.integrate(Pose(heading=heading), joints[-1], curvature, closed)
 
 
-def _closed(line: Line, lengths: Array, angles: Array, transition: float, gap: float) -> Line:
-    """The lap with its ends joined: by the straights as far as they can, then by the curvature."""
+def _closed(line: Line, lengths: Array, angles: Array, transition: float, gap: float) -> tuple[Line, Array]:
+    """The lap, joined by the straights as far as they can and then by the curvature, and the pieces' lengths."""
     segments = len(line.s) - 1
     for _ in range(3):
         if np.hypot(*line.gap()[:2]) < 1e-5 * line.length:
@@ -147,4 +209,4 @@ def _closed(line: Line, lengths: Array, angles: Array, transition: float, gap: f
         raise InputError(
             f"the pieces end {gap:.4g} m from their start, and no change of the straights closes that"
         )
-    return line.joined()
+    return line.joined(), lengths

@@ -7,6 +7,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
+from ltcar_env.track.events import Event
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.line import Line
 from ltcar_env.track.polyline import Indices, chords, distance_along, norms, turns
@@ -93,6 +94,7 @@ def with_widths(
     notes: list[str],
     point_s: Array | None = None,
     speed: Array | None = None,
+    event: Event | None = None,
 ) -> Track:
     """The track along a line, narrowed where an edge would reach the middle of a turn."""
     if (sides != sides[0]).any():
@@ -100,7 +102,7 @@ def with_widths(
     sides, narrowing = widths.narrowed(line, sides)
     if line.closed:
         sides[[0, -1]] = sides[[0, -1]].min(axis=0)
-    return Track(line.with_widths(sides), name, [*notes, *narrowing], point_s, speed)
+    return Track(line.with_widths(sides), name, [*notes, *narrowing], point_s, speed, None, event)
 
 
 def _checked_fit(guide: Guide, course: Course, noise: float, tightest: Array | None = None) -> Fit:

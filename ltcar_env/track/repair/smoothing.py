@@ -113,7 +113,14 @@ def fit_line(guide: Guide, closed: bool, size: float, noise: float, tightest: Ar
     return Fit(line, t * line.s[1])
 
 
-def _basis(u: Array) -> Array:
+def even_bending(segments: int, stiffness: float) -> Equations:
+    """The equations that hold a spline's third differences to zero."""
+    third_difference = np.repeat([[-1.0], [3.0], [-3.0], [1.0]], segments, axis=1)
+    return Equations(np.arange(segments), third_difference, np.zeros(segments), np.full(segments, stiffness))
+
+
+def basis(u: Array) -> Array:
+    """The share of each of a segment's four control points, at the share `u` of the segment."""
     v, square = 1.0 - u, u * u
     cube = square * u
     return np.array([v * v * v, 3 * cube - 6 * square + 4, 3 * (square + u - cube) + 1, cube]) / 6.0
@@ -133,11 +140,9 @@ def _first_guess(
     t = along[: len(points)] / step
     spline = _Spline(np.zeros((segments + 3, 2)), closed)
     first, u = spline.split(t)
-    third_difference = np.repeat([[-1.0], [3.0], [-3.0], [1.0]], segments, axis=1)
-    stiffness = np.full(segments, min(smoothing / step, 30.0) ** 6 * step)
-    even = Equations(np.arange(segments), third_difference, np.zeros(segments), stiffness)
+    even = even_bending(segments, min(smoothing / step, 30.0) ** 6 * step)
     control = [
-        banded.solve(spline.unknowns, closed, [Equations(first, _basis(u), values.copy(), weights), even])
+        banded.solve(spline.unknowns, closed, [Equations(first, basis(u), values.copy(), weights), even])
         for values in points.T
     ]
     return _Spline(spline.padded(np.column_stack(control)), closed), t
@@ -164,7 +169,7 @@ def _respace(spline: _Spline, t: Array, spacing: float) -> tuple[_Spline, Array]
     u = (wanted - along[first]) / arcs[first]
     # The new control points are points of the old curve, moved outwards by a sixth of the new bend.
     bend = np.array([1.0 - u, 3.0 * u - 2.0, 1.0 - 3.0 * u, u])
-    control = spline.blend(first, _basis(u) - bend * (step / arcs[first]) ** 2 / 6.0)
+    control = spline.blend(first, basis(u) - bend * (step / arcs[first]) ** 2 / 6.0)
     control = spline.padded(control[:-3]) if spline.closed else control
     return _Spline(control, spline.closed), (s - s[0]) / step
 
@@ -172,12 +177,12 @@ def _respace(spline: _Spline, t: Array, spacing: float) -> tuple[_Spline, Array]
 def _stay_near(spline: _Spline, t: Array, points: Array, weights: Array) -> tuple[Array, Equations]:
     """The points' places moved towards their feet, and the equations that draw the spline to them."""
     first, u = spline.split(t)
-    basis = _basis(u)
+    factors = basis(u)
     slope = 0.5 * np.array([-((1.0 - u) ** 2), u * (3.0 * u - 4.0), 1.0 + u * (2.0 - 3.0 * u), u * u])
-    tangent, miss = spline.blend(first, slope), points - spline.blend(first, basis)
+    tangent, miss = spline.blend(first, slope), points - spline.blend(first, factors)
     speed = norms(tangent)
     advance = np.clip(dot(miss, tangent) / speed**2, -2.0, 2.0)
-    return t + advance, Equations(first, basis, cross(tangent, miss) / speed, weights)
+    return t + advance, Equations(first, factors, cross(tangent, miss) / speed, weights)
 
 
 def _stiffness(
