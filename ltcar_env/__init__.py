@@ -1,5 +1,6 @@
 """Plan and drive a car at the limit of its tires. Everything public is named here."""
 
+from ltcar_env import math
 from ltcar_env.client import Client, ServiceError
 from ltcar_env.control.drift import DriftLQR
 from ltcar_env.control.lqr import LQRTracker
@@ -71,6 +72,7 @@ __all__ = [
     "load_track",
     "load_vehicle",
     "make_sb3_env",
+    "math",
     "parse_track",
     "plan",
     "plan_curve",

@@ -1,6 +1,6 @@
 """Symbolic numbers, so that an equation is written once in plain Python.
 
-A function of `Scalar`s computes with floats. Given `Expression`s it records its arithmetic as a graph
+A function of `Scalar`s computes with floats, or with NumPy arrays. Given `Expression`s it records its arithmetic as a graph
 instead, which `derivatives` differentiates and `lowering` turns into scalar or SIMD machine code.
 Equal subexpressions are one node, and zeros and ones fold away, so sparse matrices cost only their entries.
 """
@@ -8,10 +8,11 @@ Equal subexpressions are one node, and zeros and ones fold away, so sparse matri
 from __future__ import annotations
 
 import itertools
-import math
 import weakref
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
 
 CONDITIONS = frozenset(("less", "at_most", "equal", "and", "or", "not"))
 _LARGEST_UNROLLED_POWER = 16
@@ -184,10 +185,12 @@ def _multiply(a: Scalar, b: Scalar) -> Scalar:
     return node("multiply", a, b)
 
 
-def where(condition: Condition, if_true: Scalar, if_false: Scalar) -> Scalar:
+def where(condition: Condition | Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:
     """A choice without a jump. Both sides are computed and need finite derivatives, which `branch` does not."""
     if isinstance(condition, Expression):
         return node("where", as_condition(condition), if_true, if_false)
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, if_true, if_false)
     return if_true if condition else if_false
 
 
@@ -205,35 +208,17 @@ def clip(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
     return minimum(maximum(value, low), high)
 
 
-def sqrt(x: Scalar) -> Scalar:
-    return node("sqrt", x) if isinstance(x, Expression) else math.sqrt(x)
+def _function(operation: str, plain: Callable[[Any], Any], *more: float) -> Callable[[Scalar], Scalar]:
+    return lambda x: node(operation, x, *more) if isinstance(x, Expression) else plain(x)
 
 
-def log(x: Scalar) -> Scalar:
-    return node("log", x) if isinstance(x, Expression) else math.log(x)
-
-
-def exp(x: Scalar) -> Scalar:
-    return node("exp", x) if isinstance(x, Expression) else math.exp(x)
-
-
-def floor(x: Scalar) -> Scalar:
-    return node("floor", x) if isinstance(x, Expression) else float(math.floor(x))
-
-
-def sin(x: Scalar) -> Scalar:
-    return node("sine", x, 0.0) if isinstance(x, Expression) else math.sin(x)
-
-
-def cos(x: Scalar) -> Scalar:
-    return node("sine", x, 0.5) if isinstance(x, Expression) else math.cos(x)
+sqrt, log, exp = _function("sqrt", np.sqrt), _function("log", np.log), _function("exp", np.exp)
+floor, sin, cos = _function("floor", np.floor), _function("sine", np.sin, 0.0), _function("sine", np.cos, 0.5)
 
 
 def atan(y: Scalar, x: Scalar = 1.0) -> Scalar:
     """atan(y / x) for x >= 0, without the division."""
-    if isinstance(y, Expression) or isinstance(x, Expression):
-        return node("atan", y, x)
-    return math.atan2(y, x)
+    return node("atan", y, x) if isinstance(y, Expression) or isinstance(x, Expression) else np.arctan2(y, x)
 
 
 def rounded(x: Scalar) -> Expression:

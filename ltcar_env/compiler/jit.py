@@ -36,12 +36,14 @@ def jit(function: Function) -> Function:
     return compile_cached(function, function.__module__)
 
 
-def compile_cached(function: Function, module: str, **options: Any) -> Function:
-    """As `jit`, for a function whose code depends on the source of `module`."""
+def compile_cached(
+    function: Function, module: str, key: Callable[[Any], str] | None = None, **options: Any
+) -> Function:
+    """As `jit`, for a function whose code depends on the source of `module`, and on the `key` of its signature."""
     if numba.config.DISABLE_JIT:
         # The refusal waits for a call, so that the package still imports.
         return cast(Function, functools.wraps(function)(lambda *_, **__: require_compiler()))
-    root = cache_root()
+    root = cache_root() if module.startswith("ltcar_env.") else None
     decorate = numba.njit(nogil=True, error_model="numpy", fastmath=False, cache=root is not None, **options)
     if root is None:
         return decorate(function)
@@ -55,6 +57,9 @@ def compile_cached(function: Function, module: str, **options: Any) -> Function:
             numba.config.CACHE_DIR = previous
     # numba has no setting for how its files are read and written.
     kernel._cache._cache_file.__class__ = _CheckedFiles
+    if key is not None:
+        own_key = kernel._cache._index_key
+        kernel._cache._index_key = lambda signature, codegen: (*own_key(signature, codegen), key(signature))
     return kernel
 
 

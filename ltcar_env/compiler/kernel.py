@@ -16,6 +16,7 @@ from __future__ import annotations
 import types
 import typing
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -25,8 +26,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ltcar_env.compiler.arrays import Row, Table, Trace
-from ltcar_env.compiler.expression import Condition, Expression, symbols
-from ltcar_env.compiler.flow import walk
+from ltcar_env.compiler.expression import Condition, Expression, Scalar, symbols
+from ltcar_env.compiler.flow import digest, walk
 from ltcar_env.compiler.jit import compile_cached
 from ltcar_env.compiler.lowering import INDEX
 from ltcar_env.compiler.memory import Memory, clamp
@@ -62,9 +63,9 @@ def _lanes() -> int:
 
 def address_of(kernel: Any, equation: Equation) -> int:
     """Compile or load a kernel now, for `call`. Its equation's annotations tell the vectors from the tables."""
-    _, *kinds, _ = typing.get_type_hints(equation).values()
+    kinds = [kind for kind in typing.get_type_hints(equation).values() if kind in (Row, Table)]
     kernel(0, 0, *(np.zeros((1,) if kind is Row else (1, 1)) for kind in kinds))
-    (compiled,) = kernel.overloads.values()
+    compiled = next(iter(kernel.overloads.values()))
     return compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name)
 
 
@@ -103,14 +104,30 @@ def _invariants(nodes: list[Expression], written: set[int]) -> list[Expression]:
     return list(found)
 
 
+def _traced(equation: Equation, kinds: Any) -> tuple[Trace, Condition | None]:
+    trace = Trace(symbols(1)[0])
+    handles = [Row(trace, i, None) if kind.ndim == 1 else Table(trace, i) for i, kind in enumerate(kinds)]
+    return trace, equation(trace.k, *handles)
+
+
+def _digest(equation: Equation, signature: Any) -> str:
+    """Of all that an equation does to arrays of these types."""
+    trace, goes_on = _traced(equation, signature[2])
+
+    def place(array: int, row: Scalar | None, column: int) -> tuple[Any, ...]:
+        return array, (trace.shift(row), "traced") if isinstance(row, Expression) else row, column
+
+    rows = [0.0 if row is None else row for _, row, _ in trace.writes]
+    roots = [*trace.writes.values(), *rows, 1.0 if goes_on is None else goes_on]
+    written = [place(*each) for each in trace.writes]
+    return repr(written) + digest(roots, lambda item: item.operation == "read" and place(*item.detail))
+
+
 def _generate(
     equation: Equation, order: str, context: Any, builder: ir.IRBuilder, kinds: Any, args: Any
 ) -> Any:
     start, stop, packed = args
-    trace = Trace(symbols(1)[0])
-    handles = [Row(trace, i, None) if kind.ndim == 1 else Table(trace, i) for i, kind in enumerate(kinds)]
-    goes_on = equation(trace.k, *handles)
-
+    trace, goes_on = _traced(equation, kinds)
     arrays = []
     for i, (kind, value) in enumerate(zip(kinds, cgutils.unpack_tuple(builder, packed), strict=True)):
         array = context.make_array(kind)(context, builder, value)
@@ -174,4 +191,8 @@ def _build(equation: Equation, order: str, name: str, module: str) -> Kernel:
     function.__name__ = function.__qualname__ = f"{module}.{name or equation.__name__}.{order}".replace(
         ".", "_"
     )
-    return compile_cached(function, module)
+    # Our own source is part of the cache's name. Other people's can change unseen, so its graph is looked at.
+    is_ours = module.startswith("ltcar_env.")
+    return compile_cached(
+        function, module if is_ours else __name__, None if is_ours else partial(_digest, equation)
+    )

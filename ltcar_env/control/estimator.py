@@ -1,7 +1,8 @@
 """The actuator delay and the road's grip, found from how the car responds to its commands.
 
 Each candidate delay predicts the next velocity from the command of so many steps ago, and the best fit wins. The
-grip is the least-squares ratio of the force that the tires gave to the one that this prediction expected.
+grip is the least-squares ratio of the force that the tires gave to the one that this prediction expected. Both are
+found against a step with no grip, so any other force of the model cancels.
 """
 
 import math
@@ -11,9 +12,12 @@ import numpy as np
 
 from ltcar_env.compiler.box import Box, Packed
 from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import GRAVITY, VX, VY, YAW_RATE
+from ltcar_env.model.model import Model
+from ltcar_env.model.road import ROAD_SIZE
 from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle
 
 
@@ -43,11 +47,15 @@ class EstimatorSettings(NamedTuple):
 
 
 SETTINGS = EstimatorSettings()
+_NO_GRIP = 1e-9
 
 
 class _Memory(NamedTuple):
-    car: Array  # The vehicle's constants at the grip that is believed.
-    body: Array  # The longest substep, the wheelbase, b, and the drag over the mass.
+    car: Array  # The vehicle's parameters at the grip that is believed.
+    gripless: Array
+    body: Array  # The longest substep, the wheelbase, and b.
+    roads: Array  # Under the last state, and under this one.
+    coasted: Array
     commands: Array  # The newest first.
     states: Array  # The last one measured, and the one in which the next command takes effect.
     expected: Array  # For each candidate delay.
@@ -61,7 +69,13 @@ class Estimator:
     """For a controller that acts about every `period` seconds. What is not given is estimated."""
 
     def __init__(
-        self, vehicle: Vehicle, period: float, delay: float | None, grip: float | None, inputs: Array
+        self,
+        vehicle: Vehicle,
+        model: Model,
+        period: float,
+        delay: float | None,
+        grip: float | None,
+        inputs: Array,
     ) -> None:
         """`inputs` are taken to be on their way at the start."""
         self.period, self._vehicle, self._seen = period, vehicle, 0
@@ -69,13 +83,18 @@ class Estimator:
         self._finds_grip, self.grip = grip is None, 1.0 if grip is None else grip
         wanted = max(round(SETTINGS.longest_delay / period) + 1, SETTINGS.fewest_candidates)
         count = 1 if delay is not None else min(wanted, SETTINGS.most_candidates)
-        self.car = vehicle._constants_on(self.grip * vehicle.friction)
+        self.car, self._model = vehicle._parameters_on(self.grip * vehicle.friction), model
+        self.road = np.zeros((1, ROAD_SIZE * model.feels_road))
+        """The caller writes the road under the car here before each update."""
         self._memory = _Memory(
             self.car,
-            np.array([vehicle._longest_substep, vehicle.wheelbase, vehicle.b, vehicle.drag / vehicle.mass]),
+            vehicle._parameters_on(_NO_GRIP),
+            np.array([vehicle._longest_substep, vehicle.wheelbase, vehicle.b]),
+            np.zeros((2, self.road.shape[1])),
+            np.zeros((1, model.size)),
             np.tile(inputs, (count + self.steps, 1)),
-            np.zeros((2, 6)),
-            np.zeros((count, 6)),
+            np.zeros((2, model.size)),
+            np.zeros((count, model.size)),
             np.zeros((count, 6)),
             np.zeros(count),
             np.zeros((2, 2)),
@@ -84,9 +103,17 @@ class Estimator:
         self._packed = Packed(self._memory)
 
     def update(self, state: Array, command: Array, elapsed: float) -> Array:
-        """Learn from the state `elapsed` seconds after a command, and give the one in which the next will act."""
+        """Learn from the state `elapsed` seconds after a command, and give the one in which the next will act.
+
+        That one has the model's inner states, as its own predictions have carried them.
+        """
+        if self._model.feels_road:
+            self._memory.roads[0], self._memory.roads[1] = self._memory.roads[1], self.road
+        if not self._seen:
+            self._memory.states[0] = self._vehicle._whole(state, command, self.road)
         self.steps, found = _update(
             self._packed.box,
+            kernels.step_many.address(self._model),
             state,
             command,
             elapsed,
@@ -98,13 +125,14 @@ class Estimator:
         )
         self._seen += 1
         if self._finds_grip and abs(found - self.grip) > SETTINGS.grip_step:
-            self.grip, self.car[:] = found, self._vehicle._constants_on(found * self._vehicle.friction)
+            self.grip, self.car[:] = found, self._vehicle._parameters_on(found * self._vehicle.friction)
         return self._memory.states[1]
 
 
 @jit
 def _update(
     box: Box,
+    step: int,
     state: Array,
     command: Array,
     elapsed: float,
@@ -121,16 +149,25 @@ def _update(
             commands[age, i] = commands[age - 1, i]
         commands[0, i] = command[i]
     if seen and elapsed <= MAX_SUBSTEPS * longest:
-        expected = memory.expected
-        kernels.step_many(
-            0, len(expected), memory.car, _grid(elapsed, longest), states[:1], commands[least:], expected
+        expected, before = (
+            memory.expected,
+            (_grid(elapsed, longest), memory.roads[:1], states[:1], commands[least:]),
         )
+        call(step, 0, len(expected), (memory.car, *before, expected))
+        call(step, 0, 1, (memory.gripless, *before, memory.coasted))
         steps = least + _best_delay(memory, state, elapsed, seen, steps - least)
         grip = _best_grip(memory, state, expected[steps - least], elapsed, grip)
-    for i in range(6):
-        states[0, i] = states[1, i] = state[i]
+        for i in range(len(state), states.shape[1]):
+            states[0, i] = expected[steps - least, i] if math.isfinite(expected[steps - least, i]) else 0.0
+    for i in range(states.shape[1]):
+        states[0, i] = states[1, i] = state[i] if i < len(state) else states[0, i]
     for age in range(steps - 1, -1, -1):
-        kernels.step_many(0, 1, memory.car, _grid(period, longest), states[1:], commands[age:], states[1:])
+        call(
+            step,
+            0,
+            1,
+            (memory.car, _grid(period, longest), memory.roads[1:], states[1:], commands[age:], states[1:]),
+        )
     return steps, grip
 
 
@@ -165,23 +202,21 @@ def _best_delay(memory: _Memory, state: Array, elapsed: float, seen: int, believ
 
 
 @jit
-def _tire_force(before: Array, after: Array, dt: float, body: Array) -> tuple[float, float]:
-    """Forward and to the left, over the weight, from the change in the velocity of the centre of mass."""
-    _, _, b, drag = body
-    left_before, left_after = before[VY] + b * before[YAW_RATE], after[VY] + b * after[YAW_RATE]
-    forward, left = 0.5 * (before[VX] + after[VX]), 0.5 * (left_before + left_after)
-    turning, damping = 0.5 * (before[YAW_RATE] + after[YAW_RATE]), drag * math.hypot(forward, left)
+def _tire_force(coasted: Array, after: Array, dt: float, b: float) -> tuple[float, float]:
+    """Forward and to the left, over the weight: from what the tires added to the velocity of the centre of mass."""
+    # From the yaw rates, since noise in a measured yaw would count with the whole speed.
+    turn, left = 0.5 * dt * (after[YAW_RATE] - coasted[YAW_RATE]), after[VY] + b * after[YAW_RATE]
     return (
-        ((after[VX] - before[VX]) / dt - left * turning + damping * forward) / GRAVITY,
-        ((left_after - left_before) / dt + forward * turning + damping * left) / GRAVITY,
+        (after[VX] - left * turn - coasted[VX]) / (GRAVITY * dt),
+        (after[VX] * turn + left - coasted[VY] - b * coasted[YAW_RATE]) / (GRAVITY * dt),
     )
 
 
 @jit
 def _best_grip(memory: _Memory, state: Array, expected: Array, elapsed: float, grip: float) -> float:
-    before, forces, sums = memory.states[0], memory.forces, memory.sums
-    measured = _tire_force(before, state, elapsed, memory.body)
-    predicted = _tire_force(before, expected, elapsed, memory.body)
+    coasted, forces, sums = memory.coasted[0], memory.forces, memory.sums
+    measured = _tire_force(coasted, state, elapsed, memory.body[2])
+    predicted = _tire_force(coasted, expected, elapsed, memory.body[2])
     if not abs(measured[0]) + abs(measured[1]) + abs(predicted[0]) + abs(predicted[1]) < 20.0:
         return grip
     following = 1.0 - math.exp(-elapsed / SETTINGS.smoothing)

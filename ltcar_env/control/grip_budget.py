@@ -13,9 +13,7 @@ _RESERVE = 0.06  # Of the grip.
 
 class GripBudget:
     def __init__(self, plan: Plan, vehicle: Vehicle) -> None:
-        own, planned = (
-            SpeedLimits(car, np.arange(2.0), np.zeros(2)).peaks() for car in (vehicle, plan.vehicle)
-        )
+        own, planned = (SpeedLimits.straight_ahead(car).peaks() for car in (vehicle, plan.vehicle))
         self._share, self._needed = float(np.min(own / planned)), _grip_needed(plan)
 
     def speed_share(self, grip: float) -> float:
@@ -28,7 +26,7 @@ class GripBudget:
 
 def _grip_needed(plan: Plan) -> float:
     """The largest share of a tire's peak that the plan uses."""
-    car, at = plan.vehicle, plan.vehicle._contact(plan.states[:-1], plan.inputs)
+    car, at = plan.vehicle, plan.vehicle._contact(plan.states[:-1], plan.inputs)._asdict()
     peaks = {
         "front_mu_x": car.front_tire.d_x,
         "front_mu_y": car.front_tire.d_y,

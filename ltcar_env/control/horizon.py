@@ -12,20 +12,25 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line import track_constraints
-from ltcar_env.planning.line.problem import CONSTANTS, DATA, LAST_STEER, Tracking
-from ltcar_env.planning.line.task import configure, tracking_space
+from ltcar_env.planning.line.problem import CONSTANTS, DATA
+from ltcar_env.planning.line.surroundings import Surroundings, look_around, surroundings_of
+from ltcar_env.planning.line.task import TERM_SAFETY, configure, tracking_space
 from ltcar_env.planning.line.weights import Weights
-from ltcar_env.planning.terms.rules import Rules
+from ltcar_env.planning.roads import find_road, roads_under
+from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.requested import Terms
+from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.real_time import small_step
-from ltcar_env.solver.tables import Tables, total
+from ltcar_env.solver.tables import Tables, copy, total
 
 # The barrier's weight is in the weights' cost rates. Its wall is stiff enough to hold against a car's width of error.
 _BARRIER, _RELAXATION = 0.1, 5e-4
 _SMALL_CHANGE = 0.04  # Of an input, in a step that needs no projection.
 _ANCHOR_REACH = 0.06  # Wheelbases.
 _SPUN = 1.5  # Radians of yaw from the plan's, at the end of the horizon.
-_FIRST_INPUT = Tracking.state_size
+_INPUTS = slice(-3, None)
 _DESIRED, _ALONG, _PER_STEER_TIME = DATA["desired"].start, DATA["along"].start, DATA["per_steer_time"]
+_TIME = DATA["time"]
 _S, _COURSE = ROW["s"], ROW["course"].start
 
 
@@ -36,6 +41,7 @@ class Moment(NamedTuple):
     speed_share: float  # Of the plan's speed, to aim at.
     last_steer: float
     elapsed: float  # Seconds since the last step; infinite at the first.
+    time: float
 
 
 class _Window(NamedTuple):
@@ -45,11 +51,7 @@ class _Window(NamedTuple):
     lap: Array
     plan_dt: float
     dt: float
-    track: Array  # Empty where the edges do not count.
-    closed: bool
-    least_width: float
-    obstacles: Array
-    wheelbase: float
+    around: Surroundings
     rows: Array
     hints: Array
     start: Array
@@ -57,12 +59,21 @@ class _Window(NamedTuple):
 
 class Horizon:
     def __init__(
-        self, reference: Reference, vehicle: Vehicle, nodes: int, dt: float, weights: Weights, edges: bool
+        self,
+        reference: Reference,
+        vehicle: Vehicle,
+        nodes: int,
+        dt: float,
+        weights: Weights,
+        edges: bool,
+        terms: Terms,
     ) -> None:
-        plan, self._reference, self.dt = reference.plan, reference, dt
-        track = plan.track if edges else None
-        self.space = space = tracking_space(vehicle, dt, nodes + 1)
-        configure(space, vehicle, weights, Rules(True, track is not None, plan.obstacles))
+        plan, self._reference, self.dt, self._vehicle = reference.plan, reference, dt, vehicle
+        rules = Rules(True, edges and plan.track is not None, plan.obstacles, terms=terms)
+        self.problem = problem = Problem.of(vehicle, plan.track, terms)
+        self.space = space = tracking_space(problem, vehicle, dt, nodes + 1)
+        scales = scales_of(terms, self._planned_motion()) if terms.costs or terms.constraints else []
+        configure(space, vehicle, weights, rules, problem.numbers(terms, rules.bounds, scales, TERM_SAFETY))
         CONSTANTS.fill(space.constants, interior=1.0)
         self.cost_scale = weights.cost_rate(vehicle) * dt * nodes
         space.set_barrier(_BARRIER * self.cost_scale / nodes, _RELAXATION)
@@ -71,19 +82,28 @@ class Horizon:
             reference.lap,
             plan.dt,
             dt,
-            np.zeros((0, 1)) if track is None else track.table.copy(),
-            track is not None and track.closed,
-            track_constraints.least_width(vehicle, 0.0),
-            plan.obstacles.copy(),
-            vehicle.wheelbase,
+            surroundings_of(problem, vehicle, plan.track, rules, _ANCHOR_REACH),
             np.zeros((nodes + 1, WITHOUT_GAINS)),
             np.zeros(nodes + 1),
-            np.zeros(Tracking.state_size),
+            np.zeros(space.passes.nx),
         )
         self._packed = Packed((space.tables, self._window))
 
+    def _planned_motion(self) -> Motion:
+        plan = self._reference.plan
+        inputs, roads = (
+            np.vstack([plan.inputs, plan.inputs[-1]]),
+            roads_under(plan.track, plan.states, plan.s),
+        )
+        states = np.asarray(self._vehicle._whole(plan.states, inputs, roads))
+        return Motion(self._vehicle, plan.track, states, inputs, plan.time, plan.s, plan.offset, roads)
+
+    def find_road(self, state: Array, hint: float, out: Array) -> None:
+        around = self._window.around
+        find_road(around.nodes, 0, len(around.nodes) - 1, around.period > 0.0, state[0], state[1], hint, out)
+
     def set_car(self, car: Array) -> None:
-        """Use these constants of the vehicle from now on."""
+        """Use these parameters of the vehicle from now on."""
         CONSTANTS.fill(self.space.constants, car=car)
 
     def slide(self, state: Array, moment: Moment, *, step: bool) -> tuple[float, float]:
@@ -100,13 +120,14 @@ class Horizon:
         self._reference.sample(
             moment.progress, state[YAW], rows, moment.speed_share * self.dt / window.plan_dt
         )
-        space.points[:] = np.insert(space.data[:, DATA["desired"]], LAST_STEER, 0.0, axis=1)
-        space.forget_multipliers()
-        space.gains[:, :, :LAST_STEER], space.gains[:, :, LAST_STEER] = (
-            rows[:, ROW["gains"]].reshape(-1, 3, 6),
-            0.0,
+        planned, inputs = np.hsplit(space.data[:, DATA["desired"]], [6])
+        roads = roads_under(self._reference.plan.track, planned, window.hints)
+        space.points[:] = np.column_stack(
+            [self._vehicle._whole(planned, inputs, roads), np.zeros(len(rows)), inputs]
         )
-        _look_around(space.tables, window)
+        space.forget_multipliers()
+        space.gains[:, :, :6], space.gains[:, :, 6:] = rows[:, ROW["gains"]].reshape(-1, 3, 6), 0.0
+        look_around(window.around, space.tables.current.points, window.hints, space.data)
 
     def project(self, *, with_new_gains: bool) -> bool:
         """Make a trajectory from the car's state of the guess. False if the car cannot follow that."""
@@ -117,7 +138,7 @@ class Horizon:
     def inputs_for(self, seconds: float) -> Array:
         """The mean of the solution's inputs over its first seconds."""
         points, nodes = self.space.tables.current.points, round(seconds / self.dt)
-        return points[0, _FIRST_INPUT:] if nodes <= 1 else points[:-2][:nodes, _FIRST_INPUT:].mean(axis=0)
+        return points[0, _INPUTS] if nodes <= 1 else points[:-2][:nodes, _INPUTS].mean(axis=0)
 
 
 @jit
@@ -128,23 +149,24 @@ def _slide(
     speed_share: float,
     last_steer: float,
     elapsed: float,
+    time: float,
     step: bool,
 ) -> tuple[float, float]:
     t, window = box.content
-    _aim(t, window, state, progress, speed_share, last_steer, elapsed)
+    _aim(t, window, state, progress, speed_share, last_steer, elapsed, time)
     points, last, nodes = t.current.points, t.stages - 1, elapsed / window.dt
     # A caller may wrap the yaw.
     turns = math.tau * np.rint((state[YAW] - points[0, YAW]) / math.tau)
     for k in range(last + 1):
         points[k, YAW] += turns
     # Of the terminal row only the state means anything. Past it the state goes on as it went, and the rest is held.
-    for table, first in ((points, _FIRST_INPUT), (t.duals, 0), (t.current.slacks, 0)):
+    for table, first in ((points, t.nx), (t.duals, 0), (t.current.slacks, 0)):
         for i in range(table.shape[1]):
             table[last, i] = table[last - (i >= first), i]
             table[last + 1, i] = 2.0 * table[last, i] - table[last - 1, i]
         _shift(table, min(nodes, last))
     track_constraints.shift_anchors(t.data, round(min(nodes, last)))
-    _look_around(t, window)
+    look_around(window.around, points, window.hints, t.data)
     decrement = small_step(t, window.start, _SMALL_CHANGE) if step else math.nan
     return decrement, total(t.current.costs, 0, t.stages)
 
@@ -152,8 +174,11 @@ def _slide(
 @jit
 def _shift(table: Array, rows: float) -> None:
     """Move a table's rows up, by a part of a row too. The last two rows are extended in a straight line."""
-    last, width = len(table) - 1, table.shape[1]
-    for k in range(last):
+    last, width, whole = len(table) - 1, table.shape[1], round(rows)
+    moved = max(last - whole, 0) * (abs(rows - whole) < 1e-6)
+    # Whole rows are only copied, which is the usual case and much quicker.
+    copy(table.ravel()[whole * width : (whole + moved) * width], table.ravel())
+    for k in range(moved, last):
         row = min(int(k + rows), last - 1)
         share, near, far, out = k + rows - row, table[row], table[row + 1], table[k]
         for i in range(width):
@@ -169,6 +194,7 @@ def _aim(
     speed_share: float,
     last_steer: float,
     elapsed: float,
+    time: float,
 ) -> None:
     """Start at `state`, and want the plan from `progress` on."""
     rows, data, stride = window.rows, t.data, speed_share * window.dt / window.plan_dt
@@ -181,22 +207,7 @@ def _aim(
             rows[k, _COURSE + 1],
             rows[k, _S],
         )
-    for i in range(LAST_STEER):
+        data[k, _TIME] = time + k * window.dt
+    for i in range(len(state)):
         window.start[i] = state[i]
-    window.start[LAST_STEER], data[0, _PER_STEER_TIME] = last_steer, 1.0 / elapsed
-
-
-@jit
-def _look_around(t: Tables, window: _Window) -> None:
-    if len(window.track):
-        track_constraints.anchor(
-            window.track,
-            window.closed,
-            t.current.points,
-            window.hints,
-            window.least_width,
-            _ANCHOR_REACH * window.wheelbase,
-            t.data,
-        )
-    if len(window.obstacles):
-        track_constraints.find_obstacles(window.obstacles, window.wheelbase, t.current.points, t.data)
+    window.start[-1], data[0, _PER_STEER_TIME] = last_steer, 1.0 / elapsed

@@ -8,8 +8,9 @@ from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.reference import ROW
 from ltcar_env.control.tracker import Tracker
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import CAR_SIZE, VX, YAW, Car
-from ltcar_env.model.limits import Limits, limits_of, saturate
+from ltcar_env.model.dynamics import VX, YAW
+from ltcar_env.model.limits import completed, saturate
+from ltcar_env.model.model import Model, per_model
 from ltcar_env.planning.plans.loading import PlanLike
 
 
@@ -23,23 +24,19 @@ class LQRTracker(Tracker):
         self._row = np.zeros((1, ROW.size))
         super().__init__(plan, follow)
 
-    def reset(self, plan: PlanLike) -> None:
-        super().reset(plan)
-        self._car, self._limits = self._plan.vehicle._constants, np.array(limits_of(self._plan.vehicle))
-
     def _inputs_at(self, progress: float, state: Array) -> Array:
         inputs = np.empty(3)
         self._reference.sample(progress, state[YAW], self._row)
-        _feedback(0, 1, self._car, self._limits, self._row, state, inputs)
+        car = self._plan.vehicle
+        _feedback[car._model](0, 1, car._parameters, self._row, state, inputs)
         return inputs
 
 
-@serial_kernel
-def _feedback(k: Scalar, car: Row, bounds: Row, rows: Table, state: Row, out: Row) -> None:
-    model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
-    planned, x = ROW.unpack(rows[k][: ROW.size]), state[:6]
+@per_model(serial_kernel)
+def _feedback(model: Model, k: Scalar, parameters: Row, rows: Table, state: Row, out: Row) -> None:
+    car, planned, x = model.car(parameters), ROW.unpack(rows[k][: ROW.size]), state[:6]
     correction = np.reshape(planned.gains, (3, 6)) @ (np.array(planned.state) - x)
     # As a difference, so that a plan which itself passes a limit is still followed.
-    wanted = saturate(model, limits, x[VX:], planned.inputs + correction)
-    unchanged = saturate(model, limits, planned.state[VX:], planned.inputs)
+    wanted = saturate(car, completed(car, x[VX:]), planned.inputs + correction)
+    unchanged = saturate(car, completed(car, planned.state[VX:]), planned.inputs)
     out.write(planned.inputs + (np.array(wanted) - np.array(unchanged)))

@@ -8,23 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ltcar_env.compiler.arrays import Row
+from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, clip
 from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.grip_budget import GripBudget
 from ltcar_env.control.horizon import Horizon, Moment
 from ltcar_env.control.lqr import LQRTracker
-from ltcar_env.control.reference import FOLLOW_MODES, WITHOUT_GAINS, Reference
+from ltcar_env.control.reference import FOLLOW_MODES, ROW, WITHOUT_GAINS, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car
-from ltcar_env.model.limits import Limits, limits_of, saturate
+from ltcar_env.model.dynamics import STEER, VX, YAW
+from ltcar_env.model.limits import saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
-from ltcar_env.planning.line.problem import LAST_STEER, TRACKING
+from ltcar_env.model.model import Model, per_model
 from ltcar_env.planning.line.weights import mpc_weights
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
+from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, compile_passes, minimise
 from ltcar_env.solver.status import Status
@@ -70,6 +71,8 @@ class MPC:
         delay: the actuator delay in seconds. If not given it is estimated, up to 0.14 s or 7 steps.
         grip: the road's grip, as a factor on the vehicle's. If not given it is estimated.
         follow: "position" or "time".
+        costs: as for `plan`.
+        constraints: as for `plan`. They are soft, so that there is a solution from every state.
     """
 
     def __init__(
@@ -86,7 +89,10 @@ class MPC:
         delay: float | None = None,
         grip: float | None = None,
         follow: str = "position",
+        costs: Costs | None = None,
+        constraints: Constraints | None = None,
     ) -> None:
+        self._terms = checked_terms(costs, constraints)
         self._nodes = checks.integer("horizon", horizon, at_least=2, at_most=MAX_HORIZON)
         self._dt = None if dt is None else checks.number("dt", dt, above=0.0, at_most=1.0)
         self._weights, self._own_vehicle = weights, None if vehicle is None else load_vehicle(vehicle)
@@ -107,9 +113,11 @@ class MPC:
         """Start on a plan, forgetting all that went before."""
         plan = load_plan(plan)
         self._vehicle = vehicle = self._own_vehicle or plan.vehicle
-        compile_passes(TRACKING)
+        check_stretches(
+            self._terms, *((plan.track.length, plan.track.closed) if plan.track else (plan.s[-1], False))
+        )
         self._reference, self._fallback = Reference(plan, self._follow), LQRTracker(plan, follow=self._follow)
-        self._limits, self._grip_budget = np.array(limits_of(vehicle)), GripBudget(plan, vehicle)
+        self._grip_budget = GripBudget(plan, vehicle)
         self._inputs, self._time, self._steps = plan.inputs[0].copy(), 0.0, 0
         self._restarts, self._failures, self.statistics = 0, 0, None
         self._set_period(plan.dt)
@@ -118,14 +126,20 @@ class MPC:
         """Prepare to be called every so many seconds. Nodes are no closer than that, unless the user says so."""
         dt = self._dt or min(max(self._reference.plan.dt, period), _LONGEST_NODE)
         weights = mpc_weights(self._vehicle).updated(self._weights)
-        self._horizon = Horizon(self._reference, self._vehicle, self._nodes, dt, weights, self._edges)
-        self._estimator = Estimator(self._vehicle, period, self._known_delay, self._known_grip, self._inputs)
+        self._horizon = Horizon(
+            self._reference, self._vehicle, self._nodes, dt, weights, self._edges, self._terms
+        )
+        compile_passes(self._horizon.space.passes)
+        model = self._horizon.problem.model
+        self._estimator = Estimator(
+            self._vehicle, model, period, self._known_delay, self._known_grip, self._inputs
+        )
         self._period, self._grip, self._solved = period, math.nan, False
 
     @property
     def prediction(self) -> Array | None:
         """The states that the last step expects, a row for each node; None without a solution."""
-        return self._horizon.space.points[:, :LAST_STEER].copy() if self._horizon and self._solved else None
+        return self._horizon.space.points[:, :6].copy() if self._horizon and self._solved else None
 
     def act(self, state: ArrayLike, time: float) -> Array:
         """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
@@ -135,20 +149,27 @@ class MPC:
         x, time = checks.array("state", state, (6,)), checks.number("time", time)
         elapsed = self._elapsed(time)
         horizon, estimator = self._horizon, self._estimator
+        if (model := horizon.problem.model).feels_road:
+            self._reference.sample(
+                self._reference.locate(x, time), x[YAW], planned := np.empty((1, WITHOUT_GAINS))
+            )
+            horizon.find_road(x, planned[0, ROW["s"]], estimator.road[0])
         x = estimator.update(x, self._inputs, elapsed)
         if estimator.grip != self._grip:
             self._grip = estimator.grip
             horizon.set_car(estimator.car)
         delay = estimator.steps * estimator.period
-        progress = self._reference.locate(x, time + delay)
-        moment = Moment(progress, self._speed_share(progress, x), float(self._inputs[STEER]), elapsed)
+        progress = self._reference.locate(x[:6], time + delay)
+        moment = Moment(
+            progress, self._speed_share(progress, x), float(self._inputs[STEER]), elapsed, time + delay
+        )
         status, iterations, cost = self._solve(horizon, x, moment, began)
         if self._solved:
             wanted = horizon.inputs_for(self._period)
         else:
             self._failures += 1
-            wanted = self._fallback._inputs_at(progress, x)
-        _permit(0, 1, estimator.car, self._limits, x, wanted, np.array(moment[2:]), self._inputs)
+            wanted = self._fallback._inputs_at(progress, x[:6])
+        _permit[model](0, 1, estimator.car, estimator.road, x, wanted, np.array(moment[2:]), self._inputs)
         seconds = clock.perf_counter() - began
         self.statistics = Statistics(
             status, iterations, cost, seconds, delay, self._grip, self._restarts, self._failures
@@ -175,7 +196,8 @@ class MPC:
         tolerance, is_warm = _TOLERANCE * horizon.cost_scale, self._solved
         if is_warm:
             is_in_time = self._deadline is None or clock.perf_counter() - began < self._deadline
-            decrement, cost = horizon.slide(state, moment, step=is_in_time and self._iterations == 1)
+            is_quick = is_in_time and self._iterations == 1 and not self._terms.costs
+            decrement, cost = horizon.slide(state, moment, step=is_quick)
             if not math.isnan(decrement):
                 return Status.CONVERGED if decrement <= tolerance else Status.ITERATION_LIMIT, 1, cost
             is_warm = horizon.project(with_new_gains=True)
@@ -188,7 +210,9 @@ class MPC:
         iterations = self._iterations if is_warm else max(self._iterations, _COLD_ITERATIONS)
         left = None if self._deadline is None else max(began + self._deadline - clock.perf_counter(), 0.0)
         budget, goal = Budget(iterations, left), Goal(tolerance, iterations, negligible=1.0)
-        status = budget.outcome_of(lambda: minimise(horizon.space, budget, goal, second_order=False))
+        status = budget.outcome_of(
+            lambda: minimise(horizon.space, budget, goal, second_order=bool(self._terms.costs))
+        )
         if status is Status.STALLED and len(budget.history) == iterations:
             status = Status.ITERATION_LIMIT
         return status, len(budget.history), horizon.space.cost
@@ -204,10 +228,14 @@ class MPC:
         return float(min(max(allowed, reachable), 1.0))
 
 
-@serial_kernel
-def _permit(k: Scalar, car: Row, bounds: Row, state: Row, wanted: Row, last: Row, out: Row) -> None:
+@per_model(serial_kernel)
+def _permit(
+    model: Model, k: Scalar, parameters: Row, roads: Table, state: Row, wanted: Row, last: Row, out: Row
+) -> None:
     """A relaxed barrier lets a solution pass a limit by a little; what is applied does not."""
-    limits, (last_steer, elapsed) = Limits(*bounds[: len(Limits._fields)]), last[:2]
-    steer, *slips = saturate(Car.unpack(car[:CAR_SIZE]), limits, state[VX:6], wanted[:3])
-    reach = limits.steer_rate * elapsed
+    car, (last_steer, elapsed) = model.car(parameters), last[:2]
+    steer, *slips = saturate(
+        car, state[VX : model.size], wanted[:3], road=model.road(roads[0]).facing(state[YAW])
+    )
+    reach = car.limits.steer_rate * elapsed
     out.write([clip(steer, last_steer - reach, last_steer + reach), *slips])

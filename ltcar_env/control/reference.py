@@ -10,6 +10,7 @@ import numpy as np
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.record import Record
 from ltcar_env.core import checks
+from ltcar_env.core.angles import course_angle, whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.planning.plans.plan import Plan
@@ -27,7 +28,7 @@ class Reference:
     def __init__(self, plan: Plan, follow: str = "position") -> None:
         self.plan = plan
         self._by_time = checks.choice("follow", follow, FOLLOW_MODES) == "time"
-        course = plan.states[:, YAW] + np.arctan2(plan.states[:, VY], np.abs(plan.states[:, VX]) + 1e-3)
+        course = course_angle(*plan.states.T[[YAW, VX, VY]])
         self.table = ROW.pack(
             len(plan.states),
             state=plan.states,
@@ -75,7 +76,7 @@ def _lap_of(plan: Plan) -> Array:
     slack = abs(stride) + 2.0 * plan.vehicle.wheelbase
     if stride <= 0.0 or abs(short) > slack or abs(first[VX] - last[VX]) > 0.2 * abs(last[VX]):
         return np.zeros(3)
-    turn = math.tau * round((last[YAW] - first[YAW]) / math.tau)
+    turn = whole_turns(last[YAW] - first[YAW])
     return np.array([len(plan.inputs) + short / stride, turn, plan.track.length])
 
 

@@ -11,16 +11,17 @@ from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
 from ltcar_env.core import checks
+from ltcar_env.core.angles import course_angle
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import shared_slip
-from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, STEER, VX, VY, YAW, Car, X, Y
-from ltcar_env.model.limits import Limits, limits_of, saturate
+from ltcar_env.model.dynamics import GRAVITY, STEER, VX, VY, YAW, X, Y
+from ltcar_env.model.limits import completed, saturate
+from ltcar_env.model.model import Model, per_model
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 
 _CATCH_UP = 0.3  # 1/s: the speed asked for each metre of lag, when following by time.
-_STANDING = 1e-3  # m/s. Below it a car moves the way it points.
 
 
 class Tracker(ABC):
@@ -59,7 +60,7 @@ class SteeringTracker(Tracker):
     def reset(self, plan: PlanLike) -> None:
         super().reset(plan)
         car = self._plan.vehicle
-        self._limits, self._wheelbase = np.array(limits_of(car)), car.wheelbase
+        self._wheelbase = car.wheelbase
         # Gains are given for a full-size car. A model car's times are shorter by the root of its size.
         self._time_scale = size_of(car) ** 0.5
         tire, driven = car.rear_tire, 1.0 if car.drive == "all" else 0.5
@@ -74,8 +75,8 @@ class SteeringTracker(Tracker):
         catch_up = -_CATCH_UP / self._time_scale * lag
         slip = self._slip_per_speed * (here[VX] + catch_up - now[VX])
         steer = self._steer(now, here, ahead, float(self._rows[0, ROW["inputs"]][STEER]))
-        inputs, car = np.empty(3), self._plan.vehicle._constants
-        _within_limits(0, 1, car, self._limits, self._rows, state, np.array([steer, slip]), inputs)
+        inputs, car = np.empty(3), self._plan.vehicle
+        _within_limits[car._model](0, 1, car._parameters, self._rows, state, np.array([steer, slip]), inputs)
         return inputs
 
     def _preview(self, state: Array) -> float:
@@ -89,16 +90,18 @@ class SteeringTracker(Tracker):
 
 def relative(origin: list[float], point: list[float]) -> tuple[float, float]:
     """How far a point is ahead of a state and to its left, taking the direction in which it moves."""
-    course = origin[YAW] + math.atan2(origin[VY], abs(origin[VX]) + _STANDING)
+    course = course_angle(origin[YAW], origin[VX], origin[VY])
     east, north = point[X] - origin[X], point[Y] - origin[Y]
     cos, sin = math.cos(course), math.sin(course)
     return east * cos + north * sin, north * cos - east * sin
 
 
-@serial_kernel
-def _within_limits(k: Scalar, car: Row, bounds: Row, rows: Table, state: Row, asked: Row, out: Row) -> None:
-    model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
+@per_model(serial_kernel)
+def _within_limits(
+    model: Model, k: Scalar, parameters: Row, rows: Table, state: Row, asked: Row, out: Row
+) -> None:
+    car = model.car(parameters)
     _, *planned_slips = ROW.unpack(rows[k][: ROW.size]).inputs
     steer, slip = asked[:2]
-    slips = [a + b for a, b in zip(planned_slips, shared_slip(limits, slip), strict=True)]
-    out.write(saturate(model, limits, state[VX:6], [steer, *slips]))
+    slips = [a + b for a, b in zip(planned_slips, shared_slip(car.limits, slip), strict=True)]
+    out.write(saturate(car, completed(car, state[VX:6]), [steer, *slips]))

@@ -9,7 +9,6 @@ there: the margin to a lifted wheel, the size of f, the unit tangent t, which sp
 the step -pinv(Df) f.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,17 +21,15 @@ from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import shared_slip
-from ltcar_env.model.dynamics import CAR_SIZE, GRAVITY, Car, acceleration, contact
-from ltcar_env.model.limits import Limits, limits_of
+from ltcar_env.model.dynamics import GRAVITY, PARAMETERS
 from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.model import Model, per_model
 from ltcar_env.model.vehicle import Vehicle
 
 LATERAL, SIDESLIP, STEER, SLIP = range(4)
 SUPPORT, RESIDUAL, TANGENT, STEP, ROW_SIZE = 4, 5, 6, 10, 14
 POINT = slice(4)
 SLOWEST, FASTEST = 0.01, 200.0  # m/s
-
-_LIMITS_END = CAR_SIZE + len(Limits._fields)
 
 
 class Slice(NamedTuple):
@@ -41,12 +38,14 @@ class Slice(NamedTuple):
     vehicle: Vehicle
     speed: float
     scale: float  # The lateral acceleration that counts as much as a radian along a curve.
-    packed: Array  # All of the above and the car's limits, for the kernels.
+    packed: Array  # All of the above, for the kernels.
 
     def motion(self, points: Array) -> tuple[Array, Array]:
         """The states and inputs of some points, with the car at the origin and heading along x."""
         states, inputs = np.empty((len(points), 6)), np.empty((len(points), 3))
-        _motions(0, len(points), self.packed, np.ascontiguousarray(points), states, inputs)
+        _motions[self.vehicle._model](
+            0, len(points), self.packed, np.ascontiguousarray(points), states, inputs
+        )
         return states, inputs
 
 
@@ -63,32 +62,30 @@ def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Sl
     speed = checks.number("speed", speed, at_least=SLOWEST, at_most=FASTEST)
     # Grip bounds a fast turn, and the steering a slow one.
     scale = 2.0 / (1.0 / grip_of(car) + car.wheelbase / speed**2)
-    return Slice(car, speed, scale, np.concatenate([car._constants, (*_limits(car), speed, scale)]))
+    return Slice(car, speed, scale, np.append(car._parameters, (speed, scale)))
 
 
-_limits = functools.lru_cache(maxsize=64)(limits_of)
-
-
-def _motion(packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
+def _motion(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
     """A point's velocity and inputs."""
-    speed, scale = packed[_LIMITS_END : _LIMITS_END + 2]
+    speed, scale = packed[PARAMETERS.size : PARAMETERS.size + 2]
     lateral, sideslip, steer, slip = z
     velocity = [speed * cos(sideslip), speed * sin(sideslip), lateral * (scale / speed)]
-    return velocity, [steer, *shared_slip(Limits(*packed[CAR_SIZE:_LIMITS_END]), slip)]
+    return velocity, [steer, *shared_slip(model.car(packed).limits, slip)]
 
 
-@simd_kernel
-def _motions(k: Scalar, packed: Row, points: Table, states: Table, inputs: Table) -> None:
-    velocity, inputs[k] = _motion(packed, points[k][POINT])
+@per_model(simd_kernel)
+def _motions(model: Model, k: Scalar, packed: Row, points: Table, states: Table, inputs: Table) -> None:
+    velocity, inputs[k] = _motion(model, packed, points[k][POINT])
     states[k] = [0.0, 0.0, 0.0, *velocity]
 
 
-def imbalance(packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
+def imbalance(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
     """f(z), and a row's support and residual. The support is 1 at rest, and 0 where a wheel lifts."""
-    car, (velocity, inputs) = Car.unpack(packed[:CAR_SIZE]), _motion(packed, z)
-    f, at = acceleration(car, velocity, inputs), contact(car, velocity, inputs)
+    car, (velocity, inputs) = model.car(packed), _motion(model, packed, z)
+    motion = car.settled(velocity, inputs)
+    f, at = car.change(motion, inputs), car.contact(motion, inputs)
     lever = minimum(at.wheelie_moment / car.body.b, at.stoppie_moment / car.body.a)
-    return f, [lever / (car.body.mass * GRAVITY), abs(f[0]) + abs(f[1]) + abs(f[2])]
+    return f[:3], [lever / (car.body.mass * GRAVITY), sum(map(abs, f))]
 
 
 def _orthogonal(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
@@ -97,10 +94,10 @@ def _orthogonal(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
     return np.array([(-1.0) ** i * (a[j] @ np.cross(b[j], c[j])) for i, j in enumerate(others)])
 
 
-@serial_kernel
-def linearise(k: Scalar, packed: Row, rows: Table) -> None:
+@per_model(serial_kernel)
+def linearise(model: Model, k: Scalar, packed: Row, rows: Table) -> None:
     z = rows[k][POINT]
-    f, measures = imbalance(packed, z)
+    f, measures = imbalance(model, packed, z)
     a, b, c = jacobian(f, z)
     # Cofactors orient every curve, so a step that lands on a neighbouring curve shows as a reversed tangent.
     normal = _orthogonal(a, b, c)

@@ -13,7 +13,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.balance import LATERAL, POINT, ROW_SIZE, SIDESLIP, Slice, slice_at
 from ltcar_env.equilibrium.continuation import crossings, follow, straight_running
 from ltcar_env.equilibrium.search import search, without
-from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, YAW_RATE
+from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, YAW_RATE, Contact
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.vehicle import Vehicle
 
@@ -78,19 +78,19 @@ class EquilibriumBranch:
 
     @property
     def front_sideslip(self) -> Array:
-        return self._contact["front_sideslip"]
+        return self._contact.front_sideslip
 
     @property
     def loads(self) -> Array:
-        return np.column_stack([self._contact["front_load"], self._contact["rear_load"]])
+        return np.column_stack([self._contact.front_load, self._contact.rear_load])
 
     @property
     def rear_mu_x(self) -> Array:
-        return self._contact["rear_mu_x"]
+        return self._contact.rear_mu_x
 
     @property
     def power(self) -> Array:
-        return self._contact["front_power"] + self._contact["rear_power"]
+        return self._contact.front_power + self._contact.rear_power
 
     @cached_property
     def eigenvalues(self) -> NDArray[np.complex128]:
@@ -111,8 +111,8 @@ class EquilibriumBranch:
         return {name: plain(getattr(self, name)) for name in (*summary, *COLUMNS)}
 
     @cached_property
-    def _contact(self) -> dict[str, Array]:
-        return {name: _read_only(v) for name, v in self.vehicle._contact(self.states, self.inputs).items()}
+    def _contact(self) -> Any:
+        return Contact._make(map(_read_only, self.vehicle._contact(self.states, self.inputs)))
 
 
 def equilibrium_branch(

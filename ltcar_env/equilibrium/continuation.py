@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import (
     LATERAL,
@@ -45,6 +46,18 @@ _ITERATIONS = 8
 _SCRATCH_ROWS = 4
 
 
+System = tuple[int, Array]  # The address of the model's `linearise`, and a slice's numbers.
+
+
+def _system(cut: Slice) -> System:
+    return linearise.address(cut.vehicle._model), cut.packed
+
+
+@jit
+def _linearise(system: System, rows: Array, k: int) -> None:
+    call(system[0], k, k + 1, (system[1], rows))
+
+
 @jit
 def _blend(rows: Array, into: int, first: int, second: int, share: float) -> None:
     for j in range(ROW_SIZE):
@@ -52,11 +65,11 @@ def _blend(rows: Array, into: int, first: int, second: int, share: float) -> Non
 
 
 @jit
-def _correct(packed: Array, rows: Array, k: int) -> float:
+def _correct(system: System, rows: Array, k: int) -> float:
     """Move row k to the nearest point of a curve. Returns the distance moved, infinite on failure."""
     moved = 0.0
     for _ in range(_ITERATIONS):
-        linearise(k, k + 1, packed, rows)
+        _linearise(system, rows, k)
         size = 0.0
         for j in range(4):
             size += abs(rows[k, STEP + j])
@@ -72,7 +85,7 @@ def _correct(packed: Array, rows: Array, k: int) -> float:
 
 
 @jit
-def _locate(packed: Array, rows: Array, first: int, second: int, column: int, value: float) -> bool:
+def _locate(system: System, rows: Array, first: int, second: int, column: int, value: float) -> bool:
     """Put in the probe row the point between two rows where a column has a value (Illinois method).
 
     The bracket's ends stay on the curve, so its chord closes in on a corner too.
@@ -83,7 +96,7 @@ def _locate(packed: Array, rows: Array, first: int, second: int, column: int, va
     at_low, at_high = rows[low, column] - value, rows[high, column] - value
     for _ in range(60):
         _blend(rows, probe, low, high, at_low / (at_low - at_high))
-        if _correct(packed, rows, probe) == math.inf:
+        if _correct(system, rows, probe) == math.inf:
             return False
         miss = rows[probe, column] - value
         if abs(miss) < 1e-14:
@@ -121,13 +134,13 @@ def _bend(rows: Array, last: int, length: float) -> float:
 
 
 @jit
-def _follow(packed: Array, rows: Array, upward: bool) -> tuple[int, int]:
+def _follow(system: System, rows: Array, upward: bool) -> tuple[int, int]:
     """Continue from row 0. Returns the last row and the end's index."""
     trial, probe = len(rows) - 1, len(rows) - 2
     # numba would compile each callee again for every constant argument.
     start, fold = np.int64(0).item(), np.int64(TANGENT + LATERAL).item()
     last, length = start, 0.25 * LONGEST_STEP
-    linearise(start, start + 1, packed, rows)
+    _linearise(system, rows, start)
     sense = 1.0 if (rows[start, fold] > 0.0) == upward else -1.0
     while last < len(rows) - _SCRATCH_ROWS - 2:
         _predict(rows, last, last, sense * length)
@@ -135,13 +148,13 @@ def _follow(packed: Array, rows: Array, upward: bool) -> tuple[int, int]:
         if at_corner:
             # Just past the corner, the tangent shows where the curve goes on.
             _predict(rows, last, last, sense * 4.0 * CORNER_STEP)
-            linearise(trial, trial + 1, packed, rows)
+            _linearise(system, rows, trial)
             if _cosine(rows, last, trial) < -0.9999:
                 sense = -sense  # Two curves cross here, which reverses the orientation. Go straight on.
             length = 16.0 * CORNER_STEP
             _predict(rows, last, trial, sense * length)
         bent = _bend(rows, last, sense * length) if last > 0 and not at_corner else 0.0
-        moved = bent + _correct(packed, rows, trial)
+        moved = bent + _correct(system, rows, trial)
         cosine = _cosine(rows, last, trial)
         if at_corner and not moved < 4.0 * length:
             return last, _SINGULAR
@@ -156,12 +169,12 @@ def _follow(packed: Array, rows: Array, upward: bool) -> tuple[int, int]:
         for j in range(len(LOWER)):
             bound = min(max(rows[trial, j], LOWER[j]), UPPER[j])
             if bound != rows[trial, j]:
-                if not _locate(packed, rows, last, trial, j, bound):
+                if not _locate(system, rows, last, trial, j, bound):
                     return last, j
                 _blend(rows, trial, probe, probe, 0.0)
                 rows[trial, j], end = bound, j
         turns_back = not at_corner and rows[last, fold] * rows[trial, fold] < 0.0
-        if turns_back and _locate(packed, rows, last, trial, fold, 0.0):
+        if turns_back and _locate(system, rows, last, trial, fold, 0.0):
             last += 1
             _blend(rows, last, probe, probe, 0.0)
         last += 1
@@ -199,18 +212,18 @@ def follow(cut: Slice, start: Array, upward: bool = True) -> tuple[Array, str]:
     """A curve's rows and end, setting out from a solution toward more lateral acceleration or less."""
     rows = np.empty((_MOST_POINTS, ROW_SIZE))
     rows[0, POINT] = start[POINT]
-    last, end = _follow(cut.packed, rows, upward)
+    last, end = _follow(_system(cut), rows, upward)
     if end <= STEER and abs(rows[last, STEER]) > UPPER[STEER] - 1e-9:
         end = STEER  # A wheel at right angles gives no side force, so two bounds are met at once.
     return rows[: last + 1].copy(), ENDS[end]
 
 
 @jit
-def _balance_drag(packed: Array, rows: Array, reach: float) -> bool:
+def _balance_drag(system: System, rows: Array, reach: float) -> bool:
     """The drive force rises to one peak, so Newton's method with short steps finds the root below it."""
     k = len(rows) - 1
     for _ in range(400):
-        linearise(k, k + 1, packed, rows)
+        _linearise(system, rows, k)
         step = rows[k, STEP + SLIP]
         if abs(step) < 1e-15 or rows[k, RESIDUAL] < 1e-13:
             return rows[k, SUPPORT] > _LEAST_SUPPORT
@@ -227,7 +240,7 @@ def straight_running(cut: Slice) -> Array | None:
     reach = min(
         0.1, *(0.2 / (tire.c_x * tire.b_x) for tire in (cut.vehicle.front_tire, cut.vehicle.rear_tire))
     )
-    return rows[0] if _balance_drag(cut.packed, rows, reach) else None
+    return rows[0] if _balance_drag(_system(cut), rows, reach) else None
 
 
 def crossings(cut: Slice, rows: Array, lateral: float) -> Array:
@@ -237,7 +250,7 @@ def crossings(cut: Slice, rows: Array, lateral: float) -> Array:
     found = []
     for k in np.flatnonzero((miss == 0.0) | np.append(np.sign(miss[:-1]) * np.sign(miss[1:]) < 0.0, False)):
         pair = rows.take([k, k + 1, *[k] * _SCRATCH_ROWS], axis=0, mode="clip")
-        if miss[k] == 0.0 or _locate(cut.packed, pair, 0, 1, LATERAL, lateral):
+        if miss[k] == 0.0 or _locate(_system(cut), pair, 0, 1, LATERAL, lateral):
             found.append(pair[-2])
     result = np.reshape(found, (-1, ROW_SIZE))
     result[:, LATERAL] = lateral

@@ -14,13 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.derivatives import jacobian
+from ltcar_env.compiler.derivatives import jacobian, solved_by_cofactors
 from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, minimum, rounded, sin, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import CAR_SIZE, Body, Car, acceleration
-from ltcar_env.model.limits import Limits, limits_of
+from ltcar_env.model.dynamics import Body, Limits
+from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.road import NO_ROADS
 from ltcar_env.model.vehicle import Vehicle
 
 _ITERATIONS = 14
@@ -44,13 +45,16 @@ def shared_slip(limits: Limits, slip: Scalar) -> list[Scalar]:
     ]
 
 
-@simd_kernel
-def _solve(k: Scalar, car: Row, bounds: Row, search: Row, motions: Table, solutions: Table) -> None:
+@per_model(simd_kernel)
+def _solve(
+    model: Model, k: Scalar, parameters: Row, search: Row, roads: Table, motions: Table, solutions: Table
+) -> None:
     """A solution is the residual, the sideslip and the inputs.
 
     The unknowns are the rear and front sideslip and the slip, each over its limit, and reach as far as `search[0]`.
     """
-    model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
+    car, road = model.car(parameters), model.road(roads[k])
+    limits = car.limits
     (reach, iterations), (speed, r, speed_rate, yaw_acceleration) = search[:2], motions[k][:4]
 
     def motion_and_inputs(
@@ -58,7 +62,7 @@ def _solve(k: Scalar, car: Row, bounds: Row, search: Row, motions: Table, soluti
     ) -> tuple[Scalar, list[Scalar], list[Scalar]]:
         beta = rear * limits.rear_sideslip
         vx, vy = speed * cos(beta), speed * sin(beta)
-        steer = atan(vy + (model.body.a + model.body.b) * r, vx) - front * limits.front_sideslip
+        steer = atan(vy + car.wheelbase * r, vx) - front * limits.front_sideslip
         spans = [
             where(slip < 0.0, limits.rear_brake_slip, limits.rear_drive_slip),
             where(slip < 0.0, limits.front_brake_slip, limits.front_drive_slip),
@@ -77,18 +81,15 @@ def _solve(k: Scalar, car: Row, bounds: Row, search: Row, motions: Table, soluti
     def newton_step(_: Scalar, values: list[Scalar]) -> list[Scalar]:
         last, *unknowns = values
         beta, velocity, inputs = motion_and_inputs(*unknowns)
-        rates = acceleration(model, velocity, inputs)
+        rates = car.steady_change(velocity, inputs, road.facing(-beta))
         residual = [
             rates[0] - speed_rate * cos(beta),
             rates[1] - speed_rate * sin(beta),
-            (rates[2] - yaw_acceleration) * model.body.b,
+            (rates[2] - yaw_acceleration) * car.body.b,
         ]
-        columns = jacobian(residual, unknowns).T
-        cofactors = [np.cross(columns[(i + 1) % 3], columns[(i + 2) % 3]) for i in range(3)]
-        determinant = columns[0] @ cofactors[0]
-        inverse = determinant / (determinant * determinant + 1e-200)
+        whole = solved_by_cofactors(jacobian(residual, unknowns), np.array(residual))
         # A tire curve can steepen before it flattens, and a long step would leap onto its flat top and cycle.
-        steps = [clip((cofactor @ residual) * inverse, -_STRIDE, _STRIDE) for cofactor in cofactors]
+        steps = [clip(step, -_STRIDE, _STRIDE) for step in whole]
         moved = [clip(unknown - step, -reach, reach) for unknown, step in zip(unknowns, steps, strict=True)]
         size = maximum(abs(residual[0]), maximum(abs(residual[1]), abs(residual[2])))
         return branch(last < _TOLERANCE, values, [size, *moved])
@@ -102,25 +103,34 @@ def _solve(k: Scalar, car: Row, bounds: Row, search: Row, motions: Table, soluti
 
 
 def quasi_static(
-    vehicle: Vehicle, speed: Array, yaw_rate: Array, speed_rate: Array, yaw_acceleration: Array
+    vehicle: Vehicle,
+    speed: Array,
+    yaw_rate: Array,
+    speed_rate: Array,
+    yaw_acceleration: Array,
+    roads: Array = NO_ROADS,
 ) -> QuasiStatic:
-    """The solution for each motion, within the limits on the slips, or else with linear tires."""
+    """The solution for each motion, within the limits on the slips, or else with linear tires.
+
+    Each of the `roads` faces the way that the car moves.
+    """
     # Toward rest a slip angle has ever less effect, so solve the same turn at a speed where it is exact.
     faster = np.maximum(speed, vehicle.low_speed)
     motions = np.column_stack(
         [faster, yaw_rate * faster / np.maximum(speed, 1e-9), speed_rate, yaw_acceleration]
     )
-    bounds = np.array(limits_of(vehicle))
 
-    def solved(constants: Array, reach: float, motions: Array) -> Array:
-        found = np.empty((len(motions), 5))
-        _solve(0, len(motions), constants, bounds, np.array([reach, _ITERATIONS]), motions, found)
+    def solved(parameters: Array, reach: float, roads: Array, motions: Array) -> Array:
+        found, kernel = np.empty((len(motions), 5)), _solve[vehicle._model.on(roads)]
+        kernel(0, len(motions), parameters, np.array([reach, _ITERATIONS]), roads, motions, found)
         return found
 
-    solutions = solved(vehicle._constants, _REACH, motions)
+    solutions = solved(vehicle._parameters, _REACH, roads, motions)
     exists = solutions[:, 0] < _TOLERANCE
     if not exists.all():
-        linear = vehicle._constants.copy()
+        linear = vehicle._parameters.copy()
         linear[Body._fields.index("linear_tires")] = 1.0
-        solutions[~exists] = solved(linear, _LINEAR_REACH, motions[~exists])
+        solutions[~exists] = solved(
+            linear, _LINEAR_REACH, roads[~exists] if roads.size else roads, motions[~exists]
+        )
     return QuasiStatic(solutions[:, 1] * speed / faster, solutions[:, 2:], exists)

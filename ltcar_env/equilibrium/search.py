@@ -3,7 +3,7 @@
 import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.derivatives import jacobian
+from ltcar_env.compiler.derivatives import jacobian, solved_by_cofactors
 from ltcar_env.compiler.expression import Scalar, maximum
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
@@ -19,20 +19,18 @@ from ltcar_env.equilibrium.balance import (
     imbalance,
 )
 from ltcar_env.equilibrium.continuation import LOWER, TOLERANCE, UPPER
+from ltcar_env.model.model import Model, per_model
 
 SAME_POINT = 1e-6
 _ITERATIONS = 24
 
 
-@simd_kernel
-def _newton_step(k: Scalar, packed: Row, peaks: Row, rows: Table) -> None:
+@per_model(simd_kernel)
+def _newton_step(model: Model, k: Scalar, packed: Row, peaks: Row, rows: Table) -> None:
     """A step in the sideslip, steer and slip, short enough not to leap over a tire's peak."""
     z = rows[k][POINT]
-    f, measures = imbalance(packed, z)
-    columns = jacobian(f, z[SIDESLIP:]).T
-    cofactors = [np.cross(columns[(i + 1) % 3], columns[(i + 2) % 3]) for i in range(3)]
-    inverse = 1.0 / (columns[0] @ cofactors[0])
-    step = [(row @ f) * inverse for row in cofactors]
+    f, measures = imbalance(model, packed, z)
+    step = solved_by_cofactors(jacobian(f, z[SIDESLIP:]), np.array(f))
     excess: Scalar = 1.0
     for i in range(3):
         excess = maximum(excess, abs(step[i]) / (0.5 * (peaks[i] + abs(z[SIDESLIP + i]))))
@@ -45,7 +43,7 @@ def search(cut: Slice, lateral: float) -> Array:
     peaks = np.array([rear.peak_sideslip, front.peak_sideslip, min(front.peak_slip, rear.peak_slip)])
     rows = _guesses(cut, lateral, peaks)
     for _ in range(_ITERATIONS):
-        _newton_step(0, len(rows), cut.packed, peaks, rows)
+        _newton_step[cut.vehicle._model](0, len(rows), cut.packed, peaks, rows)
     points = rows[:, : len(LOWER)]
     rows = rows[(rows[:, RESIDUAL] < 10.0 * TOLERANCE) & ((points >= LOWER) & (points <= UPPER)).all(axis=1)]
     rows = rows[np.argsort(-rows[:, SIDESLIP])]

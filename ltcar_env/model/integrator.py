@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 from ltcar_env.compiler.expression import Scalar, rounded
 from ltcar_env.compiler.flow import repeat
-from ltcar_env.model.dynamics import Car, derivative
+from ltcar_env.model.dynamics import SingleTrack, Vector
+from ltcar_env.model.road import FLAT, Road
 
 
 def runge_kutta(
@@ -20,15 +21,15 @@ def runge_kutta(
     ]
 
 
-def substep(car: Car, state: Sequence[Scalar], inputs: Sequence[Scalar], h: Scalar) -> list[Scalar]:
+def substep(car: SingleTrack, state: Vector, inputs: Vector, h: Scalar, road: Road = FLAT) -> list[Scalar]:
     """The state after h seconds of constant inputs."""
     # However the caller computed them, the inputs act as the stored numbers that a replay will use.
     held = [rounded(u) for u in inputs]
-    return runge_kutta(lambda x, _: derivative(car, x, held), state, h)
+    return runge_kutta(lambda x, _: car.rate(x, held, road), state, h)
 
 
 def step(
-    car: Car, state: Sequence[Scalar], inputs: Sequence[Scalar], h: Scalar, count: Scalar
+    car: SingleTrack, state: Vector, inputs: Vector, h: Scalar, count: Scalar, road: Road = FLAT
 ) -> list[Scalar]:
     """The state after `count` substeps."""
-    return repeat(count, lambda _, x: substep(car, x, inputs, h), state)
+    return repeat(count, lambda _, x: substep(car, x, inputs, h, road), state)

@@ -1,50 +1,78 @@
-"""The model compiled for arrays of states. `car` is a packed `Car`; `grid` is the substeps' length and count."""
+"""The model compiled for arrays of states. `grid` is the substeps' length and count.
+
+The derivatives are of the six states, with any inner ones at rest.
+"""
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import hessian, jacobian
-from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.expression import Scalar, cos, sin
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
-from ltcar_env.model import dynamics, integrator
-from ltcar_env.model.dynamics import CAR_SIZE, VX, Car
+from ltcar_env.model import integrator
+from ltcar_env.model.dynamics import VX, YAW, total
+from ltcar_env.model.model import Model, per_model
 
 
-def _point(k: Scalar, car: Row, states: Table, inputs: Table) -> tuple[Car, list[Scalar], list[Scalar]]:
-    return Car.unpack(car[:CAR_SIZE]), states[k][:6], inputs[k][:3]
+def steady_rate(model: Model, car: Row, z: list[Scalar]) -> list[Scalar]:
+    """At the six states and the three inputs, on a flat road."""
+    equations = model.car(car)
+    return equations.rate([*z[:VX], *equations.settled(z[VX:6], z[6:])], z[6:])[:6]
 
 
-@simd_kernel
-def derivatives(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
-    out[k] = dynamics.derivative(*_point(k, car, states, inputs))
+@per_model(simd_kernel)
+def derivatives(model: Model, k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
+    out[k] = steady_rate(model, car, states[k][:6] + inputs[k][:3])
 
 
-@simd_kernel
-def polar_accelerations(k: Scalar, car: Row, velocities: Table, inputs: Table, out: Table) -> None:
-    out[k] = dynamics.polar_acceleration(Car.unpack(car[:CAR_SIZE]), velocities[k][:3], inputs[k][:3])
+@per_model(simd_kernel)
+def jacobians(model: Model, k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
+    z = states[k][:6] + inputs[k][:3]
+    out[k] = jacobian(steady_rate(model, car, z), z).ravel().tolist()
 
 
-@simd_kernel
-def contacts(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
-    model, x, u = _point(k, car, states, inputs)
-    out[k] = dynamics.contact(model, x[VX:], u)
+@per_model(serial_kernel)
+def hessians(model: Model, k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
+    z = states[k][:6] + inputs[k][:3]
+    out[k] = [entry for rate in steady_rate(model, car, z) for entry in hessian(rate, z).ravel().tolist()]
 
 
-@simd_kernel
-def jacobians(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
-    model, x, u = _point(k, car, states, inputs)
-    out[k] = jacobian(dynamics.derivative(model, x, u), x + u).ravel().tolist()
+@per_model(simd_kernel)
+def polar_accelerations(
+    model: Model, k: Scalar, car: Row, velocities: Table, inputs: Table, out: Table
+) -> None:
+    speed, beta, r = velocities[k][:3]
+    c, s = cos(beta), sin(beta)
+    vx_dot, vy_dot, r_dot = model.car(car).steady_change((speed * c, speed * s, r), inputs[k][:3])
+    out[k] = [vx_dot * c + vy_dot * s, (vy_dot * c - vx_dot * s) / speed, r_dot]
 
 
-@serial_kernel
-def hessians(k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
-    model, x, u = _point(k, car, states, inputs)
-    out[k] = [
-        entry for rate in dynamics.derivative(model, x, u) for entry in hessian(rate, x + u).ravel().tolist()
-    ]
+@per_model(simd_kernel)
+def settle(model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table) -> None:
+    x = states[k][:6]
+    out[k] = [*x[:VX], *model.car(car).settled(x[VX:], inputs[k][:3], model.road(roads[k]).facing(x[YAW]))]
 
 
-def _step(k: Scalar, car: Row, grid: Row, states: Table, inputs: Table, out: Table) -> None:
-    out[k] = integrator.step(*_point(k, car, states, inputs), *grid[:2])
+@per_model(simd_kernel)
+def body_forces(model: Model, k: Scalar, car: Row, roads: Table, speeds: Table, out: Table) -> None:
+    """Straight ahead with tires that push nothing, over the mass: the axles' loads, then forward and to the left."""
+    equations, motion, road = model.car(car), [speeds[k][0], 0.0, 0.0], model.road(roads[k])
+    loads = [support / equations.wheelbase for support in equations.supports(motion, road)]
+    out[k] = [force / equations.body.mass for force in (*loads, *total(equations.forces(motion, road))[:2])]
 
 
-step_one = serial_kernel(_step)
-step_many = simd_kernel(_step)
+@per_model(simd_kernel)
+def contacts(
+    model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
+) -> None:
+    x = states[k][: model.size]
+    out[k] = model.car(car).contact(x[VX:], inputs[k][:3], model.road(roads[k]).facing(x[YAW]))
+
+
+def _step(
+    model: Model, k: Scalar, car: Row, grid: Row, roads: Table, states: Table, inputs: Table, out: Table
+) -> None:
+    state, (h, count) = states[k][: model.size], grid[:2]
+    out[k] = integrator.step(model.car(car), state, inputs[k][:3], h, count, model.road(roads[k]))
+
+
+step_one = per_model(serial_kernel)(_step)
+step_many = per_model(simd_kernel)(_step)

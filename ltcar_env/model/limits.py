@@ -1,112 +1,13 @@
-"""A car's limits: the bounds on its inputs, and its slack to each limit at a state."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""Keeping inputs within a car's limits."""
 
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, rounded, sqrt, where
 from ltcar_env.compiler.flow import repeat
-from ltcar_env.model.dynamics import GRAVITY, Car, contact
-from ltcar_env.model.vehicle import Vehicle
-
-NO_LIMIT = 1e12
+from ltcar_env.model.dynamics import NO_LIMIT, Limits, SingleTrack, Vector
+from ltcar_env.model.road import FLAT, Road
 
 
-class Limits(NamedTuple):
-    """Bounds in SI units. A slip that the drive fixes at 0 has no drive slip and no brake slip."""
-
-    steer: Scalar
-    steer_rate: Scalar
-    rear_drive_slip: Scalar
-    rear_brake_slip: Scalar
-    front_drive_slip: Scalar
-    front_brake_slip: Scalar
-    front_sideslip: Scalar
-    rear_sideslip: Scalar
-    power: Scalar
-    speed: Scalar
-
-
-def limits_of(vehicle: Vehicle) -> Limits:
-    front, rear = vehicle.front_tire, vehicle.rear_tire
-    front_slip = 0.0 if vehicle.drive == "rear" else vehicle.max_slip or front.peak_slip
-    rear_slip = 0.0 if vehicle.drive == "front" else vehicle.max_slip or rear.peak_slip
-    return Limits(
-        steer=vehicle.max_steer,
-        steer_rate=vehicle.max_steer_rate,
-        rear_drive_slip=rear_slip,
-        rear_brake_slip=rear_slip,
-        front_drive_slip=0.0 if vehicle.drive == "everyday" else front_slip,
-        front_brake_slip=front_slip,
-        front_sideslip=vehicle.max_sideslip or front.peak_sideslip,
-        rear_sideslip=vehicle.max_sideslip or rear.peak_sideslip,
-        power=vehicle.max_power or NO_LIMIT,
-        speed=vehicle.max_speed,
-    )
-
-
-# The limit behind each entry of `slacks`.
-SLACK_NAMES = (
-    *(name for name in ("steer", "steer rate", "rear slip", "front slip") for _ in "+-"),
-    "front drive",
-    *(name for name in ("front sideslip", "rear sideslip") for _ in "+-"),
-    *("power",) * 3,
-    "top speed",
-    "front wheel lift",
-    "rear wheel lift",
-)
-
-
-def slacks(
-    car: Car, limits: Limits, velocity: Sequence[Scalar], inputs: Sequence[Scalar], steer_rate: Scalar
-) -> list[Scalar]:
-    """What is left of each limit, as a share of it: about 1 far away, 0 on it, negative beyond it."""
-    steer, rear_slip, front_slip = inputs
-    vx, vy, _ = velocity
-    at = contact(car, velocity, inputs)
-    weight = car.body.mass * GRAVITY
-
-    def either_way(value: Scalar, bound: Scalar) -> list[Scalar]:
-        return [1.0 - value * (1.0 / bound), 1.0 + value * (1.0 / bound)]
-
-    def slip_range(slip: Scalar, bound: Scalar) -> list[Scalar]:
-        return either_way(slip, maximum(bound, 1e-9))
-
-    only_brakes = limits.front_drive_slip < limits.front_brake_slip
-    return [
-        *either_way(steer, limits.steer),
-        *either_way(steer_rate, limits.steer_rate),
-        *slip_range(rear_slip, limits.rear_brake_slip),
-        *slip_range(front_slip, limits.front_brake_slip),
-        where(only_brakes, -front_slip * (1.0 / maximum(limits.front_brake_slip, 1e-9)), 1.0),
-        *either_way(at.front_sideslip, limits.front_sideslip),
-        *either_way(at.rear_sideslip, limits.rear_sideslip),
-        # Three smooth bounds in place of one with a kink: a braking axle gives no power to the other.
-        *(
-            1.0 - p * (1.0 / limits.power)
-            for p in (at.front_power, at.rear_power, at.front_power + at.rear_power)
-        ),
-        0.5 - (vx * vx + vy * vy) * (0.5 / limits.speed**2),
-        at.wheelie_moment * (1.0 / (weight * car.body.b)),
-        at.stoppie_moment * (1.0 / (weight * car.body.a)),
-    ]
-
-
-GRIP_NAMES = ("grip",) * 4
-
-
-def grip_slacks(car: Car, grip: Scalar, velocity: Sequence[Scalar], inputs: Sequence[Scalar]) -> list[Scalar]:
-    """What is left of this share of each tire's peak force, forward and sideways."""
-    at, front, rear = contact(car, velocity, inputs), car.front, car.rear
-    forces = zip(
-        (at.front_mu_x, at.front_mu_y, at.rear_mu_x, at.rear_mu_y),
-        (front.d_x, front.d_y, rear.d_x, rear.d_y),
-        strict=True,
-    )
-    return [0.5 - mu * mu * (0.5 / (grip * peak) ** 2) for mu, peak in forces]
-
-
-def free_inputs(limits: Limits, inputs: Sequence[Scalar]) -> list[Scalar]:
+def free_inputs(limits: Limits, inputs: Vector) -> list[Scalar]:
     """The inputs, with 0 for a slip that the drive fixes."""
     steer, rear_slip, front_slip = inputs
     return [
@@ -117,12 +18,11 @@ def free_inputs(limits: Limits, inputs: Sequence[Scalar]) -> list[Scalar]:
 
 
 def saturate(
-    car: Car, limits: Limits, velocity: Sequence[Scalar], inputs: Sequence[Scalar], share: Scalar = 1.0
+    car: SingleTrack, motion: Vector, inputs: Vector, share: Scalar = 1.0, road: Road = FLAT
 ) -> list[Scalar]:
     """The nearest inputs within a share of the limits. On the rising side of the tire curves feedback works."""
-    steer, rear_slip, front_slip = inputs
-    vx, vy, r = velocity
-    front_vy = vy + (car.body.a + car.body.b) * r
+    (steer, rear_slip, front_slip), (vx, vy, r), limits = inputs, motion[:3], car.limits
+    front_vy = vy + car.wheelbase * r
     rolling = atan(front_vy, abs(vx) + 1e-9)
     # Near rest the direction of motion means little, so the band around it opens.
     opening = maximum(1.0, car.body.low_speed / sqrt(vx * vx + front_vy * front_vy + 1e-9))
@@ -136,23 +36,32 @@ def saturate(
         within(rear_slip, limits.rear_drive_slip, limits.rear_brake_slip),
         within(front_slip, limits.front_drive_slip, limits.front_brake_slip),
     ]
-    return [steer, *within_power(car, limits.power * (0.9 + 0.1 * share), velocity, steer, slips)]
+    return [steer, *within_power(car, limits.power * (0.9 + 0.1 * share), motion, steer, slips, road)]
 
 
 def within_power(
-    car: Car, power: Scalar, velocity: Sequence[Scalar], steer: Scalar, slips: Sequence[Scalar]
+    car: SingleTrack, power: Scalar, motion: Vector, steer: Scalar, slips: Vector, road: Road
 ) -> list[Scalar]:
-    """(rear, front) slips, with those that drive scaled down to this power."""
+    """(rear, front) slips, with those that drive scaled down to this power, and to the car's drive force."""
 
     def scaled(share: Scalar) -> list[Scalar]:
         return [where(slip > 0.0, slip * share, slip) for slip in slips]
 
     def refine(_: Scalar, values: list[Scalar]) -> list[Scalar]:
         (share,) = values
-        at = contact(car, velocity, [steer, *scaled(share)])
+        at = car.contact(motion, [steer, *scaled(share)], road)
+        force = maximum(at.front_mu_x * at.front_load, 0.0) + maximum(at.rear_mu_x * at.rear_load, 0.0)
         used = maximum(at.front_power, 0.0) + maximum(at.rear_power, 0.0) + 1e-9
+        used = maximum(used, force * (power / car.limits.drive_force))
         # Newton's method, kept from leaping off the flat top of the tire curve.
         ratio, elasticity = power / used, maximum(jacobian([used], [share])[0, 0] * share / used, 0.2)
         return [minimum(share * clip(1.0 + (ratio - 1.0) / elasticity, 0.8 * minimum(ratio, 1.0), 2.0), 1.0)]
 
-    return scaled(*repeat(where(power < 0.1 * NO_LIMIT, 4.0, 0.0), refine, [rounded(1.0)]))
+    is_limited = minimum(power, car.limits.drive_force) < 0.1 * NO_LIMIT
+    return scaled(*repeat(where(is_limited, 4.0, 0.0), refine, [rounded(1.0)]))
+
+
+def completed(car: SingleTrack, velocity: Vector) -> list[Scalar]:
+    """A motion for a measured (vx, vy, r), with rough inner states, which is enough to keep a limit by."""
+    vx, _, r = velocity
+    return [*velocity, *[0.0, vx * r, 0.0, 0.0][: len(car.inner_names)]]

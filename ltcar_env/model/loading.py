@@ -16,7 +16,7 @@ from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.vehicle import Vehicle
 
 VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 1_000_000
 _KEYS = ("version", "base", *(field.name for field in dataclasses.fields(Vehicle)))
 _TIRE_KEYS = tuple(field.name for field in dataclasses.fields(Tire))

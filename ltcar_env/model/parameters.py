@@ -14,9 +14,23 @@ from ltcar_env.core.errors import InputError
 LARGEST_USEFUL_SLIP = 0.3  # Stands in for the peak of a tire curve that keeps rising.
 
 
-def quantity(meaning: str, low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
-    """A numeric field. A default of None makes it optional."""
-    return dataclasses.field(default=default, metadata={"meaning": meaning, "range": (low, high)})
+def quantity(
+    meaning: str, low: float, high: float, default: Any = dataclasses.MISSING, version: int = 1
+) -> Any:
+    """A numeric field, known since this `version` of the vehicle file. A default of None makes it optional."""
+    return dataclasses.field(
+        default=default, metadata={"meaning": meaning, "range": (low, high), "version": version}
+    )
+
+
+def stored(record: Any) -> dict[str, Any]:
+    """A record's fields. A newer one is left out at its default, so that older readers know all that they get."""
+    values = {}
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if field.metadata.get("version", 1) == 1 or value != field.default:
+            values[field.name] = stored(value) if dataclasses.is_dataclass(value) else value
+    return values
 
 
 def validate_quantities(record: Any) -> None:
@@ -68,6 +82,12 @@ class Tire:
     c_yk: float = quantity("shape of the lateral loss with longitudinal slip", 0.0, 2.0, 1.0533)
     r_by1: float = quantity("slope of that loss", 0.0, 200.0, 7.7856)
     r_by2: float = quantity("its fading with sideslip", 0.0, 200.0, 8.1697)
+    load_sensitivity: float = quantity(
+        "two-track: the share of friction lost as a wheel's load doubles", 0.0, 0.5, 0.0, 2
+    )
+    nominal_load: float | None = quantity(
+        "the wheel load of d_x and d_y, N; unset, that at rest", 1e-3, 1e7, None, 2
+    )
 
     def __post_init__(self) -> None:
         validate_quantities(self)

@@ -1,4 +1,4 @@
-"""The built-in cars. `sports` and `adams` are the paper's; the others are representative, not measured."""
+"""The built-in cars. `sports` and `adams` are the paper's; `f1` and `indy` are published; the rest are representative."""
 
 from dataclasses import replace
 
@@ -76,4 +76,77 @@ _F1TENTH = Vehicle(
     length=0.58,
 )
 
-PRESETS = {car.name: car for car in (_SPORTS, _ADAMS, _GT, _FORMULA_STUDENT, _F1TENTH)}
+# Perantoni and Limebeer (2014), with the figures of the tool fastest-lap. Its tires peak at 0.75 of their reference slips.
+_F1_TIRE = Tire(
+    d_x=1.75,
+    c_x=1.9,
+    b_x=13.77,
+    e_x=0.0,
+    d_y=1.8,
+    c_y=1.9,
+    b_y=9.75,
+    e_y=0.0,
+    load_sensitivity=0.0986,
+    nominal_load=2000.0,
+)
+_F1 = Vehicle(
+    name="f1",
+    model="two-track",
+    tire_model="ellipse",
+    mass=660.0,
+    a=1.8,
+    b=1.6,
+    h=0.3,
+    i_zz=450.0,
+    front_tire=_F1_TIRE,
+    rear_tire=_F1_TIRE,
+    drag=0.81,
+    downforce=2.7,
+    aero_balance=1.5 / 3.4,
+    drive="everyday",
+    max_power=735.5e3,
+    max_speed=110.0,
+    brake_balance=0.6,
+    track_width=1.46,
+    differential=10.47,
+    width=1.8,
+    length=5.0,
+)
+
+# The Dallara AV-21 of the Indy Autonomous Challenge, with the figures that TUM publishes for it.
+_INDY_TIRE = Tire(
+    d_x=1.6,
+    c_x=2.0,
+    b_x=20.0,
+    e_x=0.7,
+    d_y=1.39,
+    c_y=1.603,
+    b_y=10.8,
+    e_y=-1.409,
+    load_sensitivity=0.14,
+    nominal_load=3114.0,
+)
+_INDY = Vehicle(
+    name="indy",
+    model="two-track",
+    tire_model="ellipse",
+    mass=750.0,
+    a=1.724,
+    b=1.247,
+    h=0.275,
+    i_zz=1000.0,
+    front_tire=_INDY_TIRE,
+    rear_tire=_INDY_TIRE,
+    drag=0.444,
+    downforce=0.953,
+    aero_balance=0.336,
+    drive="everyday",
+    max_power=357e3,
+    max_steer=0.43,
+    brake_balance=0.6,
+    track_width=1.58,
+    width=1.93,
+    length=4.9,
+)
+
+PRESETS = {car.name: car for car in (_SPORTS, _ADAMS, _GT, _FORMULA_STUDENT, _F1TENTH, _F1, _INDY)}

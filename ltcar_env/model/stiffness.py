@@ -1,31 +1,32 @@
-"""How fast a car's quickest mode decays, which bounds the integrator's step."""
+"""How fast a car's quickest mode decays, which bounds an integrator's step. It is read off the model's Jacobian."""
 
-import math
-from typing import cast
-
-from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import GRAVITY, Car
+from ltcar_env.compiler.arrays import Row, Table
+from ltcar_env.compiler.derivatives import jacobian
+from ltcar_env.compiler.expression import Scalar, maximum, sqrt
+from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.model.dynamics import total
+from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.road import FLAT
 from ltcar_env.model.tire import BRAKE_FADE_SLOPE, BRAKE_FADE_SPEED, SLOWEST_PADDED_SPEED
 
 MAX_SPEED = 200.0  # m/s, of any state that users give.
+_LAG_COUPLING = 1.5  # How much faster than their lag alone the inner states can move, through each other.
 
 
-def fastest_decay(constants: Array) -> float:
-    """The largest decay rate at any speed, in 1/s."""
-    body, front, rear = Car.unpack(constants.tolist())
-    sliding = lateral_decay(constants) / (SLOWEST_PADDED_SPEED * body.low_speed)
-    braking = GRAVITY * max(front.d_x, rear.d_x) * BRAKE_FADE_SLOPE / (BRAKE_FADE_SPEED * body.low_speed)
-    return cast(float, max(sliding, braking) + 2.0 * body.drag * MAX_SPEED / body.mass)
-
-
-def lateral_decay(constants: Array) -> float:
-    """The faster lateral mode decays at this over the speed, in m/s^2."""
-    (mass, a, b, _, i_zz, *_), front, rear = Car.unpack(constants.tolist())
-    per_lever = mass * GRAVITY / (a + b)
-    c_front = per_lever * b * front.d_y * front.c_y * front.b_y
-    c_rear = per_lever * a * rear.d_y * rear.c_y * rear.b_y
-    sideways, yawing = (c_front + c_rear) / mass, (a * a * c_front + b * b * c_rear) / i_zz
-    coupling = (a * c_front - b * c_rear) ** 2 / (mass * i_zz)
-    return cast(
-        float, 0.5 * (sideways + yawing) + math.sqrt(cast(float, 0.25 * (sideways - yawing) ** 2 + coupling))
+@per_model(simd_kernel)
+def decays(model: Model, k: Scalar, car: Row, speeds: Table, out: Table) -> None:
+    """In 1/s, at each speed: of the modes that the tires hold, of a brake that comes to rest, and of the air."""
+    equations, speed = model.car(car), speeds[k][0]
+    body, (vx, vy, r), zeros = equations.body, (velocity := speeds[k][:3]), [0.0] * (model.size - 6)
+    rates, gripless = (
+        equations.change([*velocity, *zeros], [0.0] * 3, FLAT._replace(friction=mu)) for mu in (1.0, 1e-30)
     )
+    (a, b), (c, d) = jacobian([rates[1] - gripless[1], rates[2] - gripless[2]], [vy, r])
+    lateral = -0.5 * (a + d) + sqrt(maximum(0.25 * (a - d) ** 2 + b * c, 0.0))
+    lagging = _LAG_COUPLING / body.load_lag if zeros else 0.0
+    weight = total(equations.forces([0.0, 0.0, 0.0], FLAT)).down / body.mass
+    braking = weight * maximum(equations.front.d_x, equations.rear.d_x) * BRAKE_FADE_SLOPE
+    # Below the low speed the contact speed is padded, and is least at a share of it.
+    padding = 1.0 + (speed <= body.low_speed) * (1.0 / SLOWEST_PADDED_SPEED - 1.0)
+    air = abs(jacobian([gripless[0]], [vx])[0, 0])
+    out[k] = [maximum(lateral * padding, lagging), braking / (BRAKE_FADE_SPEED * body.low_speed), air]

@@ -18,11 +18,11 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.tire import TireConstants, friction
+from ltcar_env.model.tire import TireConstants, pacejka
 
 MIN_SAMPLES, MAX_SAMPLES = 8, 200_000
 
-_NAMES = TireConstants._fields
+_NAMES = tuple(name for name in TireConstants._fields if name not in TireConstants._field_defaults)
 _RANGES = {item.name: item.metadata["range"] for item in dataclasses.fields(Tire)}
 # Each force has its own coefficients, so the two are fitted apart: (curve, loss with the other slip).
 _COEFFICIENTS = (
@@ -89,14 +89,14 @@ def fit_tire(
             f"nothing to fit: give longitudinal_force with a slip, or lateral_force with a sideslip, "
             f"that exceeds {_EXCITED:g} somewhere"
         )
-    tire = Tire(**dict(zip(_NAMES, values.tolist(), strict=True)))
+    tire = dataclasses.replace(base, **dict(zip(_NAMES, values.tolist(), strict=True)))
     return TireFit(tire, tuple(fitted), errors[0], errors[1], tuple(notes))
 
 
 @simd_kernel
 def _friction_and_slopes(k: Scalar, coefficients: Row, slips: Table, out: Table) -> None:
     tire = coefficients[: len(_NAMES)]
-    mu = friction(TireConstants(*tire), *slips[k][:2])
+    mu = pacejka(TireConstants(*tire), *slips[k][:2])
     out[k] = [
         entry for value, slopes in zip(mu, jacobian(mu, tire), strict=True) for entry in (value, *slopes)
     ]

@@ -11,18 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ltcar_env.compiler.kernel import Kernel
+from ltcar_env.compiler.casadi_export import casadi_function
+from ltcar_env.compiler.expression import symbols
 from ltcar_env.core import checks, words
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.model import kernels
-from ltcar_env.model.dynamics import GRAVITY, Body, Contact
-from ltcar_env.model.parameters import Tire, checked_arguments, quantity, validate_quantities
-from ltcar_env.model.stiffness import fastest_decay
+from ltcar_env.model import integrator, kernels
+from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits
+from ltcar_env.model.model import MODELS, TIRE_MODELS, Model, ModelKernel
+from ltcar_env.model.parameters import Tire, checked_arguments, quantity, stored, validate_quantities
+from ltcar_env.model.road import NO_ROADS
+from ltcar_env.model.stiffness import MAX_SPEED, decays
 from ltcar_env.model.tire import TireConstants
 
 DRIVES = ("rear", "front", "all", "everyday")
-TIRE_MODELS = ("pacejka", "linear")
 MAX_SUBSTEPS = 200
 # RK4 is stable up to 2.785 decay times a step; the rest is room for load transfer.
 _STABLE_STEP = 2.4
@@ -68,6 +70,24 @@ class Vehicle:
     brake_balance: float = quantity("the front axle's share of the pedal's brake force", 0.0, 1.0, 0.7)
     width: float = quantity("body width, m", 1e-3, 10.0, 1.8)
     length: float = quantity("body length, m", 1e-3, 50.0, 4.2)
+    downforce: float = quantity("downforce over speed squared, kg/m", -1e3, 1e3, 0.0, 2)
+    aero_balance: float = quantity("the front axle's share of the downforce", -1.0, 2.0, 0.5, 2)
+    rolling_resistance: float = quantity("rolling resistance over the load", 0.0, 0.5, 0.0, 2)
+    max_drive_force: float | None = quantity("largest drive force at the wheels, N", 1e-3, 1e8, None, 2)
+    model: str = dataclasses.field(default="single-track", metadata={"version": 2})
+    track_width: float | None = quantity(
+        "two-track: from left wheel to right, m; unset, 0.85 of the width", 1e-3, 1e3, None, 2
+    )
+    roll_balance: float = quantity(
+        "two-track: the front axle's share of the lateral load transfer", 0.0, 1.0, 0.5, 2
+    )
+    differential: float = quantity(
+        "two-track: a driven axle's viscous torque, N m s; 0 is open", 0.0, 1e6, 0.0, 2
+    )
+    wheel_radius: float = quantity("two-track: the wheels' radius, m", 1e-3, 10.0, 0.33, 2)
+    load_lag: float = quantity(
+        "two-track: the time in which loads follow the tires' forces, s", 1e-3, 1.0, 0.05, 2
+    )
 
     def __post_init__(self) -> None:
         validate_quantities(self)
@@ -78,7 +98,7 @@ class Vehicle:
                 f"name must be one line of at most 200 characters, not {reprlib.repr(self.name)}"
             )
         object.__setattr__(self, "load_transfer", checks.flag("load_transfer", self.load_transfer))
-        for name, known in (("tire_model", TIRE_MODELS), ("drive", DRIVES)):
+        for name, known in (("tire_model", TIRE_MODELS), ("drive", DRIVES), ("model", MODELS)):
             word = words.respelled(getattr(self, name), known)
             object.__setattr__(self, name, checks.choice(name, word, known))
         for axle in _AXLES:
@@ -102,8 +122,8 @@ class Vehicle:
         return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every parameter, as `load_vehicle` takes them."""
-        return dataclasses.asdict(self)
+        """The parameters, as `load_vehicle` takes them. Those from `downforce` on are left out at their defaults."""
+        return stored(self)
 
     @property
     def wheelbase(self) -> float:
@@ -118,7 +138,7 @@ class Vehicle:
         velocity = checks.array("velocity", velocity)
         if velocity.shape[-1:] == (3,) and (velocity[..., 0] <= 0.0).any():
             raise InputError("the speed and sideslip form needs a positive speed; use derivative() at rest")
-        return self._evaluate(kernels.polar_accelerations, velocity, inputs, (3,), state_size=3)
+        return self._evaluate(kernels.polar_accelerations, velocity, inputs, (3,), width=3)
 
     def jacobian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
         """The exact 6 x 9 derivative of `derivative` in the state, then the inputs."""
@@ -129,48 +149,98 @@ class Vehicle:
         return self._evaluate(kernels.hessians, state, inputs, (6, 9, 9))
 
     def step(self, state: ArrayLike, inputs: ArrayLike, dt: float) -> Array:
-        """The state after `dt` seconds of constant inputs: the environments' and the planner's own step."""
-        state = checks.array("state", state)
-        kernel = kernels.step_many if state.ndim > 1 else kernels.step_one
-        return self._evaluate(kernel, state, inputs, (6,), self._grid(dt))
+        """The state after `dt` seconds of constant inputs: the environments' and the planner's own step.
+
+        A two-track car's inner states may follow the six. Without them it starts with them at rest.
+        """
+        return self._step(checks.array("state", state), inputs, dt)
 
     def loads(self, state: ArrayLike, inputs: ArrayLike) -> Array:
         """[front, rear] axle loads in newtons; 0 for a lifted wheel."""
         at = self._contact(state, inputs)
-        return np.stack([at["front_load"], at["rear_load"]], axis=-1)
+        return np.stack([at.front_load, at.rear_load], axis=-1)
 
     def sideslips(self, state: ArrayLike, inputs: ArrayLike) -> Array:
         """[front, rear] tire slip angles in radians."""
         at = self._contact(state, inputs)
-        return np.stack([at["front_sideslip"], at["rear_sideslip"]], axis=-1)
+        return np.stack([at.front_sideslip, at.rear_sideslip], axis=-1)
 
     def margins(self, state: ArrayLike, inputs: ArrayLike) -> Margins:
         """The distances from a wheelie and a stoppie. The model is well posed where both are positive."""
         at = self._contact(state, inputs)
         lever = self.mass * GRAVITY * self.h * self.load_transfer
         with np.errstate(divide="ignore"):
-            return Margins(at["wheelie_moment"] / lever, at["stoppie_moment"] / lever)
+            return Margins(at.wheelie_moment / lever, at.stoppie_moment / lever)
+
+    def to_casadi(self, dt: float | None = None) -> Any:
+        """The model on a flat road as a `casadi.Function`, from the graph that the kernels are compiled from.
+
+        Args:
+            dt: if given, the function is `step` over so many seconds, and not the rate.
+
+        Returns:
+            A function of the state and the inputs (3). The state has six values, then a two-track car's four inner ones.
+        """
+        car, z = self._model.car(self._parameters.tolist()), symbols(self._model.size + 3)
+        state, inputs = z[:-3], z[-3:]
+        if dt is None:
+            return casadi_function("rate", {"state": state, "inputs": inputs}, car.rate(state, inputs))
+        following = integrator.step(car, state, inputs, *self._grid(dt).tolist())
+        return casadi_function("step", {"state": state, "inputs": inputs}, following)
 
     # What follows serves the package's other layers.
 
     @cached_property
-    def _constants(self) -> Array:
-        """The vector that `dynamics.Car.unpack` reads."""
-        return self._constants_on(self.friction)
+    def _model(self) -> Model:
+        """On a flat road."""
+        return Model(MODELS[self.model], TIRE_MODELS[self.tire_model])
 
-    def _constants_on(self, friction: float) -> Array:
-        h, i_xz = (self.h, self.i_xz) if self.load_transfer else (0.0, 0.0)
-        linear = float(self.tire_model == "linear")
-        values = [*Body(self.mass, self.a, self.b, h, self.i_zz, i_xz, self.drag, self.low_speed, linear)]
-        for tire in (self.front_tire, self.rear_tire):
-            on_road = {"d_x": tire.d_x * friction, "d_y": tire.d_y * friction}
-            values += TireConstants(**(vars(tire) | on_road))
-        return np.array(values)
+    @cached_property
+    def _limits(self) -> Any:
+        front, rear = self.front_tire, self.rear_tire
+        front_slip = 0.0 if self.drive == "rear" else self.max_slip or front.peak_slip
+        rear_slip = 0.0 if self.drive == "front" else self.max_slip or rear.peak_slip
+        return Limits(
+            steer=self.max_steer,
+            steer_rate=self.max_steer_rate,
+            rear_drive_slip=rear_slip,
+            rear_brake_slip=rear_slip,
+            front_drive_slip=0.0 if self.drive == "everyday" else front_slip,
+            front_brake_slip=front_slip,
+            front_sideslip=self.max_sideslip or front.peak_sideslip,
+            rear_sideslip=self.max_sideslip or rear.peak_sideslip,
+            power=self.max_power or NO_LIMIT,
+            speed=self.max_speed,
+            drive_force=self.max_drive_force or NO_LIMIT,
+        )
+
+    @cached_property
+    def _parameters(self) -> Array:
+        """The vector that the model's equations read."""
+        return self._parameters_on(self.friction)
+
+    def _parameters_on(self, friction: float) -> Array:
+        own = vars(self) | {
+            "linear_tires": self.tire_model == "linear",
+            "track_width": self.track_width or 0.85 * self.width,
+        }
+        own |= {} if self.load_transfer else {"h": 0.0, "i_xz": 0.0}
+        values = [own[name] for name in Body._fields]
+        for tire, lever in ((self.front_tire, self.b), (self.rear_tire, self.a)):
+            at_rest = 0.5 * self.mass * GRAVITY * lever / self.wheelbase
+            derived = {
+                "d_x": tire.d_x * friction,
+                "d_y": tire.d_y * friction,
+                "nominal_load": tire.nominal_load or at_rest,
+            }
+            values += TireConstants(
+                **(vars(tire) | derived), peak_slip=tire.peak_slip, peak_sideslip=tire.peak_sideslip
+            )
+        return np.array([*values, *self._limits], float)
 
     def _grid(self, dt: float) -> Array:
         """[length, count] of the substeps that keep RK4 stable at every speed."""
-        dt = checks.number("dt", dt, above=0.0, at_most=1e3)
-        longest = self._longest_substep
+        dt, longest = checks.number("dt", dt, above=0.0, at_most=1e3), self._longest_substep
         count = math.ceil(dt / longest)
         if count > MAX_SUBSTEPS:
             raise InputError(
@@ -181,30 +251,54 @@ class Vehicle:
 
     @cached_property
     def _longest_substep(self) -> float:
-        return _STABLE_STEP / fastest_decay(self._constants)
+        (slowly, braking, _), (fast, _, air) = self._decays(np.array([self.low_speed, MAX_SPEED])).tolist()
+        return _STABLE_STEP / (max(slowly, fast, braking) + air)
 
-    def _contact(self, state: ArrayLike, inputs: ArrayLike) -> dict[str, Array]:
-        """The fields of `dynamics.Contact`."""
-        values = self._evaluate(kernels.contacts, state, inputs, (len(Contact._fields),))
-        return dict(zip(Contact._fields, np.moveaxis(values, -1, 0), strict=True))
+    def _decays(self, speeds: Array) -> Array:
+        """The columns of `stiffness.decays`."""
+        velocities, out = np.zeros((2, len(speeds), 3))
+        velocities[:, 0] = speeds
+        decays[self._model](0, len(out), self._parameters, velocities, out)
+        return out
+
+    def _step(self, state: Array, inputs: ArrayLike, dt: float, roads: Array = NO_ROADS) -> Array:
+        whole, size = self._whole(state, inputs, roads), self._model.size
+        kernel = kernels.step_many if state.ndim > 1 else kernels.step_one
+        return self._evaluate(kernel, whole, inputs, (size,), self._grid(dt), roads, width=size)[
+            ..., : state.shape[-1]
+        ]
+
+    def _contact(self, state: ArrayLike, inputs: ArrayLike, roads: Array = NO_ROADS) -> Any:
+        """A `Contact` of arrays. `roads` has a `Road` for each state."""
+        whole, shape = self._whole(state, inputs, roads), (len(Contact._fields),)
+        values = self._evaluate(kernels.contacts, whole, inputs, shape, roads, width=self._model.size)
+        return Contact(*np.moveaxis(values, -1, 0))
+
+    def _whole(self, state: ArrayLike, inputs: ArrayLike, roads: Array = NO_ROADS) -> ArrayLike:
+        """States with any inner ones that they lack at rest."""
+        size = self._model.size
+        is_whole = size == 6 or checks.array("state", state).shape[-1:] == (size,)
+        return state if is_whole else self._evaluate(kernels.settle, state, inputs, (size,), roads)
 
     def _evaluate(
         self,
-        kernel: Kernel,
+        kernel: ModelKernel,
         state: ArrayLike,
         inputs: ArrayLike,
         shape: tuple[int, ...],
         *shared: Array,
-        state_size: int = 6,
+        width: int = 6,
     ) -> Array:
+        """The last of `shared`, if there are any, holds the roads."""
         x, u = checks.array("state", state), checks.array("inputs", inputs)
-        if x.shape[-1:] != (state_size,) or u.shape[-1:] != (3,):
-            raise InputError(
-                f"a state has {state_size} values and inputs have 3, not {x.shape} and {u.shape}"
-            )
+        if x.shape[-1:] != (width,) or u.shape[-1:] != (3,):
+            raise InputError(f"a state has {width} values and inputs have 3, not {x.shape} and {u.shape}")
         batch = x.shape[:-1] or u.shape[:-1]
         if u.shape[:-1] not in ((), batch):
             raise InputError(f"states of shape {x.shape} need one input, or one each, not {u.shape}")
-        out = np.empty((math.prod(batch), math.prod(shape)))
-        kernel(0, len(out), self._constants, *shared, x.reshape(-1, state_size), u.reshape(-1, 3), out)
+        out, model = (
+            np.empty((math.prod(batch), math.prod(shape))),
+            self._model.on(shared[-1] if shared else NO_ROADS),
+        )
+        kernel[model](0, len(out), self._parameters, *shared, x.reshape(-1, width), u.reshape(-1, 3), out)
         return out.reshape(*batch, *shape)

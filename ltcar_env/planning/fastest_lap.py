@@ -19,6 +19,7 @@ from ltcar_env.planning.line.task import Aim, Task
 from ltcar_env.planning.line.weights import lap_weights, path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
 from ltcar_env.planning.plans.plan import Plan, Subproblem
+from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
 from ltcar_env.solver.status import Status
@@ -39,6 +40,8 @@ def fastest_lap(
     margin: float = 0.0,
     dt: float = DEFAULT_DT,
     start: ArrayLike | None = None,
+    costs: Costs | None = None,
+    constraints: Constraints | None = None,
     deadline: float | None = None,
     max_iterations: int = DEFAULT_ITERATIONS,
     max_steps: int = MAX_STEPS,
@@ -52,6 +55,9 @@ def fastest_lap(
         margin: metres to keep clear of each edge.
         dt: the longest time step. It is shortened a little, so that the lap is a whole number of steps.
         start: the first state, for one lap from there. An open track starts from rest if it is not given.
+        costs: {name: function of `at`}, each a rate in seconds a second that is added to the time.
+        constraints: as for `plan`, and also the data "energy" (joules that the wheels may drive with) and
+            "brake_balance" (the front axle's share of the braking force).
 
     The other arguments are those of `plan`.
     """
@@ -61,7 +67,8 @@ def fastest_lap(
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
     first = None if start is None else checked_states("start", start, (6,))
     budget = Budget(max_iterations, deadline, progress)
-    rules = Rules(True, True, edge_margin=margin, grip=min(_GRIP_ALLOWANCE * grip, 1.0))
+    check_stretches(terms := checked_terms(costs, constraints, is_lap=True), road.length, road.closed)
+    rules = Rules(True, True, edge_margin=margin, grip=min(_GRIP_ALLOWANCE * grip, 1.0), terms=terms)
     if first is None and not road.closed:
         first = np.array([road.x[0], road.y[0], road.heading[0], 0.0, 0.0, 0.0])
     request = Request(car, road, dt, first, lap_weights(car), rules, max_steps)
@@ -86,7 +93,7 @@ def fastest_lap(
 def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[Task, Report]:
     """A plan from a start that is too far off the line, or too fast, for the search's own guesses."""
     request, rules = request._replace(weights=path_weights(request.vehicle)), request.rules
-    schedule = schedule_for(request.track, cautious, "max", None, request.start)
+    schedule = schedule_for(request.track, cautious, "max", None, request.start, rules.terms)
     # Edges that cannot be kept would be traded against the grip, so they join in only where they nearly are.
     task, report = follow_line(request._replace(rules=rules._replace(edges=False)), schedule, budget)
     task.rules = rules

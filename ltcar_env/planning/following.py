@@ -1,10 +1,10 @@
 """Following a track's line: as asked if that can be done, else more slowly."""
 
-import math
 import sys
 
 import numpy as np
 
+from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW
@@ -12,15 +12,13 @@ from ltcar_env.planning.lap.solve import Lap
 from ltcar_env.planning.line.desired import desired_curve, step_count
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
-from ltcar_env.planning.line.problem import TRACKING
 from ltcar_env.planning.line.recovery import with_recovery
 from ltcar_env.planning.line.request import Request, Schedule
-from ltcar_env.planning.line.task import Aim, Task
+from ltcar_env.planning.line.task import Aim, Task, compile_tracking
 from ltcar_env.planning.line.warm_start import guess_from
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.plans.plan import Subproblem
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
 
 Attempt = tuple[Task, Report, bool]  # The last says whether it is of use.
@@ -34,13 +32,11 @@ def follow_line(
     request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None = None
 ) -> tuple[Task, Report]:
     """The task that holds the best trajectory, and how its solve ended."""
-    with budget.paused():
-        compile_passes(TRACKING)
+    compile_tracking(request.vehicle, request.track, request.rules.terms, budget)
     if request.start is not None:
         # Yaw is continuous, so the path takes on the start's whole turns.
         heading = float(request.track.sample(schedule.path.s[0]).heading)
-        turns = math.tau * round((request.start[YAW] - heading) / math.tau)
-        schedule = schedule._replace(path=schedule.path.turned(turns))
+        schedule = schedule._replace(path=schedule.path.turned(whole_turns(request.start[YAW] - heading)))
     subproblems: list[Subproblem] = []
     for way in (_by_position, _as_asked) if schedule.is_race_line else (_as_asked, _by_position):
         with budget.at_most(_ITERATIONS_TO_TRY if schedule.safer is not None else sys.maxsize):
@@ -65,6 +61,7 @@ def _as_asked(
         return task, report, True
     offset = np.abs(task.frenet()[1])
     is_near = offset.max() < offset[0] + _STRAYED * task.vehicle.wheelbase or len(task.rules.obstacles) > 0
+    is_near = is_near or bool(task.rules.terms.costs or task.rules.terms.constraints)  # They may lead away.
     keeps_limits = not task.rules.any or task.measure(Aim(task.target, task.rules))[1] >= 0.0
     return task, report, report.ended is Status.CONVERGED and is_near and keeps_limits
 
@@ -74,7 +71,7 @@ def _by_position(request: Request, schedule: Schedule, budget: Budget, _: PlanLi
 
     The least shortfall from such a request is a lag that no later corner can make up. In arc length there is no lag.
     """
-    if not schedule.is_within_reach or len(request.rules.obstacles):
+    if not schedule.is_within_reach or len(request.rules.obstacles) or request.rules.terms.costs:
         return None
     path, speed, track, car = schedule.path, schedule.speed, request.track, request.vehicle
 

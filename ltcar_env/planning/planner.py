@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ltcar_env.core import checks
+from ltcar_env.core.angles import course_angle, whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW
@@ -18,17 +19,16 @@ from ltcar_env.planning.following import begin_exploring, follow_line
 from ltcar_env.planning.line.desired import MAX_STEPS, Curve, distances_along, path_of
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report, finish
-from ltcar_env.planning.line.problem import TRACKING
 from ltcar_env.planning.line.request import Request, Schedule, is_max, schedule_for
 from ltcar_env.planning.line.speed_profile import SpeedLimits
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import Task, compile_tracking
 from ltcar_env.planning.line.track_constraints import checked_obstacles
 from ltcar_env.planning.line.weights import curve_weights, path_weights
 from ltcar_env.planning.plans.loading import PlanLike
 from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
-from ltcar_env.solver.newton import compile_passes
 from ltcar_env.track.loading import load_track
 
 DEFAULT_DT = 0.02
@@ -49,6 +49,8 @@ def plan(
     edges: bool = False,
     obstacles: ArrayLike | None = None,
     weights: Mapping[str, Any] | None = None,
+    costs: Costs | None = None,
+    constraints: Constraints | None = None,
     warm_start: PlanLike | None = None,
     deadline: float | None = None,
     max_iterations: int = DEFAULT_ITERATIONS,
@@ -71,6 +73,9 @@ def plan(
         obstacles: circles to avoid, as rows of x, y and radius.
         weights: any of "state" (6; the first two are along and across the path), "input" (3), "terminal" (6)
             and "steer_rate".
+        costs: {name: function of `at`}, each a rate per second that is added to the tracking cost.
+        constraints: {name: function of `at`}, each kept at 0 or above; or data under "lateral_acceleration" (m/s^2),
+            "longitudinal_acceleration" (m/s^2, or the least and the largest) and "speed" (m/s, or rows of from, to, m/s).
         warm_start: an earlier plan to start from.
         deadline: seconds after which the best trajectory so far is returned.
         max_iterations: Newton iterations after which it is returned.
@@ -79,14 +84,21 @@ def plan(
     """
     car, road = car_for(vehicle, drive), load_track(track)
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
-    rules = Rules(checks.flag("limits", limits), checks.flag("edges", edges), checked_obstacles(obstacles))
+    check_stretches(terms := checked_terms(costs, constraints), road.length, road.closed)
+    rules = Rules(
+        checks.flag("limits", limits), checks.flag("edges", edges), checked_obstacles(obstacles), terms=terms
+    )
     first = None if start is None else checked_states("start", start, (6,))
     budget = Budget(max_iterations, deadline, progress)
-    schedule = schedule_for(road, car, speed, grip, first)
+    schedule = schedule_for(road, car, speed, grip, first, terms)
     chosen = path_weights(car, swerving=len(rules.obstacles) > 0).updated(weights)
     request = Request(car, road, dt, first, chosen, rules, max_steps)
     task, report = follow_line(request, schedule, budget, warm_start)
-    is_free = first is None and weights is None and not (rules.edges or len(rules.obstacles))
+    is_free = (
+        first is None
+        and weights is None
+        and not (rules.edges or len(rules.obstacles) or terms.costs or terms.constraints)
+    )
     return finish(task, budget, report._replace(keeps_line=is_free and is_max(speed)))
 
 
@@ -101,6 +113,8 @@ def plan_curve(
     start: ArrayLike | None = None,
     limits: bool = False,
     obstacles: ArrayLike | None = None,
+    costs: Costs | None = None,
+    constraints: Constraints | None = None,
     warm_start: PlanLike | None = None,
     deadline: float | None = None,
     max_iterations: int = DEFAULT_ITERATIONS,
@@ -125,19 +139,24 @@ def plan_curve(
         # A yaw that was wrapped into one turn would ask for a spin at each jump.
         wanted[:, YAW] = np.unwrap(wanted[:, YAW])
     begin = wanted[0].copy() if start is None else checked_states("start", start, (6,))
-    wanted[:, YAW] += math.tau * round((begin[YAW] - wanted[0, YAW]) / math.tau)
-    rules = Rules(checks.flag("limits", limits), False, checked_obstacles(obstacles))
+    wanted[:, YAW] += whole_turns(begin[YAW] - wanted[0, YAW])
+    rules = Rules(
+        checks.flag("limits", limits),
+        False,
+        checked_obstacles(obstacles),
+        terms=checked_terms(costs, constraints),
+    )
     budget = Budget(max_iterations, deadline, progress)
 
-    heading = wanted[:, YAW] + np.arctan2(wanted[:, VY], np.abs(wanted[:, VX]))
+    heading = course_angle(wanted[:, YAW], wanted[:, VX], wanted[:, VY])
     target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
-    with budget.paused():
-        compile_passes(TRACKING)
+    check_stretches(rules.terms, target.s[-1], closed=False)
+    compile_tracking(car, None, rules.terms, budget)
     task = Task(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
     schedule = None
     if drawn := path_of(target, dt, car.wheelbase):
         path, speed = drawn
-        speed_limits = SpeedLimits(car, path.s, path.sample(path.s)[3])
+        speed_limits = SpeedLimits(car, path, rules.terms)
         schedule = Schedule(
             path, speed, speed_limits, bool((speed_limits.fastest(1.0, speed) > 0.995 * speed).all())
         )

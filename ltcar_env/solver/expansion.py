@@ -20,7 +20,7 @@ from ltcar_env.compiler.derivatives import Matrix, gradient_and_hessian, hessian
 from ltcar_env.compiler.expression import Expression, Scalar, detached, symbols, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.solver.barrier import Barrier
-from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated
+from ltcar_env.solver.formulation import Formulation, Kind, Slack, Vector, accumulated
 
 
 def upper(matrix: Matrix) -> list[Scalar]:
@@ -66,7 +66,7 @@ def _with_barrier(
     def add(terms: list[Scalar], run: slice) -> Iterable[Scalar]:
         gradient, convex = np.array(terms[: len(z)], object), symmetric(terms[len(z) :])
         normals = jacobian([slack.value for slack in slacks[run]], z)
-        for (_, slack, share, _), dual, normal in zip(slacks[run], duals[run], normals, strict=True):
+        for (_, slack, share, *_), dual, normal in zip(slacks[run], duals[run], normals, strict=True):
             gradient = gradient - normal * barrier.scaled(share).force(slack)
             convex = convex + np.outer(normal * barrier.scaled(share).stiffness(slack, dual), normal)
         return [*gradient, *upper(convex)]
@@ -86,7 +86,7 @@ def curvature_terms(
         state = stage.advance(x, u, index)
         reached, z = stage.bending_substep(index, state, u), [*state, *u]
         weighted = sum(q * value for q, value in zip(values[:nx], reached, strict=True))
-        for (_, slack, share, applies), dual in zip(stage.slacks(state, u), duals, strict=True):
+        for (_, slack, share, applies, _), dual in zip(stage.slacks(state, u), duals, strict=True):
             force = where(applies & (index < 1.0), barrier.scaled(share).multiplier(slack, dual), 0.0)
             weighted -= detached(force) * slack
         gradient, own = gradient_and_hessian(weighted, z)
@@ -127,7 +127,7 @@ class Layout(NamedTuple):
 
 
 @functools.cache
-def layout(kind: type[Formulation]) -> Layout:
+def layout(kind: Kind) -> Layout:
     """A formulation's sparsity, found by tracing it."""
     stage = kind(symbols(kind.constant_size), symbols(kind.data_size))
     x, u, barrier = symbols(kind.state_size), symbols(kind.input_size), Barrier(*symbols(2))

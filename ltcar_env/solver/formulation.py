@@ -11,12 +11,15 @@ the last row is the first one again.
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ltcar_env.compiler.expression import Condition, Scalar
 from ltcar_env.compiler.flow import branch, repeat
 
 Vector = Sequence[Scalar]
+Kind = (
+    Any  # A class of `Formulation`, or a hashable value with the same call, sizes, `least_pivot` and `label`.
+)
 
 
 class Slack(NamedTuple):
@@ -28,6 +31,8 @@ class Slack(NamedTuple):
     """A factor on the barrier's weight: small for a limit that a trajectory rides for long."""
     applies: Condition = True
     """Where it does not, the slack counts as 1, and is not computed."""
+    needs_an_input: bool = True
+    """Without one, no choice of the first inputs can mend it at the first stage."""
 
 
 def accumulated(
@@ -57,6 +62,11 @@ class Formulation(ABC):
     data_size: ClassVar[int]
     least_pivot: ClassVar[float] = 0.0
     """The share of the Gauss-Newton pivots that Newton's must keep. A cost with no curvature of its own needs some."""
+
+    @classmethod
+    def label(cls) -> tuple[str, str]:
+        """A name for its kernels, and the module that their code depends on."""
+        return cls.__name__, cls.__module__
 
     @abstractmethod
     def __init__(self, constants: Vector, data: Vector) -> None:

@@ -53,7 +53,10 @@ def minimise(
     for _ in range(goal.iterations):
         if not space.design_regulator():
             return False
-        negligible, gap = goal.negligible * (goal.tolerance + goal.relative * space.cost), gap_decrement(t)
+        negligible, gap = (
+            goal.negligible * (goal.tolerance + goal.relative * abs(space.cost)),
+            gap_decrement(t),
+        )
         curvature_scale, policy, decrement = 0.0, t.regulator, float(t.regulator.law[:, -1].sum()) + gap
         if second_order and decrement > negligible:
             curvature_scale, policy = find_newton_policy(t), t.newton
@@ -66,9 +69,8 @@ def minimise(
         budget.record(Iteration(cost, decrement, step, curvature_scale, space.barrier_weight))
         # After two full steps the rate of convergence foretells the next decrement, which saves finding it.
         rate = decrement / before if before and step > _FULL else 1.0
-        if (
-            decrement * min(_CAUTION * rate, 1.0) + gap_decrement(t)
-            <= goal.tolerance + goal.relative * space.cost
+        if decrement * min(_CAUTION * rate, 1.0) + gap_decrement(t) <= goal.tolerance + goal.relative * abs(
+            space.cost
         ):
             return True
         # After a failed search the next direction has no curvature, so only a second failure is a stall.

@@ -4,6 +4,7 @@
 """
 
 import functools
+import logging
 import operator
 from typing import Any
 
@@ -18,18 +19,19 @@ from ltcar_env.compiler.kernel import Equation, address_of, reverse_kernel, seri
 from ltcar_env.solver import riccati
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.expansion import curvature_terms, layout, linear_terms, symmetric, upper
-from ltcar_env.solver.formulation import Formulation, Slack, accumulated, values_of
+from ltcar_env.solver.formulation import Formulation, Kind, Slack, accumulated, values_of
 from ltcar_env.solver.fraction_to_boundary import kept_inside
 
 EVALUATE, LINEARISE, CURVE, REGULATE, NEWTON, DIRECT, PROJECT = range(7)
 WEIGHT, RELAXATION, SATURATE = range(3)
+_LOG = logging.getLogger("ltcar")
 _RUNAWAY = 1e6  # A squared distance from the curve beyond which a projection is abandoned.
 
 
 class Passes:
     """Get them from `passes_for`."""
 
-    def __init__(self, kind: type[Formulation]) -> None:
+    def __init__(self, kind: Kind) -> None:
         self.kind = kind
         self.nx, self.nu = kind.state_size, kind.input_size
         self.nz = self.nx + self.nu
@@ -39,17 +41,17 @@ class Passes:
         return passes_for, (self.kind,)
 
     @functools.cached_property
-    def _slacks(self) -> list[Slack]:
+    def slacks(self) -> list[Slack]:
         stage = self.kind(symbols(self.kind.constant_size), symbols(self.kind.data_size))
         return stage.slacks(symbols(self.nx), symbols(self.nu))
 
     @functools.cached_property
     def slack_names(self) -> tuple[str, ...]:
-        return tuple(slack.name for slack in self._slacks)
+        return tuple(slack.name for slack in self.slacks)
 
     @property
     def slack_shares(self) -> list[float]:
-        return [slack.share for slack in self._slacks]
+        return [slack.share for slack in self.slacks]
 
     @functools.cached_property
     def addresses(self) -> NDArray[np.int64]:
@@ -72,12 +74,17 @@ class Passes:
         return widths.astype(int).tolist()
 
     def _built(self, build: Any, equation: Any) -> Any:
-        kernel = build(equation, f"{self.kind.__name__}{equation.__name__}", self.kind.__module__)
+        name, module = self.kind.label()
+        kernel = build(equation, name + equation.__name__, module)
         self._kernels.append(kernel)
         return kernel
 
     def _widths(self, k: Scalar, out: Row) -> None:
         """Compiled, so that a cached process learns the sparsity without tracing."""
+        # Only a process that finds nothing in the cache gets here.
+        _LOG.warning(
+            "ltcar is compiling a solver for this model and these terms. It takes a while, and is then cached."
+        )
         out.write([layout(self.kind).linear.width, layout(self.kind).curvature.width])
 
     def _at(
@@ -213,5 +220,5 @@ class Passes:
 
 
 @functools.cache
-def passes_for(kind: type[Formulation]) -> Passes:
+def passes_for(kind: Kind) -> Passes:
     return Passes(kind)

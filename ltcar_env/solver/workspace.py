@@ -108,7 +108,7 @@ class Workspace:
         # With no slacks to keep, no input is corrected. Corrections need a line search behind them.
         t.steps[:], t.current.slacks[:] = 1.0, 0.0
         move = first_move(t, policy) if start is None else start - self.points[0, : t.nx]
-        return self._take_trial(try_steps(t, policy, move, 0, t.stages))
+        return self.take_trial(try_steps(t, policy, move, 0, t.stages))
 
     def coast_from(self, start: Array) -> None:
         """Make the trajectory the one with zero inputs."""
@@ -120,9 +120,9 @@ class Workspace:
     def _roll_out(self, start: Array, curve: Array) -> bool:
         t = self.tables
         t.trial.points[0, : t.nx], t.direction[:] = start, 0.0
-        return self._take_trial(tables.project(t, curve, 0, t.stages))
+        return self.take_trial(tables.project(t, curve, 0, t.stages))
 
-    def _take_trial(self, followed: bool) -> bool:
+    def take_trial(self, followed: bool) -> bool:
         if followed:
             for new, old in zip(self.tables.trial, self.tables.current, strict=True):
                 old[:] = new

@@ -15,7 +15,7 @@ _MAP = 110  # Pixels.
 
 def draw_gauges(canvas: Canvas, scene: Scene) -> None:
     car, speed = scene.vehicle, math.hypot(scene.state[VX], scene.state[VY])
-    at = {name: float(value) for name, value in car._contact(scene.state, scene.inputs).items()}
+    at = {name: float(value) for name, value in car._contact(scene.state, scene.inputs)._asdict().items()}
     canvas.box(8 + 8j, 196 + 134j, _PANEL, 6)
     canvas.text(16 + 25j, f"{3.6 * speed:.0f} km/h", _TEXT, 20)
     canvas.text(196 + 27j, f"{scene.time:.2f} s", _FAINT, 13, "rm")

@@ -7,8 +7,9 @@ from pydantic import Field, create_model
 
 from ltcar_env import Tire, Vehicle
 from ltcar_env.model.loading import preset, vehicle_from_dict
+from ltcar_env.model.model import MODELS, TIRE_MODELS
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.vehicle import DRIVES, TIRE_MODELS
+from ltcar_env.model.vehicle import DRIVES
 from planner_service.errors import blaming
 from planner_service.schemas.base import OBJECT, TEXT, Body, by_kind, unset
 
@@ -42,7 +43,8 @@ else:
         front_tire=(TireParameters, unset("the front axle's tires")),
         rear_tire=(TireParameters, unset("the rear axle's tires")),
         load_transfer=(bool, unset("false gives the bicycle model")),
-        tire_model=(Literal[TIRE_MODELS], unset("the shape of the tire curve")),
+        tire_model=(Literal[tuple(TIRE_MODELS)], unset("the shape of the tire curve")),
+        model=(Literal[tuple(MODELS)], unset("two-track has four wheel loads")),
         drive=(Drive, unset("the driven axles; everyday drives the rear and brakes both")),
         **_quantities(Vehicle),
     )

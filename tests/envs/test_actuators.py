@@ -19,7 +19,7 @@ def on_runway(speed, **options):
 def forces(car, speed, action, **options):
     """The front and rear axle's longitudinal force for an action."""
     inputs = on_runway(speed, vehicle=car, **options).step(action)[-1]["inputs"]
-    at = car._contact([0, 0, 0, speed, 0, 0], inputs)
+    at = car._contact([0, 0, 0, speed, 0, 0], inputs)._asdict()
     return np.array([at["front_mu_x"] * at["front_load"], at["rear_mu_x"] * at["rear_load"]])
 
 

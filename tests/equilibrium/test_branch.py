@@ -11,7 +11,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.equilibrium.solutions import equilibria
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.vehicle import DRIVES, TIRE_MODELS
+from ltcar_env.model.vehicle import DRIVES
 
 SPORTS = PRESETS["sports"]
 
@@ -26,7 +26,7 @@ def cars(draw):
         h=car.h * draw(st.floats(0.2, 2.5)),
         friction=draw(st.floats(0.1, 1.5)),
         drive=draw(st.sampled_from(DRIVES)),
-        tire_model=draw(st.sampled_from(TIRE_MODELS)),
+        tire_model=draw(st.sampled_from(["pacejka", "linear"])),
         load_transfer=draw(st.booleans()),
     )
 

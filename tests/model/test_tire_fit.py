@@ -5,7 +5,8 @@ import pytest
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.tire import TireConstants, friction
+from ltcar_env.model.tire import TireConstants
+from ltcar_env.model.tire import pacejka as friction
 from ltcar_env.model.tire_fit import fit_tire
 
 TIRES = {name: car.front_tire for name, car in PRESETS.items() if name != "gt"}

@@ -46,6 +46,11 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         self._seeded_from: np.random.Generator | None = None
 
     @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each value of an observation."""
+        return self._batch.task.observation_names
+
+    @property
     def dt(self) -> float:
         """Seconds a step."""
         return self._batch.task.dt
@@ -73,12 +78,20 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         return self._begin(observations, reports)
 
     def _begin(self, observations: Observations, reports: Array) -> tuple[Observations, Info]:
-        # A step is a few microseconds, so its arguments are put together once.
-        (self._step_arguments,) = self._batch.arguments(loop.STEP, *self._batch.outputs())
-        self._observation, self._report = self._step_arguments[loop.OUTPUTS]
+        self._prepare_step()
         if self._display:
             self._display.update(self._batch, restart=True)
         return observations[0], self._batch.info(reports[0], self._lap_times)
+
+    def _prepare_step(self) -> None:
+        """A step is a few microseconds, so its arguments are put together once."""
+        (self._step_arguments,) = self._batch.arguments(loop.STEP, *self._batch.outputs())
+        self._observation, self._report = self._step_arguments[loop.OUTPUTS]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._batch.started:
+            self._prepare_step()  # Another process has its kernels at other addresses.
 
     def get_state(self) -> dict[str, Any]:
         """All that changes as the environment runs, random numbers included, as versioned plain data."""
@@ -100,7 +113,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         if not math.isfinite(sum(numbers)):
             numbers = checks.array("action", action, shape).tolist()
         struct.pack_into(self._action_format, batch.actions, 0, *numbers)  # Twice as quick as NumPy's copy.
-        events = batch.task.loops.one(*self._step_arguments)
+        events = batch.task.loop(*self._step_arguments)
         report = self._report.flatten()
         reason = report.item(AT.reason)
         if events & loop.LAPPED:

@@ -82,6 +82,11 @@ class CarVectorEnv(VectorEnv):
         self._lapped = False
 
     @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each value of an observation."""
+        return self._batch.task.observation_names
+
+    @property
     def dt(self) -> float:
         """Seconds a step."""
         return self._batch.task.dt

@@ -7,10 +7,12 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, clip, floor, maximum, minimum, sqrt, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
-from ltcar_env.envs.engine.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT
-from ltcar_env.model.dynamics import GRAVITY, STEER, VX, Car
+from ltcar_env.envs.engine.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT, limits_of
+from ltcar_env.model.dynamics import NO_LIMIT, STEER, VX, YAW, SingleTrack
 from ltcar_env.model.integrator import substep
-from ltcar_env.model.limits import NO_LIMIT, Limits, within_power
+from ltcar_env.model.limits import within_power
+from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.road import Road
 
 _GOVERNED = 0.02  # The drive fades over this last share of the top speed.
 _RUNAWAY = 1e12
@@ -18,7 +20,7 @@ _RUNAWAY = 1e12
 
 def steer_range(car: Any, speed: Scalar) -> Scalar:
     """The steer of the tightest turn that grip allows at this speed, plus a margin to catch a slide."""
-    return minimum(car.size * car.grip / (speed * speed + 1e-9) + car.steer_margin, Limits(*car.limits).steer)
+    return minimum(car.size * car.grip / (speed * speed + 1e-9) + car.steer_margin, limits_of(car).steer)
 
 
 def _slip_for(share: Scalar, curve: Sequence[Scalar]) -> Scalar:
@@ -27,17 +29,25 @@ def _slip_for(share: Scalar, curve: Sequence[Scalar]) -> Scalar:
     return sum(rise * clip(place - knot, 0.0, 1.0) for knot, rise in enumerate(curve))
 
 
-def _controls(car: Any, assisted: Scalar, speed: Scalar, wheel: Scalar, pedal: Scalar) -> list[Scalar]:
+def _controls(
+    car: Any, equations: SingleTrack, road: Road, assisted: Scalar, vx: Scalar, wheel: Scalar, pedal: Scalar
+) -> list[Scalar]:
     """The inputs for a steering wheel and a pedal in [-1, 1]. The pedal asks for a share of the force."""
-    body, limits = Car.unpack(car.model).body, Limits(*car.limits)
-    braking = pedal < 0.0
+    limits, speed, braking = equations.limits, abs(vx), pedal < 0.0
+    front_support, rear_support = (
+        maximum(support, 1e-9) for support in equations.supports([vx, 0.0, 0.0], road)
+    )
+    front_lever, rear_lever = (
+        where(braking, *pair) for pair in zip(car.brake_levers, car.drive_levers, strict=True)
+    )
+    peak = front_support * rear_support / maximum(front_lever * rear_support, rear_lever * front_support)
     governor = clip((limits.speed - speed) / (_GOVERNED * limits.speed), 0.0, 1.0)
-    pull = minimum(car.drive_force, limits.power / maximum(speed, 1e-9)) * governor
-    force = pedal * where(braking, car.brake_force, pull)
-    split = where(braking, car.brake_split, car.drive_split)
-    weight = body.mass * GRAVITY
+    pull = minimum(minimum(peak, limits.drive_force), limits.power / maximum(speed, 1e-9)) * governor
+    force = pedal * where(braking, peak, pull)
+    split, per_wheelbase = where(braking, car.brake_split, car.drive_split), 1.0 / equations.wheelbase
+    weight = (front_support + rear_support) * per_wheelbase
     front_load = clip(
-        (weight * body.b - body.h * force) / (body.a + body.b), 1e-6 * weight, 0.999999 * weight
+        (front_support - equations.body.h * force) * per_wheelbase, 1e-6 * weight, 0.999999 * weight
     )
     rear = _slip_for((1.0 - split) * abs(force) / (car.rear_mu * (weight - front_load)), car.rear_curve)
     front = _slip_for(split * abs(force) / (car.front_mu * front_load), car.front_curve)
@@ -52,12 +62,17 @@ def _controls(car: Any, assisted: Scalar, speed: Scalar, wheel: Scalar, pedal: S
     ]
 
 
-def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table) -> None:
+def _advance(
+    model: Model, k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table
+) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
-    model, limits, velocity = Car.unpack(car.model), Limits(*car.limits), slot.state[VX:]
+    equations, road = model.car(car.model), model.road(slot.road)
+    limits, ahead = equations.limits, road.facing(slot.state[YAW])
+    settled = equations.settled(slot.state[VX:], slot.inputs, ahead)[3:]
+    state = [*slot.state, *branch(slot.has_inner, slot.inner[: len(settled)], settled)]
     action = [clip(*values) for values in zip(actions[k][:3], setting.low, setting.high, strict=True)]
-    controls = _controls(car, setting.assisted, abs(slot.state[VX]), *action[:2])
+    controls = _controls(car, equations, ahead, setting.assisted, slot.state[VX], *action[:2])
     command = [where(setting.raw_inputs > 0.0, raw, made) for raw, made in zip(action, controls, strict=True)]
 
     def queued(age: Scalar) -> Row:
@@ -87,18 +102,23 @@ def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, 
     steer = clip(steer, slot.inputs[STEER] - reach, slot.inputs[STEER] + reach)
     # Every lane must take the same number of turns, so every car gets a finite power.
     power = minimum(limits.power, 0.01 * NO_LIMIT)
-    slips = repeat(setting.power_trims, lambda _, u: within_power(model, power, velocity, steer, u), slips)
+    slips = repeat(
+        setting.power_trims, lambda _, u: within_power(equations, power, state[VX:], steer, u, ahead), slips
+    )
     inputs = [steer, *slips]
 
     def integrate(turn: Scalar, state: list[Scalar]) -> list[Scalar]:
-        after = substep(model, state, inputs, car.substep)
+        after = substep(equations, state, inputs, car.substep, road)
         return [where(turn < car.substeps, new, old) for new, old in zip(after, state, strict=True)]
 
-    after = repeat(setting.substeps, integrate, slot.state)
+    after = repeat(setting.substeps, integrate, state)
     sound = sum(abs(value) for value in after) < _RUNAWAY
+    after = [where(sound, new, old) for new, old in zip(after, state, strict=True)]
+    if settled:
+        SLOT.write(slots[k], inner=after[6:], has_inner=1.0)
     SLOT.write(
         slots[k],
-        state=[where(sound, new, old) for new, old in zip(after, slot.state, strict=True)],
+        state=after[:6],
         inputs=inputs,
         steps=slot.steps + 1.0,
         time=(slot.steps + 1.0) * setting.dt,
@@ -106,5 +126,5 @@ def _advance(k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, 
     )
 
 
-advance_one = serial_kernel(_advance)
-advance_many = simd_kernel(_advance)
+advance_one = per_model(serial_kernel)(_advance)
+advance_many = per_model(simd_kernel)(_advance)

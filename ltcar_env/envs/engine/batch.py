@@ -1,5 +1,6 @@
 """The episodes of one task in any number of slots: the core of the single and the vector environments."""
 
+import dataclasses
 import math
 import os
 import reprlib
@@ -16,6 +17,7 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import loop
+from ltcar_env.envs.engine.actuators import advance_many, advance_one
 from ltcar_env.envs.engine.layout import (
     AT,
     DRAWN,
@@ -31,6 +33,7 @@ from ltcar_env.envs.engine.layout import (
 from ltcar_env.envs.engine.random_numbers import KEYS
 from ltcar_env.envs.engine.task import Task
 from ltcar_env.envs.engine.vehicle_sampling import VehicleSampler
+from ltcar_env.model.road import FLAT
 from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import checked_states
@@ -69,7 +72,7 @@ class Batch:
             substeps=self.cars[:, OF_CAR.substeps].max(),
             raw_inputs=self.raw_inputs,
             enforce_limits=options.enforce_limits,
-            power_trims=trims and any(car.max_power for car in self.sampler.vehicles),
+            power_trims=trims and any(car.max_power or car.max_drive_force for car in self.sampler.vehicles),
             low=-high,
             high=high,
             queue_depth=depth,
@@ -83,6 +86,7 @@ class Batch:
             scenarios=self.scenario_count,
             time_limit=options.time_limit or 0.0,
             per_slot=options.per_slot,
+            feels_road=task.feels_road,
             **task.settings,
         )
         self.laps = int(self.settings[SET.laps])
@@ -92,6 +96,7 @@ class Batch:
                 "ask for fewer laps"
             )
         self.slots = SLOT.pack(size)
+        self.model = dataclasses.replace(first._model, feels_road=task.feels_road)
         self.queue = np.zeros((size * max(depth, 1), 3))
         self.actions: Any = np.zeros((size, 3))
         self.started = False
@@ -128,6 +133,7 @@ class Batch:
         """What each thread gives the task's loop. They hold until the next episode is drawn."""
         shared = (
             mode,
+            (advance_one if self.size == 1 else advance_many).address(self.model),
             self.actions,
             observations,
             reports.T,
@@ -144,7 +150,7 @@ class Batch:
         """The observations, the reports, and the events `loop.ENDED` and `loop.LAPPED`."""
         observations, reports = into or self.outputs()
         own, *rest = self.arguments(mode, observations, reports)
-        run = self.task.loops.one if self.size == 1 else self.task.loops.many
+        run = self.task.loop
         if not rest:
             return observations, reports, run(*own)
         if self._pool is None or self._pool[0] != os.getpid():  # Threads do not survive a fork.
@@ -249,6 +255,9 @@ class Batch:
         if task.makes_scenarios:
             task.make_scenario(k, random)
             scenario = k
+            if task.feels_road and not self.model.feels_road:
+                self.model = dataclasses.replace(self.model, feels_road=True)
+                self.settings[SET.feels_road], self.slots[:, SLOT["road"]] = 1.0, FLAT
         if self.sampler.randomised:
             self._vehicles[k] = self.sampler.draw(car, random)
             self.cars[k], car = self.sampler.row(self._vehicles[k], car), k

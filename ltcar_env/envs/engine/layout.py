@@ -12,8 +12,8 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.flow import branch
 from ltcar_env.compiler.record import Record
-from ltcar_env.model.dynamics import CAR_SIZE
-from ltcar_env.model.limits import Limits
+from ltcar_env.model.dynamics import MOST_INNER_STATES, PARAMETERS, Body, Limits
+from ltcar_env.model.road import ROAD_SIZE
 from ltcar_env.planning.terms.clearance import Footprint
 
 REASONS = (
@@ -105,14 +105,17 @@ SLOT = Columns(
     seen_heading=1,
     seen_left=1,
     seen_right=1,
+    # Only some models have these.
+    inner=MOST_INNER_STATES,
+    has_inner=1,  # Else the next step starts with them at rest.
+    road=ROAD_SIZE,
 )
 AT = SLOT.first
 REPORT_SIZE = AT.phase
 
 CAR = Columns(
     "CarRow",
-    model=CAR_SIZE,
-    limits=len(Limits._fields),
+    model=PARAMETERS.size,
     footprint=len(Footprint._fields),
     substep=1,
     substeps=1,
@@ -121,9 +124,9 @@ CAR = Columns(
     width=1,
     cornering=1,  # m/s^2
     braking=1,
-    # The pedal: its full forces, the front axle's shares of them, and each tire's curve.
-    drive_force=1,
-    brake_force=1,
+    # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and the tires' curves.
+    drive_levers=2,
+    brake_levers=2,
     drive_split=1,
     brake_split=1,
     front_mu=1,
@@ -137,6 +140,16 @@ CAR = Columns(
     steer_margin=1,
 )
 OF_CAR = CAR.first
+
+
+def body_of(car: Any) -> Body:
+    """Of a row of `CAR`."""
+    return Body(*car.model[PARAMETERS["body"]])
+
+
+def limits_of(car: Any) -> Limits:
+    return Limits(*car.model[PARAMETERS["limits"]])
+
 
 SCENARIO = Columns(
     "Scenario",
@@ -185,6 +198,7 @@ SETTINGS = Columns(
     rays=1,
     obstacles=1,
     per_slot=1,
+    feels_road=1,
     paired=1,  # Each scenario has its own car.
 )
 SET = SETTINGS.first

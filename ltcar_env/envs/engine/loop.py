@@ -12,11 +12,11 @@ that `begin` takes one slot:
 
 import types
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from ltcar_env.compiler.jit import compile_cached
+from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.actuators import advance_many, advance_one
 from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, GOING, PLACED, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
@@ -24,12 +24,11 @@ from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 # Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
-OUTPUTS = slice(5, 7)  # The observations and reports among the loop's arguments.
+OUTPUTS = slice(6, 8)  # The observations and reports among the loop's arguments.
 OBSERVATION_BOUND = 10.0
 BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
 
 # Each task's copy of `_run` sees its own.
-_advance: Any = None
 _begin: Any = None
 _locate: Any = None
 _judge: Any = None
@@ -104,6 +103,7 @@ def _run(
     stop: int,
     seen: Array,
     mode: int,
+    advance: int,
     actions: Array,
     observations: Any,
     reports: Array,
@@ -127,7 +127,7 @@ def _run(
                 if slots[k, AT.reason] != GOING and slots[k, AT.phase] == UNDER_WAY:
                     slots[k, AT.phase] = UNDRAWN
         if mode < START:
-            _advance(0, count, settings, slots, cars, queue, actions[low:high])
+            call(advance, 0, count, (settings, slots, cars, queue, actions[low:high]))
         if mode != LOOK:
             for k in range(count):
                 if slots[k, AT.phase] != UNDER_WAY:
@@ -153,22 +153,12 @@ def nothing(*_: Array) -> None:
     """A stage that a task does not need."""
 
 
-class Loops(NamedTuple):
-    """For one slot and for several. They give the same bits."""
-
-    one: Callable[..., int]
-    many: Callable[..., int]
-
-
 def compile_task(
     module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing
-) -> Loops:
-    """The loops with these stages, each compiled when it is first called."""
+) -> Callable[..., int]:
+    """The loop with these stages, compiled when it is first called. It takes the model's step by its address."""
     # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
     stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
-    loops = []
-    for name, advance in zip(Loops._fields, (advance_one, advance_many), strict=True):
-        function = types.FunctionType(_run.__code__, globals() | stages | {"_advance": advance})
-        function.__name__ = function.__qualname__ = f"{module.rpartition('.')[2]}_{name}"
-        loops.append(compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True))
-    return Loops(*loops)
+    function = types.FunctionType(_run.__code__, globals() | stages)
+    function.__name__ = function.__qualname__ = module.rpartition(".")[2]
+    return compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True)

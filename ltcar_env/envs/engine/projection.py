@@ -11,8 +11,10 @@ from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, sin
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SCENARIO, SETTINGS, SLOT
+from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
 from ltcar_env.model.dynamics import VX, X, Y
+from ltcar_env.model.road import ROAD_SIZE
+from ltcar_env.planning.roads import find_road
 from ltcar_env.track import table
 from ltcar_env.track.projection import project
 
@@ -109,3 +111,9 @@ def find_on_tracks(settings: Array, slots: Array, scenarios: Array, tracks: Arra
         slot[AT.heading], slot[AT.curvature], slot[AT.left], slot[AT.right] = table.section(
             tracks, first, last, closed, s
         )
+    for k in range(len(slots) if settings[SET.feels_road] else 0):
+        slot, scenario = slots[k], scenarios[int(slots[k, AT.scenario])]
+        (first, last, closed), x, y = extent(scenario), slot[AT.state + X], slot[AT.state + Y]
+        slot[AT.road + ROAD_SIZE - 1] = 1.0  # The friction, without a track.
+        if scenario[OF_SCENARIO.length]:
+            find_road(tracks, first, last, closed, x, y, slot[AT.s], slot[AT.road :])

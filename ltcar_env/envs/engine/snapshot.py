@@ -17,8 +17,10 @@ from ltcar_env.envs.engine.batch import Batch
 from ltcar_env.envs.engine.layout import AT, REASONS, SET, SLOT
 from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.random_numbers import KEYS
+from ltcar_env.model.road import FLAT
 
-FORMAT, VERSION = "ltcar-environment-state", 1
+FORMAT, VERSION = "ltcar-environment-state", 2
+_SINCE_VERSION_2 = ("inner", "has_inner", "road")
 _STORED_AS = {"scenario": "course"}
 LapTimes = tuple[float, ...]
 
@@ -31,12 +33,15 @@ def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -
     if slot is not None:
         slots = slots.copy()
         slots[:, _own_rows(batch)] = 0
+    # A state that needs nothing newer is written as version 1, which older releases open.
+    is_new = batch.model.feels_road or batch.model.size > 6
+    names = [name for name in SLOT.names if is_new or name not in _SINCE_VERSION_2]
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if is_new else 1,
         "task": batch.task.name,
         "dt": batch.task.dt,
-        "slots": {_STORED_AS.get(name, name): slots[:, SLOT[name]].tolist() for name in SLOT.names},
+        "slots": {_STORED_AS.get(name, name): slots[:, SLOT[name]].tolist() for name in names},
         "queue": queue.tolist(),
         "lap_times": [list(times) for times in lap_times],
     }
@@ -59,6 +64,10 @@ def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTim
     own_slots[:], own_queue[:], batch.started = slots, queue, True
     for k in np.flatnonzero(stale).tolist() if batch.prepares else ():
         batch.draw(k + (slot or 0), int(slots[k, AT.episode]), int(slots[k, AT.scenario]))
+    if state["version"] > 1:
+        own_slots[:, SLOT["road"]] = slots[
+            :, SLOT["road"]
+        ]  # The first hilly track to be drawn makes them flat.
     return lap_times
 
 
@@ -83,8 +92,8 @@ def _checked(
     fields, laps = state.get("slots"), state.get("lap_times")
     if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != size:
         raise InputError(f"it needs slots and lap_times for {size} slots")
-    slots = SLOT.pack(size)
-    for name in SLOT.names:
+    slots = SLOT.pack(size, road=FLAT if batch.model.feels_road else 0.0)
+    for name in (name for name in SLOT.names if state["version"] > 1 or name not in _SINCE_VERSION_2):
         slots[:, SLOT[name]] = checks.array(
             name, fields.get(_STORED_AS.get(name, name)), slots[:, SLOT[name]].shape
         )

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.layout import AT, FINISHED
-from ltcar_env.envs.engine.loop import Loops
 from ltcar_env.envs.engine.options import Options
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning import roads
 from ltcar_env.planning.planner import MAX_DT
 from ltcar_env.track import table as columns
 from ltcar_env.track.geometry import Track
@@ -23,7 +23,7 @@ from ltcar_env.viz.scene import Backdrop
 
 class Task(ABC):
     name: ClassVar[str]
-    loops: ClassVar[Loops]
+    loop: ClassVar[Any]
     reported: ClassVar[tuple[str, ...]]
     """The numbers in `info`, beside those of every task."""
     scenario_name: ClassVar[str]
@@ -34,11 +34,12 @@ class Task(ABC):
     options: Options
     dt: float
     vehicles: list[Vehicle]
-    observation_size: int
+    observation_names: tuple[str, ...]
     settings: dict[str, float]
     scenarios: Array
     tables: tuple[Array, ...]
     largest_inputs: Array = np.array([np.pi / 2, 1.0, 1.0])
+    feels_road = False
     makes_scenarios = False
     """Whether each episode needs a call of `make_scenario`."""
 
@@ -51,6 +52,10 @@ class Task(ABC):
             checks.choice("option", name, [*own, *shared, *others])
         options = Options(**{name: value for name, value in arguments.items() if name in shared})
         return cls(options, **{name: value for name, value in arguments.items() if name in own})  # type: ignore[call-arg]
+
+    @property
+    def observation_size(self) -> int:
+        return len(self.observation_names)
 
     def reserve(self, slots: int) -> None:  # noqa: B027
         """Make room for a batch of this size."""
@@ -87,7 +92,16 @@ def track_scenario(track: Track, first: int) -> dict[str, float]:
     }
 
 
-def stacked(tables: list[Array], width: int = columns.COLUMNS) -> tuple[Array, list[int]]:
+def nodes_of(track: Track, feels_road: bool) -> Array:
+    """A track's table, with its sections where any track's road is felt."""
+    return roads.with_sections(track) if feels_road else track.table
+
+
+def node_size(feels_road: bool) -> int:
+    return columns.COLUMNS + feels_road * roads.SECTION_SIZE
+
+
+def stacked(tables: list[Array], width: int) -> tuple[Array, list[int]]:
     """The tables as one that is never empty, and the first row of each."""
     firsts = np.cumsum([0, *map(len, tables)]).tolist()
     return np.concatenate([*tables, np.zeros((1, width))]), firsts[:-1]

@@ -13,17 +13,15 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine.layout import CAR, PEDAL_KNOTS
 from ltcar_env.envs.engine.options import Options, Range, is_list, number_or_range
 from ltcar_env.equilibrium.balance import grip_of
-from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.limits import NO_LIMIT, limits_of
+from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT
 from ltcar_env.model.parameters import Tire
-from ltcar_env.model.tire import TireConstants, friction
+from ltcar_env.model.tire import TireConstants, pacejka
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.terms.clearance import footprint_of
 
 _QUANTITIES = [field.name for field in dataclasses.fields(Vehicle) if "range" in field.metadata] + [
     f"{axle}.{field.name}" for axle in ("front_tire", "rear_tire") for field in dataclasses.fields(Tire)
 ]
-_limits_of = functools.lru_cache(maxsize=64)(limits_of)
 
 
 class VehicleSampler:
@@ -35,8 +33,10 @@ class VehicleSampler:
         self.nominal, self._options, self._dt = vehicles, options, dt
         self._ranges = [_ranges(vehicle, options) for vehicle in vehicles]
         self.randomised = any(low < high for ranges in self._ranges for low, high in ranges.values())
-        self._varies_limits = any("max_" in name or "tire" in name for name in options.randomize or ())
-        self._limits = [_limits_of(vehicle) for vehicle in vehicles]
+        if len({vehicle._model for vehicle in vehicles}) > 1:
+            raise InputError(
+                "the vehicles of one environment need the same model, and all or none the ellipse tire"
+            )
         # Both ends are built now, so that a range the model refuses fails here and not in some later episode.
         self.vehicles = [self._between(index, 0.0) for index in range(len(vehicles))]
         if self.randomised:
@@ -58,23 +58,20 @@ class VehicleSampler:
     def row(self, vehicle: Vehicle, index: int) -> Array:
         """The row of a car that was made from the listed vehicle at `index`."""
         nominal, options = self.nominal[index], self._options
-        limits = limits_of(vehicle) if self._varies_limits else self._limits[index]
         (substep, substeps), pedal = vehicle._grid(self._dt), _pedal(vehicle)
         rates = [
             options.rate_limit or NO_LIMIT,
             vehicle.max_steer_rate if options.enforce_limits else NO_LIMIT,
         ]
         return CAR.pack(
-            model=vehicle._constants,
-            limits=limits,
+            model=vehicle._parameters,
             footprint=footprint_of(vehicle),
             substep=substep,
             substeps=substeps,
             steer_rate=min(rates),
-            sliding=math.tan(float(limits.rear_sideslip)),
+            sliding=math.tan(vehicle._limits.rear_sideslip),
             width=vehicle.width,
             cornering=grip_of(vehicle),
-            braking=pedal["brake_force"] / vehicle.mass,
             **pedal,
             top_speed=nominal.max_speed,
             grip=grip_of(nominal),
@@ -107,18 +104,21 @@ def _pedal(vehicle: Vehicle) -> dict[str, Array | float]:
     front_mu, rear_mu = front_mu * vehicle.friction, rear_mu * vehicle.friction
     height, wheelbase = vehicle.h * vehicle.load_transfer, vehicle.wheelbase
 
-    def largest_force(split: float, sign: float) -> float:
-        """The force at which the first axle reaches its peak or lifts."""
-        front = (split * wheelbase / front_mu + sign * height) / vehicle.b
-        rear = ((1.0 - split) * wheelbase / rear_mu - sign * height) / vehicle.a
-        return vehicle.mass * GRAVITY / max(front, rear)
+    def levers(split: float, sign: float) -> Array:
+        return np.array(
+            [
+                split * wheelbase / front_mu + sign * height,
+                (1.0 - split) * wheelbase / rear_mu - sign * height,
+            ]
+        )
 
     by_load = min(max((vehicle.b - height * rear_mu) / wheelbase, 0.1), 0.9)
     drive_split = {"front": 1.0, "all": by_load}.get(vehicle.drive, 0.0)
     brake_split = {"front": 1.0, "rear": 0.0}.get(vehicle.drive, vehicle.brake_balance)
     return {
-        "drive_force": largest_force(drive_split, 1.0),
-        "brake_force": largest_force(brake_split, -1.0),
+        "drive_levers": levers(drive_split, 1.0),
+        "brake_levers": (braking := levers(brake_split, -1.0)),
+        "braking": GRAVITY / max(braking[0] / vehicle.b, braking[1] / vehicle.a),
         "drive_split": drive_split,
         "brake_split": brake_split,
         "front_mu": front_mu,
@@ -136,6 +136,6 @@ def _tire_curve(tire: Tire, max_slip: float | None, linear: bool) -> tuple[float
     """
     slips = np.linspace(0.0, 1.0, 41) ** 1.5 * min(tire.peak_slip, max_slip or 1.0)
     constants = TireConstants(**vars(tire))
-    mu = np.array([friction(constants, slip, 0.0, float(linear))[0] for slip in slips.tolist()])
+    mu = np.array([pacejka(constants, slip, 0.0, float(linear))[0] for slip in slips.tolist()])
     places = 1.0 - np.sqrt(np.maximum(1.0 - mu / mu[-1], 0.0))
     return mu[-1], np.diff(np.interp(np.linspace(0.0, 1.0, PEDAL_KNOTS + 1), places, slips))

@@ -42,7 +42,7 @@ class DriftTarget(NamedTuple):
 
 class Drift(Task):
     name = "Drift"
-    loops = drift_kernels.LOOPS
+    loop = staticmethod(drift_kernels.LOOP)
     reported = ("drift_error", "held")
     scenario_name = "target"
     placements = ()
@@ -58,7 +58,11 @@ class Drift(Task):
         dt: float = DEFAULT_DT,
         start: str = "straight",
     ) -> None:
-        self.options, self.dt, self.observation_size = options, checked_dt(dt), drift_kernels.OBSERVATIONS
+        self.options, self.dt, self.observation_names = (
+            options,
+            checked_dt(dt),
+            drift_kernels.OBSERVATION_NAMES,
+        )
         self.settings = {"start": STARTS.index(checks.choice("start", start, STARTS))}
         speeds = number_or_range("speed", speed, above=0.0, at_most=200.0)
         sideslips = number_or_range("sideslip", sideslip, above=0.0, at_most=1.5)

@@ -6,12 +6,11 @@ from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, CAR, SET, SETTINGS, SLOT, Columns
+from ltcar_env.envs.engine.layout import AT, CAR, SET, SETTINGS, SLOT, Columns, limits_of
 from ltcar_env.envs.engine.loop import compile_task, nothing
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks import rules
 from ltcar_env.model.dynamics import REAR_SLIP, STEER, VX, VY, YAW_RATE
-from ltcar_env.model.limits import Limits
 
 TARGET = Columns("Target", state=6, inputs=3, speed=1, sideslip=1)
 OF_TARGET = TARGET.first
@@ -19,7 +18,12 @@ Target = type(OF_TARGET)  # For numba's cache.
 
 STARTS = ("straight", "drift", "random")
 _STRAIGHT, _DRIFT, _RANDOM = range(len(STARTS))
-OBSERVATIONS = 13
+_MOTION = ("speed", "sideslip", "yaw_rate", "steer", "rear_slip")
+OBSERVATION_NAMES = (
+    *_MOTION,
+    *(f"target_{name}" for name in _MOTION),
+    *(f"{name}_error" for name in _MOTION[:3]),
+)
 DURATION = 10.0
 # The errors that count as 1: shares of the target's speed and yaw rate, and radians of sideslip.
 _SPEED_TOLERANCE, _SIDESLIP_TOLERANCE, _YAW_RATE_TOLERANCE = 0.1, 0.1, 0.25
@@ -82,7 +86,7 @@ def observe(
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
     wanted = TARGET.read(targets[slot.scenario])
-    limits, state = Limits(*car.limits), slot.measured_state
+    limits, state = limits_of(car), slot.measured_state
     speed, sideslip, errors = _errors(state, targets[slot.scenario])
     turning_speed = sqrt(4.0 * car.size * car.grip)  # That of a turn of four wheelbases at the limit.
 
@@ -102,4 +106,4 @@ def observe(
     ]
 
 
-LOOPS = compile_task(__name__, begin, nothing, judge, observe)
+LOOP = compile_task(__name__, begin, nothing, judge, observe)

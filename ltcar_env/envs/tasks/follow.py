@@ -5,7 +5,7 @@ import lzma
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import orjson
@@ -17,7 +17,7 @@ from ltcar_env.envs.adapters.single import CarEnv
 from ltcar_env.envs.adapters.vector import CarVectorEnv
 from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SCENARIO, SLOT
 from ltcar_env.envs.engine.options import MAX_LAPS, Options, one_or_many
-from ltcar_env.envs.engine.task import Task, checked_dt, stacked, track_scenario
+from ltcar_env.envs.engine.task import Task, checked_dt, node_size, nodes_of, stacked, track_scenario
 from ltcar_env.envs.tasks import follow_kernels
 from ltcar_env.envs.tasks.follow_kernels import NODE, STARTS
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
@@ -25,7 +25,6 @@ from ltcar_env.model.loading import load_vehicle
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.terms.clearance import edge_clearances, footprint_of, obstacle_clearance
-from ltcar_env.track import table
 from ltcar_env.viz.scene import Backdrop
 
 _STANDING = 1e-3  # m/s. Below it the path's direction is the car's heading.
@@ -34,7 +33,7 @@ _NEAR = 2.0  # Wheelbases, beyond a step or two, within which a place counts as 
 
 class Follow(Task):
     name = "Follow"
-    loops = follow_kernels.LOOPS
+    loop = staticmethod(follow_kernels.LOOP)
     reported = ("progress", "lateral_error", "clearance", "plan_time", "laps")
     scenario_name = "plan"
     placements = ("offset", "time")
@@ -64,15 +63,18 @@ class Follow(Task):
         if dt is None and len({p.dt for p in self.plans}) > 1:
             raise InputError("the plans have different time steps; give the environment's own as dt")
         self.dt = self.plans[0].dt if dt is None else checked_dt(dt)
-        self.observation_size = follow_kernels.OBSERVATIONS
+        self.observation_names = follow_kernels.OBSERVATION_NAMES
         self.largest_inputs = np.max(
             [self.largest_inputs, *(np.abs(p.inputs).max(axis=0) for p in self.plans)], axis=0
         )
         self.settings["obstacles"] = max(len(p.obstacles) for p in self.plans)
 
         nodes = [_nodes(p) for p in self.plans]
+        self.feels_road = any(p.track and not p.track.is_flat for p in self.plans)
+        width = node_size(self.feels_road)
         tracks, track_rows = stacked(
-            [p.track.table if p.track else np.empty((0, table.COLUMNS)) for p in self.plans]
+            [nodes_of(p.track, self.feels_road) if p.track else np.empty((0, width)) for p in self.plans],
+            width,
         )
         plans, plan_rows = stacked(nodes, NODE.size)
         obstacles, obstacle_rows = stacked([p.obstacles for p in self.plans], 3)
@@ -104,6 +106,9 @@ class Follow(Task):
         state[:] = wishes.get("state", planned.state)
         state[[X, Y]] += wishes.get("offset", 0.0) * np.array([-planned.direction[Y], planned.direction[X]])
         SLOT.fill(slot, node=node, s=planned.s, inputs=planned.inputs, lap_start=-1.0 if node else 0.0)
+        SLOT.fill(
+            slot, inner=planned.inner, has_inner=planned.has_inner * (state[VX:] == planned.state[VX:]).all()
+        )
 
     def backdrop(self, scenario: int) -> Backdrop:
         plan = self.plans[scenario]
@@ -133,6 +138,8 @@ def _nodes(plan: Plan) -> Array:
         room=_edge_room(plan),
         forward=np.append(forward, forward[-1]),
         sideways=states[:, VX] * states[:, YAW_RATE],
+        inner=plan.inner_states if plan.inner_states.size else 0.0,
+        has_inner=plan.inner_states.size > 0,
     )
 
 
@@ -162,28 +169,19 @@ def _scenario(plan: Plan, nodes: Array, laps: int) -> dict[str, float]:
 def _edge_room(plan: Plan) -> Array:
     """Each state's metres to spare to the track's edges, up to a wheelbase."""
     size = plan.vehicle.wheelbase
-    room = np.full(len(plan.states), size)
     if plan.track is None:
-        return room
+        return np.full(len(plan.states), size)
     s, offset = plan.track.to_frenet(plan.states[:, X], plan.states[:, Y], plan.s)
-    at, body = plan.track.sample(s), footprint_of(plan.vehicle)
-    rows = np.column_stack(
-        [offset, plan.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right]
-    )
-    # The front axle is within a wheelbase of the rear, so many rows need no closer look.
-    near = np.abs(offset) + 2.0 * size + 0.5 * plan.vehicle.width > np.minimum(at.width_left, at.width_right)
-    room[near] = [min(size, *cast(list[float], edge_clearances(body, *row))) for row in rows[near].tolist()]
-    return room
+    at = plan.track.sample(s)
+    shape: Any = offset, plan.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right
+    return np.min(np.array(edge_clearances(footprint_of(plan.vehicle), *shape)), axis=0, initial=size)
 
 
 def _avoids_obstacles(plan: Plan) -> bool:
-    body = footprint_of(plan.vehicle)
-    for x, y, radius in plan.obstacles.tolist():
-        near = np.hypot(x - plan.states[:, X], y - plan.states[:, Y]) < radius + 2.0 * plan.vehicle.length
-        for state in plan.states[near].tolist():
-            if obstacle_clearance(body, x - state[X], y - state[Y], state[YAW], radius) < 1e-9:
-                return False
-    return True
+    body, (x, y, yaw) = footprint_of(plan.vehicle), plan.states.T[:VX]
+    return all(
+        np.all(obstacle_clearance(body, a - x, b - y, yaw, radius) >= 1e-9) for a, b, radius in plan.obstacles
+    )
 
 
 def _nearest_node(plan: Plan, state: Array) -> int:

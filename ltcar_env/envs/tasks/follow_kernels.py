@@ -16,17 +16,45 @@ from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.projection import find_on_tracks
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks import rules
-from ltcar_env.model.dynamics import STEER, VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.model.dynamics import MOST_INNER_STATES, STEER, VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.planning.terms.clearance import Footprint, obstacle_clearance
 
-NODE = Columns("Node", state=6, inputs=3, direction=2, distance=1, s=1, room=1, forward=1, sideways=1)
+NODE = Columns(
+    "Node",
+    state=6,
+    inputs=3,
+    direction=2,
+    distance=1,
+    s=1,
+    room=1,
+    forward=1,
+    sideways=1,
+    inner=MOST_INNER_STATES,
+    has_inner=1,
+)
 OF_NODE = NODE.first
 Node = type(OF_NODE)  # For numba's cache.
 
 STARTS = ("plan", "random")
 _RANDOM = STARTS.index("random")
 PREVIEW = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0)  # Shares of the look-ahead time.
-OBSERVATIONS = 12 + 3 * len(PREVIEW)
+OBSERVATION_NAMES = (
+    *rules.OWN_MOTION_NAMES,
+    *(
+        "lateral_error",
+        "yaw_error_sin",
+        "yaw_error_cos",
+        "sideslip_error",
+        "yaw_rate_error",
+        "speed_error",
+        "planned_speed",
+    ),
+    *(
+        f"{name}_{i}"
+        for i in range(len(PREVIEW))
+        for name in ("planned_steer", "planned_forward", "planned_sideways")
+    ),
+)
 _SAME_PLACE = 1e-6  # Metres.
 # In wheelbases: the error that halves the reward, the error that ends the episode, and "at the stop".
 _TOLERANCE, _HOPELESS, _ARRIVED = 0.1, 8.0, 0.25
@@ -46,6 +74,8 @@ def begin(
         slot[AT.state + i] = planned[OF_NODE.state + i]
     for i in range(3):
         slot[AT.inputs + i] = planned[OF_NODE.inputs + i]
+    for i in range(MOST_INNER_STATES + 1):  # With `has_inner`.
+        slot[AT.inner + i] = planned[OF_NODE.inner + i]
     if at_random:
         # A plan that brushes an edge leaves no room to start beside it.
         freedom = (
@@ -171,23 +201,25 @@ def judge(
         slots[k], slot, setting.dt, at_end | parked | (slot.wraps > slot.laps), scenario.period
     )
 
-    speed_error = slot.state[VX] - _planned(plans, scenario, slot.node).state[VX]
-    error = (slot.lateral_error / (_TOLERANCE * car.size)) ** 2 + (
-        speed_error / (_SPEED_TOLERANCE * car.top_speed)
-    ) ** 2
-    gained = slot.plan_time - slot.last_plan_time
     SLOT.write(slots[k], clearance=minimum(to_edge, to_obstacle), last_plan_time=slot.plan_time)
     rules.conclude(
         slots[k],
         slot,
-        # Ground lost is charged in full, so that going back and forth never pays.
-        minimum(gained, gained / (1.0 + error)),
+        _reward(slot, car, _planned(plans, scenario, slot.node)),
         (to_edge < 0.0) | (to_obstacle < 0.0) | rules.is_sliding(slot, car),
         ((to_edge < 0.0) & (scenario.keeps_to_track > 0.0), layout.OFF_TRACK),
         ((to_obstacle < 0.0) & (scenario.avoids_obstacles > 0.0), layout.COLLISION),
         ((abs(slot.lateral_error) > far) | (slot.progress < -far), layout.OFF_PLAN),
         (laps > setting.laps - 0.5, layout.FINISHED),
     )
+
+
+def _reward(slot: Any, car: Any, planned: Any) -> Scalar:
+    aside = slot.lateral_error / (_TOLERANCE * car.size)
+    faster = (slot.state[VX] - planned.state[VX]) / (_SPEED_TOLERANCE * car.top_speed)
+    gained = slot.plan_time - slot.last_plan_time
+    # Ground lost is charged in full, so that going back and forth never pays.
+    return minimum(gained, gained / (1.0 + (aside**2 + faster**2)))
 
 
 @simd_kernel
@@ -230,4 +262,4 @@ def observe(
     seen[k] = values
 
 
-LOOPS = compile_task(__name__, begin, locate, judge, observe)
+LOOP = compile_task(__name__, begin, locate, judge, observe)

@@ -15,7 +15,7 @@ from ltcar_env.envs.adapters.single import CarEnv
 from ltcar_env.envs.adapters.vector import CarVectorEnv
 from ltcar_env.envs.engine.layout import AT, SCENARIO, SLOT
 from ltcar_env.envs.engine.options import MAX_LAPS, Options, is_list, one_or_many
-from ltcar_env.envs.engine.task import Task, checked_dt, stacked, track_scenario
+from ltcar_env.envs.engine.task import Task, checked_dt, node_size, stacked, track_scenario
 from ltcar_env.envs.tasks import race_kernels
 from ltcar_env.envs.tasks.lookahead import COLUMNS, with_lookahead
 from ltcar_env.envs.tasks.race_kernels import STARTS
@@ -35,7 +35,7 @@ _ROAD_WIDTH = 12.0 / 1.8  # Of a random circuit, in car widths.
 
 class Race(Task):
     name = "Race"
-    loops = race_kernels.LOOPS
+    loop = staticmethod(race_kernels.LOOP)
     reported = ("progress", "s", "lateral_error", "clearance", "laps")
     scenario_name = "track"
     placements = ("s", "offset", "speed")
@@ -54,7 +54,7 @@ class Race(Task):
         self.options, self.dt = options, checked_dt(dt)
         self.vehicles = [load_vehicle(entry) for entry in one_or_many("vehicle", vehicle)]
         rays = checks.integer("rays", rays, at_most=MAX_RAYS)
-        self.observation_size = race_kernels.OBSERVATIONS + rays
+        self.observation_names = (*race_kernels.OBSERVATION_NAMES, *(f"ray_{i}" for i in range(rays)))
         if lookahead is None:
             lookahead = max(0.5 * car.max_speed**2 / grip_of(car) for car in self.vehicles)
         self._reach = checks.number("lookahead", lookahead, above=0.0, at_most=1e7)
@@ -78,13 +78,17 @@ class Race(Task):
         self.tracks = [self._drivable(source) for source in _sources(track)]
         if laps > 1 and not any(road.closed for road in self.tracks):
             raise InputError(f"laps={laps} needs a closed track, but {self.tracks[0].name!r} is open")
+        self.feels_road = not all(road.is_flat for road in self.tracks)
         tracks, firsts = stacked(
-            [with_lookahead(road, self._reach, self._size) for road in self.tracks], COLUMNS
+            [self._nodes(road) for road in self.tracks], node_size(self.feels_road) + COLUMNS
         )
         self.tables = (tracks,)
         self.scenarios = np.array(
             [SCENARIO.pack(**track_scenario(*pair)) for pair in zip(self.tracks, firsts, strict=True)]
         )
+
+    def _nodes(self, track: Track) -> Array:
+        return with_lookahead(track, self._reach, self._size, self.feels_road)
 
     def _drivable(self, source: Any) -> Track:
         track = load_track(source)
@@ -105,23 +109,24 @@ class Race(Task):
                 f"a new track each episode is limited to {MAX_GENERATING_SLOTS} slots, not {slots}; "
                 "give a list of tracks, which all slots share"
             )
-        self.scenarios, self.tables = SCENARIO.pack(slots), (np.zeros((slots, COLUMNS)),)
+        self.scenarios, self.tables = SCENARIO.pack(slots), (np.zeros((slots, 1)),)
         self.tracks = [load_track("skidpad")] * slots  # Until each slot's first episode.
 
     def make_scenario(self, slot: int, random: np.random.Generator) -> None:
         self.tracks[slot] = self._drivable(self._generate(random))
         slots, rows = len(self.tracks), len(self.tracks[slot].table)
-        changed = [slot]
-        if rows * slots > len(self.tables[0]):
+        changed, self.feels_road = [slot], self.feels_road or not self.tracks[slot].is_flat
+        width = node_size(self.feels_road) + COLUMNS
+        if rows * slots > len(self.tables[0]) or width > self.tables[0].shape[1]:
             longest = max(len(track.table) for track in self.tracks)
             self.tables, changed = (
-                (np.zeros((slots * (longest + longest // 4), COLUMNS)),),
+                (np.zeros((slots * (longest + longest // 4), width)),),
                 list(range(slots)),
             )
         (tracks,) = self.tables
         for k in changed:
             first, track = k * (len(tracks) // slots), self.tracks[k]
-            tracks[first : first + len(track.table)] = with_lookahead(track, self._reach, self._size)
+            tracks[first : first + len(track.table)] = self._nodes(track)
             self.scenarios[k] = SCENARIO.pack(**track_scenario(track, first))
 
     def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:

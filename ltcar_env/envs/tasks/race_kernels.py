@@ -1,9 +1,10 @@
 """The compiled stages of Race."""
 
 import math
+from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
+from ltcar_env.compiler.expression import Condition, Scalar, cos, maximum, sin, sqrt, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
@@ -21,8 +22,13 @@ from ltcar_env.track.projection import project
 
 STARTS = ("standing", "flying", "random")
 _STANDING, _FLYING, _RANDOM = range(len(STARTS))
-_OF_THE_CAR = 10  # Observations that come before those of the road ahead.
-OBSERVATIONS = _OF_THE_CAR + lookahead.BENDS + lookahead.WIDTHS
+OBSERVATION_NAMES = (
+    *rules.OWN_MOTION_NAMES,
+    *("room_left", "room_right", "heading_error_sin", "heading_error_cos", "speed_across"),
+    *lookahead.NAMES,
+)
+OBSERVATIONS = len(OBSERVATION_NAMES)
+_OF_THE_CAR = OBSERVATIONS - lookahead.COLUMNS  # Those that come before the road ahead.
 # A moving start uses at most these shares of the grip, the brakes and the top speed.
 _START_GRIP, _START_BRAKING, _START_SPEED = 0.6, 0.4, 0.6
 _SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
@@ -121,18 +127,22 @@ def judge(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table,
         slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~off_track, scenario.length
     )
     finished = laps > where(scenario.closed > 0.0, setting.laps, 1.0) - 0.5
-    # All finishers cover the same ground, so one more second at the mean speed ranks them by time.
-    reached = where(finished, slot.goal + slot.goal / maximum(moment, setting.dt), slot.progress)
-    speed = sqrt(slot.state[VX] ** 2 + slot.state[VY] ** 2)
     SLOT.write(slots[k], clearance=clearance)
     rules.conclude(
         slots[k],
         slot,
-        (reached - slot.last_progress - where(off_track, _CRASH_SECONDS * speed, 0.0)) / car.top_speed,
+        _reward(slot, car, maximum(moment, setting.dt), finished, off_track),
         off_track | rules.is_sliding(slot, car),
         (off_track, layout.OFF_TRACK),
         (finished, layout.FINISHED),
     )
+
+
+def _reward(slot: Any, car: Any, moment: Scalar, finished: Condition, crashed: Condition) -> Scalar:
+    # All finishers cover the same ground, so one more second at the mean speed ranks them by time.
+    reached = where(finished, slot.goal + slot.goal / moment, slot.progress)
+    speed = sqrt(slot.state[VX] ** 2 + slot.state[VY] ** 2)
+    return (reached - slot.last_progress - where(crashed, _CRASH_SECONDS * speed, 0.0)) / car.top_speed
 
 
 @simd_kernel
@@ -159,7 +169,7 @@ def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array,
         place = slots[k, AT.seen_place] / tracks[first + 1, table.S]
         row = min(first + int(max(place, 0.0)), last - 1)
         share = min(max(place - (row - first), 0.0), 1.0)
-        here, there = tracks[row, table.COLUMNS :], tracks[row + 1, table.COLUMNS :]
+        here, there = tracks[row, -lookahead.COLUMNS :], tracks[row + 1, -lookahead.COLUMNS :]
         out = seen[k, _OF_THE_CAR:]
         for i in range(len(here)):
             out[i] = here[i] + share * (there[i] - here[i])
@@ -175,4 +185,4 @@ def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array,
             )
 
 
-LOOPS = compile_task(__name__, begin, locate, judge, observe, scan)
+LOOP = compile_task(__name__, begin, locate, judge, observe, scan)

@@ -4,12 +4,12 @@ from typing import Any
 
 from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.expression import Condition, Scalar, clip, maximum, minimum, where
-from ltcar_env.envs.engine.layout import FINISHED, GOING, SLOT, TIME_LIMIT
-from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW, Car
-from ltcar_env.model.limits import Limits
+from ltcar_env.envs.engine.layout import FINISHED, GOING, SLOT, TIME_LIMIT, body_of, limits_of
+from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW
 from ltcar_env.planning.terms.clearance import Footprint, edge_clearances
 
 FAILURE_PENALTY = 1.0
+OWN_MOTION_NAMES = ("speed", "sideslip", "cornering", "steer", "slip")
 
 
 def edge_clearance(slot: Any, car: Any) -> Scalar:
@@ -27,7 +27,7 @@ def edge_clearance(slot: Any, car: Any) -> Scalar:
 
 def is_sliding(slot: Any, car: Any) -> Condition:
     """Whether the rear tire is past its sideslip limit."""
-    low_speed = Car.unpack(car.model).body.low_speed
+    low_speed = body_of(car).low_speed
     return abs(slot.state[VY]) > car.sliding * maximum(abs(slot.state[VX]), low_speed)
 
 
@@ -65,7 +65,7 @@ def conclude(row: Row, slot: Any, reward: Scalar, unsafe: Condition, *endings: t
 def own_motion(slot: Any, car: Any, steer_range: Scalar) -> list[Scalar]:
     """The first observations of Race and Follow: speed, sideslip, cornering, and the steer and slip in force."""
     vx, vy, yaw_rate = slot.measured_state[VX:]
-    limits = Limits(*car.limits)
+    limits = limits_of(car)
     speed_floor = maximum(abs(vx), 0.1 * car.top_speed)
     slip = slot.inputs[REAR_SLIP] + slot.inputs[FRONT_SLIP]
     return [

@@ -12,6 +12,8 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line.desired import Curve, Timed
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.track_constraints import follow
+from ltcar_env.planning.roads import roads_along, roads_under
+from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.track.geometry import Track
 
 _GRIP = 0.98
@@ -19,22 +21,25 @@ _STEPS = 16
 _LARGEST_HEADING_ERROR = 1.0
 
 
-def launch(vehicle: Vehicle, track: Track, start: Array, speed: float) -> tuple[Timed, Array]:
+def launch(vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Terms) -> tuple[Timed, Array]:
     """Full drive, straight ahead, to about `speed`. Also gives the last state relative to the track."""
-    states, times, inputs = [start], np.zeros(1), np.zeros((1, 3))
+    first, times, inputs = track.to_frenet(start[[X]], start[[Y]])[0], np.zeros(1), np.zeros((1, 3))
     if start[VX] < -speed:
         raise InputError(f"the start rolls backwards at {-start[VX]:g} m/s; start at rest or moving forwards")
     if start[VX] < 0.9 * speed:
         gap = 1e-3 * vehicle.wheelbase
-        reached = SpeedLimits(vehicle, np.array([0.0, gap]), np.zeros(2)).fastest(_GRIP, start=speed)[-1]
+        reached = SpeedLimits.along(track, first + gap * np.arange(2), vehicle, terms).fastest(
+            _GRIP, start=speed
+        )[-1]
         acceleration = max((reached**2 - speed**2) / (2.0 * gap), 1e-3)
-        inputs = quasi_static(vehicle, *np.array([[speed], [0.0], [acceleration], [0.0]])).inputs
+        motion = np.array([[speed], [0.0], [acceleration], [0.0]])
+        inputs = quasi_static(vehicle, *motion, roads=roads_along(track, first)).inputs
         duration = (speed - start[VX]) / acceleration
         times = np.linspace(0.0, duration, max(_STEPS, math.ceil(duration / 0.1)) + 1)
-        for _ in times[1:]:
-            states.append(vehicle.step(states[-1], inputs[0], times[1]))
-    driven = np.array(states)
-    first = float(track.to_frenet(start[X], start[Y])[0])
+    driven = np.array(vehicle._whole(start[None], inputs, roads_under(track, start[None], first)))
+    for _ in times[1:]:
+        roads = roads_under(track, driven[-1:], first)
+        driven = np.vstack([driven, vehicle._step(driven[-1], inputs[0], times[1], roads)])
     s, offset = follow(track, driven, np.full(len(driven), first))
     if not track.closed and s[-1] > track.length - vehicle.wheelbase:
         raise InputError("the start is at or past the end of the track; start further back")

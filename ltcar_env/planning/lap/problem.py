@@ -1,42 +1,47 @@
 """Minimum time between the edges, with the track's arc length s as the independent variable.
 
-With n the offset, e the heading error and k the track's curvature,
+With n the offset, e the heading error, k the track's curvature, and (u, v) the velocity seen from above,
 
-    dt/ds = (1 - k n) / (vx cos e - vy sin e)
-    d(n, e, vx, vy, r)/ds = (vx sin e + vy cos e, r, vx', vy', r') dt/ds - (0, k, 0, 0, 0)
+    dt/ds = (1 - k n) / (u cos e - v sin e)
+    d(n, e, motion)/ds = (u sin e + v cos e, yaw', motion') dt/ds - (0, k, 0)
 
-The cost is the time, by the trapezoidal rule, and a small price on the inputs' rates. The state ends with the
-last inputs, which give those rates.
+The cost is the time and users' costs, by the trapezoidal rule, and a small price on the inputs' rates. The state ends
+with the last inputs, which give those rates.
 """
 
 from collections.abc import Callable
 
-from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
+from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
 from ltcar_env.compiler.record import Record
-from ltcar_env.model.dynamics import CAR_SIZE, STEER, Car, acceleration
+from ltcar_env.model.dynamics import PARAMETERS, STEER
 from ltcar_env.model.integrator import runge_kutta
-from ltcar_env.model.limits import SLACK_NAMES, Limits, free_inputs, grip_slacks, saturate, slacks
+from ltcar_env.model.limits import free_inputs, saturate
+from ltcar_env.model.road import FLAT, Road
+from ltcar_env.planning.roads import SECTION_SIZE, road_of
 from ltcar_env.planning.terms import clearance
+from ltcar_env.planning.terms.at import At, Place
+from ltcar_env.planning.terms.problem import Problem, Sizes
 from ltcar_env.solver.formulation import Formulation, Slack, Vector
-from ltcar_env.solver.passes import passes_for
 
-OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, LAST_INPUTS = range(6)
+OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, INNER = range(6)
+LAST_INPUTS = -3
 
-_BARRIER_SHARES = {"front drive": 0.05}
+# The barrier's shares of the limits that a lap rides, where they differ from those on the time grid.
+_BARRIER_SHARES = {"front drive": 0.05, "brake_balance": 0.05}
 
-CONSTANTS = Record(
-    car=CAR_SIZE,
-    limits=len(Limits._fields),
+CONSTANTS = Record(  # The problem's numbers follow.
+    car=PARAMETERS.size,
     footprint=len(clearance.Footprint._fields),
     weights=8,  # On the distance from the guess.
     rate_weights=3,
     time_weight=1,
     line_weight=1,  # On the offset.
-    grip=1,
+    energy_price=1,  # Seconds for a joule.
+    small_power=1,  # Watts, over which that price sets in.
     has_edges=1,
 )
-DATA = Record(
-    guess=8,  # The five states, then the inputs.
+DATA = Record(  # Where the road is felt, its sections at this node, halfway and at the next follow.
+    guess=8,  # The first five states, then the inputs.
     length=1,  # To the next node.
     curvatures=3,  # At this node, halfway and at the next.
     cell_length=1,  # Of the node's share of the track, from halfway to the last node to halfway to the next.
@@ -46,21 +51,26 @@ DATA = Record(
     per_last_time=1,  # As guessed.
     top_speed=1,
     per_least_speed=1,  # Below that speed the step is too long to be stable.
+    pose=3,  # Of the track's line.
+    s=1,
+    time=1,  # As the last solve found it.
+    speed_limit=1,
 )
 
 
 class MinimumTime(Formulation):
-    state_size, input_size = 8, 3
-    constant_size, data_size = CONSTANTS.size, DATA.size
     least_pivot = 0.1
 
-    def __init__(self, constants: Vector, data: Vector) -> None:
+    @staticmethod
+    def sizes(problem: Problem) -> Sizes:
+        data = DATA.size + 3 * SECTION_SIZE * problem.model.feels_road
+        return Sizes(problem.model.size + 2, CONSTANTS.size + problem.number_count, data)
+
+    def __init__(self, problem: Problem, constants: Vector, data: Vector) -> None:
+        self.problem, self.numbers, self.sections = problem, constants[CONSTANTS.size :], data[DATA.size :]
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
-        self.car, self.limits = (
-            Car.unpack(self.shared.car),
-            Limits(*self.shared.limits)._replace(speed=self.own.top_speed),
-        )
-        self.body = clearance.Footprint(*self.shared.footprint)
+        self.car, self.body = problem.model.car(self.shared.car), clearance.Footprint(*self.shared.footprint)
+        self.limits = self.car.limits = self.car.limits._replace(speed=self.own.top_speed)
 
     def substep_count(self) -> Scalar:
         return 1.0
@@ -77,21 +87,21 @@ class MinimumTime(Formulation):
         inputs = free_inputs(self.limits, u)
 
         def rate(state: Vector, share: float) -> list[Scalar]:
-            _, error, vx, vy, r = state
-            curvature = self.own.curvatures[round(2.0 * share)]
-            per_metre = self._time_per_metre(state, curvature)
-            across = vx * sin(error) + vy * cos(error)
-            changes = acceleration(self.car, (vx, vy, r), inputs)
-            return [
-                across * per_metre,
-                r * per_metre - curvature,
-                *(change * per_metre for change in changes),
+            place, motion = round(2.0 * share), state[FORWARD:]
+            road, per_metre = self._road(state, place), self._time_per_metre(state, place)
+            changes = [
+                self._velocity(state, place)[1],
+                road.yaw_change(*motion[:3]),
+                *self.car.change(motion, inputs, road),
             ]
+            per_s = [change * per_metre for change in changes]
+            per_s[HEADING_ERROR] -= self.own.curvatures[place]
+            return per_s
 
         return rate
 
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
-        errors = [a - b for a, b in zip([*x[:LAST_INPUTS], *u], self.own.guess, strict=True)]
+        errors = [a - b for a, b in zip([*x[:INNER], *u], self.own.guess, strict=True)]
         changes = [now - last for now, last in zip(u, x[LAST_INPUTS:], strict=True)]
         pulled = sum(w * (e * e) for w, e in zip(self.shared.weights, errors, strict=True))
         rough = sum(w * (c * c) for w, c in zip(self.shared.rate_weights, changes, strict=True))
@@ -104,31 +114,25 @@ class MinimumTime(Formulation):
         )
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
-        driven = self.own.cell_length - self.own.cell_turn * x[OFFSET]
-        return self.shared.time_weight * driven / self._along(x)
+        driven, at = self.own.cell_length - self.own.cell_turn * x[OFFSET], self._at(x, u)
+        rate = 1.0 + sum(self.problem.cost_rates(at, self.numbers))
+        for power in (at.contact.front_power, at.contact.rear_power) * self.problem.has_optional_limits:
+            rate += self.shared.energy_price * (
+                0.5 * (power + sqrt(power * power + self.shared.small_power**2))
+            )
+        return self.shared.time_weight * driven * rate / self._velocity(x)[0]
 
     def slacks(self, x: Vector, u: Vector) -> list[Slack]:
-        curvature = self.own.curvatures[0]
-        steer_rate = (
-            (u[STEER] - x[LAST_INPUTS + STEER])
-            * self.own.per_last_length
-            / self._time_per_metre(x, curvature)
-        )
-        room = slacks(self.car, self.limits, x[FORWARD:LAST_INPUTS], free_inputs(self.limits, u), steer_rate)
         metres = clearance.edge_clearances(
-            self.body, x[OFFSET], x[HEADING_ERROR], curvature, *self.own.widths
+            self.body, x[OFFSET], x[HEADING_ERROR], self.own.curvatures[0], *self.own.widths
         )
-        moving = 1.0 - 1.0 / (self._along(x) * self.own.per_least_speed)
-        forces = grip_slacks(self.car, self.shared.grip, x[FORWARD:LAST_INPUTS], free_inputs(self.limits, u))
-        has_grip_limit = self.shared.grip < 1.0
         per_size, has_edges = 1.0 / self.body.wheelbase, self.shared.has_edges > 0.0
         return [
             *(
-                Slack(name, value, _BARRIER_SHARES.get(name, 1.0))
-                for name, value in zip(SLACK_NAMES, room, strict=True)
+                slack._replace(share=_BARRIER_SHARES.get(slack.name, 1.0))
+                for slack in self.problem.slacks(self._at(x, u), self.numbers)
             ),
-            Slack("progress", moving),
-            *(Slack("grip", value, 1.0, has_grip_limit) for value in forces),
+            Slack("progress", 1.0 - 1.0 / (self._velocity(x)[0] * self.own.per_least_speed)),
             *(
                 Slack(name, each * per_size, 1.0, has_edges)
                 for name, each in zip(clearance.EDGE_NAMES, metres, strict=True)
@@ -136,15 +140,31 @@ class MinimumTime(Formulation):
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
-        return saturate(self.car, self.limits, x[FORWARD:LAST_INPUTS], u)
+        return saturate(self.car, x[FORWARD:LAST_INPUTS], u, road=self._road(x))
 
-    def _along(self, x: Vector) -> Scalar:
-        along = x[FORWARD] * cos(x[HEADING_ERROR]) - x[SIDEWAYS] * sin(x[HEADING_ERROR])
-        return where(along > 1e-3, along, 1e-3)
+    def _at(self, x: Vector, u: Vector) -> At:
+        own, (east, north, heading) = self.own, self.own.pose
+        steer_rate = (u[STEER] - x[LAST_INPUTS + STEER]) * own.per_last_length / self._time_per_metre(x)
+        pose = [east - x[OFFSET] * sin(heading), north + x[OFFSET] * cos(heading), heading + x[HEADING_ERROR]]
+        place = Place(own.time, own.s, x[OFFSET], steer_rate, own.speed_limit)
+        return At(
+            self.car, [*pose, *x[FORWARD:LAST_INPUTS]], free_inputs(self.limits, u), self._road(x), place
+        )
 
-    def _time_per_metre(self, x: Vector, curvature: Scalar) -> Scalar:
+    def _road(self, x: Vector, place: int = 0) -> Road:
+        section = self.sections[place * SECTION_SIZE : (place + 1) * SECTION_SIZE]
+        return road_of(section, x[OFFSET]).facing(x[HEADING_ERROR]) if section else FLAT
+
+    def _velocity(self, x: Vector, place: int = 0) -> tuple[Scalar, Scalar]:
+        """Seen from above: along the track, and across it."""
+        (u, v), c, s = (
+            self._road(x, place).horizontal(x[FORWARD], x[SIDEWAYS]),
+            cos(x[HEADING_ERROR]),
+            sin(x[HEADING_ERROR]),
+        )
+        along = u * c - v * s
+        return where(along > 1e-3, along, 1e-3), u * s + v * c
+
+    def _time_per_metre(self, x: Vector, place: int = 0) -> Scalar:
         """dt/ds."""
-        return maximum(1.0 - curvature * x[OFFSET], 0.01) / self._along(x)
-
-
-MINIMUM_TIME = passes_for(MinimumTime)
+        return maximum(1.0 - self.own.curvatures[place] * x[OFFSET], 0.01) / self._velocity(x, place)[0]

@@ -8,10 +8,11 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import quasi_static
-from ltcar_env.model.stiffness import lateral_decay
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.lap.problem import FORWARD, HEADING_ERROR, LAST_INPUTS, OFFSET, SIDEWAYS, TURNING
+from ltcar_env.planning.lap.problem import FORWARD, HEADING_ERROR, INNER, OFFSET, SIDEWAYS, TURNING
 from ltcar_env.planning.line.desired import Curve, Timed, held_means, interpolated
+from ltcar_env.planning.roads import as_road, roads_along, roads_under
+from ltcar_env.planning.terms.rules import Motion
 from ltcar_env.track.geometry import Track
 
 _STABLE_STEP = 1.6  # Decay times a step. RK4 holds to 2.785, which leaves room for the speed to fall.
@@ -20,20 +21,21 @@ _LEAST_NODES = 16
 
 class Run(NamedTuple):
     s: Array
-    states: Array  # offset, heading error, vx, vy, yaw rate
+    states: Array  # offset, heading error, vx, vy, yaw rate, and any inner states
     inputs: Array  # Held until the next node.
 
     def times(self, track: Track) -> Array:
         """When each node is passed."""
-        offset, per_speed = self.states[:, OFFSET], 1.0 / np.maximum(self.along(), 1e-3)
+        offset, per_speed = self.states[:, OFFSET], 1.0 / np.maximum(self.along(track), 1e-3)
         turns = np.diff(track.sample(self.s).heading)
         driven = np.maximum(np.diff(self.s) - turns * _middles(offset), 0.01 * np.diff(self.s))
         return np.concatenate([[0.0], np.cumsum(driven * _middles(per_speed))])
 
-    def along(self) -> Array:
-        """The speed in the track's direction."""
-        error = self.states[:, HEADING_ERROR]
-        return self.states[:, FORWARD] * np.cos(error) - self.states[:, SIDEWAYS] * np.sin(error)
+    def along(self, track: Track | None = None) -> Array:
+        """The speed in the track's direction; given the track, as seen from above."""
+        offset, error, vx, vy = self.states.T[:TURNING]
+        forward, left = as_road(roads_along(track, self.s, offset, error)).horizontal(vx, vy)
+        return forward * np.cos(error) - left * np.sin(error)
 
     def at(self, s: Array) -> "Run":
         """On other nodes."""
@@ -41,7 +43,7 @@ class Run(NamedTuple):
 
     def meshed(self, vehicle: Vehicle, track: Track, step: float, limit: int) -> "Run":
         """On nodes `step` seconds apart, or closer where the car is so slow that RK4 needs it."""
-        longest = _STABLE_STEP * self.along() / lateral_decay(vehicle._constants)
+        longest = _STABLE_STEP / vehicle._decays(np.maximum(self.along(), 1e-3))[:, 0]
         steps = np.diff(self.times(track)) / np.minimum(step, _middles(longest))
         passed = np.concatenate([[0.0], np.cumsum(steps)])
         if not passed[-1] <= limit:
@@ -74,28 +76,41 @@ class Run(NamedTuple):
 
     def steadily(self, vehicle: Vehicle, track: Track) -> "Run":
         """The same line and speed, with this car in cornering equilibrium at each node."""
-        offset, error, forward, sideways, _ = self.states.T
+        offset, error, forward, sideways = self.states.T[:TURNING]
         speed, course = np.hypot(forward, sideways), error + np.arctan2(sideways, forward)
         passing = self.times(track)
-        turning = np.gradient(course + track.sample(self.s).heading, passing)
-        sideslip, inputs, _ = quasi_static(
-            vehicle, speed, turning, np.gradient(speed, passing), np.gradient(turning, passing)
+        road = as_road(roads := roads_along(track, self.s, offset, course))
+        turning = speed * road.felt_curvature(
+            np.gradient(course + track.sample(self.s).heading, passing) * road.stretch / speed
         )
-        velocity = speed * np.cos(sideslip), speed * np.sin(sideslip), turning
-        return Run(self.s, np.column_stack([offset, course - sideslip, *velocity]), inputs)
+        rates = np.gradient(speed, passing), np.gradient(turning, passing)
+        sideslip, inputs, _ = quasi_static(vehicle, speed, turning, *rates, roads)
+        # With its yaw taken from the course, as the roads are.
+        states = np.column_stack(
+            [0.0 * speed, offset, -sideslip, speed * np.cos(sideslip), speed * np.sin(sideslip), turning]
+        )
+        states = np.array(vehicle._whole(states, inputs, roads))[:, 1:]
+        states[:, HEADING_ERROR] += course
+        return Run(self.s, states, inputs)
+
+    def motion(self, vehicle: Vehicle, track: Track) -> Motion:
+        times, (states, inputs, s, _) = self.in_the_world(track)
+        return Motion(
+            vehicle, track, states, inputs, times, s, self.states[:, OFFSET], roads_under(track, states, s)
+        )
 
     def in_the_world(self, track: Track) -> Timed:
         at, offset = track.sample(self.s), self.states[:, OFFSET]
         x, y = at.x - offset * np.sin(at.heading), at.y + offset * np.cos(at.heading)
         yaw = at.heading + self.states[:, HEADING_ERROR]
-        states = np.column_stack([x, y, yaw, self.states[:, FORWARD:LAST_INPUTS]])
+        states = np.column_stack([x, y, yaw, self.states[:, FORWARD:]])
         course = yaw + np.arctan2(self.states[:, SIDEWAYS], self.states[:, FORWARD])
         return Timed(self.times(track), Curve(states, self.inputs, self.s, course))
 
 
 def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Run:
     """The car in cornering equilibrium on the track's line."""
-    states = np.outer(speed, np.arange(LAST_INPUTS) == FORWARD)
+    states = np.outer(np.maximum(speed, 1e-9), np.arange(INNER) == FORWARD)
     return Run(s, states, np.zeros((len(s), 3))).steadily(vehicle, track)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.lap.energy import EnergyPrice
 from ltcar_env.planning.lap.problem import FORWARD, OFFSET
 from ltcar_env.planning.lap.run import Run, along_the_line
 from ltcar_env.planning.lap.task import Circuit, LapTask
@@ -53,6 +54,10 @@ class SearchSettings:
     iterations: int = 40
     """At each weight but the last, since the next one goes on from there."""
     final_iterations: int = 160
+    repricings: int = 12
+    """Solves on each mesh for the price of energy."""
+    remeshes: int = 8
+    """New coarse meshes for a run that is far slower than its guess."""
 
 
 SETTINGS = SearchSettings()
@@ -64,6 +69,8 @@ class RunStart(NamedTuple):
     s: float
     time: float
     finish: float
+    energy: float
+    """Joules that were used before."""
 
 
 class LapSearch:
@@ -75,6 +82,8 @@ class LapSearch:
         self._time_scale = math.sqrt(size_of(vehicle))
         self._fine = max(dt, SETTINGS.fine_step * self._time_scale)
         self._coarse_step = max(dt, SETTINGS.coarse_step * self._time_scale)
+        budget_left = circuit.rules.terms.data.get("energy", math.inf) - (start.energy if start else 0.0)
+        self._energy = EnergyPrice(max(budget_left, 1e-9)) if budget_left < math.inf else None
         self.subproblems: list[Subproblem] = []
         self.runs: list[Run] = []
         """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
@@ -103,6 +112,7 @@ class LapSearch:
         if not self.can_start:
             return False
         self._solve(self._coarse, SETTINGS.coarse_weights, 0.0)
+        self._slow_down()
         if self.is_hopeless:
             return False
         # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
@@ -110,8 +120,37 @@ class LapSearch:
             task, left = self._task(run, self._fine), max(len(SETTINGS.coarse_weights) - back - 1, 0)
             weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
             if task.step_onto_guess(weights[0]) or task.follow(task.guess):
-                return self._solve(task, weights, SETTINGS.pull)
+                converged = self._solve(task, weights, SETTINGS.pull)
+                for _ in range(SETTINGS.repricings):
+                    if not (converged and self._reprice(task)):
+                        break
+                    converged = self._solve(task, SETTINGS.fine_weights, SETTINGS.pull)
+                return converged and not task.is_held_up
         return False
+
+    def _slow_down(self) -> None:
+        """Solve the coarse problem again, for as long as its nodes hold the car up or its energy has the wrong price."""
+        for _ in range(SETTINGS.repricings + SETTINGS.remeshes):
+            if self.is_hopeless:
+                return
+            if self._coarse.is_held_up:
+                task = self._task(self.runs[-1], self._coarse_step)
+                if not task.follow(task.guess):
+                    return
+                self._coarse = task
+            elif not self._reprice(self._coarse):
+                return
+            del self.runs[2:]
+            self._solve(self._coarse, SETTINGS.coarse_weights[1:], 0.0)
+
+    def _reprice(self, task: LapTask) -> bool:
+        """Change the price of energy, unless the run uses what it may."""
+        if self._energy is None or not self._energy.learn(
+            task.run.motion(self.vehicle, self.track).energy(), task.duration
+        ):
+            return False
+        task.set_energy_price(self._energy.price)
+        return True
 
     def imitate_with(self, vehicle: Vehicle, rules: Rules) -> bool:
         """The last run again, by a car with more grip, which needs smaller slips for it."""
@@ -127,7 +166,7 @@ class LapSearch:
 
     def _lap_guess(self) -> Callable[[float], Run]:
         vehicle, track = self.vehicle, self.track
-        limits = SpeedLimits(vehicle, track.s, track.curvature)
+        limits = SpeedLimits.along(track, track.s, vehicle, self._circuit.rules.terms)
 
         def guess(grip: float) -> Run:
             lap = along_the_line(
@@ -149,7 +188,7 @@ class LapSearch:
         # Nodes crowd toward the start, where a slow car's speed changes most in a metre.
         nodes = np.concatenate([[0.0], np.geomspace(0.03, 3.5, 20), np.arange(4, count + 1)])
         s = start.s + (start.finish - start.s) * nodes / count
-        limits = SpeedLimits(self.vehicle, s, self.track.sample(s).curvature)
+        limits = SpeedLimits.along(self.track, s, self.vehicle, self._circuit.rules.terms)
 
         def guess(grip: float) -> Run:
             run = along_the_line(
@@ -169,7 +208,10 @@ class LapSearch:
 
     def _task(self, guess: Run, step: float) -> LapTask:
         meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)
-        return LapTask(self._circuit, meshed)
+        task = LapTask(self._circuit, meshed)
+        if self._energy is not None:
+            task.set_energy_price(self._energy.price)
+        return task
 
     def _solve(self, task: LapTask, weights: Sequence[float], pull: float | None) -> bool:
         lead = self._start.time if self._start else 0.0

@@ -1,24 +1,26 @@
 """A run in the least time: a search in arc length, then the trajectory on the time grid that tracks it."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
+from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, YAW
 from ltcar_env.planning.lap.launch import launch
-from ltcar_env.planning.lap.problem import MINIMUM_TIME
+from ltcar_env.planning.lap.problem import MinimumTime
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.search import LapSearch, RunStart
 from ltcar_env.planning.lap.task import Circuit
 from ltcar_env.planning.line.desired import step_count
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
-from ltcar_env.planning.line.problem import TRACKING
 from ltcar_env.planning.line.request import Request
 from ltcar_env.planning.line.speed_profile import SpeedLimits
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import Task, compile_tracking
+from ltcar_env.planning.roads import roads_under
+from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.rules import Motion
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
@@ -45,7 +47,7 @@ class Lap:
         car, track, dt, start, _, rules, max_steps = request
         self._request, self._budget, self._keeps_step = request, budget, line_speed is not None
         self.searched_car = cautious = car if grip == 1.0 else car.replace(friction=grip * car.friction)
-        speeds = SpeedLimits(cautious, track.s, track.curvature).fastest(
+        speeds = SpeedLimits.along(track, track.s, cautious, rules.terms).fastest(
             1.0, periodic=track.closed, checked=False
         )
         # Refuse what is too long for the time grid or for the search, before any work.
@@ -53,14 +55,22 @@ class Lap:
         car._grid(dt)
         self._lead, state, begin, self.first = None, None, None, 0.0
         if start is not None:
-            self._lead, state = launch(cautious, track, start, min(car.low_speed, 0.5 * float(speeds.min())))
+            self._lead, state = launch(
+                cautious, track, start, min(car.low_speed, 0.5 * float(speeds.min())), rules.terms
+            )
             self.first = float(self._lead.curve.s[0])
         self._finish = track.length + self.first * track.closed
         if self._lead is not None:
-            begin = RunStart(self._lead.curve.s[-1], self._lead.times[-1], self._finish)
+            times, (states, inputs, s, _) = self._lead
+            launched = Motion(
+                cautious, track, states, inputs, times, s, 0.0 * s, roads_under(track, states, s)
+            )
+            begin = RunStart(s[-1], times[-1], self._finish, launched.energy())
         with budget.paused():
-            compile_passes(MINIMUM_TIME)
-            compile_passes(TRACKING)
+            compile_passes(Problem.of(car, track, rules.terms).passes(MinimumTime))
+        # The search has weighed the costs, so the time grid only has to follow its result.
+        self._grid_rules = rules._replace(terms=rules.terms._replace(costs=()))
+        compile_tracking(car, track, self._grid_rules.terms, budget)
         circuit = Circuit(cautious, track, rules._replace(grip=1.0), state, line_speed)
         self._search = LapSearch(circuit, dt, begin, budget, 2 * max_steps)
 
@@ -70,9 +80,9 @@ class Lap:
 
     def begin_along(self, task: Task) -> bool:
         """Take a trajectory from the start as the guess, and say if that can be followed."""
-        (s, offset), states, nodes = task.frenet(), task.states, self._search.runs[0].s
+        (s, offset), states, nodes = task.frenet(), task.whole_states, self._search.runs[0].s
         error = np.unwrap(states[:, YAW] - self._request.track.sample(s).heading)
-        error -= math.tau * round(error[0] / math.tau)
+        error -= whole_turns(error[0])
         driven = Run(s, np.column_stack([offset, error, states[:, VX:]]), task.inputs)
         if (np.diff(s) <= 0.0).any() or (driven.along()[s >= nodes[0]] <= 0.0).any():
             return False
@@ -88,16 +98,18 @@ class Lap:
             last = self._budget.outcome_of(lambda: exploration.finish(_GRID_BARRIER, soft=True) and is_best)
             ended = ended if last is Status.CONVERGED else last
         return exploration.task, Report(
-            ended, search.subproblems + exploration.subproblems, finish=self._finish
+            ended, search.subproblems + exploration.subproblems, finish=self._finish, terms=rules.terms
         )
 
     def unsolved(self) -> tuple[Task, Report]:
         """The first guess, for a request that no search can meet."""
-        return self._on_the_time_grid()[0].task, Report(Status.STALLED, [], finish=self._finish)
+        return self._on_the_time_grid()[0].task, Report(
+            Status.STALLED, [], finish=self._finish, terms=self._request.rules.terms
+        )
 
     def _on_the_time_grid(self) -> tuple[Exploration, bool]:
         """A first trajectory along the fastest run that can be driven, and whether that is the search's last."""
-        car, track, dt, start, weights, rules, max_steps = self._request
+        car, track, dt, start, weights, _, max_steps = self._request
         for run in reversed(self._search.runs):
             if self._lead is None:
                 optimum = run.from_arc_length(0.0).in_the_world(track)
@@ -107,9 +119,11 @@ class Lap:
             steps = step_count(lap_time, dt, max_steps)
             step = dt if self._keeps_step else lap_time / steps
             target = optimum.in_steps(steps, step)
-            first = target.states[0] if start is None and self._keeps_step else start
+            first = target.states[0] if self._keeps_step or start is not None else None
+            if start is not None:
+                first = np.append(start, target.states[0, 6:])
             exploration = Exploration(
-                Task(car, step, target, first, weights, rules, track), self._budget, None, lap_time
+                Task(car, step, target, first, weights, self._grid_rules, track), self._budget, None, lap_time
             )
             if exploration.can_step_onto(target, _GRID_BARRIER) or exploration.can_follow(target, exact=True):
                 return exploration, run is self._search.runs[-1]

@@ -9,22 +9,21 @@ import numpy as np
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.model.limits import limits_of
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.problem import (
     CONSTANTS,
     DATA,
     FORWARD,
     HEADING_ERROR,
+    INNER,
     LAST_INPUTS,
-    MINIMUM_TIME,
     OFFSET,
     SIDEWAYS,
     MinimumTime,
 )
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.line.desired import interpolated
-from ltcar_env.planning.line.task import EDGE_SAFETY
+from ltcar_env.planning.line.task import EDGE_SAFETY, TERM_SAFETY
 from ltcar_env.planning.line.weights import (
     REGULATOR_BARRIER,
     REGULATOR_RELAXATION,
@@ -35,8 +34,11 @@ from ltcar_env.planning.line.weights import (
     seam_weights,
     size_of,
 )
+from ltcar_env.planning.roads import sections_at
 from ltcar_env.planning.terms.clearance import footprint_of
-from ltcar_env.planning.terms.rules import Rules
+from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.requested import speed_limits
+from ltcar_env.planning.terms.rules import Rules, scales_of
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.tables import Lap
@@ -49,7 +51,9 @@ STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
 _STEP_RELAXATION, _STEP_BREACH = 3e-3, 0.5  # For that step: of the barrier, and the most that it may leave.
 _LINE_WEIGHT = 0.3  # Seconds a second for a square metre of offset.
 _STEP_PULL = 0.1  # Of the path's weights: what holds a step from a guess near it.
-_LEAST_SPEED = 0.6  # Of the guess's.
+_LEAST_SPEED, _HELD_UP = 0.6, 0.03  # Of the guess's speed, and of that.
+_WITHIN_LIMITS = 0.9995  # Of a limit that is data. The time grid's nodes fall between these.
+_SMALL_POWER = 0.05  # m/s^2 at the mean speed.
 
 
 def rate_weights(vehicle: Vehicle) -> Array:
@@ -81,7 +85,7 @@ class Circuit(NamedTuple):
     track: Track
     rules: Rules
     start: Array | None = None
-    """The first five states of a run that is no flying lap."""
+    """The first state of a run that is no flying lap."""
     line_speed: Callable[[Array], Array] | None = None
     """If given, the car keeps to the track's line, and to this speed at each arc length at most."""
 
@@ -89,7 +93,8 @@ class Circuit(NamedTuple):
 class LapTask:
     def __init__(self, circuit: Circuit, guess: Run) -> None:
         vehicle, track, rules, start, line_speed = circuit
-        self.guess, self._vehicle, self._start = guess, vehicle, start
+        self.guess, self._vehicle, self._start, self._track = guess, vehicle, start, track
+        self._problem = problem = Problem.of(vehicle, track, terms := rules.terms)
         s, passing = guess.s, guess.times(track)
         self.duration = float(passing[-1])
         self.step = self.duration / (len(s) - 1)
@@ -105,7 +110,7 @@ class LapTask:
         self._cells = np.diff(borders), np.diff(track.sample(borders).heading)
         data = DATA.pack(
             len(s),
-            guess=np.hstack([guess.states, guess.inputs]),
+            guess=np.hstack([guess.states[:, :INNER], guess.inputs]),
             length=np.append(lengths, 0.0),
             curvatures=np.vstack([curvatures, np.full(3, at.curvature[-1])]),
             cell_length=self._cells[0],
@@ -116,26 +121,54 @@ class LapTask:
             top_speed=np.minimum(vehicle.max_speed, line_speed(s) if line_speed else np.inf),
             per_least_speed=1.0 / (_LEAST_SPEED * guess.along()),
         )
+        if problem.needs_places:
+            period = track.length * track.closed
+            own_s = s % period if period else np.array(s)
+            posted = speed_limits(terms.stretches, own_s, period, lengths.max() + 0.1 * vehicle.wheelbase)
+            DATA.fill(data, pose=np.column_stack(at[:3]), s=own_s, speed_limit=_WITHIN_LIMITS * posted)
+        if problem.model.feels_road:
+            data = np.hstack(
+                [
+                    data,
+                    *(sections_at(track, s + share * np.append(lengths, 0.0)) for share in (0.0, 0.5, 1.0)),
+                ]
+            )
         constants = CONSTANTS.pack(
-            car=vehicle._constants,
-            limits=limits_of(vehicle),
-            grip=rules.grip,
+            car=vehicle._parameters,
+            small_power=_SMALL_POWER * vehicle.mass * track.length / self.duration,
             # More than the time grid asks for, since its nodes fall between these.
             footprint=footprint_of(vehicle, rules.edge_margin + 2.0 * EDGE_SAFETY * size_of(vehicle)),
             rate_weights=rate_weights(vehicle),
             line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
             has_edges=rules.edges,
         )
-        lap = Lap(np.zeros(MinimumTime.state_size), np.append(seam_weights(vehicle), np.zeros(3)))
-        self.space = Workspace(MINIMUM_TIME, constants, data, lap if start is None else None)
+        scales = scales_of(terms, guess.motion(vehicle, track)) if terms.costs or terms.constraints else []
+        bounds = rules.bounds
+        bounds = bounds._replace(
+            **{name: _WITHIN_LIMITS * getattr(bounds, name) for name in ("lateral", "braking", "driving")}
+        )
+        constants = np.append(constants, problem.numbers(terms, bounds, scales, 2.0 * TERM_SAFETY))
+        size = problem.model.size + 2
+        lap = Lap(np.zeros(size), np.append(seam_weights(vehicle), np.zeros(size - INNER)))
+        self.space = Workspace(problem.passes(MinimumTime), constants, data, lap if start is None else None)
 
     @property
     def run(self) -> Run:
         points = self.space.points
-        return Run(self.guess.s, points[:, :LAST_INPUTS].copy(), points[:, MinimumTime.state_size :].copy())
+        return Run(self.guess.s, points[:, : 2 * LAST_INPUTS].copy(), points[:, LAST_INPUTS:].copy())
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether the run would be slower still, if these nodes allowed it."""
+        return bool(self.space.slacks[:, self.space.passes.slack_names.index("progress")].min() < _HELD_UP)
+
+    def set_energy_price(self, price: float) -> None:
+        CONSTANTS.fill(self.space.constants, energy_price=price)
 
     def time(self) -> float:
         """Of the current run."""
+        if self._problem.model.feels_road:
+            return float(self.run.times(self._track)[-1])
         return _time(self.space.points, *self._cells, self.space.tables.stages)
 
     def follow(self, run: Run) -> bool:
@@ -158,11 +191,20 @@ class LapTask:
 
         With no `pull`, minimise only the distance from the guess's line and speed. `lead` seconds came before the run.
         """
+        if self._problem.needs_places:
+            self.space.data[:, DATA["time"]] = self._clock(lead)
         if pull is None:
             self._pose(imitation_weights(self._vehicle), weight, relaxation)
         else:
             self._pose(path_weights(self._vehicle), weight, relaxation, time_weight=1.0, scale=pull)
         return minimise(self.space, budget, goal, after_step=lambda: lead + self.time())
+
+    def _clock(self, lead: float) -> Array:
+        """The time of each node in the plan, which for a flying lap begins at the line."""
+        s, passing = self.guess.s, self.run.times(self._track)
+        if self._start is not None:
+            return lead + passing
+        return (passing - np.interp(s[-1] - s[-1] % self._track.length, s, passing)) % passing[-1]
 
     def _put(self, run: Run) -> Array:
         """Make a run the current curve, and give the state to start it from."""

@@ -151,7 +151,7 @@ class Exploration:
         )
 
     def _starts_on_target(self) -> bool:
-        return bool(np.abs(self.task.start - self.task.target.states[0]).max() < 1e-6)
+        return bool(np.abs(self.task.start[:6] - self.task.target.states[0]).max() < 1e-6)
 
     def _begin_gently(self) -> bool:
         if self.schedule is not None and self._can_follow_gently(

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.planning.line.desired import Curve, Path, desired_curve
+from ltcar_env.planning.line.desired import Curve, desired_curve
 from ltcar_env.planning.line.request import REDUCED_GRIP, Schedule
 from ltcar_env.planning.line.task import Task
 from ltcar_env.planning.line.weights import size_of
@@ -23,7 +24,9 @@ def speeding_up(task: Task, schedule: Schedule, grip: float, spans: Sequence[ran
     for span in spans or [range(len(task.states))]:
         first = task.target.s[span[0]] if span[0] else schedule.path.s[0]
         s = np.append(first, schedule.path.s[schedule.path.s > first + 1e-6])
-        path = Path(s, schedule.path.sample, schedule.path.track_s)
+        path = replace(
+            schedule.path, s=s, track_s=None if schedule.path.track_s is None else schedule.path.on_track(s)
+        )
         slow, fast = (np.interp(s, schedule.path.s, speed) for speed in (gentle, schedule.speed))
         parts.append((path, slow, fast, len(span) - 1))
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
-from ltcar_env.planning.line.desired import distances_along
+from ltcar_env.planning.line.desired import Curve, distances_along
 from ltcar_env.planning.line.task import Task
 from ltcar_env.planning.line.weights import error_sizes
 from ltcar_env.planning.plans.plan import Plan, Stretch, Subproblem
-from ltcar_env.planning.terms.rules import Breach, edge_breach, obstacle_breach, vehicle_breach
+from ltcar_env.planning.terms.requested import Terms
+from ltcar_env.planning.terms.rules import Breach, edge_breach, limit_breaches, obstacle_breach
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.status import Status
 
@@ -39,6 +40,8 @@ class Report(NamedTuple):
     finish: float | None = None
     """The arc length at which a lap must end."""
     remark: str = ""
+    terms: Terms | None = None
+    """Those of the request, where the task has only some."""
 
 
 def finish(task: Task, budget: Budget, report: Report) -> Plan:
@@ -48,11 +51,16 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
         s = distances_along(states)
         dx, dy = (states[:, axis] - target.states[:, axis] for axis in (X, Y))
         offset = dy * np.cos(target.heading) - dx * np.sin(target.heading)
+        place = target.s + dx * np.cos(target.heading) + dy * np.sin(target.heading)
     else:
-        s, offset = task.frenet()
+        place, offset = s, _ = task.frenet()
 
-    of_vehicle = vehicle_breach(car, rules.grip, states, inputs, task.dt)
+    motion = task.motion(
+        Curve(task.whole_states, np.vstack([inputs, inputs[-1]]), place, target.heading), offset
+    )
+    of_vehicle, of_user = limit_breaches(rules, motion)
     breaches = [
+        *of_user,
         of_vehicle if rules.vehicle_limits else None,
         edge_breach(car, rules.edge_margin, task.track, states, s, offset)
         if task.track and rules.edges
@@ -82,7 +90,7 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
         sentences.append(f"It breaks {_breach(task, broken, s)}.")
     elif of_vehicle:
         sentences.append(f"Limits were not asked for, and it passes {_breach(task, of_vehicle, s)}.")
-    at = car._contact(states[:-1], inputs)
+    at = car._contact(motion.states, motion.inputs, motion.roads)
     return Plan(
         status=status,
         message=" ".join(filter(None, sentences)),
@@ -91,8 +99,8 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
         states=states,
         inputs=inputs,
         gains=task.gains(),
-        loads=np.column_stack([at["front_load"], at["rear_load"]]),
-        sideslips=np.column_stack([at["front_sideslip"], at["rear_sideslip"]]),
+        loads=np.column_stack([at.front_load, at.rear_load])[:-1],
+        sideslips=np.column_stack([at.front_sideslip, at.rear_sideslip])[:-1],
         desired_states=target.states,
         desired_inputs=target.inputs[:-1],
         s=s,
@@ -106,6 +114,8 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
         obstacles=rules.obstacles,
         vehicle=car,
         track=task.track,
+        inner_states=task.whole_states[:, 6:].copy(),
+        **(report.terms or rules.terms).record(),
     )
 
 
@@ -141,10 +151,13 @@ def _distance(task: Task, offset: Array) -> str:
 
 def _breach(task: Task, breach: Breach, s: Array) -> str:
     limit, rules = f"the {breach.limit} limit", task.rules
-    if breach.limit.endswith("edge") and rules.edge_margin:
+    if breach.unit == "wheelbases" and breach.limit.endswith("edge") and rules.edge_margin:
         limit += f", with its margin of {rules.edge_margin:g} m,"
-    is_distance = breach.limit.endswith(("edge", "obstacle"))
-    size = f"{breach.amount * task.vehicle.wheelbase:.3g} m" if is_distance else f"{100 * breach.amount:.3g}%"
+    size = {
+        "wheelbases": f"{breach.amount * task.vehicle.wheelbase:.3g} m",
+        "share": f"{100 * breach.amount:.3g}%",
+        "own": f"{breach.amount:.3g}",
+    }[breach.unit]
     return f"{limit} by {size} at t = {breach.step * task.dt:.2f} s, s = {s[breach.step]:.0f} m"
 
 

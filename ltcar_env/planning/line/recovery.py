@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
@@ -46,7 +47,7 @@ def with_recovery(schedule: Schedule, track: Track, start: Array) -> Schedule:
     driven = gap * np.arange(len(lead.x))
     rest = ahead > lead.track_s[-1] + gap
     shift = lead.track_s[-1] - driven[-1]
-    turns = math.tau * round((lead.heading[-1] - track.sample(lead.track_s[-1]).heading) / math.tau)
+    turns = whole_turns(lead.heading[-1] - track.sample(lead.track_s[-1]).heading)
 
     def sample(s: Array) -> tuple[Array, ...]:
         x, y, heading, curvature, *_ = track.sample(s + shift)
@@ -57,16 +58,16 @@ def with_recovery(schedule: Schedule, track: Track, start: Array) -> Schedule:
         return tuple(np.where(s <= driven[-1], own, [x, y, heading + turns, curvature]))
 
     s: Array = np.concatenate([driven, ahead[rest] - shift])
-    limits, speed = SpeedLimits(vehicle, s, sample(s)[3]), np.asarray(lead.speed)
+    path = Path(s, sample, np.concatenate([lead.track_s, ahead[rest]]), track)
+    limits, speed = SpeedLimits(vehicle, path), np.asarray(lead.speed)
     if rest.any():
         on = np.concatenate([lead.track_s[-1:], ahead[rest]])
         # What was asked for may start far too fast, so only what is possible of it is kept.
         asked = schedule.limits.fastest(REDUCED_GRIP, np.maximum(schedule.speed, vehicle.low_speed))
-        line = SpeedLimits(vehicle, on, track.sample(on).curvature)
+        line = SpeedLimits.along(track, on, vehicle)
         speed = np.append(speed, line.fastest(REDUCED_GRIP, np.interp(on, ahead, asked), start=speed[-1])[1:])
     too_fast = lead.speed[0] > (limit := float(schedule.limits.fastest(1.0, periodic=track.closed)[0]))
     stretch = Stretch(float(ahead[0]), float(lead.track_s[-1]), float(lead.speed[0]), limit)
-    path = Path(s, sample, np.concatenate([lead.track_s, ahead[rest]]))
     impossible = (stretch,) * bool(too_fast) + schedule.impossible
     reduced = bool(impossible) or schedule.reduced or schedule.safer is not None
     return Schedule(path, speed, limits, impossible=impossible, reduced=reduced)

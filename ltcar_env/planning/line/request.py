@@ -16,6 +16,7 @@ from ltcar_env.planning.line.desired import Path
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import Weights
 from ltcar_env.planning.plans.plan import Stretch
+from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.track.geometry import Track
 
@@ -63,7 +64,7 @@ def is_max(speed: Any) -> bool:
 
 
 def schedule_for(
-    track: Track, vehicle: Vehicle, speed: Any, grip: float | None, start: Array | None
+    track: Track, vehicle: Vehicle, speed: Any, grip: float | None, start: Array | None, terms: Terms
 ) -> Schedule:
     """One lap of a closed track or the rest of an open one, from the start's foot if there is a start."""
     first = 0.0 if start is None else float(track.to_frenet(start[X], start[Y])[0])
@@ -71,8 +72,8 @@ def schedule_for(
     if last - first < vehicle.wheelbase and start is not None:
         raise InputError("the start is at or past the end of the track; start further back")
     s = np.linspace(first, last, min(max(round((last - first) / track.s[1]), 8), 4 * len(track.s)) + 1)
-    path = Path(s, track.sample)
-    limits = SpeedLimits(vehicle, s, track.sample(s).curvature)
+    limits = SpeedLimits.along(track, s, vehicle, terms)
+    path = limits.path
     rolling = None if start is None else math.hypot(start[VX], start[VY]) * (start[VX] > 0.0)
 
     if is_max(speed):
@@ -129,7 +130,7 @@ def _joined_at_the_seam(track: Track, vehicle: Vehicle, s: Array, asked: Array) 
     seam = min(int(np.searchsorted(s, track.length - 1e-6)), len(s) - 1)
     if held >= seam:
         return asked
-    limits = SpeedLimits(vehicle, s[held:], track.sample(s[held:]).curvature)
+    limits = SpeedLimits.straight_ahead(vehicle)
     braking, driving = limits.accelerations(_EXPLORED_GRIP, float(asked[held]), 0.0)
     change = 0.5 * (asked[seam] ** 2 - asked[held] ** 2) / (s[seam] - s[held])
     if braking <= change <= max(driving, 0.0) + 0.1 * abs(braking):
@@ -137,7 +138,7 @@ def _joined_at_the_seam(track: Track, vehicle: Vehicle, s: Array, asked: Array) 
     joined = asked.copy()
     joined[held : seam + 1] = asked[held]
     if seam < len(s) - 1:
-        later = SpeedLimits(vehicle, s[seam:], track.sample(s[seam:]).curvature)
+        later = SpeedLimits.along(track, s[seam:], vehicle)
         joined[seam:] = later.joined(asked[seam:], float(asked[held]), DEFAULT_GRIP)
     return joined
 

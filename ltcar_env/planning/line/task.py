@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import STEER, YAW
-from ltcar_env.model.limits import limits_of
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line import track_constraints
 from ltcar_env.planning.line.desired import Curve
-from ltcar_env.planning.line.problem import CONSTANTS, DATA, LAST_STEER, TRACKING, Tracking
+from ltcar_env.planning.line.problem import CONSTANTS, DATA, Tracking
+from ltcar_env.planning.line.surroundings import drive_on_the_road, look_around, surroundings_of
 from ltcar_env.planning.line.weights import (
     REGULATOR_BARRIER,
     REGULATOR_RELAXATION,
@@ -23,19 +24,24 @@ from ltcar_env.planning.line.weights import (
     regulator_weights,
     size_of,
 )
+from ltcar_env.planning.roads import roads_under
 from ltcar_env.planning.terms.clearance import footprint_of
-from ltcar_env.planning.terms.rules import Rules, needs_an_input
+from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.requested import Terms
+from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import Goal, minimise
+from ltcar_env.solver.newton import Goal, compile_passes, minimise
 from ltcar_env.solver.tables import Lap
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
-_INPUTS = slice(Tracking.state_size, None)
+_LAST_STEER, _INPUTS = -4, slice(-3, None)  # Of a point.
 _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
 _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
+TERM_SAFETY = 2e-4  # Likewise, of the scale of a user's constraint.
 _ANCHOR_REACH = 1e-3  # Wheelbases.
+_LOOK_AGAIN = 0.05  # Metres, for a full-size car.
 _STEADIED = Rules(vehicle_limits=True)
 
 
@@ -49,25 +55,34 @@ class Aim(NamedTuple):
     relaxation: float = 1.0
 
 
-def tracking_space(vehicle: Vehicle, dt: float, points: int, lap: Lap | None = None) -> Workspace:
-    constants = CONSTANTS.pack(car=vehicle._constants, grid=vehicle._grid(dt))
-    data = DATA.pack(points, along=[1.0, 0.0])
+def compile_tracking(vehicle: Vehicle, track: Track | None, terms: Terms, budget: Budget) -> None:
+    with budget.paused():
+        compile_passes(Problem.of(vehicle, track, terms).passes(Tracking))
+
+
+def tracking_space(
+    problem: Problem, vehicle: Vehicle, dt: float, points: int, lap: Lap | None = None
+) -> Workspace:
+    constants = np.append(
+        CONSTANTS.pack(car=vehicle._parameters, grid=vehicle._grid(dt)), np.zeros(problem.number_count)
+    )
+    data = DATA.pack(points, along=[1.0, 0.0], time=dt * np.arange(points))
     data[int(lap is None) : -1, DATA["per_steer_time"]] = 1.0 / dt
     data[-1, DATA["is_terminal"]] = 1.0
-    return Workspace(TRACKING, constants, data, lap)
+    return Workspace(problem.passes(Tracking), constants, data, lap)
 
 
-def configure(space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules) -> None:
+def configure(
+    space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules, numbers: Sequence[float]
+) -> None:
+    space.constants[CONSTANTS.size :] = numbers
     least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
     CONSTANTS.fill(
         space.constants,
-        limits=limits_of(vehicle),
-        grip=rules.grip,
         weights=[*weights.state, *np.maximum(weights.input, least)],
         terminal_weights=weights.terminal,
         steer_rate_weight=weights.steer_rate,
         footprint=footprint_of(vehicle, rules.edge_margin + EDGE_SAFETY * size_of(vehicle)),
-        has_vehicle_limits=rules.vehicle_limits,
         has_edges=rules.edges,
         has_obstacles=len(rules.obstacles),
     )
@@ -86,19 +101,36 @@ class Task:
         rules: Rules,
         track: Track | None,
     ) -> None:
-        self.vehicle, self.dt, self.target, self.weights = vehicle, dt, target, weights
+        self.vehicle, self.dt, self.weights = vehicle, dt, weights
+        self.target = target._replace(states=target.states[:, :6])
         self.rules, self.track, self.is_lap = rules, track, start is None
-        self.start = target.states[0] if start is None else start
+        self._s, self._problem, self._terms = (
+            np.array(target.s),
+            Problem.of(vehicle, track, rules.terms),
+            rules.terms,
+        )
+        first = target.states[:1] if start is None else start[None]
+        self.start = self._whole(Curve(first, target.inputs[:1], target.s[:1], target.heading[:1]))[0]
         self.cost_rate = weights.cost_rate(vehicle)
         self.cost_scale = self.cost_rate * len(target.states) * dt
-        turns = math.tau * round((target.states[-1, YAW] - target.states[0, YAW]) / math.tau)
-        lap = Lap(turns * (np.arange(Tracking.state_size) == YAW), np.zeros(Tracking.state_size))
-        self.space = tracking_space(vehicle, dt, len(target.states), lap if self.is_lap else None)
-        self._s = target.s
+        size = self._problem.model.size + 1
+        turn = whole_turns(target.states[-1, YAW] - target.states[0, YAW]) * (np.arange(size) == YAW)
+        lap = Lap(turn, np.zeros(size)) if self.is_lap else None
+        self.space = tracking_space(self._problem, vehicle, dt, len(target.states), lap)
+        self._around = surroundings_of(
+            self._problem, vehicle, track, rules._replace(edges=True), _ANCHOR_REACH
+        )
+        has_functions = rules.terms.costs or rules.terms.constraints
+        self._scales = scales_of(rules.terms, self.motion(target, 0.0 * target.s)) if has_functions else []
 
     @property
     def states(self) -> Array:
-        return self.space.points[:, :LAST_STEER]
+        return self.space.points[:, :6]
+
+    @property
+    def whole_states(self) -> Array:
+        """With the model's inner states."""
+        return self.space.points[:, : self._problem.model.size]
 
     @property
     def inputs(self) -> Array:
@@ -111,7 +143,12 @@ class Task:
         target = Curve(*(values[rows] for values in self.target))
         task = Task(self.vehicle, self.dt, target, target.states[0], self.weights, self.rules, self.track)
         data = task.space.data
-        data[firsts - 1, DATA["is_terminal"]], data[firsts - 1, DATA["restart"]] = 1.0, target.states[firsts]
+        restarts, column = self._whole(Curve(*(values[firsts] for values in target))), DATA["restart"].start
+        data[firsts - 1, DATA["is_terminal"]], data[firsts - 1, column : column + restarts.shape[1]] = (
+            1.0,
+            restarts,
+        )
+        data[:, DATA["time"]] = self.dt * rows
         data[firsts, DATA["per_steer_time"]] = data[firsts - 1, DATA["per_steer_time"]] = 0.0
         return task
 
@@ -140,6 +177,7 @@ class Task:
         """The trajectory with no inputs, which exists from every start."""
         self._pose(Aim(self.target, Rules(vehicle_limits=False)), self.weights)
         self.space.coast_from(np.append(self.start, 0.0))
+        self._keep_to_the_road()
 
     def solve(
         self, aim: Aim, budget: Budget, goal: Goal, *, second_order: bool, shown_cost: float | None = None
@@ -147,30 +185,32 @@ class Task:
         """Iterate toward an aim, and say if that converged."""
         self._pose(aim, self.weights)
         anchored_at = self.states[:, :2].copy()
+        is_surrounded = aim.rules.edges or len(aim.rules.obstacles) or self._problem.needs_places
 
-        def look_around() -> float | None:
-            # Edges and obstacles are looked up again once the trajectory has moved enough to matter.
-            is_surrounded = aim.rules.edges or len(aim.rules.obstacles)
-            if is_surrounded and np.abs(self.states[:, :2] - anchored_at).max() > 0.05 * size_of(
-                self.vehicle
-            ):
+        def after_step() -> float | None:
+            # The surroundings are looked up again once the trajectory has moved enough to matter.
+            moved = np.abs(self.states[:, :2] - anchored_at).max() if is_surrounded else 0.0
+            if self._around.feels_road or moved > _LOOK_AGAIN * size_of(self.vehicle):
                 anchored_at[:] = self.states[:, :2]
+                self._keep_to_the_road()
                 self._look_around(aim.rules)
                 self.space.evaluate()
             return shown_cost
 
-        return minimise(self.space, budget, goal, second_order=second_order, after_step=look_around)
+        # The curvature of a user's cost is in no Gauss-Newton step.
+        second_order = second_order or bool(self._terms.costs)
+        return minimise(self.space, budget, goal, second_order=second_order, after_step=after_step)
 
     def measure(self, aim: Aim) -> tuple[float, float]:
         """The trajectory's cost against an aim, and its least slack that the inputs have a say in."""
         self._pose(aim, self.weights)
         self.space.evaluate()
-        names, spare = (
-            TRACKING.slack_names,
-            0.5 * EDGE_SAFETY * size_of(self.vehicle) / self.vehicle.wheelbase,
+        edge = EDGE_SAFETY * size_of(self.vehicle) / self.vehicle.wheelbase
+        slacks, kinds = self.space.slacks, self.space.passes.slacks
+        spares = 0.5 * np.array(
+            [edge * kind.name.endswith("edge") + TERM_SAFETY * kind.name.isdigit() for kind in kinds]
         )
-        slacks, spares = self.space.slacks, np.array([spare * name.endswith("edge") for name in names])
-        first = np.where([self.is_lap or needs_an_input(name) for name in names], slacks[0], 1.0)
+        first = np.where([self.is_lap or kind.needs_an_input for kind in kinds], slacks[0], 1.0)
         return self.space.cost, float((np.minimum(first, slacks[1:].min(axis=0, initial=1.0)) + spares).min())
 
     def cost(self) -> float:
@@ -181,8 +221,8 @@ class Task:
 
     def gains(self) -> Array:
         """Feedback for following the trajectory."""
-        self._regulate(Curve(self.states, self.inputs, self._s, self.states[:, YAW]))
-        return self.space.gains[:-1, :, :LAST_STEER].copy()
+        self._regulate(Curve(self.whole_states, self.inputs, self._s, self.states[:, YAW]))
+        return self.space.gains[:-1, :, :6].copy()
 
     def frenet(self) -> tuple[Array, Array]:
         """The trajectory's arc lengths and offsets."""
@@ -190,12 +230,38 @@ class Task:
         self._s, offset = track_constraints.follow(self.track, self.states, self._s)
         return self._s, offset
 
+    def motion(self, curve: Curve, offset: Array) -> Motion:
+        """A curve on this time grid, for a check of the limits."""
+        times, roads = self.dt * np.arange(len(offset)), roads_under(self.track, curve.states, curve.s)
+        return Motion(
+            self.vehicle, self.track, self._whole(curve), curve.inputs, times, curve.s, offset, roads
+        )
+
+    def _whole(self, curve: Curve) -> Array:
+        if curve.states.shape[1] == self._problem.model.size:
+            return curve.states
+        return np.asarray(
+            self.vehicle._whole(curve.states, curve.inputs, roads_under(self.track, curve.states, curve.s))
+        )
+
+    def _keep_to_the_road(self) -> bool:
+        """A projection holds each stage's road fixed. Drive it again with the road that is really there."""
+        space = self.space
+        if not self._around.feels_road:
+            return True
+        space.tables.current.slacks[:] = 0.0  # With none to keep, no input is corrected.
+        return space.take_trial(drive_on_the_road(self._around, space.tables, self._s))
+
     def _replace(self, curve: Curve, drive: Callable[[Array], bool]) -> float:
         points, kept = self.space.points, (self.space.points.copy(), self._s)
-        points[:, :LAST_STEER], points[:, _INPUTS], self._s = curve.states, curve.inputs, curve.s
-        points[:, LAST_STEER] = np.append(curve.inputs[-2, STEER], curve.inputs[:-1, STEER])
+        points[:, :_LAST_STEER], points[:, _INPUTS], self._s = (
+            self._whole(curve),
+            curve.inputs,
+            np.array(curve.s),
+        )
+        points[:, _LAST_STEER] = np.append(curve.inputs[-2, STEER], curve.inputs[:-1, STEER])
         self.space.forget_multipliers()
-        if not drive(np.append(self.start, points[0, LAST_STEER])):
+        if not (drive(np.append(self.start, points[0, _LAST_STEER])) and self._keep_to_the_road()):
             points[:], self._s = kept
             return np.inf
         error = self.states[:, : YAW + 1] - curve.states[:, : YAW + 1]
@@ -212,31 +278,22 @@ class Task:
 
     def _pose(self, aim: Aim, weights: Weights) -> None:
         space, curve = self.space, aim.curve
-        configure(space, self.vehicle, weights, aim.rules)
+        numbers = self._problem.numbers(self._terms, aim.rules.bounds, self._scales, TERM_SAFETY)
+        configure(space, self.vehicle, weights, aim.rules, numbers)
         space.set_barrier(aim.barrier * self.cost_rate * self.dt, aim.relaxation)
         desired, along = space.data[:, DATA["desired"]], space.data[:, DATA["along"]]
-        desired[:, :LAST_STEER], desired[:, LAST_STEER:] = curve.states, curve.inputs
+        desired[:, :6], desired[:, 6:] = curve.states[:, :6], curve.inputs
         # The unused last input rests where it can cost nothing.
-        desired[-1, LAST_STEER:] = self.inputs[-1]
+        desired[-1, 6:] = self.inputs[-1]
         if self.track is not None:
             along[:, 0], along[:, 1] = np.cos(curve.heading), np.sin(curve.heading)
         self._look_around(aim.rules)
 
     def _look_around(self, rules: Rules) -> None:
-        """Point each stage at the edges and obstacles near it."""
-        if rules.edges and self.track is not None:
-            least = track_constraints.least_width(self.vehicle, rules.edge_margin)
+        needs_anchors = self._around.needs_anchors and (
+            rules.edges or self._problem.needs_places or self._around.feels_road
+        )
+        around = self._around._replace(needs_anchors=bool(needs_anchors), obstacles=np.array(rules.obstacles))
+        if around.matter:
             self._s = self._s.copy()
-            track_constraints.anchor(
-                self.track.table,
-                self.track.closed,
-                self.space.points,
-                self._s,
-                least,
-                _ANCHOR_REACH * self.vehicle.wheelbase,
-                self.space.data,
-            )
-        if len(rules.obstacles):
-            track_constraints.find_obstacles(
-                rules.obstacles, self.vehicle.wheelbase, self.space.points, self.space.data
-            )
+            look_around(around, self.space.points, self._s, self.space.data)

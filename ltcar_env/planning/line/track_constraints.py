@@ -75,7 +75,7 @@ def anchor(
             (right_on + lacking_on - right - lacking) / reach,
         )
         shape = (x, y, cos, sin, heading, curvature, left + lacking, right + lacking, curvature_slope)
-        for i, value in enumerate(shape + slopes):
+        for i, value in enumerate(shape + slopes + (s % table[last, S] if closed else s,)):
             data[k, _ANCHOR + i] = value
 
 

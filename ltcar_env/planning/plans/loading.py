@@ -54,7 +54,13 @@ def _from_document(document: object) -> Plan:
     }
     shapes |= {"desired_states": (n + 1, 6), "desired_inputs": (n, 3), "s": (n + 1,), "offset": (n + 1,)}
     vehicle, track = vehicle_from_dict(field("vehicle", Mapping)), field("track", Mapping | None)
+    newer: dict[str, Any] = {}
+    if document["version"] > 1:
+        newer = {name: _terms(name, field(name, Mapping)) for name in ("costs", "constraints")}
+    if inner := vehicle._model.size - 6:
+        shapes["inner_states"] = (n + 1, inner)
     return Plan(
+        **newer,
         status=Status(checks.choice("status", field("status"), map(str, Status))),
         message=field("message", str),
         dt=checks.number("dt", field("dt"), above=0.0),
@@ -70,6 +76,13 @@ def _from_document(document: object) -> Plan:
         track=None if track is None else Track.from_dict(track),
         **{name: checks.array(name, field(name), shape) for name, shape in shapes.items()},
     )
+
+
+def _terms(label: str, terms: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        str(name): None if data is None else checks.array(f"{label}.{name}", data).tolist()
+        for name, data in terms.items()
+    }
 
 
 def _records(kind: type[Record], name: str, rows: list[Any]) -> tuple[Record, ...]:

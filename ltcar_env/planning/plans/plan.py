@@ -1,7 +1,7 @@
 """A planned trajectory, with all that is needed to judge, replay and follow it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,8 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan:
-    """N steps of `dt` seconds. Whatever the status, `vehicle.step` reproduces the states from the inputs.
+    """N steps of `dt` seconds. Whatever the status, the inputs give the states in an environment, and on a flat road by
+    `vehicle.step`.
 
     To follow it from another state x, apply `inputs[k] + gains[k] @ (states[k] - x)`.
     """
@@ -72,11 +73,17 @@ class Plan:
     obstacles: Array
     vehicle: Vehicle
     track: Track | None
+    inner_states: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    """(N + 1, 4) for a two-track car, else empty. They follow the six states in `vehicle.step`."""
+    costs: Mapping[str, None] = field(default_factory=dict)
+    """The names of the user's costs."""
+    constraints: Mapping[str, Any] = field(default_factory=dict)
+    """The names of the user's constraints, each with its data, or None for a function."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
-                object.__setattr__(self, field.name, checks.frozen(value))
+        for name in (each.name for each in fields(self)):
+            if isinstance(value := getattr(self, name), np.ndarray):
+                object.__setattr__(self, name, checks.frozen(value))
 
     @property
     def duration(self) -> float:

@@ -1,27 +1,28 @@
-"""A plan as JSON and as CSV. `plan_loading` reads the JSON back."""
-
-from __future__ import annotations
+"""A plan as JSON and as CSV. `loading` reads the JSON back. `Plan` calls these, so they know it only by its fields."""
 
 import io
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import orjson
 
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES
 
-if TYPE_CHECKING:
-    from ltcar_env.planning.plans.plan import Plan
-
-FORMAT, VERSION = "ltcar-plan", 1
+FORMAT, VERSION = "ltcar-plan", 2
+SINCE_VERSION_2 = ("inner_states", "costs", "constraints")
 
 
-def to_document(plan: Plan) -> dict[str, Any]:
+def to_document(plan: Any) -> dict[str, Any]:
     """Every field, with the arrays still NumPy's, and the derived values that readers in other languages want."""
     document = {"format": FORMAT, "version": VERSION} | {f.name: getattr(plan, f.name) for f in fields(plan)}
     for name in ("impossible", "history", "continuation"):
         document[name] = [record._asdict() for record in getattr(plan, name)]
+    # A plan that needs nothing newer is written as version 1, which older releases open.
+    if not (plan.inner_states.size or plan.costs or plan.constraints):
+        document = {name: value for name, value in document.items() if name not in SINCE_VERSION_2} | {
+            "version": 1
+        }
     return document | {
         "weights": dict(plan.weights),
         "vehicle": plan.vehicle.to_dict(),
@@ -32,11 +33,11 @@ def to_document(plan: Plan) -> dict[str, Any]:
     }
 
 
-def to_json(plan: Plan) -> bytes:
+def to_json(plan: Any) -> bytes:
     return orjson.dumps(to_document(plan), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def to_csv(plan: Plan) -> str:
+def to_csv(plan: Any) -> str:
     per_step = np.hstack([plan.inputs, plan.loads, plan.sideslips])
     per_state = [plan.time, plan.s, plan.offset, plan.speed, plan.deviation]
     names = ["time", "s", "offset", "speed", "deviation", *STATE_NAMES, *INPUT_NAMES]

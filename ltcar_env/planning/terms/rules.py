@@ -1,28 +1,35 @@
 """The limits that a plan was asked to keep, and a check of any trajectory against them."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.expression import Scalar, minimum, symbols
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import CAR_SIZE, STEER, VX, YAW, Car, X, Y
-from ltcar_env.model.limits import GRIP_NAMES, NO_LIMIT, SLACK_NAMES, Limits, grip_slacks, limits_of, slacks
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import PARAMETERS, STEER, VX, YAW
+from ltcar_env.model.model import per_model
+from ltcar_env.model.road import FLAT, NO_ROADS
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.terms import limits
+from ltcar_env.planning.terms.at import At, Place
 from ltcar_env.planning.terms.clearance import (
     EDGE_NAMES,
-    Footprint,
     edge_clearances,
     footprint_of,
     obstacle_clearance,
 )
+from ltcar_env.planning.terms.limits import Bounds
+from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.requested import NO_TERMS, Terms, speed_limits
+from ltcar_env.solver.formulation import Slack, values_of
 from ltcar_env.track.geometry import Track
 
-_NAMES = SLACK_NAMES + GRIP_NAMES
 _ROUNDING = 1e-9
-_OF_THE_STATE = ("edge", "obstacle", "top speed", "rear sideslip")
 
 
 class Rules(NamedTuple):
@@ -32,81 +39,152 @@ class Rules(NamedTuple):
     edge_margin: float = 0.0
     grip: float = 1.0
     """The share of its largest force that a tire may give."""
+    terms: Terms = NO_TERMS
 
     @property
     def any(self) -> bool:
-        return self.vehicle_limits or self.edges or len(self.obstacles) > 0
+        return self.vehicle_limits or self.edges or len(self.obstacles) > 0 or self.terms.constrain
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.terms.bounds._replace(of_vehicle=float(self.vehicle_limits), grip=self.grip)
 
 
 class Breach(NamedTuple):
     limit: str
-    amount: float  # As a share of the limit; for edges and obstacles, of the wheelbase.
+    amount: float
     step: int
+    unit: str = "share"
+    """A "share" of the limit, "wheelbases", or a user's "own"."""
 
 
-def needs_an_input(limit: str) -> bool:
-    return not limit.endswith(_OF_THE_STATE)
+class Motion(NamedTuple):
+    """Instants to check, each with the model's whole state and an input."""
+
+    vehicle: Vehicle
+    track: Track | None
+    states: Array
+    inputs: Array
+    times: Array
+    s: Array
+    offset: Array
+    roads: Array = NO_ROADS
+
+    def values(self, terms: Terms, bounds: Bounds) -> tuple[list[Slack], Array, Array]:
+        """The limits, a table of their slacks, and a table of the costs' rates."""
+        problem, track = Problem.of(self.vehicle, self.track, terms), self.track
+        period = track.length if track is not None and track.closed else 0.0
+        rates = np.append(0.0, np.diff(self.inputs[:, STEER]) / np.maximum(np.diff(self.times), 1e-9))
+        s = self.s % period if period else np.array(self.s)
+        places = np.column_stack(
+            [self.times, s, self.offset, rates, speed_limits(terms.stretches, s, period, 0.0)]
+        )
+        slacks, numbers = (
+            _slacks_of(problem),
+            np.append(self.vehicle._parameters, problem.numbers(terms, bounds)),
+        )
+        states, inputs = np.ascontiguousarray(self.states), np.ascontiguousarray(self.inputs)
+        out = np.empty((len(places), len(slacks) + len(terms.costs)))
+        _values[problem](0, len(out), numbers, self.roads, states, inputs, places, out)
+        return slacks, out[:, : len(slacks)], out[:, len(slacks) :]
+
+    def energy(self) -> float:
+        """Joules that the wheels drive with. Braking gives none back."""
+        at = self.vehicle._contact(self.states, self.inputs, self.roads)
+        return float(
+            (np.maximum(at.front_power, 0.0) + np.maximum(at.rear_power, 0.0))[:-1] @ np.diff(self.times)
+        )
 
 
-def vehicle_breach(vehicle: Vehicle, grip: float, states: Array, inputs: Array, dt: float) -> Breach | None:
-    """The worst breach of the vehicle's own limits."""
-    rates = np.diff(inputs[:, STEER], prepend=inputs[0, STEER])[:, None] / dt
-    left = np.empty((len(states), len(_NAMES)))
-    _vehicle_slacks(
-        0,
-        len(states),
-        vehicle._constants,
-        np.append(np.array(limits_of(vehicle)), grip if grip < 1.0 else NO_LIMIT),
-        states,
-        inputs,
-        rates,
-        left,
+def scales_of(terms: Terms, motion: Motion) -> list[float]:
+    """The size of each of a user's constraints, so that its unit does not matter. A term must be finite."""
+    if not (terms.constraints or terms.costs):
+        return []
+    count, size = len(terms.constraints), motion.vehicle.wheelbase
+    states = motion.states * np.where(np.arange(motion.states.shape[1]) < VX, 1.0, 0.5)
+    states[:, :YAW] += 0.3 * size
+    beside = motion._replace(states=states, inputs=0.25 * motion.inputs, offset=motion.offset + 0.3 * size)
+    own, other = (
+        np.hstack([slacks[:, slacks.shape[1] - count :], costs])
+        for _, slacks, costs in (each.values(terms, terms.bounds) for each in (motion, beside))
     )
-    left[-1, list(map(needs_an_input, _NAMES))] = 1.0
-    return _worst(left, _NAMES)
+    for term, values in zip(terms.constraints + terms.costs, own.T, strict=True):
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"the term {term.name!r} is not finite at s = {motion.s[np.argmin(np.isfinite(values))]:.0f} m; "
+                "keep its roots, logarithms and divisors away from 0, for instance with lt.math.maximum"
+            )
+    sizes = np.nan_to_num(np.abs(np.vstack([own, other])[:, :count]), posinf=0.0)
+    # The change at the tightest place keeps a limit firm whose slack is huge far away, such as a squared distance.
+    near = np.abs(own - other)[np.argmin(own, axis=0), np.arange(own.shape[1])][:count]
+    typical = np.fmin(np.quantile(sizes, 0.75, axis=0), np.where(near > 0.0, 10.0 * near, np.inf))
+    return np.where(np.fmax(typical, near) > 0.0, np.fmax(typical, near), 1.0).tolist()
+
+
+def limit_breaches(rules: Rules, motion: Motion) -> tuple[Breach | None, list[Breach | None]]:
+    """The worst breach of the vehicle's own limits, asked for or not, and those of the user's constraints."""
+    terms = rules.terms
+    slacks, left, _ = motion.values(terms, rules.bounds._replace(of_vehicle=1.0))
+    left[-1, [slack.needs_an_input for slack in slacks]] = 1.0
+    names, users = np.array([slack.name for slack in slacks]), len(slacks) - len(terms.constraints)
+    is_own = np.isin(names, [*(limit.name for limit in limits.OF_THE_VEHICLE), "drive force"])
+    is_data = np.isin(names, list(terms.data))
+    found = (
+        [_worst(left[:, users:], [term.name for term in terms.constraints], "own")]
+        if terms.constraints
+        else []
+    )
+    found += [_worst(left[:, is_data], names[is_data].tolist())] if is_data.any() else []
+    if (budget := terms.data.get("energy")) and (used := motion.energy()) > budget:
+        found.append(Breach("energy", used / budget - 1.0, len(left) - 1))
+    return _worst(left[:, is_own], names[is_own].tolist()), found
 
 
 def edge_breach(
     vehicle: Vehicle, margin: float, track: Track, states: Array, s: Array, offset: Array
 ) -> Breach | None:
     """The worst breach of the edges and their margin."""
-    at, metres = track.sample(s), np.empty((len(states), len(EDGE_NAMES)))
-    places = np.column_stack(
-        [offset, states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right]
-    )
-    _edge_clearances(0, len(states), np.array(footprint_of(vehicle, margin)), places, metres)
-    return _worst(metres / vehicle.wheelbase, EDGE_NAMES)
+    at = track.sample(s)
+    shape: Any = offset, states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right
+    metres = np.array(edge_clearances(footprint_of(vehicle, margin), *shape)).T
+    return _worst(metres / vehicle.wheelbase, EDGE_NAMES, "wheelbases")
 
 
 def obstacle_breach(vehicle: Vehicle, obstacles: Array, states: Array) -> Breach | None:
     """The deepest overlap with any obstacle."""
-    least, metres = np.full((len(states), 1), np.inf), np.empty((len(states), 1))
-    for circle in np.array(obstacles):
-        _obstacle_clearances(0, len(states), np.array(footprint_of(vehicle)), circle, states, metres)
-        np.minimum(least, metres, out=least)
-    return _worst(least / vehicle.wheelbase, ("obstacle",))
+    body, (x, y, yaw) = footprint_of(vehicle), states.T[:VX]
+    least: Any = functools.reduce(
+        minimum, (obstacle_clearance(body, a - x, b - y, yaw, radius) for a, b, radius in obstacles)
+    )
+    return _worst(least[:, None] / vehicle.wheelbase, ("obstacle",), "wheelbases")
 
 
-def _worst(left: Array, names: tuple[str, ...]) -> Breach | None:
+def _worst(left: Array, names: Sequence[str], unit: str = "share") -> Breach | None:
     step, limit = divmod(int(np.argmin(left)), len(names))
-    return Breach(names[limit], -float(left[step, limit]), step) if left[step, limit] < -_ROUNDING else None
+    amount = float(np.nan_to_num(-left[step, limit], nan=1.0))
+    return Breach(names[limit], amount, step, unit) if amount > _ROUNDING else None
 
 
-@simd_kernel
-def _vehicle_slacks(
-    k: Scalar, car: Row, bounds: Row, states: Table, inputs: Table, rates: Table, out: Table
+@functools.cache
+def _slacks_of(problem: Problem) -> list[Slack]:
+    car, place = problem.model.car(symbols(PARAMETERS.size)), Place(*symbols(len(Place._fields)))
+    return problem.slacks(
+        At(car, symbols(problem.model.size), symbols(3), FLAT, place), symbols(problem.number_count)
+    )
+
+
+@per_model(simd_kernel)
+def _values(
+    problem: Problem,
+    k: Scalar,
+    packed: Row,
+    roads: Table,
+    states: Table,
+    inputs: Table,
+    places: Table,
+    out: Table,
 ) -> None:
-    model, limits = Car.unpack(car[:CAR_SIZE]), Limits(*bounds[: len(Limits._fields)])
-    motion = states[k][VX:6], inputs[k][:3]
-    out[k] = slacks(model, limits, *motion, rates[k][0]) + grip_slacks(model, bounds[len(limits)], *motion)
-
-
-@simd_kernel
-def _edge_clearances(k: Scalar, body: Row, places: Table, out: Table) -> None:
-    out[k] = edge_clearances(Footprint(*body[:3]), *places[k][:5])
-
-
-@simd_kernel
-def _obstacle_clearances(k: Scalar, body: Row, circle: Row, states: Table, out: Table) -> None:
-    (x, y, radius), state = circle[:3], states[k]
-    out[k] = [obstacle_clearance(Footprint(*body[:3]), x - state[X], y - state[Y], state[YAW], radius)]
+    model, numbers = problem.model, packed[PARAMETERS.size : PARAMETERS.size + problem.number_count]
+    state, place = states[k][: model.size], Place(*places[k][: len(Place._fields)])
+    at = At(model.car(packed), state, inputs[k][:3], model.road(roads[k]).facing(state[YAW]), place)
+    out[k] = values_of(problem.slacks(at, numbers)) + problem.cost_rates(at, numbers)

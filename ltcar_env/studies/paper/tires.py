@@ -36,7 +36,7 @@ def _rear_friction(car: Vehicle, slip: Array | float, sideslip: Array | float) -
     states[..., VX], states[..., VY] = _SPEED * np.cos(sideslip), _SPEED * np.sin(sideslip)
     inputs[..., REAR_SLIP] = slip
     at = car._contact(states, inputs)
-    return at["rear_mu_x"], at["rear_mu_y"]
+    return at.rear_mu_x, at.rear_mu_y
 
 
 def _draw_curves(longitudinal: Axes, lateral: Axes) -> None:

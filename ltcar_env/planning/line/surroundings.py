@@ -1,0 +1,111 @@
+"""What each stage of a tracking problem knows of its place: the edges, obstacles, speed limit and road."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.compiler.jit import jit
+from ltcar_env.core.checks import Array
+from ltcar_env.model.dynamics import X, Y
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning import roads
+from ltcar_env.planning.line import track_constraints
+from ltcar_env.planning.line.problem import DATA, Anchor
+from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.requested import speed_limits
+from ltcar_env.planning.terms.rules import Rules
+from ltcar_env.solver.tables import Tables, project
+from ltcar_env.track.geometry import Track
+
+SPEED_LIMIT_REACH = (
+    0.03  # Wheelbases by which a stretch is longer, since a stage may move before the next look.
+)
+_ANCHOR, _ROAD, _SPEED_LIMIT = DATA["anchor"].start, DATA["road"].start, DATA["speed_limit"]
+_DESIRED, _S = DATA["desired"].start, _ANCHOR + Anchor._fields.index("s")
+
+
+class Surroundings(NamedTuple):
+    nodes: Array  # The track's table, with its sections if the road is felt. Empty without a track.
+    period: float  # The length of a closed track, else 0.
+    needs_anchors: bool
+    feels_road: bool
+    least_width: float
+    anchor_reach: float  # Metres within which an anchor stays.
+    wheelbase: float
+    obstacles: Array
+    stretches: Array
+
+    @property
+    def matter(self) -> bool:
+        return self.needs_anchors or self.feels_road or len(self.obstacles) > 0
+
+
+def surroundings_of(
+    problem: Problem, vehicle: Vehicle, track: Track | None, rules: Rules, reach: float
+) -> Surroundings:
+    """`reach` is in wheelbases."""
+    feels_road = problem.model.feels_road
+    nodes = (
+        np.zeros((0, 1))
+        if track is None
+        else roads.with_sections(track)
+        if feels_road
+        else track.table.copy()
+    )
+    return Surroundings(
+        nodes,
+        track.length if track is not None and track.closed else 0.0,
+        problem.needs_places or feels_road or (rules.edges and track is not None),
+        feels_road,
+        track_constraints.least_width(vehicle, rules.edge_margin),
+        reach * vehicle.wheelbase,
+        vehicle.wheelbase,
+        np.array(rules.obstacles),
+        rules.terms.stretches,
+    )
+
+
+@jit
+def look_around(around: Surroundings, points: Array, hints: Array, data: Array) -> None:
+    """Fill in the data for these points. With a track, `hints` are moved to the points' arc lengths."""
+    closed = around.period > 0.0
+    if around.needs_anchors and len(around.nodes):
+        track_constraints.anchor(
+            around.nodes, closed, points, hints, around.least_width, around.anchor_reach, data
+        )
+    elif around.needs_anchors:
+        for k in range(len(data)):
+            _anchor_on_the_curve(data, k, hints[k])
+    if len(around.obstacles):
+        track_constraints.find_obstacles(around.obstacles, around.wheelbase, points, data)
+    if len(around.stretches):
+        reach = SPEED_LIMIT_REACH * around.wheelbase + around.anchor_reach
+        for k, limit in enumerate(speed_limits(around.stretches, data[:, _S].copy(), around.period, reach)):
+            data[k, _SPEED_LIMIT] = limit
+    if around.feels_road:
+        roads.find_roads(around.nodes, closed, points, hints, data, _ROAD)
+
+
+@jit
+def _anchor_on_the_curve(data: Array, k: int, s: float) -> None:
+    x, y, yaw, vx, vy = data[k, _DESIRED : _DESIRED + 5]
+    course = yaw + math.atan2(vy, abs(vx))
+    for i, value in enumerate((x, y, math.cos(course), math.sin(course))):
+        data[k, _ANCHOR + i] = value
+    data[k, _S] = s
+
+
+@jit
+def drive_on_the_road(around: Surroundings, t: Tables, hints: Array) -> bool:
+    """Make the trial the projection of the current points in which each stage finds its road as an environment does."""
+    points, last = t.trial.points, len(around.nodes) - 1
+    for i in range(t.nx):
+        points[0, i] = t.current.points[0, i]
+    t.direction[:] = 0.0
+    for k in range(t.stages):
+        x, y = points[k, X], points[k, Y]
+        roads.find_road(around.nodes, 0, last, around.period > 0.0, x, y, hints[k], t.data[k, _ROAD:])
+        if not project(t, t.current.points, k, k + 1):
+            return False
+    return True

@@ -1,0 +1,147 @@
+"""Our own limits, as terms. Each gives what is left of a limit as a share of it: 0 on it, and negative beyond it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ltcar_env.compiler.expression import Condition, Scalar, maximum, where
+from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, NO_LIMIT, REAR_SLIP, STEER
+from ltcar_env.planning.terms.at import At
+
+RIDDEN = 0.02  # The barrier's share for a limit that a trajectory rides for long.
+_BALANCE_BAND = 0.01  # Of the weight.
+
+
+class Bounds(NamedTuple):
+    """The numbers of the limits that a request sets."""
+
+    of_vehicle: Scalar = 0.0  # Whether the vehicle's own limits count.
+    grip: Scalar = 1.0
+    lateral: Scalar = NO_LIMIT
+    braking: Scalar = NO_LIMIT
+    driving: Scalar = NO_LIMIT
+    has_speed_limits: Scalar = 0.0
+    brake_balance: Scalar = -1.0  # Negative where it is free.
+    of_user: Scalar = 0.0  # Whether users' constraints count.
+
+
+class Limit(NamedTuple):
+    name: str
+    slacks: Callable[[At, Bounds], list[Scalar]]
+    applies: Callable[[At, Bounds], Condition] = lambda _, bounds: bounds.of_vehicle > 0.0
+    share: float = 1.0
+    needs_an_input: bool = True
+
+
+def _within(value: Scalar, bound: Scalar) -> list[Scalar]:
+    return [1.0 - value * (1.0 / bound), 1.0 + value * (1.0 / bound)]
+
+
+def _under_speed(at: At, bound: Scalar) -> list[Scalar]:
+    return [0.5 - at.speed_squared * (0.5 / bound**2)]
+
+
+def _front_drive(at: At, _: Bounds) -> list[Scalar]:
+    limits = at.car.limits
+    slack = -at.inputs[FRONT_SLIP] * (1.0 / maximum(limits.front_brake_slip, 1e-9))
+    return [where(limits.front_drive_slip < limits.front_brake_slip, slack, 1.0)]
+
+
+def _each_axle_and_both(front: Scalar, rear: Scalar, bound: Scalar) -> list[Scalar]:
+    """Three smooth bounds in place of one with a kink: a braking axle gives nothing to the other."""
+    return [1.0 - value * (1.0 / bound) for value in (front, rear, front + rear)]
+
+
+def _wheel_forces(at: At) -> tuple[Scalar, Scalar]:
+    return at.contact.front_mu_x * at.contact.front_load, at.contact.rear_mu_x * at.contact.rear_load
+
+
+def _weight(at: At) -> Scalar:
+    return at.car.body.mass * GRAVITY
+
+
+def _grip(at: At, bounds: Bounds) -> list[Scalar]:
+    mu, front, rear = at.contact, at.car.front, at.car.rear
+    forces = (
+        (mu.front_mu_x, front.d_x),
+        (mu.front_mu_y, front.d_y),
+        (mu.rear_mu_x, rear.d_x),
+        (mu.rear_mu_y, rear.d_y),
+    )
+    return [0.5 - used * used * (0.5 / (bounds.grip * at.road.friction * peak) ** 2) for used, peak in forces]
+
+
+def _brake_balance(at: At, bounds: Bounds) -> list[Scalar]:
+    """The front brakes keep to their share of the force, in a narrow band. Drive is no braking."""
+    front, rear = (force * (1.0 / _weight(at)) for force in _wheel_forces(at))
+    excess = (1.0 - bounds.brake_balance) * front - bounds.brake_balance * rear
+    return [_BALANCE_BAND - excess, _BALANCE_BAND + maximum(excess, (1.0 - bounds.brake_balance) * front)]
+
+
+def _is_set(bound: Scalar) -> Condition:
+    return bound < 0.1 * NO_LIMIT
+
+
+OF_THE_VEHICLE = (
+    Limit("steer", lambda at, _: _within(at.inputs[STEER], at.car.limits.steer)),
+    Limit("steer rate", lambda at, _: _within(at.place.steer_rate, at.car.limits.steer_rate)),
+    Limit(
+        "rear slip", lambda at, _: _within(at.inputs[REAR_SLIP], maximum(at.car.limits.rear_brake_slip, 1e-9))
+    ),
+    Limit(
+        "front slip",
+        lambda at, _: _within(at.inputs[FRONT_SLIP], maximum(at.car.limits.front_brake_slip, 1e-9)),
+    ),
+    Limit("front drive", _front_drive, share=RIDDEN),
+    Limit("front sideslip", lambda at, _: _within(at.contact.front_sideslip, at.car.limits.front_sideslip)),
+    Limit(
+        "rear sideslip",
+        lambda at, _: _within(at.contact.rear_sideslip, at.car.limits.rear_sideslip),
+        needs_an_input=False,
+    ),
+    Limit(
+        "top speed", lambda at, _: _under_speed(at, at.car.limits.speed), share=RIDDEN, needs_an_input=False
+    ),
+    Limit(
+        "front wheel lift", lambda at, _: [at.contact.wheelie_moment * (1.0 / (_weight(at) * at.car.body.b))]
+    ),
+    Limit(
+        "rear wheel lift", lambda at, _: [at.contact.stoppie_moment * (1.0 / (_weight(at) * at.car.body.a))]
+    ),
+    Limit(
+        "power",
+        lambda at, _: _each_axle_and_both(at.contact.front_power, at.contact.rear_power, at.car.limits.power),
+        lambda at, bounds: (bounds.of_vehicle > 0.0) & _is_set(at.car.limits.power),
+        RIDDEN,
+    ),
+    Limit("grip", _grip, lambda _, bounds: bounds.grip < 1.0),
+)
+# Few requests have these, so they are compiled only for those that do.
+OPTIONAL = (
+    Limit(
+        "drive force",
+        lambda at, _: _each_axle_and_both(*_wheel_forces(at), at.car.limits.drive_force),
+        lambda at, bounds: (bounds.of_vehicle > 0.0) & _is_set(at.car.limits.drive_force),
+        RIDDEN,
+    ),
+    Limit(
+        "lateral_acceleration",
+        lambda at, bounds: _within(at.acceleration[1], bounds.lateral),
+        lambda _, bounds: _is_set(bounds.lateral),
+    ),
+    Limit(
+        "longitudinal_acceleration",
+        lambda at, bounds: [
+            1.0 - at.acceleration[0] / bounds.driving,
+            1.0 + at.acceleration[0] / bounds.braking,
+        ],
+        lambda _, bounds: _is_set(bounds.driving) | _is_set(bounds.braking),
+    ),
+    Limit(
+        "speed",
+        lambda at, _: _under_speed(at, at.place.speed_limit),
+        lambda _, bounds: bounds.has_speed_limits > 0.0,
+        RIDDEN,
+        needs_an_input=False,
+    ),
+    Limit("brake_balance", _brake_balance, lambda _, bounds: bounds.brake_balance >= 0.0, RIDDEN),
+)

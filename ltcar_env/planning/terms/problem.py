@@ -1,0 +1,138 @@
+"""A problem as a value: a model and its terms. Each has its own kernels, and its numbers are data."""
+
+import functools
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.model.dynamics import Vector
+from ltcar_env.model.model import Model
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.terms import limits
+from ltcar_env.planning.terms.at import OF_THE_STATE, At
+from ltcar_env.planning.terms.limits import Bounds, Limit
+from ltcar_env.planning.terms.recording import Program
+from ltcar_env.planning.terms.requested import Terms
+from ltcar_env.solver.formulation import Formulation, Slack
+from ltcar_env.solver.passes import Passes, passes_for
+from ltcar_env.track.geometry import Track
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Its numbers are the `Bounds`, each constraint's scale and safety, then those of each program."""
+
+    model: Model
+    has_optional_limits: bool = False
+    constraints: tuple[Program, ...] = ()
+    costs: tuple[Program, ...] = ()
+
+    @classmethod
+    def of(cls, vehicle: Vehicle, track: Track | None, terms: Terms) -> "Problem":
+        return cls(
+            replace(vehicle._model, feels_road=track is not None and not track.is_flat),
+            bool(terms.data or vehicle.max_drive_force),
+            tuple(term.program for term in terms.constraints),
+            tuple(term.program for term in terms.costs),
+        )
+
+    @property
+    def key(self) -> str:
+        own = self.model.key, self.has_optional_limits, self.constraints, self.costs
+        return hashlib.sha256(repr(own).encode()).hexdigest()[:16]
+
+    @property
+    def needs_places(self) -> bool:
+        """Whether its terms may read the arc length or the offset."""
+        return bool(self.has_optional_limits or self.constraints or self.costs)
+
+    @property
+    def number_count(self) -> int:
+        programs = self.constraints + self.costs
+        return (
+            len(Bounds._fields)
+            + 2 * len(self.constraints)
+            + sum(program.number_count for program in programs)
+        )
+
+    def numbers(
+        self, terms: Terms, bounds: Bounds, scales: Sequence[float] = (), safety: float = 0.0
+    ) -> list[Any]:
+        """A user's constraint counts as its value over its scale, less `safety`."""
+        scaling = [
+            value for scale in scales or [1.0] * len(self.constraints) for value in (1.0 / scale, safety)
+        ]
+        return [
+            *bounds,
+            *scaling,
+            *(number for term in terms.constraints + terms.costs for number in term.numbers),
+        ]
+
+    def limits(self, numbers: Vector) -> list[Limit]:
+        """Ours, then users' own under their numbers as names."""
+
+        def own(i: int, program: Program, values: Vector) -> Limit:
+            per_scale, safety = numbers[len(Bounds._fields) + 2 * i :][:2]
+            return Limit(
+                str(i),
+                lambda at, _: [program.run(at.named.__getitem__, values) * per_scale - safety],
+                lambda _, bounds: bounds.of_user > 0.0,
+                needs_an_input=not program.quantities <= set(OF_THE_STATE),
+            )
+
+        users = [own(i, *pair) for i, pair in enumerate(self._with_numbers(numbers))][: len(self.constraints)]
+        return [*limits.OF_THE_VEHICLE, *limits.OPTIONAL * self.has_optional_limits, *users]
+
+    def slacks(self, at: At, numbers: Vector) -> list[Slack]:
+        bounds = Bounds(*numbers[: len(Bounds._fields)])
+        return [
+            Slack(limit.name, value, limit.share, limit.applies(at, bounds), limit.needs_an_input)
+            for limit in self.limits(numbers)
+            for value in limit.slacks(at, bounds)
+        ]
+
+    def cost_rates(self, at: At, numbers: Vector) -> list[Scalar]:
+        pairs = list(self._with_numbers(numbers))[len(self.constraints) :]
+        return [program.run(at.named.__getitem__, values) for program, values in pairs]
+
+    def passes(self, frame: Any) -> Passes:
+        """The solver's, for this problem in time or in arc length."""
+        return passes_for(_Framed(frame, self))
+
+    def _with_numbers(self, numbers: Vector) -> Iterator[tuple[Program, Vector]]:
+        first = len(Bounds._fields) + 2 * len(self.constraints)
+        for program in self.constraints + self.costs:
+            yield program, numbers[first : first + program.number_count]
+            first += program.number_count
+
+
+class Sizes(NamedTuple):
+    state: int
+    constants: int
+    data: int
+
+
+@dataclass(frozen=True)
+class _Framed:
+    """Stands in for a class of `Formulation`, with the sizes that the frame infers from the problem."""
+
+    frame: Any
+    problem: Problem
+    input_size = 3
+
+    def __call__(self, constants: Vector, data: Vector) -> Formulation:
+        return self.frame(self.problem, constants, data)
+
+    def label(self) -> tuple[str, str]:
+        return f"{self.frame.__name__}_{self.problem.key}", self.frame.__module__
+
+    @functools.cached_property
+    def _sizes(self) -> Sizes:
+        return self.frame.sizes(self.problem)
+
+    state_size = property(lambda self: self._sizes.state)
+    constant_size = property(lambda self: self._sizes.constants)
+    data_size = property(lambda self: self._sizes.data)
+    least_pivot = property(lambda self: self.frame.least_pivot)
