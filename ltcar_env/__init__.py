@@ -12,8 +12,8 @@ from ltcar_env.control.registry import load_controller
 from ltcar_env.control.replay import Replay
 from ltcar_env.control.stanley import Stanley
 from ltcar_env.core.errors import InputError
+from ltcar_env.envs.adapters.sb3_factory import make_sb3_env
 from ltcar_env.envs.episode import run_episode
-from ltcar_env.envs.registration import make_sb3_env
 from ltcar_env.envs.registration import register_environments as _register_environments
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.equilibrium.family import branch_family

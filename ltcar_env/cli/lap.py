@@ -7,11 +7,13 @@ from typer import Option
 from ltcar_env.cli import options
 from ltcar_env.cli.plan import (
     Deadline,
+    Limits,
     Output,
     PlanFiles,
     RaceLine,
     RaceLineFormat,
     Start,
+    constraints_from,
     report,
     start_from,
 )
@@ -29,6 +31,7 @@ def lap(
     margin: Annotated[float, Option(help="Metres to keep clear of each edge.")] = 0.0,
     dt: Annotated[float, Option(help="The longest time step in seconds.")] = DEFAULT_DT,
     start: Start = None,
+    limit: Limits = None,
     deadline: Deadline = None,
     width: options.Width = None,
     scale: options.Scale = 1.0,
@@ -49,6 +52,7 @@ def lap(
         margin=margin,
         dt=dt,
         start=start_from(start),
+        constraints=constraints_from(limit),
         deadline=deadline,
         progress=solver_progress("lap time {:.3f} s"),
     )

@@ -1,7 +1,7 @@
 """`ltcar plan`."""
 
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from typer import Exit, Option
@@ -9,11 +9,14 @@ from typer import Exit, Option
 from ltcar_env.cli import options
 from ltcar_env.cli.outputs import check_not_read, check_output, check_picture
 from ltcar_env.cli.printing import note, print_table, solver_progress
-from ltcar_env.core import checks
-from ltcar_env.model.dynamics import STATE_NAMES, VX, VY, YAW_RATE
+from ltcar_env.core import checks, words
+from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import STATE_NAMES, STEER, axle_forces
 from ltcar_env.planning import planner
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.race_line import RACE_LINE_FORMATS
+from ltcar_env.planning.roads import roads_under
+from ltcar_env.planning.terms.requested import DATA_NAMES, EVERYWHERE
 from ltcar_env.solver.status import Status
 from ltcar_env.viz.plan_figure import plan_figure
 from ltcar_env.viz.saving import save_figure
@@ -24,6 +27,15 @@ Output = Annotated[
 ]
 Start = Annotated[str | None, Option(metavar=_STATE.upper(), help="The first state.")]
 Deadline = Annotated[float | None, Option(help="Seconds after which the best trajectory so far is returned.")]
+Limits = Annotated[
+    list[str] | None,
+    Option(
+        "--limit",
+        metavar="NAME=VALUE",
+        help="lateral_acceleration=8, longitudinal_acceleration=-8,4, speed=20 or speed=FROM,TO,20; "
+        "for a lap also energy=JOULES and brake_balance=0.6. Repeatable.",
+    ),
+]
 RaceLine = Annotated[Path | None, Option(help="Write the plan as a race line.")]
 RaceLineFormat = Annotated[str, Option(help=" or ".join(RACE_LINE_FORMATS) + ".")]
 
@@ -70,6 +82,7 @@ def plan(
     obstacle: Annotated[
         list[str] | None, Option(metavar="X,Y,RADIUS", help="A circle to avoid. Repeatable.")
     ] = None,
+    limit: Limits = None,
     warm_start: Annotated[Path | None, Option(help="An earlier plan to start from.")] = None,
     deadline: Deadline = None,
     width: options.Width = None,
@@ -94,11 +107,28 @@ def plan(
         limits=limits,
         edges=edges,
         obstacles=[options.numbers("--obstacle", text, "x,y,radius") for text in obstacle or []],
+        constraints=constraints_from(limit),
         warm_start=warm_start,
         deadline=deadline,
         progress=solver_progress(),
     )
     report(result, files, as_json)
+
+
+def constraints_from(texts: list[str] | None) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for text in texts or []:
+        given, _, value = text.partition("=")
+        name = checks.choice("--limit", words.respelled(given, DATA_NAMES), DATA_NAMES)
+        meaning = {"speed": "from,to,speed", "longitudinal_acceleration": "least,largest"}.get(name, "value")
+        values = options.numbers(f"--limit {name}", value, meaning if "," in value else "value")
+        if name == "speed":
+            found.setdefault(name, []).append(values if len(values) > 1 else [0.0, EVERYWHERE, *values])
+        elif name in found:
+            raise InputError(f"--limit {name} is given twice")
+        else:
+            found[name] = values if len(values) > 1 else values[0]
+    return found
 
 
 def start_from(text: str | None) -> list[float] | None:
@@ -120,9 +150,11 @@ def report(result: Plan, files: PlanFiles, as_json: bool) -> None:
 
 def summary(result: Plan) -> list[tuple[str, str]]:
     states = result.states[:-1]
-    rates = result.vehicle.derivative(states, result.inputs)
-    # Of the centre of mass.
-    lateral = rates[:, VY] + result.vehicle.b * rates[:, YAW_RATE] + states[:, VX] * states[:, YAW_RATE]
+    car, roads = result.vehicle, roads_under(result.track, states, result.s[:-1], result.dt)
+    at = car._contact(
+        np.hstack([states, result.inner_states[:-1].reshape(len(states), -1)]), result.inputs, roads
+    )
+    lateral = sum(force[1] for force in axle_forces(at, result.inputs[:, STEER])) / car.mass
     return [
         *([("track", f"{result.track.name}, {result.track.length:.1f} m")] if result.track else []),
         ("vehicle", result.vehicle.name),

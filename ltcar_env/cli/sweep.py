@@ -12,7 +12,8 @@ from ltcar_env.cli.values import LIST_HELP, value_list
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import made_folder
 from ltcar_env.studies.sweep import run
-from ltcar_env.studies.sweep.results import FIGURES, SweepResult
+from ltcar_env.studies.sweep.points import FIGURES
+from ltcar_env.studies.sweep.results import SweepResult
 from ltcar_env.studies.tables import shown
 from ltcar_env.viz.saving import save_figure
 

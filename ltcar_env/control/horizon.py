@@ -82,7 +82,7 @@ class Horizon:
             reference.lap,
             plan.dt,
             dt,
-            surroundings_of(problem, vehicle, plan.track, rules, _ANCHOR_REACH),
+            surroundings_of(problem, vehicle, plan.track, rules, dt, _ANCHOR_REACH),
             np.zeros((nodes + 1, WITHOUT_GAINS)),
             np.zeros(nodes + 1),
             np.zeros(space.passes.nx),
@@ -98,9 +98,9 @@ class Horizon:
         states = np.asarray(self._vehicle._whole(plan.states, inputs, roads))
         return Motion(self._vehicle, plan.track, states, inputs, plan.time, plan.s, plan.offset, roads)
 
-    def find_road(self, state: Array, hint: float, out: Array) -> None:
+    def find_road(self, state: Array, hint: float, dt: float, out: Array) -> None:
         around = self._window.around
-        find_road(around.nodes, 0, len(around.nodes) - 1, around.period > 0.0, state[0], state[1], hint, out)
+        find_road(around.nodes, 0, len(around.nodes) - 1, around.period > 0.0, state, hint, dt, out)
 
     def set_car(self, car: Array) -> None:
         """Use these parameters of the vehicle from now on."""

@@ -153,7 +153,7 @@ class MPC:
             self._reference.sample(
                 self._reference.locate(x, time), x[YAW], planned := np.empty((1, WITHOUT_GAINS))
             )
-            horizon.find_road(x, planned[0, ROW["s"]], estimator.road[0])
+            horizon.find_road(x, planned[0, ROW["s"]], estimator.period, estimator.road[0])
         x = estimator.update(x, self._inputs, elapsed)
         if estimator.grip != self._grip:
             self._grip = estimator.grip

@@ -79,7 +79,9 @@ class TwoTrack(SingleTrack):
         found = repeat(rounded(_SETTLING_STEPS), newton_step, [1.0, *(rounded(0.0),) * 4])[1:]
         # The search has no derivatives. Each further step with its slopes makes one more order of them exact.
         inner: list[Scalar] = list(map(detached, found))
-        slopes = np.vectorize(detached, [object])(_slopes(self._unrest([*velocity, *inner], inputs, road), inner))
+        slopes = np.vectorize(detached, [object])(
+            _slopes(self._unrest([*velocity, *inner], inputs, road), inner)
+        )
         for _ in range(2):
             steps = solved(slopes, matrix(self._unrest([*velocity, *inner], inputs, road), 1))[:, 0]
             inner = [value - clip(step, -1e-6, 1e-6) for value, step in zip(inner, steps, strict=True)]

@@ -18,7 +18,8 @@ from ltcar_env.planning.line.request import Request, schedule_for
 from ltcar_env.planning.line.task import Aim, Task
 from ltcar_env.planning.line.weights import lap_weights, path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
-from ltcar_env.planning.plans.plan import Plan, Subproblem
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress

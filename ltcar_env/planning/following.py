@@ -17,7 +17,7 @@ from ltcar_env.planning.line.request import Request, Schedule
 from ltcar_env.planning.line.task import Aim, Task, compile_tracking
 from ltcar_env.planning.line.warm_start import guess_from
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
-from ltcar_env.planning.plans.plan import Subproblem
+from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.status import Status
 

@@ -7,6 +7,7 @@ With z = height(s) + n cross(s), and m = 1 - curvature n, its derivatives along 
 """
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ltcar_env.compiler.expression import Scalar, maximum, sqrt
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import Vector, X, Y
+from ltcar_env.model.dynamics import VX, VY, YAW, Vector, X, Y
 from ltcar_env.model.road import FLAT, NO_ROADS, ROAD_SIZE, Road
 from ltcar_env.track import surface, table
 from ltcar_env.track.geometry import Track
@@ -75,26 +76,34 @@ def with_sections(track: Track) -> Array:
     return np.hstack([track.table, sections(track)])
 
 
-def roads_under(track: Track | None, states: Array, hints: Array) -> Array:
-    """The road at each state's position, in the world's frame. `hints` are arc lengths near them."""
+def roads_under(track: Track | None, states: Array, hints: Array, dt: float = 0.0) -> Array:
+    """The road for a step from each state, in the world's frame. `hints` are arc lengths near them."""
     if track is None or track.is_flat:
         return NO_ROADS
     roads = np.empty((len(states), ROAD_SIZE))
-    find_roads(with_sections(track), track.closed, np.array(states), np.array(hints), roads, 0)
+    find_roads(with_sections(track), track.closed, np.array(states), np.array(hints), float(dt), roads, 0)
     return roads
 
 
 @jit
-def find_roads(nodes: Array, closed: bool, points: Array, hints: Array, out: Array, column: int) -> None:
+def find_roads(
+    nodes: Array, closed: bool, points: Array, hints: Array, dt: float, out: Array, column: int
+) -> None:
     for k in range(len(out)):
-        find_road(nodes, 0, len(nodes) - 1, closed, points[k, X], points[k, Y], hints[k], out[k, column:])
+        find_road(nodes, 0, len(nodes) - 1, closed, points[k], hints[k], dt, out[k, column:])
 
 
 @jit
 def find_road(
-    nodes: Array, first: int, last: int, closed: bool, x: float, y: float, hint: float, out: Array
+    nodes: Array, first: int, last: int, closed: bool, state: Array, hint: float, dt: float, out: Array
 ) -> None:
-    """Write the road at a position. The hint picks the branch of a crossing, and has no say in the result's digits."""
+    """Write the road for a step from a state: that at its middle, so that the step is of second order in the road too.
+
+    The hint picks the branch of a crossing, and has no say in the result's digits.
+    """
+    cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
+    x = state[X] + 0.5 * dt * (state[VX] * cos - state[VY] * sin)
+    y = state[Y] + 0.5 * dt * (state[VX] * sin + state[VY] * cos)
     row = table.locate(nodes, first, last, closed, hint)[0]
     for _ in range(_MOST_NODES):
         (ahead, left), (next_ahead, next_left) = (
@@ -107,7 +116,11 @@ def find_road(
         row = first + (row + way - first) % (last - first)
     share = min(max(ahead / (ahead - next_ahead), 0.0), 1.0) if ahead > next_ahead else 0.0
     out[0], out[1], out[2], out[3] = x, y, row, share
-    out[4] = min(max(left + share * (next_left - left), -1e3), 1e3)
+    # The line between two nodes is an arc, which lies inside both of their tangents.
+    bulge = 0.5 * nodes[row, table.CURVATURE] * nodes[first + 1, table.S] ** 2 * share * (1.0 - share)
+    out[4] = min(
+        max(left + share * (next_left - left) - bulge * (1.0 - nodes[row, table.CURVATURE] * left), -1e3), 1e3
+    )
     _road_between(0, 1, nodes, out)
 
 

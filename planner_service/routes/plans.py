@@ -23,7 +23,7 @@ from planner_service.schemas.base import (
     sized,
     unset,
 )
-from planner_service.schemas.plan import Plan, Weights
+from planner_service.schemas.plan import Constraints, LapConstraints, Plan, Weights
 from planner_service.schemas.track import TRACK_MEANING, Points, TrackSource, build_track
 from planner_service.schemas.vehicle import DrivenRequest
 from planner_service.settings import MAX_ITERATIONS, MAX_STEPS
@@ -62,11 +62,17 @@ class SolveRequest(DrivenRequest):
 
     def answer(self, result: lt.Plan) -> dict[str, Any]:
         document = to_document(result)
-        return document if self.fields is None else {name: document[name] for name in _ALWAYS + self.fields}
+        newer = {"inner_states": [], "costs": {}, "constraints": {}}
+        return (
+            document
+            if self.fields is None
+            else {name: (newer | document)[name] for name in _ALWAYS + self.fields}
+        )
 
 
 class TrackingRequest(SolveRequest):
     weights: Weights | None = None
+    constraints: Constraints | None = None
     obstacles: Annotated[list[Triple], sized(0, MAX_OBSTACLES)] | None = Field(
         None, description="Circles to avoid, as rows of x, y and radius, m."
     )
@@ -107,6 +113,7 @@ class LapRequest(SolveRequest):
     track: TrackSource = Field(description=TRACK_MEANING)
     grip: float = Field(1.0, gt=0, le=1, description="The share of the grip that the lap may count on.")
     margin: float = Field(0.0, ge=0, le=100, description="Distance to keep clear of each edge, m.")
+    constraints: LapConstraints | None = None
 
 
 def plan(request: PlanRequest, call: Call) -> dict[str, Any]:

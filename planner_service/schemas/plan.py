@@ -1,18 +1,22 @@
 """A plan as the service answers it, which is also the format of a plan's file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
 from ltcar_env import Status
+from ltcar_env.planning.terms.requested import MAX_STRETCHES
 from planner_service.schemas.base import (
     INPUT_UNITS,
+    LIST,
     LOAD_UNITS,
+    NUMBER,
     STATE_UNITS,
     Body,
     Pair,
     State,
     Triple,
+    by_kind,
     sized,
     unset,
 )
@@ -27,6 +31,24 @@ class Weights(Body):
     input: Triple = unset("On each input's error.")
     terminal: State = unset("On the last state's error; by default as `state`.")
     steer_rate: float = unset("On the steer rate.")
+
+
+class Constraints(Body):
+    """Limits of your own. They are data: the service runs no caller's code."""
+
+    lateral_acceleration: float = unset("The largest size, m/s^2.", ge=0.01, le=1e3)
+    longitudinal_acceleration: Annotated[
+        Annotated[float, NUMBER] | Annotated[Pair, LIST], by_kind("a number or a pair")
+    ] = unset("The largest size, or the least and the largest, m/s^2.")
+    speed: Annotated[
+        Annotated[float, NUMBER] | Annotated[list[Triple], sized(1, MAX_STRETCHES), LIST],
+        by_kind("a number or a list"),
+    ] = unset("m/s; or rows of the first and last arc length and m/s.")
+
+
+class LapConstraints(Constraints):
+    energy: float = unset("What the wheels may drive with in the lap, J.", gt=0, le=1e12)
+    brake_balance: float = unset("The front axle's share of the braking force.", ge=0, le=1)
 
 
 class Stretch(BaseModel):
@@ -54,7 +76,7 @@ class Stage(BaseModel):
 class Plan(BaseModel):
     """N steps of `dt` seconds. Whatever the status, it is an exact trajectory of the model.
 
-    Every field is there unless the request named `fields`.
+    Every field is there unless the request named `fields`. The last three are only in version 2.
     """
 
     format: Literal["ltcar-plan"]
@@ -86,3 +108,8 @@ class Plan(BaseModel):
     obstacles: list[Triple] = unset("Rows of x, y and radius, m.")
     vehicle: VehicleParameters = unset("Every parameter of the car.")
     track: Track | None = unset("Null for `/v1/plan-curve`.")
+    inner_states: list[list[float]] = unset(
+        "N + 1 rows of a two-track car's four further states; else empty."
+    )
+    costs: dict[str, None] = unset("The names of costs that were given in Python.")
+    constraints: dict[str, Any] = unset("The constraints that were given.")

@@ -14,7 +14,8 @@ from ltcar_env.compiler import jit
 PROGRAM = """
 import ltcar_env as lt
 from ltcar_env.model.kernels import derivatives
-print(lt.load_vehicle().derivative([0, 0, 0, 20, 0, 0], [0, 0.02, 0])[3], len(derivatives.stats.cache_hits))
+car = lt.load_vehicle()
+print(car.derivative([0, 0, 0, 20, 0, 0], [0, 0.02, 0])[3], len(derivatives[car._model].stats.cache_hits))
 """
 
 

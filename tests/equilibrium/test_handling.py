@@ -19,7 +19,7 @@ def textbook_gradient(car):
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_without_drag_the_textbook_formulas_hold(name):
-    car = PRESETS[name].replace(drag=0)
+    car = PRESETS[name].replace(drag=0, downforce=0, model="single-track", tire_model="pacejka")
     gradient = textbook_gradient(car)
     assert understeer_gradient(car, speed=12) == pytest.approx(gradient, abs=1e-12)
     assert critical_speed(car) == (

@@ -104,7 +104,7 @@ def test_a_batch_gives_the_bits_of_single_cars():
     assert np.array_equal(SPORTS.step(states, inputs, 0.05), single)
 
 
-@every_preset
+@pytest.mark.parametrize("car", [car.replace(model="single-track") for car in PRESETS.values()], ids=PRESETS)
 @pytest.mark.parametrize("dt", [0.02, 0.1])
 def test_without_drive_energy_never_rises_in_a_million_random_actions(car, dt):
     rng, count = np.random.default_rng(2), 2000

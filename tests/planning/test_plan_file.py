@@ -1,4 +1,3 @@
-import dataclasses
 import json
 from pathlib import Path
 
@@ -35,7 +34,7 @@ def test_version_1_opens_whole(assert_exact):
     plan, stored = lt.load_plan(SAMPLE), json.loads(SAMPLE.read_text())
     assert stored["version"] == 1 and len(plan.obstacles) and plan.impossible and plan.track
     written = json.loads(plan.to_json())
-    assert all(written[field.name] == stored[field.name] for field in dataclasses.fields(plan))
+    assert written == stored
     assert_exact(plan)
 
 
@@ -51,7 +50,7 @@ def test_the_csv_has_a_row_for_each_state(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "x"}, "not a plan"),
         ({"gains": [1]}, "gains"),
         ({"dt": 0}, "dt"),

@@ -82,7 +82,9 @@ def names():
     described = {}
     for name in lt.__all__:
         thing = getattr(lt, name)
-        if not isinstance(thing, type):
+        if inspect.ismodule(thing):
+            described[name] = {"attributes": list(thing.__all__)}
+        elif not isinstance(thing, type):
             described[name] = signature(thing)
         elif issubclass(thing, enum.Enum):
             values = {each.name: each.value for each in thing}

@@ -15,7 +15,7 @@ from ltcar_env.control.lqr import LQRTracker
 from ltcar_env.envs.episode import run_episode
 from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.studies.bench import suite
-from ltcar_env.studies.bench.results import EpisodeResult
+from ltcar_env.studies.bench.records import EpisodeResult
 from ltcar_env.studies.bench.run import bench
 from ltcar_env.studies.bench.statistics import score
 from ltcar_env.studies.loading import load_study

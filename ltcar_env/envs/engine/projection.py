@@ -113,7 +113,9 @@ def find_on_tracks(settings: Array, slots: Array, scenarios: Array, tracks: Arra
         )
     for k in range(len(slots) if settings[SET.feels_road] else 0):
         slot, scenario = slots[k], scenarios[int(slots[k, AT.scenario])]
-        (first, last, closed), x, y = extent(scenario), slot[AT.state + X], slot[AT.state + Y]
+        first, last, closed = extent(scenario)
         slot[AT.road + ROAD_SIZE - 1] = 1.0  # The friction, without a track.
         if scenario[OF_SCENARIO.length]:
-            find_road(tracks, first, last, closed, x, y, slot[AT.s], slot[AT.road :])
+            find_road(
+                tracks, first, last, closed, slot[AT.state :], slot[AT.s], settings[SET.dt], slot[AT.road :]
+            )

@@ -38,7 +38,7 @@ def launch(vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Te
         times = np.linspace(0.0, duration, max(_STEPS, math.ceil(duration / 0.1)) + 1)
     driven = np.array(vehicle._whole(start[None], inputs, roads_under(track, start[None], first)))
     for _ in times[1:]:
-        roads = roads_under(track, driven[-1:], first)
+        roads = roads_under(track, driven[-1:], first, times[1])
         driven = np.vstack([driven, vehicle._step(driven[-1], inputs[0], times[1], roads)])
     s, offset = follow(track, driven, np.full(len(driven), first))
     if not track.closed and s[-1] > track.length - vehicle.wheelbase:

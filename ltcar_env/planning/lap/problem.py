@@ -127,7 +127,14 @@ class MinimumTime(Formulation):
             self.body, x[OFFSET], x[HEADING_ERROR], self.own.curvatures[0], *self.own.widths
         )
         per_size, has_edges = 1.0 / self.body.wheelbase, self.shared.has_edges > 0.0
+        # A limit on a force must also hold at the end of the last step, or long steps would pulse their way past it.
+        ended = [
+            slack._replace(value=where(self.own.per_last_length > 0.0, slack.value, 1.0), share=1.0)
+            for slack in self.problem.slacks(self._at(x, x[LAST_INPUTS:]), self.numbers)
+            if slack.needs_an_input and (slack.name.isdigit() or slack.name.endswith("acceleration"))
+        ]
         return [
+            *ended,
             *(
                 slack._replace(share=_BARRIER_SHARES.get(slack.name, 1.0))
                 for slack in self.problem.slacks(self._at(x, u), self.numbers)
@@ -143,12 +150,13 @@ class MinimumTime(Formulation):
         return saturate(self.car, x[FORWARD:LAST_INPUTS], u, road=self._road(x))
 
     def _at(self, x: Vector, u: Vector) -> At:
+        """With the road halfway to the next node, as on the time grid."""
         own, (east, north, heading) = self.own, self.own.pose
         steer_rate = (u[STEER] - x[LAST_INPUTS + STEER]) * own.per_last_length / self._time_per_metre(x)
         pose = [east - x[OFFSET] * sin(heading), north + x[OFFSET] * cos(heading), heading + x[HEADING_ERROR]]
         place = Place(own.time, own.s, x[OFFSET], steer_rate, own.speed_limit)
         return At(
-            self.car, [*pose, *x[FORWARD:LAST_INPUTS]], free_inputs(self.limits, u), self._road(x), place
+            self.car, [*pose, *x[FORWARD:LAST_INPUTS]], free_inputs(self.limits, u), self._road(x, 1), place
         )
 
     def _road(self, x: Vector, place: int = 0) -> Road:

@@ -15,7 +15,7 @@ from ltcar_env.planning.lap.run import Run, along_the_line
 from ltcar_env.planning.lap.task import Circuit, LapTask
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import size_of
-from ltcar_env.planning.plans.plan import Subproblem
+from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal
@@ -54,10 +54,11 @@ class SearchSettings:
     iterations: int = 40
     """At each weight but the last, since the next one goes on from there."""
     final_iterations: int = 160
-    repricings: int = 12
-    """Solves on each mesh for the price of energy."""
-    remeshes: int = 8
-    """New coarse meshes for a run that is far slower than its guess."""
+    rounds: int = 16
+    """Further solves on each mesh that a user's terms may take."""
+    smoother: float = 7.0
+    smoothest: float = 300.0
+    """With grip to spare, an optimum gains a trifle by dithering. So the inputs' price rises until the search converges."""
 
 
 SETTINGS = SearchSettings()
@@ -111,8 +112,7 @@ class LapSearch:
         """Search, and say if that converged."""
         if not self.can_start:
             return False
-        self._solve(self._coarse, SETTINGS.coarse_weights, 0.0)
-        self._slow_down()
+        self._solve_coarsely()
         if self.is_hopeless:
             return False
         # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
@@ -121,27 +121,32 @@ class LapSearch:
             weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
             if task.step_onto_guess(weights[0]) or task.follow(task.guess):
                 converged = self._solve(task, weights, SETTINGS.pull)
-                for _ in range(SETTINGS.repricings):
+                for _ in range(SETTINGS.rounds):
                     if not (converged and self._reprice(task)):
                         break
                     converged = self._solve(task, SETTINGS.fine_weights, SETTINGS.pull)
-                return converged and not task.is_held_up
+                return converged and not (task.is_held_up and self._circuit.rules.terms.costs)
         return False
 
-    def _slow_down(self) -> None:
-        """Solve the coarse problem again, for as long as its nodes hold the car up or its energy has the wrong price."""
-        for _ in range(SETTINGS.repricings + SETTINGS.remeshes):
-            if self.is_hopeless:
-                return
-            if self._coarse.is_held_up:
-                task = self._task(self.runs[-1], self._coarse_step)
-                if not task.follow(task.guess):
+    def _solve_coarsely(self) -> None:
+        """A user's terms can lead far from the guess. Then solve again: on new nodes, more smoothly, or at a new price."""
+        terms, weights = self._circuit.rules.terms, SETTINGS.coarse_weights
+        has_terms, converged = terms.constrain or terms.costs, self._solve(self._coarse, weights, 0.0)
+        for _ in range(SETTINGS.rounds):
+            dithers = has_terms and not converged and self._circuit.smoothing < SETTINGS.smoothest
+            if (self._coarse.is_held_up and has_terms) or dithers:
+                smoothing = self._circuit.smoothing * (SETTINGS.smoother if dithers else 1.0)
+                self._circuit = self._circuit._replace(smoothing=smoothing)
+                tasks = (self._task(run, self._coarse_step) for run in self.runs[::-1][int(dithers) * 3 :])
+                if (task := next((task for task in tasks if task.follow(task.guess)), None)) is None:
                     return
-                self._coarse = task
-            elif not self._reprice(self._coarse):
+                self._coarse, left = task, weights[1:]
+            elif not self.is_hopeless and self._reprice(self._coarse):
+                left = weights[2:]
+            else:
                 return
             del self.runs[2:]
-            self._solve(self._coarse, SETTINGS.coarse_weights[1:], 0.0)
+            converged = self._solve(self._coarse, left, 0.0)
 
     def _reprice(self, task: LapTask) -> bool:
         """Change the price of energy, unless the run uses what it may."""

@@ -23,7 +23,7 @@ from ltcar_env.planning.lap.problem import (
 )
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.line.desired import interpolated
-from ltcar_env.planning.line.task import EDGE_SAFETY, TERM_SAFETY
+from ltcar_env.planning.line.task import EDGE_SAFETY, ROAD_SAFETY, TERM_SAFETY
 from ltcar_env.planning.line.weights import (
     REGULATOR_BARRIER,
     REGULATOR_RELAXATION,
@@ -88,11 +88,13 @@ class Circuit(NamedTuple):
     """The first state of a run that is no flying lap."""
     line_speed: Callable[[Array], Array] | None = None
     """If given, the car keeps to the track's line, and to this speed at each arc length at most."""
+    smoothing: float = 1.0
+    """A factor on the price of moving an input."""
 
 
 class LapTask:
     def __init__(self, circuit: Circuit, guess: Run) -> None:
-        vehicle, track, rules, start, line_speed = circuit
+        vehicle, track, rules, start, line_speed, _ = circuit
         self.guess, self._vehicle, self._start, self._track = guess, vehicle, start, track
         self._problem = problem = Problem.of(vehicle, track, terms := rules.terms)
         s, passing = guess.s, guess.times(track)
@@ -138,12 +140,12 @@ class LapTask:
             small_power=_SMALL_POWER * vehicle.mass * track.length / self.duration,
             # More than the time grid asks for, since its nodes fall between these.
             footprint=footprint_of(vehicle, rules.edge_margin + 2.0 * EDGE_SAFETY * size_of(vehicle)),
-            rate_weights=rate_weights(vehicle),
+            rate_weights=rate_weights(vehicle) * circuit.smoothing,
             line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
             has_edges=rules.edges,
         )
         scales = scales_of(terms, guess.motion(vehicle, track)) if terms.costs or terms.constraints else []
-        bounds = rules.bounds
+        bounds = rules.bounds._replace(spare=2.0 * ROAD_SAFETY)
         bounds = bounds._replace(
             **{name: _WITHIN_LIMITS * getattr(bounds, name) for name in ("lateral", "braking", "driving")}
         )

@@ -22,7 +22,7 @@ from ltcar_env.planning.line.gentle import Family, hard_spans, speeding_up
 from ltcar_env.planning.line.request import Schedule
 from ltcar_env.planning.line.task import Aim, Task
 from ltcar_env.planning.line.track_constraints import sidesteps
-from ltcar_env.planning.plans.plan import Subproblem
+from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal

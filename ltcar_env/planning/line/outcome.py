@@ -14,7 +14,8 @@ from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
 from ltcar_env.planning.line.desired import Curve, distances_along
 from ltcar_env.planning.line.task import Task
 from ltcar_env.planning.line.weights import error_sizes
-from ltcar_env.planning.plans.plan import Plan, Stretch, Subproblem
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.plans.trajectory import Stretch, Subproblem
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Breach, edge_breach, limit_breaches, obstacle_breach
 from ltcar_env.solver.budget import Budget

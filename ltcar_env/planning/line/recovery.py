@@ -18,7 +18,7 @@ from ltcar_env.planning.line.desired import Path
 from ltcar_env.planning.line.request import REDUCED_GRIP, Schedule
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import size_of
-from ltcar_env.planning.plans.plan import Stretch
+from ltcar_env.planning.plans.trajectory import Stretch
 from ltcar_env.track.geometry import Track
 
 _GRIP, _CORNERING_GRIP = 0.85, 0.7

@@ -15,7 +15,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line.desired import Path
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import Weights
-from ltcar_env.planning.plans.plan import Stretch
+from ltcar_env.planning.plans.trajectory import Stretch
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.track.geometry import Track

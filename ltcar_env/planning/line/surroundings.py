@@ -7,7 +7,6 @@ import numpy as np
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import X, Y
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning import roads
 from ltcar_env.planning.line import track_constraints
@@ -33,6 +32,7 @@ class Surroundings(NamedTuple):
     least_width: float
     anchor_reach: float  # Metres within which an anchor stays.
     wheelbase: float
+    dt: float
     obstacles: Array
     stretches: Array
 
@@ -42,7 +42,7 @@ class Surroundings(NamedTuple):
 
 
 def surroundings_of(
-    problem: Problem, vehicle: Vehicle, track: Track | None, rules: Rules, reach: float
+    problem: Problem, vehicle: Vehicle, track: Track | None, rules: Rules, dt: float, reach: float
 ) -> Surroundings:
     """`reach` is in wheelbases."""
     feels_road = problem.model.feels_road
@@ -61,6 +61,7 @@ def surroundings_of(
         track_constraints.least_width(vehicle, rules.edge_margin),
         reach * vehicle.wheelbase,
         vehicle.wheelbase,
+        dt,
         np.array(rules.obstacles),
         rules.terms.stretches,
     )
@@ -84,7 +85,7 @@ def look_around(around: Surroundings, points: Array, hints: Array, data: Array) 
         for k, limit in enumerate(speed_limits(around.stretches, data[:, _S].copy(), around.period, reach)):
             data[k, _SPEED_LIMIT] = limit
     if around.feels_road:
-        roads.find_roads(around.nodes, closed, points, hints, data, _ROAD)
+        roads.find_roads(around.nodes, closed, points, hints, around.dt, data, _ROAD)
 
 
 @jit
@@ -104,8 +105,9 @@ def drive_on_the_road(around: Surroundings, t: Tables, hints: Array) -> bool:
         points[0, i] = t.current.points[0, i]
     t.direction[:] = 0.0
     for k in range(t.stages):
-        x, y = points[k, X], points[k, Y]
-        roads.find_road(around.nodes, 0, last, around.period > 0.0, x, y, hints[k], t.data[k, _ROAD:])
+        roads.find_road(
+            around.nodes, 0, last, around.period > 0.0, points[k], hints[k], around.dt, t.data[k, _ROAD:]
+        )
         if not project(t, t.current.points, k, k + 1):
             return False
     return True

@@ -40,6 +40,7 @@ _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something
 _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
 TERM_SAFETY = 2e-4  # Likewise, of the scale of a user's constraint.
+ROAD_SAFETY = 1e-3  # Of each limit, against the change in the road that each step of the solver brings.
 _ANCHOR_REACH = 1e-3  # Wheelbases.
 _LOOK_AGAIN = 0.05  # Metres, for a full-size car.
 _STEADIED = Rules(vehicle_limits=True)
@@ -118,7 +119,7 @@ class Task:
         lap = Lap(turn, np.zeros(size)) if self.is_lap else None
         self.space = tracking_space(self._problem, vehicle, dt, len(target.states), lap)
         self._around = surroundings_of(
-            self._problem, vehicle, track, rules._replace(edges=True), _ANCHOR_REACH
+            self._problem, vehicle, track, rules._replace(edges=True), dt, _ANCHOR_REACH
         )
         has_functions = rules.terms.costs or rules.terms.constraints
         self._scales = scales_of(rules.terms, self.motion(target, 0.0 * target.s)) if has_functions else []
@@ -210,6 +211,9 @@ class Task:
         spares = 0.5 * np.array(
             [edge * kind.name.endswith("edge") + TERM_SAFETY * kind.name.isdigit() for kind in kinds]
         )
+        spares += (
+            0.1 * ROAD_SAFETY * self._around.feels_road * np.array([kind.needs_an_input for kind in kinds])
+        )
         first = np.where([self.is_lap or kind.needs_an_input for kind in kinds], slacks[0], 1.0)
         return self.space.cost, float((np.minimum(first, slacks[1:].min(axis=0, initial=1.0)) + spares).min())
 
@@ -232,7 +236,10 @@ class Task:
 
     def motion(self, curve: Curve, offset: Array) -> Motion:
         """A curve on this time grid, for a check of the limits."""
-        times, roads = self.dt * np.arange(len(offset)), roads_under(self.track, curve.states, curve.s)
+        times, roads = (
+            self.dt * np.arange(len(offset)),
+            roads_under(self.track, curve.states, curve.s, self.dt),
+        )
         return Motion(
             self.vehicle, self.track, self._whole(curve), curve.inputs, times, curve.s, offset, roads
         )
@@ -241,7 +248,9 @@ class Task:
         if curve.states.shape[1] == self._problem.model.size:
             return curve.states
         return np.asarray(
-            self.vehicle._whole(curve.states, curve.inputs, roads_under(self.track, curve.states, curve.s))
+            self.vehicle._whole(
+                curve.states, curve.inputs, roads_under(self.track, curve.states, curve.s, self.dt)
+            )
         )
 
     def _keep_to_the_road(self) -> bool:
@@ -249,7 +258,6 @@ class Task:
         space = self.space
         if not self._around.feels_road:
             return True
-        space.tables.current.slacks[:] = 0.0  # With none to keep, no input is corrected.
         return space.take_trial(drive_on_the_road(self._around, space.tables, self._s))
 
     def _replace(self, curve: Curve, drive: Callable[[Array], bool]) -> float:
@@ -278,7 +286,9 @@ class Task:
 
     def _pose(self, aim: Aim, weights: Weights) -> None:
         space, curve = self.space, aim.curve
-        numbers = self._problem.numbers(self._terms, aim.rules.bounds, self._scales, TERM_SAFETY)
+        numbers = self._problem.numbers(
+            self._terms, aim.rules.bounds._replace(spare=ROAD_SAFETY), self._scales, TERM_SAFETY
+        )
         configure(space, self.vehicle, weights, aim.rules, numbers)
         space.set_barrier(aim.barrier * self.cost_rate * self.dt, aim.relaxation)
         desired, along = space.data[:, DATA["desired"]], space.data[:, DATA["along"]]

@@ -4,11 +4,9 @@ Both have rows at equal steps of distance. They differ in the heading: TUM's is 
 -pi to pi, F1TENTH's is 0 along x and runs from 0 to 2 pi.
 """
 
-from __future__ import annotations
-
 import io
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +14,9 @@ from ltcar_env.core import checks, files
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
+from ltcar_env.planning.plans.trajectory import PlannedTrajectory
 from ltcar_env.track.limits import MAX_POINTS
 from ltcar_env.track.polyline import chords, norms, running_total
-
-if TYPE_CHECKING:
-    from ltcar_env.planning.plans.plan import Plan
 
 
 class _Layout(NamedTuple):
@@ -45,13 +41,13 @@ _AT_REST = 0.05
 
 
 def save_race_line(
-    plan: Plan, path: files.PathLike, format: str = "tum", spacing: float | None = None
+    plan: PlannedTrajectory, path: files.PathLike, format: str = "tum", spacing: float | None = None
 ) -> None:
     """Write `race_line_csv` to a file."""
     files.write_atomically(path, race_line_csv(plan, format, spacing))
 
 
-def race_line_csv(plan: Plan, format: str = "tum", spacing: float | None = None) -> str:
+def race_line_csv(plan: PlannedTrajectory, format: str = "tum", spacing: float | None = None) -> str:
     """The rear contact point's path and speed, a row about every `spacing` metres.
 
     `format` is "tum" (2 m by default) or "f1tenth" (0.2 m). A lap that ends where it began repeats its
@@ -69,7 +65,7 @@ def race_line_csv(plan: Plan, format: str = "tum", spacing: float | None = None)
     return text.getvalue()
 
 
-def _resampled(plan: Plan, spacing: float) -> tuple[Array, ...]:
+def _resampled(plan: PlannedTrajectory, spacing: float) -> tuple[Array, ...]:
     from scipy.interpolate import CubicHermiteSpline
 
     states, speed = plan.states, plan.speed

@@ -1,4 +1,4 @@
-"""A plan as JSON and as CSV. `loading` reads the JSON back. `Plan` calls these, so they know it only by its fields."""
+"""A plan as JSON and as CSV. `loading` reads the JSON back."""
 
 import io
 from dataclasses import fields
@@ -8,12 +8,13 @@ import numpy as np
 import orjson
 
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES
+from ltcar_env.planning.plans.trajectory import PlannedTrajectory
 
 FORMAT, VERSION = "ltcar-plan", 2
 SINCE_VERSION_2 = ("inner_states", "costs", "constraints")
 
 
-def to_document(plan: Any) -> dict[str, Any]:
+def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
     """Every field, with the arrays still NumPy's, and the derived values that readers in other languages want."""
     document = {"format": FORMAT, "version": VERSION} | {f.name: getattr(plan, f.name) for f in fields(plan)}
     for name in ("impossible", "history", "continuation"):
@@ -33,11 +34,11 @@ def to_document(plan: Any) -> dict[str, Any]:
     }
 
 
-def to_json(plan: Any) -> bytes:
+def to_json(plan: PlannedTrajectory) -> bytes:
     return orjson.dumps(to_document(plan), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def to_csv(plan: Any) -> str:
+def to_csv(plan: PlannedTrajectory) -> str:
     per_step = np.hstack([plan.inputs, plan.loads, plan.sideslips])
     per_state = [plan.time, plan.s, plan.offset, plan.speed, plan.deviation]
     names = ["time", "s", "offset", "speed", "deviation", *STATE_NAMES, *INPUT_NAMES]

@@ -7,6 +7,7 @@ from ltcar_env.compiler.expression import Scalar, sqrt
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, Contact, SingleTrack, Vector
 from ltcar_env.model.road import Road
 
+_CRAWL = 0.1  # Of the low speed. Below it the path runs the way the car points.
 OF_THE_STATE = (*STATE_NAMES, "speed", "time", "s", "offset")
 QUANTITIES = (
     *OF_THE_STATE,
@@ -39,7 +40,14 @@ class At:
 
     @cached_property
     def acceleration(self) -> tuple[Scalar, Scalar]:
-        return self.car.specific_force(self.motion, self.inputs, self.road)
+        """Along the path of the centre of mass and across it. In the body's frame a limit could be cheated by sliding."""
+        (forward, left), (vx, vy, r) = (
+            self.car.specific_force(self.motion, self.inputs, self.road),
+            self.motion[:3],
+        )
+        vx, vy = sqrt(vx * vx + (_CRAWL * self.car.body.low_speed) ** 2), vy + self.car.body.b * r
+        c, s = (part * (1.0 / sqrt(vx * vx + vy * vy)) for part in (vx, vy))
+        return forward * c + left * s, left * c - forward * s
 
     @property
     def speed_squared(self) -> Scalar:

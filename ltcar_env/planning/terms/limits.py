@@ -22,6 +22,7 @@ class Bounds(NamedTuple):
     has_speed_limits: Scalar = 0.0
     brake_balance: Scalar = -1.0  # Negative where it is free.
     of_user: Scalar = 0.0  # Whether users' constraints count.
+    spare: Scalar = 0.0  # The share of each limit that is left unused where the road is felt.
 
 
 class Limit(NamedTuple):
@@ -30,6 +31,7 @@ class Limit(NamedTuple):
     applies: Callable[[At, Bounds], Condition] = lambda _, bounds: bounds.of_vehicle > 0.0
     share: float = 1.0
     needs_an_input: bool = True
+    spare: float = 1.0  # A factor on that of the `Bounds`.
 
 
 def _within(value: Scalar, bound: Scalar) -> list[Scalar]:
@@ -72,9 +74,25 @@ def _grip(at: At, bounds: Bounds) -> list[Scalar]:
 
 def _brake_balance(at: At, bounds: Bounds) -> list[Scalar]:
     """The front brakes keep to their share of the force, in a narrow band. Drive is no braking."""
-    front, rear = (force * (1.0 / _weight(at)) for force in _wheel_forces(at))
+    per_weight = where(bounds.brake_balance < 0.0, 0.0, 1.0 / _weight(at))
+    front, rear = (force * per_weight for force in _wheel_forces(at))
     excess = (1.0 - bounds.brake_balance) * front - bounds.brake_balance * rear
     return [_BALANCE_BAND - excess, _BALANCE_BAND + maximum(excess, (1.0 - bounds.brake_balance) * front)]
+
+
+def _drive_force(at: At, bounds: Bounds) -> list[Scalar]:
+    return _each_axle_and_both(
+        *_wheel_forces(at), where(bounds.of_vehicle > 0.0, at.car.limits.drive_force, NO_LIMIT)
+    )
+
+
+def _posted_speed(at: At, bounds: Bounds) -> list[Scalar]:
+    return _under_speed(at, where(bounds.has_speed_limits > 0.0, at.place.speed_limit, NO_LIMIT))
+
+
+def always(*_: object) -> bool:
+    """For a limit that is computed even when it is off. Each branch compiles its own copy of the tires."""
+    return True
 
 
 def _is_set(bound: Scalar) -> Condition:
@@ -91,7 +109,7 @@ OF_THE_VEHICLE = (
         "front slip",
         lambda at, _: _within(at.inputs[FRONT_SLIP], maximum(at.car.limits.front_brake_slip, 1e-9)),
     ),
-    Limit("front drive", _front_drive, share=RIDDEN),
+    Limit("front drive", _front_drive, share=RIDDEN, spare=0.2),
     Limit("front sideslip", lambda at, _: _within(at.contact.front_sideslip, at.car.limits.front_sideslip)),
     Limit(
         "rear sideslip",
@@ -115,33 +133,18 @@ OF_THE_VEHICLE = (
     ),
     Limit("grip", _grip, lambda _, bounds: bounds.grip < 1.0),
 )
-# Few requests have these, so they are compiled only for those that do.
+# Few requests have these, so they are compiled only for those that do. One that is not set has a slack of about 1.
 OPTIONAL = (
-    Limit(
-        "drive force",
-        lambda at, _: _each_axle_and_both(*_wheel_forces(at), at.car.limits.drive_force),
-        lambda at, bounds: (bounds.of_vehicle > 0.0) & _is_set(at.car.limits.drive_force),
-        RIDDEN,
-    ),
-    Limit(
-        "lateral_acceleration",
-        lambda at, bounds: _within(at.acceleration[1], bounds.lateral),
-        lambda _, bounds: _is_set(bounds.lateral),
-    ),
+    Limit("drive force", _drive_force, always, RIDDEN),
+    Limit("lateral_acceleration", lambda at, bounds: _within(at.acceleration[1], bounds.lateral), always),
     Limit(
         "longitudinal_acceleration",
         lambda at, bounds: [
-            1.0 - at.acceleration[0] / bounds.driving,
-            1.0 + at.acceleration[0] / bounds.braking,
+            1.0 - at.acceleration[0] * (1.0 / bounds.driving),
+            1.0 + at.acceleration[0] * (1.0 / bounds.braking),
         ],
-        lambda _, bounds: _is_set(bounds.driving) | _is_set(bounds.braking),
+        always,
     ),
-    Limit(
-        "speed",
-        lambda at, _: _under_speed(at, at.place.speed_limit),
-        lambda _, bounds: bounds.has_speed_limits > 0.0,
-        RIDDEN,
-        needs_an_input=False,
-    ),
-    Limit("brake_balance", _brake_balance, lambda _, bounds: bounds.brake_balance >= 0.0, RIDDEN),
+    Limit("speed", _posted_speed, always, RIDDEN, needs_an_input=False),
+    Limit("brake_balance", _brake_balance, always, RIDDEN, spare=0.0),
 )

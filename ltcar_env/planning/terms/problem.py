@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.expression import Scalar, where
 from ltcar_env.model.dynamics import Vector
 from ltcar_env.model.model import Model
 from ltcar_env.model.vehicle import Vehicle
@@ -75,20 +75,37 @@ class Problem:
 
         def own(i: int, program: Program, values: Vector) -> Limit:
             per_scale, safety = numbers[len(Bounds._fields) + 2 * i :][:2]
+
+            def slacks(at: At, bounds: Bounds) -> list[Scalar]:
+                return [
+                    where(
+                        bounds.of_user > 0.0,
+                        program.run(at.named.__getitem__, values) * per_scale - safety,
+                        1.0,
+                    )
+                ]
+
             return Limit(
-                str(i),
-                lambda at, _: [program.run(at.named.__getitem__, values) * per_scale - safety],
-                lambda _, bounds: bounds.of_user > 0.0,
-                needs_an_input=not program.quantities <= set(OF_THE_STATE),
+                str(i), slacks, limits.always, needs_an_input=not program.quantities <= set(OF_THE_STATE)
             )
 
-        users = [own(i, *pair) for i, pair in enumerate(self._with_numbers(numbers))][: len(self.constraints)]
+        users = [
+            own(i, *pair)
+            for i, pair in zip(range(len(self.constraints)), self._with_numbers(numbers), strict=False)
+        ]
         return [*limits.OF_THE_VEHICLE, *limits.OPTIONAL * self.has_optional_limits, *users]
 
     def slacks(self, at: At, numbers: Vector) -> list[Slack]:
         bounds = Bounds(*numbers[: len(Bounds._fields)])
+        spare = bounds.spare * self.model.feels_road
         return [
-            Slack(limit.name, value, limit.share, limit.applies(at, bounds), limit.needs_an_input)
+            Slack(
+                limit.name,
+                value - limit.spare * spare,
+                limit.share,
+                limit.applies(at, bounds),
+                limit.needs_an_input,
+            )
             for limit in self.limits(numbers)
             for value in limit.slacks(at, bounds)
         ]

@@ -21,6 +21,7 @@ Costs = Mapping[str, Callable[[Any], Any]]
 Constraints = Mapping[str, Any]
 MAX_TERMS, MAX_STRETCHES = 16, 1000
 DATA_NAMES = ("lateral_acceleration", "longitudinal_acceleration", "speed", "energy", "brake_balance")
+EVERYWHERE = 1e9  # The end of a stretch that has none.
 _ONSET = 100.0  # m/s^2. Outside its stretch a speed limit rises faster than any car can use, with no jump.
 
 
@@ -121,7 +122,7 @@ def _with_data(terms: Terms, name: str, given: Any, is_lap: bool) -> Terms:
     if name == "speed":
         is_number = checks.array(name, given).ndim == 0
         stretches = checks.array(
-            "speed (rows of from, to and m/s)", [[0.0, 1e9, given]] if is_number else given, (None, 3)
+            "speed (rows of from, to and m/s)", [[0.0, EVERYWHERE, given]] if is_number else given, (None, 3)
         )
         value, bounds = (
             float(given) if is_number else stretches.tolist(),

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ltcar_env.studies.bench.results import BenchResult, TrackResult
+from ltcar_env.studies.bench.records import TrackResult
+from ltcar_env.studies.bench.scores import Scores
 from ltcar_env.studies.bench.statistics import METRICS
 from ltcar_env.viz.legend import add_legend, key, series_colours
 
@@ -13,7 +14,7 @@ _LOGARITHMIC = ("median_ms", "p99_ms")
 _LONGEST_LABEL = 30
 
 
-def score_figure(result: BenchResult) -> Figure:
+def score_figure(result: Scores) -> Figure:
     """A panel for each metric, with a dot and its interval for each controller."""
     scores, colours = result.summary(), _colours(result)
     figure = Figure(figsize=(11, 1.8 + 0.5 * len(scores)), layout="constrained")
@@ -38,7 +39,7 @@ def score_figure(result: BenchResult) -> Figure:
     return figure
 
 
-def track_figure(result: BenchResult, track: TrackResult) -> Figure:
+def track_figure(result: Scores, track: TrackResult) -> Figure:
     """The map with every place where an episode failed, and one lap of each controller."""
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     axes = figure.subplot_mosaic([["map", "speed"], ["map", "error"]], width_ratios=[1, 1.8])
@@ -73,7 +74,7 @@ def track_figure(result: BenchResult, track: TrackResult) -> Figure:
     return figure
 
 
-def _colours(result: BenchResult) -> dict[str, Any]:
+def _colours(result: Scores) -> dict[str, Any]:
     labels = list(dict.fromkeys(each.controller for each in result.episodes))
     return dict(zip(labels, series_colours(len(labels))[0], strict=True))
 

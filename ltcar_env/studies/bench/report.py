@@ -7,7 +7,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 from ltcar_env.studies.bench import figures
-from ltcar_env.studies.bench.results import BenchResult
+from ltcar_env.studies.bench.scores import Scores
 from ltcar_env.studies.bench.statistics import METRICS, Score
 from ltcar_env.studies.bench.suite import CONDITIONS
 from ltcar_env.viz.saving import figure_bytes
@@ -37,7 +37,7 @@ _READING = (
 )
 
 
-def report(result: BenchResult) -> str:
+def report(result: Scores) -> str:
     scores = result.summary()
     header = [_cell("th", metric.label, metric.unit) for metric in METRICS.values()]
     rows = [[_cell("th", label), *(_cell("td", *pair) for pair in s.cells())] for label, s in scores.items()]
@@ -68,7 +68,7 @@ def report(result: BenchResult) -> str:
     return "\n".join([*parts, "</body></html>\n"])
 
 
-def _breakdown(result: BenchResult, by: str, by_rows: bool) -> str:
+def _breakdown(result: Scores, by: str, by_rows: bool) -> str:
     """Controllers against the values of `by`, which run down the page if there may be many."""
     scores = {pair[:: -1 if by_rows else 1]: score for pair, score in result.summary(by).items()}
     down, across = (list(dict.fromkeys(labels)) for labels in zip(*scores, strict=True))

@@ -18,7 +18,8 @@ from ltcar_env.solver.status import Status
 from ltcar_env.studies.bench import suite
 from ltcar_env.studies.bench.entrants import BASELINES, entrants_from
 from ltcar_env.studies.bench.episode import measured_episode
-from ltcar_env.studies.bench.results import BenchResult, EpisodeResult, TrackResult
+from ltcar_env.studies.bench.records import EpisodeResult, TrackResult
+from ltcar_env.studies.bench.results import BenchResult
 from ltcar_env.studies.jobs import Job, Progress, Runner, key_of
 from ltcar_env.studies.laps import CRASHED, lap_job, named_tracks
 from ltcar_env.track.geometry import Track

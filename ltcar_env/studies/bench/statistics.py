@@ -10,10 +10,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist, fmean, stdev
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from ltcar_env.studies.bench.results import EpisodeResult
+from ltcar_env.studies.bench.records import EpisodeResult
 
 _UPPER_TAIL = 0.975
 
@@ -69,7 +68,7 @@ class Score:
         return [(f"{each.value:{form}}", each.interval(form)) if each else ("-", "") for each, form in pairs]
 
 
-def score(episodes: Sequence["EpisodeResult"]) -> Score:
+def score(episodes: Sequence[EpisodeResult]) -> Score:
     finished = sum(each.finished for each in episodes)
     cases = len({(each.track, each.condition) for each in episodes})
     figures = {

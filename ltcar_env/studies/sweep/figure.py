@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.studies.sweep.results import FIGURES, Point, SweepResult
+from ltcar_env.studies.sweep.points import FIGURES, Point, Points
 from ltcar_env.studies.tables import shown
 from ltcar_env.viz.legend import add_legend, key, series_colours
 
@@ -19,7 +19,7 @@ _MOST_PANELS, _COLUMNS = 12, 3
 _FAILED: dict[str, Any] = {"marker": "x", "linestyle": "none"}
 
 
-def sweep_figure(result: SweepResult) -> Figure:
+def sweep_figure(result: Points) -> Figure:
     first, *others = result.grid
     tracks = list(dict.fromkeys(point.track for point in result.points))
     names = FIGURES[result.kind]

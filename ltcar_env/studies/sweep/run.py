@@ -17,7 +17,8 @@ from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.jobs import Job, Progress, Runner, key_of
 from ltcar_env.studies.laps import CRASHED, lap_job, named_tracks
-from ltcar_env.studies.sweep.results import FIGURES, Point, SweepResult
+from ltcar_env.studies.sweep.points import FIGURES, Point
+from ltcar_env.studies.sweep.results import SweepResult
 
 MAX_POINTS = 20_000
 DEFAULT_SPEED = 30.0

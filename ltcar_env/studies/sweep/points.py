@@ -1,0 +1,66 @@
+"""The points of a sweep, on their grid."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ltcar_env.core import files
+from ltcar_env.core.errors import InputError
+from ltcar_env.studies.stored import Stored
+from ltcar_env.studies.tables import to_csv
+
+Value = bool | float | str | None
+# The figures of each kind of sweep, with their labels. The first is the one it is for.
+FIGURES = {
+    "laps": {"lap_time": "lap time (s)", "least_speed": "least speed (m/s)", "top_speed": "top speed (m/s)"},
+    "limits": {
+        "largest_lateral_acceleration": "limit (m/s^2)",
+        "understeer_gradient": "understeer (rad s^2/m)",
+        "critical_speed": "critical speed (m/s)",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One car of the grid, on one track. Unless `status` is "converged", its figures are not optimal."""
+
+    values: dict[str, Value]
+    track: str | None
+    status: str
+    message: str
+    figures: dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Points(Stored):
+    FORMAT = "ltcar-sweep"
+
+    kind: Literal["laps", "limits"]
+    grid: dict[str, list[Value]]
+    settings: dict[str, Any] = field(repr=False)
+    """The vehicle before any change, and the other arguments."""
+    points: list[Point] = field(repr=False)
+    """For each track in turn; the last parameter changes fastest."""
+
+    def __post_init__(self) -> None:
+        def on_grid(point: Point) -> bool:
+            return point.values.keys() == self.grid.keys() and all(
+                value in allowed[name] for name, value in point.values.items()
+            )
+
+        allowed = {name: set(values) for name, values in self.grid.items()}
+        if not (self.grid and self.points and all(map(on_grid, self.points))):
+            raise InputError("the results need a grid, and points that lie on it")
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each point, as `pandas.DataFrame` takes them."""
+        return [
+            ({} if point.track is None else {"track": point.track})
+            | point.values
+            | {name: point.figures.get(name) for name in FIGURES[self.kind]}
+            | {"status": point.status, "message": point.message}
+            for point in self.points
+        ]
+
+    def save_csv(self, path: files.PathLike) -> None:
+        files.write_atomically(path, to_csv(self.rows()))
