@@ -22,7 +22,7 @@ from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import TrackSource, load_track
+from ltcar_env.track.loading import TrackSource, files_in, load_track
 
 if TYPE_CHECKING:
     import httpx
@@ -141,14 +141,16 @@ class Client:
         """The `time`, `states`, `loads` and `sideslips` of `vehicle.step` with each row of inputs in turn."""
         return _arrays(self._ask("/v1/simulate", vehicle, start=start, inputs=inputs, dt=dt))
 
-    def parse_track(self, content: bytes, **options: Any) -> Track:
+    def parse_track(self, content: bytes | Mapping[str, bytes], **options: Any) -> Track:
         """As `ltcar_env.parse_track`."""
-        if not isinstance(content, bytes | bytearray | memoryview):
-            raise InputError(f"content must be a file's bytes, not {type(content).__name__}")
-        query = {name: value for name, value in options.items() if value is not None}
-        return Track.from_dict(
-            self._request("POST", "/v1/tracks/parse", content=bytes(content), params=query)
+        files = files_in(content)
+        body = (
+            {"files": [("file", file) for file in files]}
+            if len(files) > 1
+            else {"content": b"".join(f[1] for f in files)}
         )
+        query = {name: _in_query(name, value) for name, value in options.items() if value is not None}
+        return Track.from_dict(self._request("POST", "/v1/tracks/parse", params=query, **body))
 
     def track_nodes(self, track: TrackSource) -> dict[str, Array]:
         """The node arrays of the service's `Track`, by their names."""
@@ -230,6 +232,16 @@ def _plain(value: object) -> Any:
     raise InputError(
         f"{reprlib.repr(value)} cannot be sent to the service; it takes numbers, text and arrays"
     )
+
+
+def _in_query(name: str, value: Any) -> Any:
+    if callable(value):
+        raise InputError(f"{name} is a function, which cannot be sent; give it to load_track instead")
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={each or ''}" for key, each in value.items())
+    if isinstance(value, str) or not np.iterable(value):
+        return value
+    return ",".join("-" if each is None else str(each) for each in value)
 
 
 def _track(source: TrackSource) -> str | Track:

@@ -26,6 +26,9 @@ class Problem(BaseModel):
         description="The field at fault, like `vehicle.mass` or `path.x[3]`, if one is."
     )
     message: str = Field(description="What is wrong and what to change.")
+    picture: str | None = Field(
+        None, description="For a map without a loop, a PNG of what was found, in Base64."
+    )
 
 
 class Error(BaseModel):

@@ -21,6 +21,7 @@ _CONTROLLERS = (
 )
 
 
+@options.with_reading
 def bench(
     controllers: Annotated[list[str] | None, Argument(metavar="[CONTROLLER]...", help=_CONTROLLERS)] = None,
     track: running.Tracks = None,
@@ -43,6 +44,7 @@ def bench(
     fresh: running.Fresh = False,
     load: running.Load = None,
     as_json: options.AsJson = False,
+    reading: options.Reading | None = None,
 ) -> None:
     """Score controllers against the fastest lap, on a fixed suite or on your own tracks."""
     if load is not None:
@@ -50,7 +52,10 @@ def bench(
             raise InputError("--load runs nothing; leave out the controllers and tracks")
         result = running.loaded(load, BenchResult)
     else:
-        tracks, car = running.tracks_from(track, width, scale), options.vehicle_from(vehicle, changes, drive)
+        tracks, car = (
+            running.tracks_from(track, width, scale, reading),
+            options.vehicle_from(vehicle, changes, drive),
+        )
         with running.resumable(output, workers, scheduler, fresh) as how:
             how |= {"conditions": condition or None, "seeds": seeds, "grip": grip, "margin": margin}
             result = run.bench(controllers or BASELINES, tracks, car, **how)

@@ -25,6 +25,7 @@ _FRAME_SECONDS = 0.05
 _LONGEST_CLIP = 120.0
 
 
+@options.with_reading
 def drive(
     track: Annotated[
         list[str] | None,
@@ -57,6 +58,7 @@ def drive(
     clip: Annotated[str, Option(metavar="FROM,TO", help="The seconds that the animation shows.")] = "0,30",
     csv: Annotated[Path | None, Option(help="Write the telemetry, a row for each step.")] = None,
     as_json: options.AsJson = False,
+    reading: options.Reading | None = None,
 ) -> None:
     """Drive with a controller, a trained policy or the arrow keys."""
     shown = _checked_clip(clip)
@@ -64,7 +66,7 @@ def drive(
         check_output(path)
         check_not_read(path, track or [])
     driver = load_driver(controller)
-    shaped = track or width or scale != 1.0 or closed is not None or reverse
+    shaped = track or width or scale != 1.0 or closed is not None or reverse or reading
     if plan is not None and (shaped or grip is not None or driver.env_id != FOLLOW):
         raise InputError("--plan brings its own track and speed, and needs a controller that follows a plan")
     if grip is not None and driver.env_id != FOLLOW:
@@ -81,7 +83,7 @@ def drive(
         usual = given.get("vehicle", "sports" if driver.env_id == DRIFT else "gt")
         given["vehicle"] = car = options.vehicle_from(vehicle or usual, changes)
         if driver.env_id != DRIFT:
-            road = options.track_from(track or ["grand-prix"], width, scale, closed, reverse)
+            road = options.track_from(track or ["grand-prix"], width, scale, closed, reverse, reading)
             given["laps"] = laps
         if driver.env_id == RACE:
             given |= {"track": road, "start": "standing"}

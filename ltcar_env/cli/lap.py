@@ -22,6 +22,7 @@ from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.planner import DEFAULT_DT
 
 
+@options.with_reading
 def lap(
     track: options.TrackArgument,
     vehicle: options.VehicleName = "sports",
@@ -42,11 +43,12 @@ def lap(
     race_line_format: RaceLineFormat = "tum",
     plot: options.Figure = None,
     as_json: options.AsJson = False,
+    reading: options.Reading | None = None,
 ) -> None:
     """Find the fastest lap between a track's edges."""
     files = PlanFiles.checked(track, output, race_line, race_line_format, plot)
     result = fastest_lap(
-        options.track_from(track, width, scale, closed, reverse),
+        options.track_from(track, width, scale, closed, reverse, reading),
         options.vehicle_from(vehicle, changes, drive),
         grip=grip,
         margin=margin,

@@ -68,6 +68,7 @@ class PlanFiles(NamedTuple):
             save_figure(plan_figure(result), self.plot)
 
 
+@options.with_reading
 def plan(
     track: options.TrackArgument,
     speed: Annotated[str, Option(help='m/s, "max", or "track" for a race line\'s own speeds.')] = "max",
@@ -94,11 +95,12 @@ def plan(
     race_line_format: RaceLineFormat = "tum",
     plot: options.Figure = None,
     as_json: options.AsJson = False,
+    reading: options.Reading | None = None,
 ) -> None:
     """Optimise a trajectory along a track's line at a speed."""
     files = PlanFiles.checked(track, output, race_line, race_line_format, plot)
     result = planner.plan(
-        options.track_from(track, width, scale, closed, reverse),
+        options.track_from(track, width, scale, closed, reverse, reading),
         options.parsed(speed),
         options.vehicle_from(vehicle, changes, drive),
         grip=grip,
@@ -141,11 +143,18 @@ def report(result: Plan, files: PlanFiles, as_json: bool) -> None:
     for sentence in result.track.notes if result.track else ():
         note(sentence)
     if as_json:
+        for name, seconds in _timed(result).items():
+            note(f"Timed {name.replace('_', ' ')}: {seconds:.3f} s")
         print(result.to_json().decode())
     else:
         print_table(summary(result))
     if result.status not in (Status.CONVERGED, Status.SPEED_REDUCED):
         raise Exit(1)
+
+
+def _timed(result: Plan) -> dict[str, float]:
+    """The times of a Formula Student event."""
+    return result.track.event.result(result.s, result.time) if result.track and result.track.event else {}
 
 
 def summary(result: Plan) -> list[tuple[str, str]]:
@@ -161,6 +170,10 @@ def summary(result: Plan) -> list[tuple[str, str]]:
         ("status", f"{result.status} after {result.iterations} iterations"),
         ("message", result.message),
         ("duration", f"{result.duration:.3f} s in {len(result.inputs)} steps"),
+        *(
+            (f"timed {name.replace('_', ' ')}", f"{seconds:.3f} s")
+            for name, seconds in _timed(result).items()
+        ),
         ("speed", f"{result.speed.min():.1f} to {result.speed.max():.1f} m/s"),
         ("largest lateral acceleration", f"{np.abs(lateral).max():.1f} m/s^2"),
         ("largest offset from the line", f"{np.abs(result.offset).max():.3f} m"),

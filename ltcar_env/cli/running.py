@@ -51,10 +51,12 @@ def resumable(
         raise Exit(_INTERRUPTED) from None
 
 
-def tracks_from(sources: list[str] | None, width: float | None, scale: float) -> list[Track] | None:
-    if not sources and (width, scale) != (None, 1.0):
-        raise InputError("--width and --scale change your own tracks; give --track too")
-    tracks = [options.track_from([source], width, scale) for source in sources or []]
+def tracks_from(
+    sources: list[str] | None, width: float | None, scale: float, reading: options.Reading | None = None
+) -> list[Track] | None:
+    if not sources and ((width, scale) != (None, 1.0) or reading):
+        raise InputError("--width, --scale and the like change your own tracks; give --track too")
+    tracks = [options.track_from([source], width, scale, reading=reading) for source in sources or []]
     for track in tracks:
         for sentence in track.notes:
             note(f"{track.name}: {sentence}")

@@ -21,6 +21,7 @@ _MOST_ROWS = 100
 _FORMS = {"lap_time": ".3f", "largest_lateral_acceleration": ".3f", "understeer_gradient": "z.5f"}
 
 
+@options.with_reading
 def sweep(
     vary: Annotated[
         list[str] | None,
@@ -43,6 +44,7 @@ def sweep(
     fresh: running.Fresh = False,
     load: running.Load = None,
     as_json: options.AsJson = False,
+    reading: options.Reading | None = None,
 ) -> None:
     """Vary a car over a grid: its fastest lap of each --track, or without one its cornering limit."""
     if plot is not None:
@@ -53,7 +55,10 @@ def sweep(
             raise InputError("--load runs nothing; leave out --vary and --track")
         result = running.loaded(load, SweepResult)
     else:
-        tracks, car = running.tracks_from(track, width, scale), options.vehicle_from(vehicle, changes, drive)
+        tracks, car = (
+            running.tracks_from(track, width, scale, reading),
+            options.vehicle_from(vehicle, changes, drive),
+        )
         grid = _grid(vary)
         with running.resumable(output, workers, scheduler, fresh) as how:
             result = run.sweep(grid, tracks, car, speed=speed, keep_wheelbase=keep_wheelbase, **how)

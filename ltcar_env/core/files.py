@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -54,9 +55,12 @@ def decode(content: bytes) -> str:
     # Joined files keep each part's mark, DOS ends a file with Ctrl-Z, and loggers pad theirs with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     # Python's csv module on Windows writes the first of these unless it is told not to.
-    for line_end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028"):
+    for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
-    return text
+    if ("\x85" in text or "\u2028" in text) and text.lstrip().startswith(("{", "[")):
+        # Inside a string of JSON these two are ordinary characters.
+        return re.sub(r'("(?:[^"\\\n]|\\.)*+"?)|[\x85\u2028]', lambda found: found[1] or "\n", text)
+    return text.replace("\x85", "\n").replace("\u2028", "\n")
 
 
 def _unmarked_wide_encoding(start: bytes) -> str | None:

@@ -8,6 +8,8 @@ from ltcar_env.core.checks import Array
 
 # How often a run of each event passes a timing gate.
 GATE_COUNTS = {"acceleration": 2, "skidpad": 5}
+# In metres: how far behind the start line a car is staged. The clock starts as it crosses the line.
+_STAGING = 0.3
 
 
 class Event(NamedTuple):
@@ -20,9 +22,15 @@ class Event(NamedTuple):
         """The timed parts of a run that is at `s` at `time`, in seconds. "result" is the one that scores.
 
         Acceleration is timed from gate to gate. On the skidpad the second lap of each circle is timed, and
-        the result is their mean.
+        the result is their mean. A run that misses a gate has no result.
         """
-        parts = np.diff(np.interp(self.gates, np.maximum.accumulate(s), time)).tolist()
+        s = np.maximum.accumulate(s)
+        # A run that starts on the line is the staged run moved forward, so the gates move with it.
+        gates = np.add(self.gates, np.clip(s[0] + _STAGING - self.gates[0], 0.0, _STAGING))
+        if len(s) < 2 or s[0] > gates[0] or s[-1] <= s[-2] or s[-1] < self.gates[-1] - _STAGING:
+            return {}
+        beyond = np.maximum(gates - s[-1], 0.0) * (time[-1] - time[-2]) / (s[-1] - s[-2])
+        parts = np.diff(np.interp(gates, s, time) + beyond).tolist()
         if self.name == "acceleration":
             return {"result": parts[0]}
         return {"right_lap": parts[1], "left_lap": parts[3], "result": 0.5 * (parts[1] + parts[3])}

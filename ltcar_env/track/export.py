@@ -29,7 +29,10 @@ def save_track(track: Track, path: PathLike, *, spacing: float | None = None) ->
 
 
 def tum_csv(track: Track, spacing: float | None = None) -> str:
-    """The text of a TUM centre line. As in that format, a lap does not repeat its first point."""
+    """The text of a TUM centre line. As in that format, a lap does not repeat its first point.
+
+    A track that is not flat has three more columns: its height, its banking, and the friction on its line.
+    """
     s = track.s
     if spacing is not None:
         finest, coarsest = track.length / (limits.MAX_POINTS - 1), track.length / 8
@@ -37,7 +40,11 @@ def tum_csv(track: Track, spacing: float | None = None) -> str:
         s = np.linspace(0.0, track.length, round(track.length / spacing) + 1)
     at = track.sample(s[:-1] if track.closed else s)
     decimals = max(6, 5 - math.floor(math.log10(s[1])))
-    rows = np.round(np.column_stack([at.x, at.y, at.width_right, at.width_left]), decimals) + 0.0
+    columns = {"x_m": at.x, "y_m": at.y, "w_tr_right_m": at.width_right, "w_tr_left_m": at.width_left}
+    if not track.is_flat:
+        surface = {"z_m": track.height, "banking_rad": track.banking, "friction": track.friction}
+        columns |= {name: np.interp(s[: len(at.x)], track.s, values) for name, values in surface.items()}
+    rows = np.round(np.column_stack(list(columns.values())), decimals) + 0.0
     text = io.StringIO()
-    np.savetxt(text, rows, fmt=f"%.{decimals}f", delimiter=",", header="x_m,y_m,w_tr_right_m,w_tr_left_m")
+    np.savetxt(text, rows, fmt=f"%.{decimals}f", delimiter=",", header=",".join(columns))
     return text.getvalue()

@@ -16,6 +16,9 @@ from ltcar_env.track.line import Line, TrackSample
 from ltcar_env.track.saved import track_arguments, track_document
 from ltcar_env.track.surface import HEIGHT, Surface
 
+# The name of a track that a reader laid out itself, until it gets its file's.
+UNNAMED = "(unnamed)"
+
 
 class Track:
     """An immutable track, from `load_track`, `track_from_points`, `track_from_pieces` or `random_track`.

@@ -60,6 +60,25 @@ def distance_along(s: Array, marks: Array, lap: float | None) -> Array:
     return np.minimum(marks[after] - s, s - marks[after - 1])
 
 
+def distance_to(line: Array, points: Array, step: float) -> Array:
+    """How far each point is from a chain of segments. It is exact unless two stretches are within `step`."""
+    from scipy.spatial import KDTree
+
+    line = line[np.append(True, chords(line).any(axis=1))]
+    if len(line) < 2:
+        return norms(points - line)
+    parts = np.clip(np.ceil(norms(chords(line)) / step), 1, 1000)
+    place = np.interp(np.arange(parts.sum() + 1), running_total(parts), np.arange(len(line)))
+    dense = np.column_stack([np.interp(place, np.arange(len(line)), values) for values in line.T])
+    nearest = KDTree(dense, balanced_tree=False).query(points)[1]
+    distances = []
+    for first in (np.maximum(nearest - 1, 0), np.minimum(nearest, len(dense) - 2)):
+        segment, relative = dense[first + 1] - dense[first], points - dense[first]
+        share = np.clip(dot(relative, segment) / np.maximum(dot(segment, segment), 1e-300), 0.0, 1.0)
+        distances.append(norms(relative - share[:, None] * segment))
+    return np.minimum(*distances)
+
+
 def extent(points: Array) -> float:
     """The diagonal of the bounding box."""
     return float(np.hypot(np.ptp(points[:, 0]), np.ptp(points[:, 1])))

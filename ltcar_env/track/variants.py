@@ -15,6 +15,15 @@ from ltcar_env.track.surface import Surface, friction_offsets
 from ltcar_env.track.surfacing import fitted, with_surface
 
 
+def renamed(track: Track, name: str) -> Track:
+    line, surface = parts_of(track)
+    return Track(line, name, track.notes, track.point_s, track.speed, surface, track.event)
+
+
+def noted(track: Track, note: str) -> Track:
+    return with_surface(track, parts_of(track)[1], note)
+
+
 def scaled(track: Track, factor: float) -> Track:
     """With every length multiplied, and speeds that keep the lateral acceleration."""
     length = checks.number(

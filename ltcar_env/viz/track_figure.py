@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, parts_of
+from ltcar_env.track.surface import CROSS, FRICTION, FRICTION_POINTS, HEIGHT, friction_offsets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,11 +16,18 @@ _MOST_POINTS = 20_000
 
 
 def track_figure(track: Track) -> "Figure":
-    """The map beside the curvature, the widths and any speeds. It needs no display."""
+    """The map beside the curvature, the widths and any speeds and surface. It needs no display."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 6), layout="constrained")
-    names = ["curvature", "width"] + ([] if track.speed is None else ["speed"])
+    profiles = {
+        "speed (m/s)": track.speed,
+        "height (m)": track.height if np.ptp(track.height) else None,
+        "banking (deg)": np.degrees(track.banking) if track.banking.any() else None,
+        "friction": track.friction if _has_friction(track) else None,
+    }
+    shown = {name: values for name, values in profiles.items() if values is not None}
+    names = ["curvature", "width", *shown]
+    figure = Figure(figsize=(12, max(6, 1.5 * len(names))), layout="constrained")
     axes = figure.subplot_mosaic([["map", name] for name in names], width_ratios=[1.2, 1])
     draw_track(axes["map"], track)
     kind = "closed" if track.closed else "open"
@@ -32,14 +40,39 @@ def track_figure(track: Track) -> "Figure":
     widest = max(track.width_left.max(), track.width_right.max())
     axes["width"].set(ylabel="width (m)", ylim=(0.0, 1.1 * widest or 1.0))
     axes["width"].legend(loc="lower right", ncols=2)
-    if track.speed is not None:
-        axes["speed"].plot(track.s, track.speed, color=_LINE, linewidth=1)
-        axes["speed"].set_ylabel("speed (m/s)")
+    for name, values in shown.items():
+        axes[name].plot(track.s, values, color=_LINE, linewidth=1)
+        axes[name].set_ylabel(name)
+    if _has_friction(track):
+        across = track.surface[:, FRICTION:]
+        axes["friction"].fill_between(track.s, across.min(axis=1), across.max(axis=1), color=_ROAD)
+    if _has_friction(track) or np.ptp(track.height):
+        _paint_surface(figure, axes["map"], track)
+    if track.event is not None:
+        gates, at = np.array(track.event.gates), track.sample(track.event.gates)
+        axes["map"].plot(*track.to_world(gates, np.array([at.width_left, -at.width_right])), color=_START)
     for name in names:
         axes[name].set_xlim(0.0, track.length)
         axes[name].grid(alpha=0.3)
     axes[names[-1]].set_xlabel("arc length (m)")
     return figure
+
+
+def _has_friction(track: Track) -> bool:
+    return bool((track.surface[:, FRICTION:] != 1.0).any())
+
+
+def _paint_surface(figure: "Figure", axes: "Axes", track: Track) -> None:
+    """Colour the road by its friction if that is not 1, and else by its height."""
+    rows = np.unique(np.linspace(0, len(track.s) - 1, _MOST_POINTS // FRICTION_POINTS).astype(int))
+    offsets, surface = friction_offsets(parts_of(track)[0])[rows], track.surface[rows]
+    label, values = "friction", surface[:, FRICTION:]
+    if not _has_friction(track):
+        label, values = "height (m)", surface[:, [HEIGHT]] + offsets * surface[:, [CROSS]]
+    mesh = axes.pcolormesh(
+        *track.to_world(track.s[rows, None], offsets), values, shading="gouraud", zorder=1.5
+    )
+    figure.colorbar(mesh, ax=axes, label=label, shrink=0.6)
 
 
 def draw_track(axes: "Axes", track: Track) -> None:

@@ -43,12 +43,13 @@ export async function fetchBlob(route, body, signal) {
     return fetchBlob(route, body, signal);
   }
   let message = `the service answered with error ${answer.status}; try again`;
+  let picture;
   try {
-    message = JSON.parse(await blob.text()).error.message;
+    ({ message, picture } = JSON.parse(await blob.text()).error);
   } catch {
     // A proxy's own error page has nothing better to say.
   }
-  throw new Error(`${message[0].toUpperCase()}${message.slice(1)}.`);
+  throw Object.assign(new Error(`${message[0].toUpperCase()}${message.slice(1)}.`), { picture });
 }
 
 export const fetchJson = async (...request) => JSON.parse(await (await fetchBlob(...request)).text());

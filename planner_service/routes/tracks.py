@@ -1,12 +1,18 @@
 """The routes that list, read and draw tracks."""
 
+import base64
+import re
+from email.parser import BytesHeaderParser
 from typing import Any
 
 import numpy as np
+import orjson
 from pydantic import BaseModel, Field
 
 import ltcar_env as lt
-from planner_service.errors import blaming
+from ltcar_env.track import limits
+from ltcar_env.track.maps.picture import NoLoopError
+from planner_service.errors import Refusal, blaming
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import Body, unset
 from planner_service.schemas.track import TRACK_MEANING, Track, TrackSource, build_track
@@ -28,6 +34,15 @@ class ParseOptions(Body):
     scale: float = Field(1.0, ge=1e-6, le=1e6, description="Multiplies every length in the file.")
     closed: bool = unset("Whether it is a lap. By default the points tell.")
     reverse: bool = Field(False, description="Drive it the other way.")
+    flat: bool = Field(False, description="Drop the file's height, banking and friction.")
+    altitude: bool = Field(False, description="Use the file's GPS altitude as the height.")
+    height: str = unset("Metres at each of the file's points, with commas between.")
+    banking: str = unset("Radians, one number or one for each point; positive raises the left edge.")
+    friction: str = unset("A factor on the tires' friction, one number or one for each point.")
+    columns: str = unset("What a table's columns hold: `x,y,-,speed` or `x=East,y=North`.")
+    units: str = unset("A table's units: `mm`, or `length=dm,speed=km/h`.")
+    lap: int = unset("The number of the lap to take from a log.", ge=0)
+    start: str = unset("`x,y,heading`: picks a map's loop and direction, or the start among cones.")
 
 
 class NodesRequest(Body):
@@ -44,6 +59,9 @@ class Nodes(BaseModel):
     curvature: list[float] = Field(description="1/m; positive turns left.")
     width_left: list[float] = Field(description="m")
     width_right: list[float] = Field(description="m")
+    height: list[float] = Field(description="m")
+    banking: list[float] = Field(description="rad; positive raises the left edge.")
+    friction: list[float] = Field(description="The factor on the tires' friction, on the line.")
 
 
 def tracks(_: Body, __: Call) -> dict[str, Any]:
@@ -55,11 +73,51 @@ def tracks(_: Body, __: Call) -> dict[str, Any]:
 def parse_track(request: ParseOptions, call: Call) -> dict[str, Any]:
     """Read a track file
 
-    The body is the file as it is: a table, JSON, GeoJSON, GPX, KML, cones or a NumPy array. Pass the
+    The body is the file as it is: a table, a log, JSON, GeoJSON, GPX, KML, cones or a NumPy array. Files
+    that belong together, such as a ROS map's YAML and image, come as a zip or as a multipart form. Pass the
     answer to the other routes as their `track`.
     """
+    options = request.given()
+    for name in options.keys() & {"height", "banking", "friction"}:
+        options[name] = _numbers(name, options[name])
     with blaming("body"):
-        return lt.parse_track(call.upload, **request.given()).to_dict()
+        try:
+            return lt.parse_track(_form_files(call.upload) or call.upload, **options).to_dict()
+        except NoLoopError as error:
+            raise _RefusedMap(error) from None
+
+
+class _RefusedMap(Refusal):
+    """A refusal that also has the picture of what was found."""
+
+    def __init__(self, error: NoLoopError) -> None:
+        super().__init__(422, str(error), "body")
+        self._picture = base64.b64encode(error.picture).decode()
+
+    def body(self) -> bytes:
+        return orjson.dumps({"error": {"field": self.field, "message": str(self), "picture": self._picture}})
+
+
+def _numbers(name: str, text: str) -> float | list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise Refusal(422, f"{name} takes numbers; a friction map is uploaded with its track", name) from None
+    return values[0] if len(values) == 1 else values
+
+
+def _form_files(body: bytes) -> dict[str, bytes]:
+    """The files of a multipart form, whose first line is its boundary. Any other body has none."""
+    start = re.match(rb"--([\w'()+,./:=?-]{1,70})\r\n(?i:content-)", body)
+    if start is None:
+        return {}
+    parts = body.split(b"--" + start[1], limits.MAX_FILES + 2)[1:-1]
+    files = {}
+    for number, part in enumerate(parts, 1):
+        head, _, content = part.partition(b"\r\n\r\n")
+        name = BytesHeaderParser().parsebytes(head[:2000].lstrip()).get_filename() or "file"
+        files[name if name not in files else f"{number}/{name}"] = content.removesuffix(b"\r\n")
+    return files
 
 
 def track_nodes(request: NodesRequest, _: Call) -> dict[str, Any]:

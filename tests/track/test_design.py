@@ -19,7 +19,7 @@ def touches_itself(track, clearance):
 
 def test_the_bundled_tracks_need_no_repair():
     closed = {name for name in bundled_tracks() if bundled_track(name).closed}
-    assert closed == {"figure-eight", "grand-prix", "oval", "skidpad"}
+    assert closed == {"banked-oval", "figure-eight", "grand-prix", "hill-circuit", "oval", "skidpad"}
     assert set(bundled_tracks()) - closed == {"chicane", "lane-change", "proving-ground"}
     assert not any(bundled_track(name).notes for name in bundled_tracks())
     assert [name for name in sorted(closed) if touches_itself(bundled_track(name), 20)] == ["figure-eight"]

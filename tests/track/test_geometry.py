@@ -133,7 +133,7 @@ def test_version_1_still_loads():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"lenght": 3}, "did you mean 'length'"),
         ({"length": 300.0}, "marked closed"),
         ({"curvature": [0.1, float("nan")]}, "finite"),

@@ -5,6 +5,7 @@ or that bring two stretches too close, are dropped one at a time.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.track import limits
 from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
-from ltcar_env.track.geometry import Track
-from ltcar_env.track.polyline import chords, norms, turns
+from ltcar_env.track.geometry import Track, parts_of
+from ltcar_env.track.line import Line
+from ltcar_env.track.polyline import chords, distance_along, norms, turns
+from ltcar_env.track.repair.profiles import smooth_friction
+from ltcar_env.track.surface import FRICTION_POINTS
+from ltcar_env.track.surfacing import with_surface
 
 # In widths, at difficulty 0 and 1: the length of lap for each corner, and the range of radii.
 _CORNER_SPACING = (28.0, 10.0)
@@ -22,6 +27,10 @@ _WIDEST = (14.0, 7.0)
 # In widths: the lap, and the least distance between the centre lines of different stretches.
 _USUAL_LENGTH, _SHORTEST, _LONGEST = 200.0, 80.0, 1000.0
 _CLEARANCE = 2.0
+# In widths: the length of lap for each patch of other friction, and the range of their lengths.
+_PATCH_SPACING, _PATCH_LENGTHS = 50.0, (3.0, 8.0)
+# The most hills in a lap, and the greatest height as a share of its length, which keeps slopes drivable.
+_HILL_WAVES, _MOST_HEIGHT = 5, 0.04
 
 
 def random_track(
@@ -30,17 +39,26 @@ def random_track(
     difficulty: float = 0.5,
     length: float | None = None,
     width: float = 12.0,
+    height: float = 0.0,
+    banking: float = 0.0,
+    friction: float = 1.0,
 ) -> Track:
     """A closed circuit that never crosses or touches itself. The same seed gives the same circuit.
 
     From `difficulty` 0 to 1 there are more corners, and the least radius falls from 5 widths to 1.1.
     `length` is 80 to 1,000 widths, by default 200. The lap starts in the middle of its longest straight.
+
+    It is flat unless `height` gives the metres from its lowest point to its highest, `banking` the radians by
+    which its tightest corner leans inwards, or `friction` the factor on a few patches. None changes the layout.
     """
     difficulty = checks.number("difficulty", difficulty, at_least=0.0, at_most=1.0)
     width = checks.number("width", width, at_least=0.01, at_most=0.5 * limits.MAX_LENGTH / _LONGEST)
     if length is None:
         length = _USUAL_LENGTH * width
     lap = checks.number("length", length, at_least=_SHORTEST * width, at_most=_LONGEST * width) / width
+    height = checks.number("height", height, at_least=0.0, at_most=_MOST_HEIGHT * length)
+    banking = checks.number("banking", banking, at_least=0.0, at_most=limits.MAX_BANKING)
+    friction = checks.number("friction", friction, at_least=limits.MIN_FRICTION, at_most=limits.MAX_FRICTION)
     if isinstance(seed, np.random.Generator):
         random, name = seed, "random"
     else:
@@ -57,8 +75,34 @@ def random_track(
     straights[-1] /= 2.0
     pieces: list[Straight | Arc] = [Straight(straights[-1] * width)]
     for straight, radius, angle in zip(straights, radii, angles, strict=True):
-        pieces += [Arc(radius * width, angle), Straight(straight * width)]
-    return track_from_pieces(pieces, width=width, transition=2.0 * width, closed=True, name=name)
+        pieces += [
+            Arc(radius * width, angle, banking=-math.copysign(banking * min(radii) / radius, angle)),
+            Straight(straight * width),
+        ]
+    track = track_from_pieces(pieces, width=width, transition=2.0 * width, closed=True, name=name)
+    if (height, friction) == (0.0, 1.0):
+        return track
+    line, surface = parts_of(track)
+    hills, patches = height * _hills(random, line), 1.0 + (friction - 1.0) * _patches(random, line, width)
+    return with_surface(track, replace(surface, height=hills, friction=smooth_friction(line, patches)))
+
+
+def _hills(random: np.random.Generator, line: Line) -> Array:
+    """Heights that start at 0 and span 1: a few waves round the lap, the shorter ones lower."""
+    waves = np.arange(1, _HILL_WAVES + 1)
+    phases = math.tau * (line.s[:-1, None] / line.length * waves + random.random(_HILL_WAVES))
+    heights = np.sin(phases) @ (random.uniform(0.3, 1.0, _HILL_WAVES) / waves**1.5)
+    return np.append(heights - heights[0], 0.0) / np.ptp(heights)
+
+
+def _patches(random: np.random.Generator, line: Line, width: float) -> Array:
+    """1 on some patches and 0 elsewhere, at each friction point. Each covers one side of the road or both."""
+    covered, across = np.zeros((len(line.s), FRICTION_POINTS)), np.linspace(-1.0, 1.0, FRICTION_POINTS)
+    for _ in range(math.ceil(line.length / (_PATCH_SPACING * width))):
+        reach = 0.5 * width * random.uniform(*_PATCH_LENGTHS)
+        along = distance_along(line.s, random.uniform(0.0, line.length, 1), line.lap) < reach
+        covered[np.ix_(along, across * random.integers(-1, 2) >= 0.0)] = 1.0
+    return covered
 
 
 def _scattered(random: np.random.Generator, count: int) -> Array:

@@ -22,6 +22,7 @@ _GROUPED = {
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u201c\u201d\u00a0\u202f\u2009\u3000", '--\'""    ', "\u200b")
 _TYPOGRAPHY |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
+_CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d{1,12})?)")
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}"(?=[,;\t]|$)', re.MULTILINE)
 _HEMISPHERE = re.compile(
     r'(?<![\w.-])(\d{1,3}\.\d{4,})\xb0? ?("?[,;\t] ?"?)?([NSEW])(?="?(?:[,;\t]|$))', re.MULTILINE
@@ -95,6 +96,22 @@ def read_numbers(columns: dict[str, list[str]], rows: Indices, delimiter: str) -
     """The columns as finite numbers, with one decimal mark for the whole table."""
     mark = _decimal_mark(columns, rows, delimiter)
     return {name: _column(name, cells, rows, mark) for name, cells in columns.items()}
+
+
+def loose_number(cell: str) -> float:
+    """A cell's number, or NaN if it has none. A time of day, like 12:00:01.5, is in seconds."""
+    cell = cell.replace(",", "" if "." in cell else ".")
+    try:
+        value = float(cell or "nan")
+    except ValueError:
+        clock = _CLOCK.search(cell)
+        return 3600.0 * int(clock[1] or 0) + 60.0 * int(clock[2]) + float(clock[3]) if clock else np.nan
+    return value if abs(value) < 1e30 else np.nan
+
+
+def read_loosely(cells: list[str]) -> Array:
+    """A column that may have gaps."""
+    return np.array([loose_number(cell) for cell in cells])
 
 
 def _decimal_mark(columns: dict[str, list[str]], rows: Indices, delimiter: str) -> str:

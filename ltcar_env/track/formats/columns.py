@@ -1,34 +1,24 @@
-"""Tell from a column's name what it holds and in which unit, and make a survey of such columns."""
+"""Tell from a column's name what it holds and in which unit."""
 
-import math
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.track.formats.geographic import geographic_survey
-from ltcar_env.track.polyline import Indices
-from ltcar_env.track.repair.edges import survey_of_edges
-from ltcar_env.track.repair.survey import Survey
-
-_LENGTH_UNITS = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "feet": 0.3048, "in": 0.0254, "yd": 0.9144}
-_LENGTH_UNITS |= dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
-_SPEED_UNITS = {"mps": 1.0, "ms": 1.0, "mph": 0.44704, "kn": 1852 / 3600, "knots": 1852 / 3600}
-_SPEED_UNITS |= dict.fromkeys(("kmh", "kph", "kmph"), 1 / 3.6)
-_ANGLE_UNITS = {"rad": math.degrees(1.0), "semicircles": 180 / 2**31}
-_ANGLE_UNITS |= dict.fromkeys(("deg", "degree", "degrees", "dd", "wgs84"), 1.0)
-_UNITS = _LENGTH_UNITS | _SPEED_UNITS | _ANGLE_UNITS
+from ltcar_env.track.formats import units
 
 # Each role's names, best first, as sorted words.
 _NAMES = {
     "x": ("x", "easting", "east"),
     "y": ("y", "northing", "north"),
-    "z": ("z",),
+    "height": ("z", "height", "elevation", "elev"),
+    "altitude": ("altitude", "alt", "ele"),
+    "banking": ("banking", "bank", "angle banking", "angle bank", "superelevation"),
+    "friction": ("friction", "mu", "grip", "coefficient friction", "factor friction", "factor grip"),
+    "time": ("time", "t", "timestamp", "elapsed time", "session time"),
+    "distance": ("distance", "dist", "s", "dist lap", "distance lap"),
+    "lap": ("lap", "lap number", "lap no"),
     "latitude": ("latitude", "lat", "breitengrad", "latitud"),
     "longitude": ("longitude", "lon", "lng", "long", "langengrad", "longitud"),
     "width_left": ("left width", "left w", "l w", "l width", "wl", "d left", "dist left", "distance left"),
@@ -43,18 +33,23 @@ _NAMES = {
         "distance right",
     ),
     "width": ("width", "total width", "w"),
-    "speed": ("vx", "speed", "v", "velocity", "vel"),
+    "speed": ("vx", "speed", "v", "velocity", "vel", "racetraj vx", "raceline vx", "ground speed"),
     "left_x": ("left x", "inner x", "i x", "l x"),
     "left_y": ("left y", "inner y", "i y", "l y"),
     "right_x": ("right x", "outer x", "o x", "r x"),
     "right_y": ("right y", "outer y", "o y", "r y"),
+    "left_z": ("left z", "inner z", "i z", "l z", "height left"),
+    "right_z": ("right z", "outer z", "o z", "r z", "height right"),
 }
+ROLES = tuple(_NAMES)
+# A track can do without these, so a gap or a doubt in one is no reason to refuse a file.
+EXTRAS = ("height", "altitude", "banking", "friction", "time", "distance", "lap", "left_z", "right_z")
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names)}
 _FILLER = re.compile(
     r"pos|position|pose|coord|coordinate|coordinates|gps|gnss|utm|world|global|local|map|field|ref|tr|track|"
     r"center|centre|centerline|centreline|line|bound|boundary|border|edge|point|waypoint|path|target|road|car"
 )
-_EDGES = ("left_x", "left_y", "right_x", "right_y")
+EDGES = ("left_x", "left_y", "right_x", "right_y")
 
 
 class Column(NamedTuple):
@@ -65,41 +60,90 @@ class Column(NamedTuple):
     unit: str | None = None
 
 
-def recognise(labels: Sequence[str]) -> dict[str, Column]:
-    """The columns by role, or nothing if they give no position."""
-    found: dict[str, list[tuple[tuple[int, int], Column]]] = {}
-    for position, label in enumerate(labels):
-        words, unit = _words(label)
-        telling = sorted(word for word in words if not _FILLER.fullmatch(word))
-        if named := _ROLES.get(" ".join(telling)):
-            rank = (named[1], len(words))
-            found.setdefault(named[0], []).append((rank, Column(position, label.strip("#%/ ")[:40], unit)))
-    # Beside latitude and longitude, x and y are often accelerations.
-    if {"latitude", "longitude"} <= found.keys():
-        found = {role: found[role] for role in found if role not in ("x", "y", *_EDGES)}
-    elif {"x", "y"} <= found.keys() or set(_EDGES) <= found.keys():
-        found = {role: found[role] for role in found if role not in ("latitude", "longitude")}
+def recognise(
+    labels: Sequence[str], chosen: Mapping[str, str | int | None] | None = None
+) -> dict[str, Column]:
+    """The columns by role, or nothing if they give no position.
+
+    `chosen` holds the caller's own choices: for a role, a column's name, its position, or None for none.
+    """
+    found = _candidates(labels)
+    for role, choice in (chosen or {}).items():
+        found.pop(role, None)
+        if choice is not None and (position := _position(labels, choice)) is None:
+            return {}
+        if choice is not None:
+            found = {
+                other: kept
+                for other, entries in found.items()
+                if (kept := [entry for entry in entries if entry[1].position != position])
+            }
+            assert position is not None
+            found[role] = [((-1, 0), _column(position, labels[position]))]
+    # Beside latitude and longitude, x, y and z are often accelerations.
+    if {"latitude", "longitude"} <= found.keys() and not (chosen or {}).keys() & {"x", *EDGES}:
+        if heights := [entry for entry in found.get("height", []) if entry[0][0] > 0]:
+            del found["height"]
+            found.setdefault("altitude", heights)
+        unwanted = {"x", "y", "height", *EDGES} - (chosen or {}).keys()
+    elif {"x", "y"} <= found.keys() or set(EDGES) <= found.keys():
+        unwanted = {"latitude", "longitude"}
     else:
         return {}
-    # With vy beside it, vx is a component and not the speed.
-    if any(_words(label)[0] == ["vy"] for label in labels) and "speed" in found:
-        found["speed"] = [entry for entry in found["speed"] if entry[0][0] > 0]
-    chosen = {}
+    columns = {}
     for role, candidates in found.items():
+        if role in unwanted or not candidates:
+            continue
         candidates.sort()
-        if len(candidates) > 1 and candidates[0][0] == candidates[1][0] and role not in ("speed", "z"):
+        if len(candidates) > 1 and candidates[0][0] == candidates[1][0] and role not in ("speed", *EXTRAS):
             first, second = (column.position + 1 for _, column in candidates[:2])
-            raise InputError(f"columns {first} and {second} could both be {role}; rename or remove one")
-        if candidates:
-            chosen[role] = candidates[0][1]
-    return chosen
+            raise InputError(f"columns {first} and {second} could both be {role}; remove one, or set columns")
+        columns[role] = candidates[0][1]
+    return columns
+
+
+def is_ribbon(labels: Sequence[str]) -> bool:
+    """Whether the table is TUM's 3D form, where theta is the heading, mu the slope and phi the banking."""
+    return {("theta",), ("mu",), ("phi",)} <= {tuple(words_of(label)[0]) for label in labels}
+
+
+def _candidates(labels: Sequence[str]) -> dict[str, list[tuple[tuple[int, int], Column]]]:
+    found: dict[str, list[tuple[tuple[int, int], Column]]] = {}
+    roles = _ROLES | {"phi": ("banking", 9)} if is_ribbon(labels) else _ROLES
+    has_vy = any(words_of(label)[0] == ["vy"] for label in labels)
+    for position, label in enumerate(labels):
+        words, unit = words_of(label)
+        name = " ".join(sorted(word for word in words if not _FILLER.fullmatch(word)))
+        # With vy beside it, vx is a component and not the speed. An angle mu is a slope and no friction.
+        if (name == "vx" and has_vy) or (name == "mu" and (unit in units.ANGLES or roles is not _ROLES)):
+            continue
+        if name in roles:
+            role, rank = roles[name]
+            found.setdefault(role, []).append(((rank, len(words)), _column(position, label)))
+    return found
+
+
+def _column(position: int, label: str) -> Column:
+    return Column(position, label.strip("#%/ ")[:40], words_of(label)[1])
+
+
+def _position(labels: Sequence[str], choice: str | int) -> int | None:
+    if isinstance(choice, int):
+        return choice if choice < len(labels) else None
+    for simplified in (lambda text: text.strip("#%/ "), lambda text: words_of(text)[0]):
+        names = [simplified(label) for label in labels]
+        if simplified(choice) and simplified(choice) in names:
+            return names.index(simplified(choice))
+    return None
 
 
 def with_units(columns: dict[str, Column], cells: Sequence[str]) -> dict[str, Column]:
     """The columns with the units that a row below the header gives."""
-    units = {position: re.sub(r"[^a-z0-9]", "", cell.lower()) for position, cell in enumerate(cells)}
+    given = {position: units.spelled(cell) for position, cell in enumerate(cells)}
     return {
-        role: column._replace(unit=units[column.position]) if units.get(column.position) in _UNITS else column
+        role: column._replace(unit=given[column.position])
+        if given.get(column.position) in units.KNOWN
+        else column
         for role, column in columns.items()
     }
 
@@ -115,68 +159,21 @@ def unread_widths(labels: Sequence[str], columns: dict[str, Column]) -> tuple[st
     )
 
 
-def survey_of_columns(columns: dict[str, Column], values: dict[str, Array], rows: Indices | None) -> Survey:
-    """The survey in metres, from each role's values."""
-    notes: list[str] = []
-    values = {role: values[role] * _factor(role, columns[role], notes) for role in values}
-    if "latitude" in values:
-        survey = geographic_survey(_pair(values, "longitude", "latitude"), rows)
-    elif set(_EDGES) <= values.keys():
-        centre = Survey(_pair(values, "x", "y"), rows=rows) if {"x", "y"} <= values.keys() else None
-        survey = survey_of_edges(_pair(values, *_EDGES[:2]), _pair(values, *_EDGES[2:]), centre)
-        if centre is None:
-            return survey.noting(*notes)
-    else:
-        survey = Survey(_pair(values, "x", "y"), rows=rows)
-    sides = [role for role in ("width_left", "width_right") if role in values]
-    if len(sides) == 1:
-        raise InputError(f"there is a column {columns[sides[0]].label!r} but none for the other side; add it")
-    if any(len(values[role]) != len(survey.points) for role in (*sides, "width", "speed") if role in values):
-        raise InputError("widths and speeds need one value for each point")
-    if sides:
-        survey = replace(survey, widths=_pair(values, *sides))
-    elif "width" in values:
-        survey = replace(survey, widths=np.column_stack([values["width"]] * 2) / 2.0)
-    return replace(survey, speed=values.get("speed")).noting(*dict.fromkeys(notes))
-
-
-def _pair(values: dict[str, Array], first: str, second: str) -> Array:
-    if len(values[first]) != len(values[second]):
-        raise InputError(f"{first} has {len(values[first])} values but {second} has {len(values[second])}")
-    return np.column_stack([values[first], values[second]])
-
-
-def _words(label: str) -> tuple[list[str], str | None]:
+def words_of(label: str) -> tuple[list[str], str | None]:
     """The lower-case words of a name like "posX (mm)", and its unit."""
-    label = unicodedata.normalize("NFKD", label[:100]).encode("ascii", "ignore").decode()
+    label = (
+        unicodedata.normalize("NFKD", label[:100].replace("\xb0", "deg")).encode("ascii", "ignore").decode()
+    )
     label = re.sub(
         r"(?i)\b(k?m)\s*/\s*(h|s)\b|_(k?m)_(h|s)$", lambda m: " " + re.sub(r"[\W_]", "", m[0]), label
     )
     unit = None
     if bracket := re.search(r"[(\[](.*)[)\]]", label):
-        unit, label = re.sub(r"[^a-z0-9]", "", bracket[1].lower()) or None, label[: bracket.start()]
+        unit, label = units.spelled(bracket[1]) or None, label[: bracket.start()]
     words = re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[xy])(?=[A-Z])", " ", label).lower())
-    if unit is None and len(words) > 1 and words[-1] in _UNITS:
+    if unit is None and len(words) > 1 and words[-1] in units.KNOWN:
         unit = words.pop()
         words = words[:-1] if words[-1] == "in" else words
     if len(words) == 1 and (joined := re.fullmatch(r"(pos|coord)([xyz])|([xyz])(pos|coord)", words[0])):
         words = [part for part in joined.groups() if part]
     return words, unit
-
-
-def _factor(role: str, column: Column, notes: list[str]) -> float:
-    units, usual = _LENGTH_UNITS, "metres"
-    if role == "speed":
-        units, usual = _SPEED_UNITS, "m/s"
-    elif role in ("latitude", "longitude"):
-        units, usual = _ANGLE_UNITS, "degrees"
-    if column.unit in units:
-        return units[column.unit]
-    if column.unit in _UNITS:
-        remedy = "; head such columns 'latitude' and 'longitude'" if column.unit in _ANGLE_UNITS else ""
-        raise InputError(
-            f"the column {column.label!r} is in {column.unit}, which does not suit {role}{remedy}"
-        )
-    if column.unit is not None or role == "speed":
-        notes.append(f"The column {column.label!r} has no known unit and is taken as {usual}.")
-    return 1.0

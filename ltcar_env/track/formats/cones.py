@@ -1,15 +1,21 @@
-"""Formula Student cones: the tables of EUFS, FSDS and EPFL, and FSSIM's YAML."""
+"""Formula Student cones: the tables of EUFS, FSDS and EPFL, and the YAML of FSSIM and PacSim."""
 
 import re
 import reprlib
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.repair.cone_order import survey_of_cones
+from ltcar_env.track.formats.yaml_text import lowered
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.line import Pose
+from ltcar_env.track.repair.cone_events import Cones, event_track
+from ltcar_env.track.repair.cone_order import check_cones, survey_of_cones
 from ltcar_env.track.repair.survey import Survey
 
 _KINDS = {
@@ -21,7 +27,8 @@ _KINDS = {
     "orangebig": "start",
     "largeorange": "start",
     "carstart": "car",
-} | dict.fromkeys(("orange", "smallorange", "orangesmall", "midpoint", "unknown"), "other")
+} | dict.fromkeys(("orange", "smallorange", "orangesmall"), "lane")
+_KINDS |= dict.fromkeys(("midpoint", "unknown"), "other")
 
 
 def find_cone_column(rows: Sequence[Sequence[str]]) -> int | None:
@@ -53,7 +60,7 @@ def refuse_unnamed_cones(labels: Sequence[str], rows: Sequence[Sequence[str]]) -
             )
 
 
-def survey_of_cone_rows(labels: list[str], cones: Survey) -> Survey:
+def survey_of_cone_rows(labels: list[str], cones: Survey, start: Pose | None) -> Survey | Track:
     """The survey between cones, from each one's type and position."""
     kinds = [_kind(label) for label in labels]
     if None in kinds:
@@ -61,34 +68,57 @@ def survey_of_cone_rows(labels: list[str], cones: Survey) -> Survey:
         raise InputError(
             f"{cones.place(index)}: {labels[index][:40]!r} is no cone; use blue, yellow, orange or big_orange"
         )
-    left, right, start, car = (cones.points[np.array(kinds) == k] for k in ("left", "right", "start", "car"))
-    return survey_of_cones(left, right, start if len(start) else car).noting(*cones.notes)
-
-
-def read_cone_yaml(text: str) -> Survey:
-    """The survey in FSSIM's lists `cones_left` and `cones_right`."""
-    import yaml
-
-    if len(text) > limits.MAX_YAML_BYTES:
-        raise InputError(f"the YAML file is larger than the limit of {limits.MAX_YAML_BYTES / 1e6:g} MB")
-    if sum(map(text.count, ("- ", ",", ":"))) > 4 * limits.MAX_CONES:
-        raise InputError(f"the YAML file holds more than the limit of {limits.MAX_CONES} cones")
-    if re.search(r"([\[{]\s*){20}|(- +){20}", text):
-        raise InputError("the YAML is nested too deeply; cones are lists of [x, y]")
-    try:
-        # This loader builds only text, lists and mappings.
-        document = yaml.load(text, yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
-        raise InputError(f"the YAML is broken: {' '.join(str(error).split())[:300]}") from None
-    return survey_of_cone_lists(document)
-
-
-def survey_of_cone_lists(document: object) -> Survey:
-    """The survey in a parsed document with the lists `cones_left` and `cones_right`."""
-    lists = {key.lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
-    return survey_of_cones(
-        *(_cones(key, lists.get(key)) for key in ("cones_left", "cones_right", "cones_orange_big"))
+    left, right, marks, lane, car = (
+        cones.points[np.array(kinds) == kind] for kind in ("left", "right", "start", "lane", "car")
     )
+    return _course(Cones(left, right, marks, lane, car, np.empty((0, 2))), start, cones.notes)
+
+
+def survey_of_cone_lists(document: dict[str, Any], start: Pose | None) -> Survey | Track:
+    """The survey in a parsed document of FSSIM or PacSim."""
+    lists = lowered(document)
+    if "cones_left" not in lists and "cones_right" not in lists:
+        return _pacsim(lowered(lists.get("track")) or lists, start)
+    keys = ("cones_left", "cones_right", "cones_orange_big", "cones_orange")
+    left, right, marks, lane = (_cones(key, lists.get(key)) for key in keys)
+    car, gates = _if_given([lists.get("starting_pose_front_wing")]), _if_given(lists.get("tk_device"))
+    return _course(Cones(left, right, marks, lane, car, gates), start)
+
+
+def _pacsim(track: dict[str, Any], start: Pose | None) -> Survey | Track:
+    groups: dict[str, list[Array]] = {
+        kind: [] for kind in ("left", "right", "start", "lane", "other", "gate")
+    }
+    for key, usual in (("left", "left"), ("right", "right"), ("unknown", "other"), ("time_keeping", "gate")):
+        listed = [lowered(cone) for cone in track[key]] if isinstance(track.get(key), list) else []
+        for cone, place in zip(listed, _cones(key, [cone.get("position") for cone in listed]), strict=True):
+            name = cone.get("class")
+            kind = _kind(name) if isinstance(name, str) else None
+            # The list that a cone is in tells its side better than its colour does.
+            by_class = kind in ("start", "lane") or (key == "unknown" and kind in groups)
+            groups[str(kind) if by_class else usual].append(place)
+    left, right, marks, lane, _, gates = (np.reshape(group, (-1, 2)) for group in groups.values())
+    car = _if_given([lowered(track.get("start")).get("position")])
+    found = _course(Cones(left, right, gates[:2] if len(marks) == 0 else marks, lane, car, gates), start)
+    if isinstance(found, Survey) and str(track.get("lanesfirstwithlastconnected")).lower() == "true":
+        return replace(found, closed=True)
+    return found
+
+
+def _course(cones: Cones, start: Pose | None, notes: tuple[str, ...] = ()) -> Survey | Track:
+    if start is not None:
+        cones = cones._replace(car=np.array([start[:2]]))
+    check_cones(cones.left, cones.right, np.concatenate(cones[2:]))
+    marks = cones.marks if len(cones.marks) and start is None else cones.car
+    return event_track(cones, notes) or survey_of_cones(cones.left, cones.right, marks).noting(*notes)
+
+
+def _if_given(listed: object) -> Array:
+    """Positions that a course can do without."""
+    try:
+        return _cones("", listed)
+    except InputError:
+        return np.empty((0, 2))
 
 
 def _kind(label: str) -> str | None:

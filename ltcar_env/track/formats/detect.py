@@ -7,20 +7,26 @@ import orjson
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import decode
 from ltcar_env.track import limits, saved
-from ltcar_env.track.formats import geojson
-from ltcar_env.track.formats.archive import unpack
+from ltcar_env.track.formats import geojson, loggers
 from ltcar_env.track.formats.arrays import read_npy
-from ltcar_env.track.formats.cones import read_cone_yaml, survey_of_cone_lists
+from ltcar_env.track.formats.cones import survey_of_cone_lists
+from ltcar_env.track.formats.friction_map import is_friction_data
 from ltcar_env.track.formats.gpx import read_gpx
 from ltcar_env.track.formats.json_columns import read_json_columns
 from ltcar_env.track.formats.kml import read_kml
 from ltcar_env.track.formats.markup import parse_xml
-from ltcar_env.track.formats.table import read_table
+from ltcar_env.track.formats.osm import read_osm, read_overpass
+from ltcar_env.track.formats.reading import Reading
+from ltcar_env.track.formats.table import Channel, read_table, table_channels
+from ltcar_env.track.formats.yaml_text import parse_yaml
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.repair.survey import Survey
 
+_CONE_YAML = re.compile(
+    r"(?im)(^ {0,8}|[{,] ?)cones_(left|right) *:|^[- {]{1,12}(position *: *(\[|$)|class *: *\w)"
+)
 _OTHER_FILES = {
-    (b"\x89PNG", b"\xff\xd8\xff", b"P5\n"): "an image; give the centre line's points instead",
+    (b"PK\x03\x04",): "an archive within an archive; unpack it first",
     (b"\x1f\x8b",): "compressed with gzip; unpack it first",
     (b"\xd0\xcf\x11\xe0",): "an Excel workbook; save the sheet as CSV",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded; use numpy.save",
@@ -28,28 +34,42 @@ _OTHER_FILES = {
 }
 
 
-def read_content(content: bytes) -> Survey | Track:
-    """What a file holds: points to fit, or a track that ltcar saved."""
-    if len(content) > limits.MAX_FILE_BYTES:
-        raise InputError(f"the file is larger than the limit of {limits.MAX_FILE_BYTES / 1e6:g} MB")
-    if content.startswith(b"PK\x03\x04"):
-        content = unpack(content)
+def read_content(content: bytes, reading: Reading) -> Survey | Track:
+    """What one file holds: points to fit, or a finished track."""
     if content.startswith(b"\x93NUMPY"):
-        return read_npy(content)
+        return read_npy(content, reading)
+    text = _text(content)
+    start = text.lstrip()[:200]
+    if re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|\s*/>|>\s*<)", start):
+        reading.refuse_columns("XML")
+        return _read_xml(text)
+    if _CONE_YAML.search(text[: 2 * limits.MAX_YAML_BYTES]):
+        reading.refuse_columns("YAML")
+        return survey_of_cone_lists(parse_yaml(text), reading.start)
+    if is_friction_data(content):
+        raise InputError("the file is half of a friction map, not a track; give it as a track's friction")
+    if re.match(r"\{|\[\s*[\[{\]\d-]", start) and not re.match(r"\[[-\d :.]{8,}\] *\$", start):
+        return _read_json(text, reading)
+    if logged := loggers.as_table(text):
+        found = read_table(logged[0], reading)
+        return found.noting(*logged[1]) if isinstance(found, Survey) else found
+    return read_table(text, reading)
+
+
+def read_channels(content: bytes) -> dict[str, Channel]:
+    """Every channel of a log by its name: a table's columns, or what a VBO or NMEA file records."""
+    text = _text(content)
+    return table_channels((loggers.as_table(text) or (text,))[0])
+
+
+def _text(content: bytes) -> str:
     for signatures, kind in _OTHER_FILES.items():
         if content.startswith(signatures):
             raise InputError(f"the file is {kind}")
     text = _without_wrapping(decode(content))
-    start = text.lstrip()[:200]
-    if not start:
+    if not text.strip():
         raise InputError("the file is empty")
-    if re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|\s*/>|>\s*<)", start):
-        return _read_xml(text)
-    if re.search(r"(?im)(^ {0,8}|[{,] ?)cones_(left|right) *:", text[: 2 * limits.MAX_YAML_BYTES]):
-        return read_cone_yaml(text)
-    if re.match(r"\{|\[\s*[\[{\]\d-]", start):
-        return _read_json(text)
-    return read_table(text)
+    return text
 
 
 def _without_wrapping(text: str) -> str:
@@ -70,12 +90,14 @@ def _read_xml(text: str) -> Survey:
     root = parse_xml(text)
     if root.tag == "gpx":
         return read_gpx(root)
+    if root.tag == "osm":
+        return read_osm(root)
     if root.tag in ("kml", "document", "folder", "placemark"):
         return read_kml(root)
-    raise InputError(f"the file is XML of the kind <{root.tag[:40]}>; tracks are read from GPX and KML")
+    raise InputError(f"the file is XML of the kind <{root.tag[:40]}>; tracks are read from GPX, KML and OSM")
 
 
-def _read_json(text: str) -> Survey | Track:
+def _read_json(text: str, reading: Reading) -> Survey | Track:
     if text.count(",") > 10 * limits.MAX_POINTS:
         raise InputError(f"the JSON is too large; the limit is {limits.MAX_POINTS} points, so thin it")
     try:
@@ -85,10 +107,16 @@ def _read_json(text: str) -> Survey | Track:
         raise InputError(f"the JSON is broken in row {error.lineno}, at {near!r}: {error.msg}") from None
     if isinstance(document, dict):
         if document.get("format") == saved.FORMAT:
+            reading.refuse_columns("a saved track")
             return Track.from_dict(document)
         if "cones_left" in document:
-            return survey_of_cone_lists(document)
+            reading.refuse_columns("a list of cones")
+            return survey_of_cone_lists(document, reading.start)
+        if isinstance(document.get("elements"), list):
+            reading.refuse_columns("OpenStreetMap's JSON")
+            return read_overpass(document["elements"])
         kind = document.get("type")
         if isinstance(kind, str) and kind.lower() in geojson.TYPES:
+            reading.refuse_columns("GeoJSON")
             return geojson.read_geojson(document)
-    return read_json_columns(document)
+    return read_json_columns(document, reading)

@@ -2,39 +2,54 @@
 
 from typing import Any
 
+import numpy as np
+
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.formats.arrays import read_array
-from ltcar_env.track.formats.columns import recognise, survey_of_columns, unread_widths
+from ltcar_env.track.formats.assembly import survey_of_columns
+from ltcar_env.track.formats.columns import EXTRAS, recognise
+from ltcar_env.track.formats.reading import Reading
 from ltcar_env.track.repair.survey import Survey
 
 _MAX_KEYS = 1000
 
 
-def read_json_columns(document: Any) -> Survey:
+def read_json_columns(document: Any, reading: Reading) -> Survey:
     """The survey in a parsed JSON document that is not GeoJSON."""
-    if isinstance(document, dict) and not recognise(list(document)[:_MAX_KEYS]):
+    if isinstance(document, dict) and not recognise(list(document)[:_MAX_KEYS], reading.columns):
         inner = [value for value in document.values() if isinstance(value, list | dict)]
         document = inner[0] if len(inner) == 1 else document
     if isinstance(document, list) and not (document and all(isinstance(item, dict) for item in document)):
-        return read_array(document)
+        return read_array(document, reading)
     labels = list(document[0] if isinstance(document, list) else document)[:_MAX_KEYS]
-    columns = recognise(labels)
-    columns.pop("z", None)
+    columns = recognise(labels, reading.columns)
     if not columns:
         keys = ", ".join(repr(label[:30]) for label in labels[:12]) or "no keys"
-        raise InputError(f"the JSON has {keys}; a track needs x and y, latitude and longitude, or GeoJSON")
+        raise InputError(
+            f"the JSON has {keys}; a track needs x and y, latitude and longitude, or GeoJSON; or set columns"
+        )
     values: dict[str, checks.Array] = {}
     for role, column in columns.items():
         key = labels[column.position]
         given = [item.get(key) for item in document] if isinstance(document, list) else document[key]
-        if not isinstance(given, list) and values and role.startswith(("width", "speed")):
+        if (
+            not isinstance(given, list)
+            and values
+            and role.startswith(("width", "speed", "banking", "friction"))
+        ):
             given = [given] * len(next(iter(values.values())))
+        if role in EXTRAS:
+            if isinstance(given, list):
+                values[role] = np.array(
+                    [v if type(v) in (int, float) else np.nan for v in given], dtype=float
+                )
+            continue
         if not isinstance(given, list) or len(given) > limits.MAX_POINTS:
             raise InputError(f"{column.label!r} must be a list of at most {limits.MAX_POINTS} numbers")
         for index, value in enumerate(given):
             if type(value) not in (int, float):
                 checks.number(f"{column.label!r} of point {index + 1}", value)
         values[role] = checks.array(repr(column.label), given, (None,))
-    return survey_of_columns(columns, values, None).noting(*unread_widths(labels, columns))
+    return survey_of_columns(columns, values, None, reading, labels)

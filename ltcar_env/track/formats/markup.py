@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
+from ltcar_env.track.formats.cells import loose_number
 
 
 def parse_xml(text: str) -> Element:
@@ -33,12 +34,18 @@ def texts(parent: Element, tag: str) -> Iterator[str]:
     return (child.text or "" for child in parent.findall(tag))
 
 
-def degrees(index: int, longitude: str | None, latitude: str | None) -> tuple[float, float]:
-    """The position of the point at `index`."""
+def position(
+    index: int,
+    longitude: str | None,
+    latitude: str | None,
+    altitude: str | None = None,
+    time: str | None = None,
+) -> tuple[float, float, float, float]:
+    """The point at `index`, as a row of a way."""
     try:
-        position = float(longitude or ""), float(latitude or "")
-        if math.isfinite(position[0]) and math.isfinite(position[1]):
-            return position
+        east, north = float(longitude or ""), float(latitude or "")
+        if math.isfinite(east) and math.isfinite(north):
+            return east, north, loose_number(altitude or ""), loose_number(time or "")
     except ValueError:
         pass
     raise InputError(

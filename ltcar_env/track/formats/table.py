@@ -1,17 +1,23 @@
 """Delimited text: TUM and F1TENTH centre lines and race lines, cone lists, and any table of positions."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.formats import cells
-from ltcar_env.track.formats.arrays import LAYOUTS, survey_of_array
-from ltcar_env.track.formats.columns import Column, recognise, survey_of_columns, unread_widths, with_units
+from ltcar_env.track.formats import cells, units
+from ltcar_env.track.formats.arrays import numbered_columns, survey_of_array
+from ltcar_env.track.formats.assembly import survey_of_columns
+from ltcar_env.track.formats.columns import EXTRAS, Column, recognise, with_units, words_of
 from ltcar_env.track.formats.cones import find_cone_column, refuse_unnamed_cones, survey_of_cone_rows
+from ltcar_env.track.formats.layouts import LAYOUTS
+from ltcar_env.track.formats.reading import Reading
+from ltcar_env.track.geometry import Track
 from ltcar_env.track.repair.survey import Survey
 
 _PREAMBLE_ROWS = 300
@@ -27,35 +33,44 @@ class _Header(NamedTuple):
     end: int
 
 
-def read_table(text: str) -> Survey:
+class Channel(NamedTuple):
+    """A column of a log as the file has it. NaN marks a row without a value."""
+
+    values: Array
+    unit: str | None
+
+
+class _Table(NamedTuple):
+    delimiter: str
+    header: _Header | None
+    above: _Lines
+    body: _Lines
+    typical: list[str]
+    notes: list[str]
+
+    def named_columns(self) -> dict[str, Column]:
+        """The header's columns, with the units of any rows between it and the numbers."""
+        columns = self.header.columns if self.header else {}
+        for _, line in self.above:
+            columns = with_units(columns, cells.split(line, self.delimiter))
+        return columns
+
+
+def read_table(text: str, reading: Reading) -> Survey | Track:
     """The survey in a table, with or without a header."""
-    lines = _lines(text)
-    sample = [line for _, line in lines[:: 1 + len(lines) // _SAMPLE_ROWS] if not cells.is_comment(line)]
-    delimiter = cells.find_delimiter(sample)
-    if delimiter is None:
-        raise InputError(
-            "no row holds two numbers; a track is a table of x and y or of latitude and longitude, or a "
-            "GeoJSON, GPX, KML, MPCC JSON, cone or NumPy file"
-        )
-    header = _find_header(lines[:_PREAMBLE_ROWS], delimiter)
-    body = [
-        (number, line) for number, line in lines[header.end if header else 0 :] if not cells.is_comment(line)
-    ]
-    above, body, below = _trim(body, delimiter, header)
-    notes = [f"Ignored the text after the table, from row {below[0][0]}."] if below else []
-    typical = _typical_row(body, delimiter)
+    table = _split(text, lambda labels: recognise(labels, reading.columns))
+    delimiter, header, above, body, typical, notes = table
     first_rows = [cells.split(line, delimiter) for _, line in body[: limits.MAX_CONES]]
     cone_column = find_cone_column(first_rows)
-    if cone_column is None and header is not None:
+    if cone_column is None and header is not None and not reading.columns:
         refuse_unnamed_cones(header.labels, first_rows)
 
     if header is not None:
-        columns = header.columns
-        for _, line in above:
-            columns = with_units(columns, cells.split(line, delimiter))
-        notes += unread_widths(header.labels, columns)
+        columns = table.named_columns()
+    elif reading.by_position or (reading.columns and not above):
+        columns = numbered_columns(len(typical), reading)
     else:
-        columns = _unnamed_columns(typical, above, delimiter, cones=cone_column is not None)
+        columns = _unnamed_columns(typical, above, delimiter, cone_column is not None, reading)
     if cone_column is not None:
         if not {"x", "y"} <= columns.keys():
             raise InputError("cones need columns x and y in metres")
@@ -64,17 +79,68 @@ def read_table(text: str) -> Survey:
     kinds = texts.pop("kind", None)
     if skipped:
         notes.append(f"Left out {len(skipped)} row(s) without a position, the first being row {skipped[0]}.")
-    heights = texts.pop("z", None)
+    extras = {role: cells.read_loosely(texts.pop(role)) for role in EXTRAS if role in texts}
     for role in ("speed", "width", "width_left", "width_right"):
         if role in texts and not any(texts[role]):
             del texts[role]
+    if "speed" in texts and "latitude" in texts:
+        _fill_gaps(texts["speed"])
     numbers = cells.read_numbers(texts, rows, delimiter)
-    if header is None and kinds is None:
-        return survey_of_array(np.column_stack(list(numbers.values())), rows, from_file=True).noting(*notes)
-    if heights is not None and all(map(cells.is_number, heights)):
-        _check_plane(numbers, cells.read_numbers({"z": heights}, rows, delimiter)["z"])
-    survey = survey_of_columns(columns, numbers, rows)
-    return (survey if kinds is None else survey_of_cone_rows(kinds, survey)).noting(*notes)
+    if header is None and kinds is None and not reading.columns:
+        return survey_of_array(np.column_stack(list(numbers.values())), reading, rows).noting(*notes)
+    if "height" in extras and not reading.columns and "z" in words_of(columns["height"].label)[0]:
+        _check_plane(numbers, extras["height"])
+    labels = header.labels if header else ()
+    survey = survey_of_columns(columns, numbers | extras, rows, reading, labels).noting(*notes)
+    return survey if kinds is None else survey_of_cone_rows(kinds, survey, reading.start)
+
+
+def table_channels(text: str) -> dict[str, Channel]:
+    """Every column of numbers in a table with a header, by its name. It need not hold a position."""
+
+    def every_column(labels: list[str]) -> dict[str, Column]:
+        names = [label.strip("#%/ ") for label in labels]
+        named = {name: Column(i, name, words_of(name)[1]) for i, name in enumerate(names) if name}
+        # A row of units is no header.
+        plain = sum(units.spelled(name) not in units.KNOWN and name[0] not in "([" for name in named)
+        return named if len(named) > 1 and 2 * plain > len(named) else {}
+
+    table = _split(text, every_column)
+    if table.header is None:
+        raise InputError("the table has no header; add a row that names its columns")
+    columns = table.named_columns()
+    keyed = {f"column {column.position}": column for column in columns.values()}
+    texts, _, _ = _gather(table.body, table.delimiter, keyed, table.typical, table.header)
+    found = {
+        name: Channel(cells.read_loosely(column_cells), columns[name].unit)
+        for name, column_cells in zip(columns, texts.values(), strict=True)
+    }
+    return {name: channel for name, channel in found.items() if np.isfinite(channel.values).any()}
+
+
+def _split(text: str, columns_of: Callable[[list[str]], dict[str, Column]]) -> _Table:
+    lines = _lines(text)
+    sample = [line for _, line in lines[:: 1 + len(lines) // _SAMPLE_ROWS] if not cells.is_comment(line)]
+    delimiter = cells.find_delimiter(sample)
+    if delimiter is None:
+        raise InputError(
+            "no row holds two numbers; a track is a table of x and y or of latitude and longitude, or a "
+            "GeoJSON, GPX, KML, OSM, VBO, NMEA, MPCC JSON, cone, NumPy or ROS map file"
+        )
+    header = _find_header(lines[:_PREAMBLE_ROWS], delimiter, columns_of)
+    body = [
+        (number, line) for number, line in lines[header.end if header else 0 :] if not cells.is_comment(line)
+    ]
+    above, body, below = _trim(body, delimiter, header)
+    notes = [f"Ignored the text after the table, from row {below[0][0]}."] if below else []
+    return _Table(delimiter, header, above, body, _typical_row(body, delimiter), notes)
+
+
+def _fill_gaps(column: list[str]) -> None:
+    """A receiver does not give a speed with every position, so the last one holds."""
+    last = next(cell for cell in column if cell)
+    for index, cell in enumerate(column):
+        column[index] = last = cell or last
 
 
 def _lines(text: str) -> _Lines:
@@ -87,7 +153,9 @@ def _lines(text: str) -> _Lines:
     raise InputError(f"the file has too many rows; the limit is {limits.MAX_POINTS} points, so thin it")
 
 
-def _find_header(lines: _Lines, delimiter: str) -> _Header | None:
+def _find_header(
+    lines: _Lines, delimiter: str, columns_of: Callable[[list[str]], dict[str, Column]]
+) -> _Header | None:
     """The last line that names the positions before the numbers start. It may be a comment."""
     header = None
     for index, (_, line) in enumerate(lines):
@@ -102,7 +170,7 @@ def _find_header(lines: _Lines, delimiter: str) -> _Header | None:
             labels = cells.split(text, mark)
             # A sentence that mentions x and y is not a header: it would have another number of cells.
             fits = len(labels) in sizes or (mark == delimiter and mark != " ")
-            if fits and (columns := recognise(labels)):
+            if fits and (columns := columns_of(labels)):
                 header = _Header(columns, labels, index + 1)
                 break
     return header
@@ -120,7 +188,8 @@ def _trim(body: _Lines, delimiter: str, header: _Header | None) -> tuple[_Lines,
         if row and row[0].lower().rstrip(":") in _SUMMARIES:
             return False
         if header is not None:
-            row = [row[column.position] for column in header.columns.values() if column.position < len(row)]
+            needed = (column.position for role, column in header.columns.items() if role not in EXTRAS)
+            row = [row[position] for position in needed if position < len(row)]
         broken = sum(cell.lower().lstrip("+-") in ("nan", "inf") for cell in row)
         numbers, filled = sum(map(cells.is_number, row)) + broken, sum(map(bool, row))
         if header is not None:
@@ -147,16 +216,26 @@ def _filled(row: list[str]) -> list[str]:
     return row
 
 
-def _unnamed_columns(typical: list[str], above: _Lines, delimiter: str, cones: bool) -> dict[str, Column]:
+def _unnamed_columns(
+    typical: list[str], above: _Lines, delimiter: str, cones: bool, reading: Reading
+) -> dict[str, Column]:
     positions = [position for position, cell in enumerate(typical) if cells.is_number(cell)]
     labels = _filled(cells.split(above[-1][1], delimiter)) if above else []
+    if reading.columns:
+        wanted = ", ".join(repr(name) for name in reading.columns.values() if name)
+        there = ", ".join(repr(label[:30]) for label in labels[:30])
+        raise InputError(f"columns names {wanted}, and needs a position too, but the header has {there}")
     if len(positions) < 2 or (len(labels) == len(typical) and delimiter != " "):
         found = f"among {', '.join(repr(label[:30]) for label in labels[:12])}" if labels else "in the table"
-        raise InputError(f"found no position {found}; head two columns x and y, or latitude and longitude")
+        raise InputError(
+            f"found no position {found}; head two columns x and y, or latitude and longitude, or set columns"
+        )
     if cones:
         return {"x": Column(positions[0], "x"), "y": Column(positions[1], "y")}
     if len(positions) not in LAYOUTS:
-        raise InputError(f"{len(positions)} columns without names are no known layout; head two x and y")
+        raise InputError(
+            f"{len(positions)} columns without names are no known layout; head two x and y, or set columns"
+        )
     return {f"column {position + 1}": Column(position, "") for position in positions}
 
 
@@ -203,5 +282,5 @@ def _check_plane(numbers: dict[str, np.ndarray], z: np.ndarray) -> None:
         x_span, y_span, z_span = (np.ptp(values / 4) for values in (numbers["x"], numbers["y"], z))
         if z_span / 2 > max(y_span, x_span / 8):
             raise InputError(
-                "z varies far more than y, so y seems to be the height; head the ground's axes x and y"
+                "z varies far more than y, so y seems to be the height; head the ground's axes x and y, or set columns"
             )

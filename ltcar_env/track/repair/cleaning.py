@@ -1,5 +1,6 @@
 """Check a survey's points, tell whether they close, and set aside those that no car could follow."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ltcar_env.track.polyline import (
     merge_close,
     natural_size,
     norms,
+    running_total,
     scatter,
     turns,
 )
@@ -24,6 +26,8 @@ from ltcar_env.track.repair.survey import Survey
 _SHARP = np.radians(110.0)
 _REVERSAL = np.radians(150.0)
 _CUSP = np.radians(172.0)
+# A standstill turns back at least so often, within this share of the track's extent. Fewer turns are strays.
+_LEAST_WANDERING, _WANDER_REACH = 5, 0.08
 
 
 class Course(NamedTuple):
@@ -79,6 +83,39 @@ def check_values(survey: Survey) -> None:
 def is_jumbled(points: Array) -> bool:
     """Whether the points turn back so often that they cannot be in driving order."""
     return len(points) >= 12 and bool(np.mean(np.abs(turns(points)[0]) > _SHARP) > 0.3)
+
+
+def steadied(survey: Survey) -> Survey:
+    """The survey without the drift of a standing car's position, where it is too large to pass for noise."""
+    check_points(survey.points)
+    size, reach = natural_size(survey.points), _WANDER_REACH * extent(survey.points)
+    points, labels = merge_close(
+        survey.points, max(0.02 * size, min(3.0 * scatter(survey.points), 0.5 * size))
+    )
+    if len(points) < 12:
+        return survey
+    along, reversals = running_total(norms(chords(points))), np.flatnonzero(np.abs(turns(points)[0]) > _SHARP)
+    steady, places = survey.points.copy(), []
+    for run in np.split(reversals, 1 + np.flatnonzero(np.diff(along[reversals]) > min(0.5 * reach, 20.0))):
+        if len(run) < _LEAST_WANDERING or (span := extent(points[run[0] : run[-1] + 1])) > reach:
+            continue
+        # Cleaning merges a standstill that is small beside the road.
+        if span < 0.5 * size or along[run[-1]] - along[run[0]] < 2.0 * span or len(run) > 0.3 * len(points):
+            continue
+        # The line is taken up again where it is clear of the place.
+        away = np.flatnonzero(norms(points - points[run].mean(axis=0)) > 0.75 * span)
+        before, after = away[away < run[0]][-1:], away[away > run[-1]][:1]
+        if len(before) + len(after):
+            first, stop = np.searchsorted(
+                labels, [before.max(initial=-1) + 1, after.min(initial=len(points))]
+            )
+            around = np.concatenate([before, after]) if len(before) and len(after) else run
+            steady[first:stop] = points[around].mean(axis=0)
+            places.append(survey.place(first))
+    if not places:
+        return survey
+    note = f"Left out the wandering of a standing car at {len(places)} place(s), the first from {places[0]}."
+    return replace(survey, points=steady).noting(note)
 
 
 def clean(survey: Survey, closed: bool | None, width: float | None) -> Course:
@@ -221,7 +258,9 @@ def _closure(points: Array, count: int, size: float, asked: bool | None) -> tupl
     else:
         # Where straights are drawn as one chord, the last one may be left to the reader.
         straight = gap < min(1.2 * lengths.max(), 0.21 * length) and kinks.max() < 0.3
-        closes = bool(straight or (gap < 0.02 * length and kinks.max() < 0.8))
+        # Ends that are much nearer than the road is wide meet, whichever way the step between them points.
+        near = gap < min(0.3 * size, 0.02 * length) and abs(angle_between(arriving, leaving)) < 0.8
+        closes = bool(straight or near or (gap < 0.02 * length and kinks.max() < 0.8))
     if asked or closes:
         silent = count < len(points) or (usual and gap < 0.05 * length)
         return True, () if silent else (

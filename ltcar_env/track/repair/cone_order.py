@@ -23,14 +23,18 @@ _LONGEST_CROSSING = 3.0
 _Crossing = tuple[int, int]
 
 
-def survey_of_cones(left: Array, right: Array, start: Array) -> Survey:
-    """The road with `left` on its left. A lap begins amid the `start` marks, or by the first left cone."""
+def check_cones(left: Array, right: Array, others: Array) -> None:
+    """Refuse cones that cannot mark a road."""
     if min(len(left), len(right)) < 2 or len(left) + len(right) > limits.MAX_CONES:
         raise InputError(
             f"there are {len(left)} blue (left) and {len(right)} yellow (right) cones; a track needs at "
             f"least 2 of each, and at most {limits.MAX_CONES} in all"
         )
-    check_points(np.concatenate([left, right, start]))
+    check_points(np.concatenate([left, right, others]))
+
+
+def survey_of_cones(left: Array, right: Array, start: Array) -> Survey:
+    """The road with `left` on its left. A lap begins amid the `start` marks, or by the first left cone."""
     first = start.mean(axis=0) if len(start) else left[0]
     left, right = np.unique(left, axis=0), np.unique(right, axis=0)
     cones = np.concatenate([left, right])
@@ -45,7 +49,7 @@ def survey_of_cones(left: Array, right: Array, start: Array) -> Survey:
             f"{unused} of the {len(cones)} cones are not along one road; check their colours and look for "
             "gaps, or give a centre line if the course crosses itself"
         )
-    survey = replace(survey_of_edges(sides[0], sides[1], closed=closed), notes=())
+    survey = replace(survey_of_edges(Survey(sides[0]), Survey(sides[1]), closed=closed), notes=())
     if closed:
         nearest = int(np.argmin(norms(survey.points - first)))
         survey = survey.subset(np.roll(np.arange(len(survey.points)), -nearest))

@@ -1,6 +1,8 @@
 """From a survey to a track: clean the points, fit the line, repair tight corners, and place the edges."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +14,13 @@ from ltcar_env.track.geometry import Track
 from ltcar_env.track.line import Line
 from ltcar_env.track.polyline import Indices, chords, distance_along, norms, turns
 from ltcar_env.track.repair import widths
+from ltcar_env.track.repair.band import pulled_taut
 from ltcar_env.track.repair.cleaning import Course, check_values, clean
-from ltcar_env.track.repair.edges import widths_to_edges
+from ltcar_env.track.repair.edges import Edges
 from ltcar_env.track.repair.guide import CORNER_TURN, Guide, guide_through
 from ltcar_env.track.repair.smoothing import Fit, fit_line
 from ltcar_env.track.repair.survey import Survey
-from ltcar_env.track.table import MAX_NODE_TURN
+from ltcar_env.track.table import MAX_NODE_TURN, WIDTH_LEFT, WIDTH_RIGHT
 
 # Curvature times the inner width: above the first a corner is repaired, down to the second.
 _FOLDED, _REPAIRED = 0.98, 0.75
@@ -25,8 +28,25 @@ _FOLDED, _REPAIRED = 0.98, 0.75
 _REPAIR_REACH = 4.0
 # Even exact points get this scatter, as a share of the size: it is what flattens ringing.
 _LEAST_SCATTER = 1e-3
+# A band that was pulled taut has this many times the least scatter.
+_BAND_ROUGHNESS = 3.0
+# An edge that moves by less than this share of the size is not worth a note.
+_NOTED_MISS = 0.01
+# An edge that is missed by more than this share of the size has no single foot on the line somewhere.
+_LOST_EDGE = 0.1
 
 _REMEDY = "check that they are in driving order and that the track is not wider than its corners allow"
+
+
+class _Draft(NamedTuple):
+    """A line that is fitted to a survey's course, and its widths so far."""
+
+    survey: Survey
+    course: Course
+    guide: Guide
+    fit: Fit
+    sides: Array
+    notes: tuple[str, ...]
 
 
 def fit_track(survey: Survey, name: str, width: float | None = None, closed: bool | None = None) -> Track:
@@ -36,55 +56,132 @@ def fit_track(survey: Survey, name: str, width: float | None = None, closed: boo
     check_values(survey)
     known = width if survey.widths is None else float(np.median(survey.widths.sum(axis=1)))
     course = clean(survey, survey.closed if closed is None else closed, known)
-    notes = [*survey.notes, *course.notes]
+    notes = (*survey.notes, *course.notes)
     if known is None:
-        notes.append(
-            f"No widths were given, so a width of {course.size:g} m is assumed; set width to change it."
+        notes += (
+            f"No widths were given, so a width of {course.size:g} m is assumed; set width to change it.",
         )
-    used = np.delete(np.arange(len(survey.points)), course.strays)
 
     spacing = float(np.median(norms(chords(course.points))))
     scatter = max(course.scatter, survey.scatter, _LEAST_SCATTER * course.size)
     noise = max(scatter * min(spacing, course.size) ** 0.5, _LEAST_SCATTER * course.size**1.5)
     guide = guide_through(course.points, course.closed, course.size, scatter)
     fit = _checked_fit(guide, course, noise)
-    s, offset = _feet(fit, guide, course, survey)
     if survey.widths is None:
         sides = np.full((len(fit.line.s), 2), 0.5 * (known or course.size))
     else:
+        s, offset, used = _feet(fit, guide, course, survey)
         sides = widths.widths_from_offsets(fit.line, s[used], offset[used], survey.widths[used])
-
+    draft = _Draft(survey, course, guide, fit, sides, notes)
     tightness = _tightness(fit, guide, course, sides, only_corners=known is None)
-    if tightness.max() > _FOLDED:
-        freed, tightest = _set_free(fit, guide, course.size, sides, tightness)
-        old, fit = fit, _checked_fit(freed, course, noise, tightest)
-        if fit.line.length > 1.1 * old.line.length:
-            raise InputError(
-                f"a width of {sides.sum(axis=1).max():.3g} m does not fit corners with a radius of "
-                f"{1.0 / np.abs(old.line.curvature).max():.3g} m; give a smaller width, or check the units"
-            )
-        s, offset = _feet(fit, guide, course, survey)
-        old_s = np.interp(fit.line.s, _guide_places(fit), _guide_places(old))
-        if survey.widths is None:
-            sides = np.full((len(fit.line.s), 2), sides[0, 0])
-        else:
-            sides = widths.widths_to_old_edges(fit.line, old.line, sides, old_s)
-        tightness = np.interp(old_s, old.line.s, tightness)
-        where = widths.places(fit.line, tightness >= min(_FOLDED, tightness.max()), tightness)
-        notes.append(f"Repaired corners tighter than the half-width by opening them out, at {where}.")
 
-    line = fit.line
+    misses = None
+    if survey.edges is not None:
+        track, misses = _between_edges(draft, survey.edges, noise, tightness, name)
+    elif tightness.max() > _FOLDED:
+        opened, old_s = _opened_out(draft, noise, tightness)
+        track = _finished(opened, name)
+        if survey.widths is not None:
+            misses = widths.misses_of_old_edges(opened.fit.line, _sides(track), fit.line, sides, old_s)
+    else:
+        track = _finished(draft, name)
+    if misses is None or misses.max() < _NOTED_MISS * course.size:
+        return track
+    line = Line(track.table, track.closed)
+    at = widths.metres(line, line.s[misses.argmax()])
+    note = f"In all, an edge moved by at most {widths.at_most(misses.max())} m, at s = {at} m."
+    return Track(line, name, (*track.notes, note), track.point_s, track.speed)
+
+
+def _opened_out(draft: _Draft, noise: float, tightness: Array) -> tuple[_Draft, Array]:
+    """The draft with its folded corners made wider, and about where on the old line each new node was."""
+    old, sides = draft.fit, draft.sides
+    freed, tightest = _set_free(old, draft.guide, draft.course.size, sides, tightness)
+    fit = _checked_fit(freed, draft.course, noise, tightest)
+    if fit.line.length > 1.1 * old.line.length:
+        raise InputError(
+            f"a width of {sides.sum(axis=1).max():.3g} m does not fit corners with a radius of "
+            f"{1.0 / np.abs(old.line.curvature).max():.3g} m; give a smaller width, or check units and columns"
+        )
+    old_s = np.interp(fit.line.s, _guide_places(fit), _guide_places(old))
+    if draft.survey.widths is None:
+        sides = np.full((len(fit.line.s), 2), sides[0, 0])
+    else:
+        sides = widths.widths_to_old_edges(fit.line, old.line, sides, old_s)
+    tightness = np.interp(old_s, old.line.s, tightness)
+    where = widths.places(fit.line, tightness >= min(_FOLDED, tightness.max()), tightness)
+    note = f"Repaired corners tighter than the half-width by opening them out, at {where}."
+    return draft._replace(fit=fit, sides=sides, notes=(*draft.notes, note)), old_s
+
+
+def _between_edges(
+    draft: _Draft, given: tuple[Array, Array], noise: float, tightness: Array, name: str
+) -> tuple[Track, Array]:
+    """The track that keeps best to given edges, and how far it misses them at each node."""
+    size, folded = draft.course.size, tightness.max() > _FOLDED
+
+    def measured(draft: _Draft) -> tuple[Track, Array]:
+        edges = Edges(draft.fit.line, given)
+        track = _finished(draft._replace(sides=edges.projected_widths()), name)
+        if (misses := edges.misses(_sides(track))).max() <= _LOST_EDGE * size:
+            return track, misses
+        track = _finished(draft._replace(sides=edges.cast_widths(size)), name)
+        return track, edges.misses(_sides(track))
+
+    if not folded:
+        return measured(draft)
+    tried = []
+    with suppress(InputError):
+        tried.append(measured(_opened_out(draft, noise, tightness)[0]))
+    if not tried or tried[0][1].max() > _LOST_EDGE * size:
+        tried.append(measured(_round_the_inner_edge(draft, given, tightness)))
+    return min(tried, key=lambda result: result[1].max())
+
+
+def _finished(draft: _Draft, name: str) -> Track:
+    survey, course, guide, fit, sides, notes = draft
+    line, (s, offset, used) = fit.line, _feet(fit, guide, course, survey)
     shift, worst = float(np.abs(offset[used]).max()), int(used[np.argmax(np.abs(offset[used]))])
     if shift > 3.0 * course.size:
         raise InputError(f"no smooth line follows the points near {survey.place(worst)}; {_REMEDY}")
-    if survey.edges is not None:
-        sides = widths_to_edges(line, survey.edges)
     point_s = _rising(s, used, line, course.size)
     if shift > 1e-5 * course.size:
         at = widths.metres(line, point_s[worst])
-        notes.append(f"Smoothing shifted the line by at most {shift:.2g} m, at s = {at} m.")
+        notes += (f"Smoothing shifted the line by at most {shift:.2g} m, at s = {at} m.",)
     speed = None if survey.speed is None else np.round(line.at_nodes(point_s[used], survey.speed[used]), 5)
-    return with_widths(line, sides, name, notes, point_s, speed)
+    return with_widths(line, sides, name, list(notes), point_s, speed)
+
+
+def _sides(track: Track) -> Array:
+    return np.column_stack([track.width_left, track.width_right])
+
+
+def loop_through(points: Array, size: float, scatter: float) -> Line:
+    """The smooth closed line along dense points that need no cleaning, from the first of them."""
+    course = Course(points, np.arange(len(points)), np.arange(0), True, size, scatter, ())
+    spacing = float(np.median(norms(chords(points))))
+    return _checked_fit(guide_through(points, True, size, scatter), course, scatter * spacing**0.5).line
+
+
+def _round_the_inner_edge(draft: _Draft, edges: tuple[Array, Array], tightness: Array) -> _Draft:
+    """The draft with its line pulled taut between the edges around each fold. Its widths are still to find."""
+    from scipy.spatial import KDTree
+
+    _, course, guide, fit, _, notes = draft
+    line = fit.line
+    walls = KDTree(np.concatenate(Edges(line, edges).curves))
+    nodes = len(line.s) - line.closed
+    free = distance_along(line.s, line.s[tightness > _FOLDED], line.lap) < _REPAIR_REACH * course.size
+    points = pulled_taut(
+        line.points[:nodes], line.closed, course.size, lambda at: walls.query(at)[0], free[:nodes]
+    )
+    weights = np.maximum(turns(points, line.closed)[1], 1e-3 * line.s[1])
+    given = np.clip(np.round(fit.s[guide.given] / line.s[1]).astype(np.intp), 0, nodes - 1)
+    guide = Guide(points, weights, given)
+    where = widths.places(line, tightness > _FOLDED, tightness)
+    note = f"Led the line round the inner edge of corners tighter than the half-width, near {where}."
+    fit = _checked_fit(guide, course, _BAND_ROUGHNESS * _LEAST_SCATTER * course.size**1.5)
+    return draft._replace(guide=guide, fit=fit, notes=(*notes, note))
 
 
 def with_widths(
@@ -119,10 +216,10 @@ def _checked_fit(guide: Guide, course: Course, noise: float, tightest: Array | N
     return fit
 
 
-def _feet(fit: Fit, guide: Guide, course: Course, survey: Survey) -> tuple[Array, Array]:
-    """The arc length and offset of each of the survey's points."""
+def _feet(fit: Fit, guide: Guide, course: Course, survey: Survey) -> tuple[Array, Array, Indices]:
+    """The arc length and offset of each of the survey's points, and those of them that are no strays."""
     hints = np.append(fit.s[guide.given], fit.line.length)[course.labels]
-    return fit.line.project(survey.points, hints)
+    return *fit.line.project(survey.points, hints), np.delete(np.arange(len(hints)), course.strays)
 
 
 def _guide_places(fit: Fit) -> Array:

@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.track.polyline import chords, cross, dot, merge_close, natural_size, norms, running_total
+from ltcar_env.core.errors import InputError
+from ltcar_env.track.polyline import (
+    Indices,
+    chords,
+    cross,
+    dot,
+    merge_close,
+    natural_size,
+    norms,
+    running_total,
+)
 from ltcar_env.track.repair.cleaning import check_points, is_jumbled
 from ltcar_env.track.repair.survey import Survey
 
@@ -15,38 +25,98 @@ _GATES = 24
 _GATE_REACH, _SHORTEST_LAP, _SEAM = 1.2, 6.0, 20.0
 # Laps that make up less of a log than this are a roundabout or a spiral on a longer road.
 _LEAST_SHARE = 0.2
+_LAPS_NAMED = 40
 
 
 class _Lap(NamedTuple):
     ends: Array
     length: float
     seam: float
+    passes: Array
 
 
-def one_lap(survey: Survey) -> Survey:
-    """The lap of the most usual length, or the survey itself if it does not repeat."""
+def one_lap(survey: Survey, number: int | None = None) -> Survey:
+    """The lap of this number or else of the most usual length, or the survey itself if it does not repeat."""
     check_points(survey.points)
     size = natural_size(survey.points)
     coarse, labels = merge_close(survey.points, 0.25 * size)
-    if len(coarse) < 8 or is_jumbled(coarse):
-        return survey
     along = running_total(norms(chords(coarse)))
-    found = _best_lap(coarse, along, size)
+    found = None if len(coarse) < 8 or is_jumbled(coarse) else _best_lap(coarse, along, size)
     if found is None or along[-1] - found.length < size:
+        if number not in (None, 1):
+            raise InputError(f"there is no lap {number}: the points go round only once; leave lap out")
         return survey
 
-    ends = found.ends
+    laps = _counted_laps(survey, coarse, labels, size) or _passed_laps(coarse, along, found.passes, size)
+    listed = _in_words(laps, survey, along, labels)
+    if number is not None and number not in laps:
+        raise InputError(f"there is no lap {number}; the log's laps are {listed}")
+    ends = found.ends if number is None else laps[number]
+    length = float(np.ptp(np.interp(ends, np.arange(len(along)), along)))
+    if len(laps) > 1:
+        survey = survey.noting(f"The log's laps are {listed}. Set lap to choose one.")
     lap = survey.subset(np.flatnonzero((labels >= np.ceil(ends[0])) & (labels < ends[1])))
     # Two passes are never on quite the same line, and the difference would be a kink at the start.
-    start, end = np.column_stack([np.interp(ends, np.arange(len(coarse)), values) for values in coarse.T])
+    start, end = np.column_stack([_at(values, ends) for values in coarse.T])
     to_go = running_total(norms(chords(lap.points[::-1])))[::-1]
-    blend = np.clip(1.0 - to_go / min(_SEAM * size, 0.5 * found.length), 0.0, 1.0)
+    blend = np.clip(1.0 - to_go / min(_SEAM * size, 0.5 * length), 0.0, 1.0)
     points = lap.points + (blend * blend * (3.0 - 2.0 * blend))[:, None] * (start - end)
     first = survey.place(int(np.searchsorted(labels, np.ceil(ends[0]))))
+    which = next((f"lap {n}" for n in laps if len(laps) > 1 and (laps[n] == ends).all()), "the one")
     return replace(lap, points=points, closed=True).noting(
-        f"The log covers {along[-1] / found.length:.1f} laps; the one from {first} is used, with its end "
+        f"The log covers {along[-1] / found.length:.1f} laps; {which} from {first} is used, with its end "
         f"moved by {np.hypot(*(start - end)):.2g} m to meet its start."
     )
+
+
+def _counted_laps(survey: Survey, points: Array, labels: Indices, size: float) -> dict[int, Array]:
+    """The ends of each whole lap by the log's own lap counter."""
+    counter = survey.channels.get("lap", np.empty(0))
+    if not len(counter) or not np.isfinite(counter).all():
+        return {}
+    starts = np.flatnonzero(np.diff(counter, prepend=np.nan) != 0.0)
+    ends = np.lib.stride_tricks.sliding_window_view(np.append(labels[starts], labels[-1]), 2)
+    reach = 2.0 * max(size, float(np.median(norms(chords(points)))))
+    laps = {}
+    for number, (first, last) in zip(counter[starts], ends, strict=True):
+        if last - first > _SHORTEST_LAP and np.hypot(*(points[last] - points[first])) < reach:
+            laps[int(number)] = np.array([first, _level_with(points, first, last)])
+    return laps if len(starts) > 1 else {}
+
+
+def _passed_laps(points: Array, along: Array, passes: Array, size: float) -> dict[int, Array]:
+    """The ends of each lap between two passes of the gate. A log may stop a step short of its last."""
+    last_step = max(size, 1.5 * float(along[-1] - along[-2]))
+    to_go = np.hypot(*(points[-1] - points[int(passes[0])]))
+    if to_go < last_step and along[-1] - along[int(passes[-1])] > _SHORTEST_LAP * size:
+        passes = np.append(passes, _level_with(points, int(passes[0]), len(points) - 1))
+    return {number: passes[number - 1 : number + 1] for number in range(1, len(passes))}
+
+
+def _level_with(points: Array, first: int, last: int) -> float:
+    """The fractional index near `last`, perhaps past the end, at which the log is level with `first`."""
+    step = points[last] - points[last - 1]
+    return last + float(
+        np.clip(dot(points[first] - points[last], step) / max(float(step @ step), 1e-300), -3.0, 3.0)
+    )
+
+
+def _at(values: Array, places: Array) -> Array:
+    """Values at fractional indices. Past the last they go on as they ended."""
+    beyond = np.maximum(places - (len(values) - 1), 0.0)
+    return np.interp(places, np.arange(len(values)), values) + beyond * (values[-1] - values[-2])
+
+
+def _in_words(laps: dict[int, Array], survey: Survey, along: Array, labels: Indices) -> str:
+    time = survey.channels.get("time", np.full(len(labels), np.nan))
+    time = np.bincount(labels, time) / np.bincount(labels)
+    words = []
+    for number, ends in list(laps.items())[:_LAPS_NAMED]:
+        length, seconds = (float(np.diff(_at(values, ends))[0]) for values in (along, time))
+        # A clock that does not count seconds gives a speed that no car has.
+        timed = f" in {seconds:.1f} s" if length / 150.0 < seconds < length / 0.1 else ""
+        words.append(f"{number} ({length:.5g} m{timed})")
+    return ", ".join(words) + (f" and {len(laps) - len(words)} more" if len(laps) > len(words) else "")
 
 
 def _best_lap(points: Array, along: Array, size: float) -> _Lap | None:
@@ -66,7 +136,7 @@ def _best_lap(points: Array, along: Array, size: float) -> _Lap | None:
         apart = _mismatch(points, along, length, start - 0.5 * length, start + 0.5 * length)
         if np.quantile(apart, 0.4) < size:
             seam = _mismatch(points, along, length, start - 3.0 * size, start + 3.0 * size).max()
-            laps.append(_Lap(passes[chosen : chosen + 2], length, seam))
+            laps.append(_Lap(passes[chosen : chosen + 2], length, seam, passes))
     if not laps:
         return None
     good_seam = max(0.3 * size, 1.5 * min(lap.seam for lap in laps))

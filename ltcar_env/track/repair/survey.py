@@ -1,11 +1,13 @@
 """What a file or an array says about a track, before any curve is fitted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.track.polyline import Indices
+
+_LENGTHS = ("height", "altitude")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Survey:
     origin: tuple[float, float] | None = None
     """Longitude and latitude of x = y = 0, for a geographic file."""
     notes: tuple[str, ...] = ()
+    channels: dict[str, Array] = field(default_factory=dict)
+    """Any of height, altitude (from GPS), banking, friction, time and lap at each point. NaN is a gap."""
+    edge_channels: tuple[dict[str, Array], dict[str, Array]] = field(default_factory=lambda: ({}, {}))
+    """The height or altitude at each point of `edges`."""
+    tilted_widths: bool = False
+    """The widths are measured in the banked road's plane, not horizontally."""
 
     def place(self, index: int) -> str:
         """How the user finds a point."""
@@ -43,10 +51,15 @@ class Survey:
             widths=None if self.widths is None else self.widths[keep],
             speed=None if self.speed is None else self.speed[keep],
             rows=None if self.rows is None else self.rows[keep],
+            channels={name: values[keep] for name, values in self.channels.items()},
         )
 
     def scaled(self, factor: float) -> "Survey":
         """With every length multiplied, and speeds that keep the lateral acceleration."""
+
+        def lengths_scaled(channels: dict[str, Array]) -> dict[str, Array]:
+            return {name: values * (factor if name in _LENGTHS else 1.0) for name, values in channels.items()}
+
         with np.errstate(over="ignore"):
             return replace(
                 self,
@@ -55,4 +68,6 @@ class Survey:
                 edges=None if self.edges is None else (self.edges[0] * factor, self.edges[1] * factor),
                 speed=None if self.speed is None else self.speed * factor**0.5,
                 scatter=self.scatter * factor,
+                channels=lengths_scaled(self.channels),
+                edge_channels=(lengths_scaled(self.edge_channels[0]), lengths_scaled(self.edge_channels[1])),
             )

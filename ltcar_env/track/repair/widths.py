@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ltcar_env.core.checks import Array
 from ltcar_env.track import limits
 from ltcar_env.track.line import Line
+from ltcar_env.track.polyline import distance_to
 
 SIDES = np.array([1.0, -1.0])
 
@@ -34,6 +35,55 @@ def widths_to_old_edges(line: Line, old: Line, old_widths: Array, old_s: Array) 
     return widths
 
 
+def edge_points(line: Line, widths: Array) -> list[Array]:
+    """The left edge and the right edge at the nodes."""
+    return [
+        line.points + side * width[:, None] * line.normals
+        for side, width in zip(SIDES, widths.T, strict=True)
+    ]
+
+
+def misses_of_old_edges(line: Line, widths: Array, old: Line, old_widths: Array, old_s: Array) -> Array:
+    """At each node of a moved line, how far its edges are from the old road's, and those from them."""
+    reach, misses = old_widths.sum(axis=1).max(), np.zeros(len(widths))
+
+    old = old.with_widths(old_widths)
+
+    def depth(points: Array, near: Array) -> Array:
+        """How far inside the old road each point is. In a hairpin either leg may be the one that covers it."""
+        depths = []
+        for step in (-2.0, -1.0, 0.0, 1.0, 2.0):
+            s, offset = old.project(points, near + step * reach)
+            at = old.sample(s)
+            room = np.where(offset > 0.0, at.width_left, at.width_right)
+            depths.append(room - np.hypot(points[:, 0] - at.x, points[:, 1] - at.y))
+        return np.max(depths, axis=0)
+
+    nodes = np.clip(np.searchsorted(old_s, old.s), 0, len(widths) - 1)
+    for drawn, given in zip(edge_points(line, widths), edge_points(old, old_widths), strict=True):
+        misses = np.maximum(misses, np.abs(depth(drawn, old_s)))
+        # Where the old edge made a loop, it was inside the road and no edge at all.
+        real = depth(given, old.s) < 1e-3 * reach
+        np.maximum.at(misses, nodes[real], distance_to(drawn, given[real], line.s[1]))
+    return misses
+
+
+def at_most(value: float) -> str:
+    """A bound in two digits, rounded up so that it stays one."""
+    digit = 10.0 ** (math.floor(math.log10(max(value, 1e-12))) - 1)
+    return f"{math.ceil(value / digit - 1e-9) * digit:.6g}"
+
+
+def tapered(line: Line, room: Array, slope: float = _TAPER) -> Array:
+    """The greatest widths within `room` that change by no more than `slope` metres a metre."""
+    laps = 3 if line.closed else 1
+    ramp = slope * np.concatenate([line.s + lap * line.length for lap in range(laps)])[:, None]
+    room = np.tile(room, (laps, 1))
+    ahead = np.minimum.accumulate(room - ramp) + ramp
+    behind = np.minimum.accumulate((room + ramp)[::-1])[::-1] - ramp
+    return np.minimum(ahead, behind)[laps // 2 * len(line.s) :][: len(line.s)]
+
+
 def narrowed(line: Line, widths: Array) -> tuple[Array, tuple[str, ...]]:
     """Widths that keep each edge clear of the centre of its turn, and a note if that moved an edge."""
     inward = line.curvature[:, None] * SIDES
@@ -44,16 +94,10 @@ def narrowed(line: Line, widths: Array) -> tuple[Array, tuple[str, ...]]:
     widths = np.maximum(widths, 0.0)
     if (widths <= room).all():
         return widths, ()
-    room = np.where(widths > room, room, np.inf)
-    laps = 3 if line.closed else 1
-    ramp = _TAPER * np.concatenate([line.s + lap * line.length for lap in range(laps)])[:, None]
-    room = np.tile(room, (laps, 1))
-    ahead = np.minimum.accumulate(room - ramp) + ramp
-    behind = np.minimum.accumulate((room + ramp)[::-1])[::-1] - ramp
-    near = np.minimum(ahead, behind)[laps // 2 * len(widths) :][: len(widths)]
+    near = tapered(line, np.where(widths > room, room, np.inf))
     loss = np.maximum(widths - near, 0.0).max(axis=1)
     note = (
-        f"Moved the inner edge in by up to {loss.max():.2g} m where it reached the middle of the turn, "
+        f"Moved the inner edge in by up to {at_most(loss.max())} m where it reached the middle of the turn, "
         f"at {places(line, loss > 0.0, loss)}."
     )
     return np.minimum(widths, near), (note,)

@@ -1,0 +1,1 @@
+"""Tracks from occupancy maps, as ROS and SLAM tools save them."""
