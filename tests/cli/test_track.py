@@ -1,10 +1,13 @@
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
 from typer.testing import CliRunner
 
+from ltcar_env.cli.main import main
 from ltcar_env.cli.track import track
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.bundled import bundled_tracks
@@ -44,3 +47,29 @@ def test_two_files_are_two_edges(tmp_path):
         (tmp_path / name).write_text(f"0,{y}\n100,{y}\n")
     facts = json.loads(run(tmp_path / "a.csv", tmp_path / "b.csv", "--json"))
     assert (facts["length"], facts["max_width"]) == pytest.approx((100, 6), rel=1e-3)
+
+
+def test_reading_flags_reach_the_track(tmp_path):
+    rows = "".join(f"{1000 * x},7,0,{50 * x}\n" for x in range(0, 101, 10))
+    (file := tmp_path / "ramp.csv").write_text(rows)
+    flags = ["--columns", "x,-,y,height", "--units", "mm", "--friction", "0.8", "--json"]
+    facts = json.loads(run(file, *flags))
+    assert (facts["length"], facts["max_height"], facts["min_friction"]) == pytest.approx((100, 5, 0.8))
+    assert json.loads(run(file, *flags, "--flat"))["max_height"] == 0
+
+
+def test_a_lap_of_an_event_prints_its_timed_result(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(
+            [
+                "lap",
+                str(Path(__file__).parents[1] / "inputs/acceleration_75m.csv"),
+                "--vehicle",
+                "formula-student",
+            ]
+        )
+    printed = capsys.readouterr().out
+    duration, timed = (
+        float(re.search(rf"{row} +([\d.]+) s", printed)[1]) for row in ("duration", "timed result")
+    )
+    assert 0.15 < duration - timed < 0.35

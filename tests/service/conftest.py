@@ -1,3 +1,4 @@
+import io
 import os
 import re
 import subprocess
@@ -8,7 +9,9 @@ from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
+import numpy as np
 import pytest
+from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
 
@@ -107,3 +110,14 @@ def prefixed(service):
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{proxy.server_port}{prefix}"
         proxy.shutdown()
+
+
+@pytest.fixture(scope="session")
+def ring_map():
+    """The two files of an occupancy map of a ring road."""
+    radius = np.hypot(*np.mgrid[-100:100, -100:100])
+    Image.fromarray(np.abs(radius - 60) < 20).save(image := io.BytesIO(), "PNG")
+    return {
+        "ring.yaml": b"image: ring.png\nresolution: 0.05\norigin: [-5, -5, 0]\n",
+        "ring.png": image.getvalue(),
+    }

@@ -117,6 +117,18 @@ def test_files_are_dropped_and_their_names_stay_text(page):
     assert page.locator("img").count() == 1 and page.locator("#error").is_hidden()
 
 
+def test_a_map_s_two_files_and_the_picture_of_one_without_a_loop(page, ring_map):
+    files = [
+        {"name": name, "mimeType": "text/plain", "buffer": content} for name, content in ring_map.items()
+    ]
+    page.set_input_files("#file", files)
+    expect(page.locator("#track-name")).to_contain_text("ring 18.")
+    files[0]["buffer"] += b"negate: 1\n"
+    page.set_input_files("#file", files)
+    expect(page.locator("#error")).to_contain_text("no loop")
+    expect(page.locator("#error canvas")).to_be_visible()
+
+
 def test_cancelling_and_a_service_that_is_gone(page):
     held = []
     page.route("**/v1/plan", lambda route: held.append(route))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -24,3 +26,8 @@ def points_of():
 def distance_from():
     """The largest distance of one track's line from another's."""
     return lambda truth, track: np.abs(truth.to_frenet(track.x, track.y)[1]).max()
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    return Path(__file__).parents[1] / "inputs"

@@ -28,6 +28,11 @@ LENGTHS = {f"tum/{name}.csv": length for name, length in CIRCUITS.items()} | {
     "cones/fsds_competition_1_cones.csv": 340,
     "cones/fsds_competition_1_center_line.csv": 340,
     "cones/FSG.yaml": 309,
+    "cones/pacsim_FSG21.yaml": 220,
+    "3d/catalunya_3d.csv": 4630,
+    "3d/LVMS_2d_centerline_banking.csv": 2472,
+    "3d/lvms_3d_smoothed.csv": 2472,
+    "3d/mount_panorama_bounds_3d.csv": 6232,
     "other/mpcc_track.json": 17.8,
 }
 
@@ -70,6 +75,23 @@ def test_a_pair_of_edges(real_tracks):
     track = load_track((real_tracks / "geo/catalunya_left.kml", real_tracks / "geo/catalunya_right.kml"))
     assert track.closed and track.length == pytest.approx((4675 + 4608) / 2, rel=0.005)
     assert 11 < np.median(track.width_left + track.width_right) < 14
+
+
+def test_surfaces(real_tracks):
+    plan_view, ribbon, mountain = (
+        load_track(real_tracks / f"3d/{name}.csv")
+        for name in ("LVMS_2d_centerline_banking", "lvms_3d_smoothed", "mount_panorama_bounds_3d")
+    )
+    for track in (plan_view, ribbon):
+        assert np.degrees(track.banking.min()) == pytest.approx(-20, abs=0.1) and (track.friction == 1).all()
+    assert np.mean(ribbon.width_left + ribbon.width_right) == pytest.approx(
+        np.mean(plan_view.width_left + plan_view.width_right), abs=0.05
+    )
+    assert np.ptp(mountain.height) == pytest.approx(175, abs=1) and mountain.banking @ mountain.curvature < 0
+    berlin = load_track(
+        real_tracks / "3d/berlin_2018.csv", friction=real_tracks / "3d/berlin_2018_tpamap.csv"
+    )
+    assert (berlin.friction.min(), berlin.friction.max()) == pytest.approx((0.81, 1.19), abs=0.02)
 
 
 def test_folded_corners_are_reported(real_tracks):

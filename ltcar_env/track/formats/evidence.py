@@ -62,8 +62,8 @@ def speed_unit(
         if unit is None and _conflicts(ratio):
             reason = f", though it is {ratio:.3g} times what the time column shows"
         elif unit is None:
-            unit, reason = "mps", ""
-    if unit is None:
+            reason = ""
+    else:
         bends, _ = curvature_of(points)
         lateral = np.quantile(np.abs(bends) * np.minimum(np.abs(values["speed"]), 1e9) ** 2, 0.9)
         if _MOST_LATERAL < lateral < _MOST_LATERAL * 3.6**2:

@@ -11,7 +11,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.formats.geographic import geographic_survey
-from ltcar_env.track.polyline import Indices, chords, dot, norms
+from ltcar_env.track.polyline import Indices, angle_between, chords, dot, norms
 from ltcar_env.track.repair.edges import survey_of_edges
 from ltcar_env.track.repair.survey import Survey
 
@@ -64,12 +64,23 @@ def survey_of_ways(ways: list[Way], recorded: bool = False) -> Survey:
         way_of = np.repeat(np.arange(len(ways)), sizes)
         one_way = np.array([_ONE_WAY.get(str(way.tags.get("oneway")).lower(), 0) for way in ways])
         survey, others = _directed(whole, line, way_of, one_way), others + len(bridged) - used
+        # Where several ways make the line, its own two ends may be one more gap between ways.
+        if used == 1 and way_of[line[0]] != way_of[line[-1]] and _ends_face(points[line], reach):
+            survey = replace(survey, closed=True)
     return survey.noting(f"Ignored {others} other line(s) in the file.") if others else survey
 
 
 def _is_pit_lane(way: Way) -> bool:
     words = " ".join(str(way.tags.get(key, ""))[:200] for key in ("name", "service", "raceway"))
     return bool(re.search(r"(?i)\bpit[ _-]?(lane|road|entry|exit)|boxengasse", words))
+
+
+def _ends_face(line: Array, reach: float) -> bool:
+    """Whether a line would go straight on from its end to its start, within `reach`."""
+    steps = np.array([line[-1] - line[-2], line[0] - line[-1], line[1] - line[0]])
+    return bool(
+        _JOIN < np.hypot(*steps[1]) <= reach and np.abs(angle_between(steps[:-1], steps[1:])).max() < 1.0
+    )
 
 
 def _length(points: Array, part: Indices) -> float:

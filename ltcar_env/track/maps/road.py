@@ -21,11 +21,11 @@ from ltcar_env.track.repair.fitting import loop_through, with_widths
 # In cells: how far an edge stays from the centre of a wall's cell. Its corner is 0.71 away.
 _MARGIN = 1.5
 # In road widths: how far to each side a post or a corner narrows the road, lest it fit between a car's axles.
-_SHADOW = 0.1
+_SHADOW = 0.2
 # In road widths: the farthest that an edge may be from the line, and the longest recess that is no road.
 _WIDEST, _RECESS = 2.0, 0.5
 # Metres a metre by which a width may change. A car cannot use a sharper recess.
-_STEEPEST_EDGE = 1.0
+_STEEPEST_EDGE = 0.7
 # A start faces along a loop if the cosine between them is above this.
 _ALONG = 0.3
 

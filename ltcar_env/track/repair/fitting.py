@@ -20,7 +20,7 @@ from ltcar_env.track.repair.edges import Edges
 from ltcar_env.track.repair.guide import CORNER_TURN, Guide, guide_through
 from ltcar_env.track.repair.smoothing import Fit, fit_line
 from ltcar_env.track.repair.survey import Survey
-from ltcar_env.track.table import MAX_NODE_TURN, WIDTH_LEFT, WIDTH_RIGHT
+from ltcar_env.track.table import MAX_NODE_TURN
 
 # Curvature times the inner width: above the first a corner is repaired, down to the second.
 _FOLDED, _REPAIRED = 0.98, 0.75

@@ -13,6 +13,8 @@ from ltcar_env.track.table import WIDTH_LEFT, WIDTH_RIGHT
 
 # The least smoothing length, in road widths. It halves a wave 2 pi times as long: a bump, not a crest.
 SHORTEST_SMOOTHING = 0.5
+# The same for banking, which a road changes more slowly than its slope.
+_BANKING_SMOOTHING = 0.8
 # The vertical curvature that noise may leave, times the road's width. On a road of 10 m it is 0.04 g at 60 m/s.
 _CURVATURE_NOISE = 1e-3
 # The variance that white noise of unit density keeps in the second derivative, at a smoothing length of 1.
@@ -67,7 +69,7 @@ def smooth_banking(line: Line, s: Array, banking: Array) -> Array:
     if not np.ptp(banking):
         return np.full(len(line.s), banking[0])
     lever = 0.5 * road_size(line)
-    return np.arctan(smooth_profile(line, s, lever * np.tan(banking)) / lever)
+    return np.arctan(smooth_profile(line, s, lever * np.tan(banking), _BANKING_SMOOTHING) / lever)
 
 
 def smooth_friction(line: Line, friction: Array) -> Array:

@@ -35,7 +35,7 @@ def with_relief(track: Track, survey: Survey, flat: bool, altitude: bool) -> Tra
         name: (left[name], right[name]) for name in ("height", "altitude") if name in left and name in right
     }
     edges = {name: pair for name, pair in edges.items() if _says_something(name, np.concatenate(pair))}
-    names = own.keys() | edges.keys()
+    names = own.keys() | edges.keys() | ({"banking"} if "height" in edges else set())
     if altitude and not names & {"altitude", "height"}:
         raise InputError("altitude is set, but the file has no altitude that changes; leave it out")
     notes = []
