@@ -3,6 +3,7 @@
 import re
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from ltcar_env.track.formats.bundle import Files, read_files
 from ltcar_env.track.formats.friction_map import FrictionMap
 from ltcar_env.track.formats.reading import Columns, Reading, Units
 from ltcar_env.track.geometry import UNNAMED, Track
+from ltcar_env.track.polyline import natural_size
 from ltcar_env.track.repair.cleaning import steadied
 from ltcar_env.track.repair.fitting import fit_track
 from ltcar_env.track.repair.laps import one_lap
@@ -213,16 +215,24 @@ def _from_files(files: Files, name: str, options: _Options) -> Track:
             road, name, options, is_log=options.closed is not False or options.lap is not None
         )
     if road.name == UNNAMED:
-        road = variants.renamed(road, name)
-    return _from_track(road, options._replace(reading=Reading()))
+        # Its reader has laid it out, and has used the choices.
+        road, options = variants.renamed(road, name), options._replace(reading=Reading())
+    return _from_track(road, options)
 
 
 def _from_survey(survey: Survey, name: str, options: _Options, is_log: bool) -> Track:
-    if options.reading.start is not None and survey.edges is None:
+    if options.reading.start is not None and not survey.from_cones:
         raise InputError("start is for occupancy maps and cones; these points have their own order")
     survey = survey.scaled(options.scale)
-    if survey.edges is None:
-        survey = steadied(survey)
+    steady = survey if survey.edges is not None else steadied(survey)
+    # A standstill is left to the usual cleaning, unless it hides the road's size or stops the fit.
+    if steady is not survey and natural_size(steady.points) <= natural_size(survey.points):
+        with suppress(InputError):
+            return _fitted(survey, name, options, is_log)
+    return _fitted(steady, name, options, is_log)
+
+
+def _fitted(survey: Survey, name: str, options: _Options, is_log: bool) -> Track:
     if is_log and survey.edges is None:
         survey = one_lap(survey, options.lap)
     elif options.lap is not None:

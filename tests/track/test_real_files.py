@@ -94,6 +94,12 @@ def test_surfaces(real_tracks):
     assert (berlin.friction.min(), berlin.friction.max()) == pytest.approx((0.81, 1.19), abs=0.02)
 
 
+@pytest.mark.parametrize("file", ["Spielberg_raceline.csv", "example_waypoints.csv"])
+def test_a_race_line_s_speed_in_a_third_column(real_tracks, file):
+    rows = np.loadtxt(real_tracks / "f1tenth" / file, delimiter=";")[:, [1, 2, 5]]
+    assert load_track(rows).speed.max() == pytest.approx(rows[:, 2].max(), rel=0.01)
+
+
 def test_folded_corners_are_reported(real_tracks):
     notes = load_track(real_tracks / "f1tenth/YasMarina_centerline.csv").notes
     assert any("tighter than the half-width" in note and "s = " in note for note in notes)

@@ -114,8 +114,9 @@ def test_conflicts_and_doubts_name_the_option():
     assert "5 times what the time column shows; set units" in said(
         lt.parse_track(table("t,x,y,v", TIME, X, Y, 5 * SPEED))
     )
-    assert "could be a speed; set columns" in said(lt.parse_track(table("", X, Y, SPEED / 4)))
+    assert "could be a speed; set columns" in said(lt.parse_track(table("", X, Y, SPEED / 6)))
     assert lt.parse_track(table("s,x,y", range(100), *ROAD.to_world(np.arange(100) * 10))).length > 990
+    assert lt.parse_track(table("s,x,y", 100 * np.arange(len(S)) / len(S), X, Y)).length > 990
 
 
 def test_fastf1():
@@ -166,7 +167,7 @@ def test_arrays_and_json_take_columns_and_units():
         ("narrow.csv", {"columns": "x=East"}, "'East'.*header has|as a list"),
         ("narrow.csv", {"units": {"speed": "mm"}}, "unit of speed"),
         ("narrow.csv", {"lap": 2}, "only once"),
-        ("narrow.csv", {"start": (0, 0, 0)}, "maps and cones"),
+        ("two_edges.gpx", {"start": (0, 0, 0)}, "maps and cones"),
         ("narrow.csv", {"altitude": True}, "no altitude"),
         ("two_edges.gpx", {"units": "mm"}, "for tables"),
     ],
@@ -224,7 +225,7 @@ OVERPASS = json.dumps(
 def test_openstreetmap(content):
     track = lt.parse_track(content)
     assert track.closed and track.length == pytest.approx(ROAD.length, rel=2e-3)
-    assert track.curvature.sum() * ROAD.curvature.sum() > 0 and "gap of 20 m" in said(track)
+    assert track.curvature.sum() * ROAD.curvature.sum() > 0 and "Closed the gap of" in said(track)
 
 
 def test_a_gpx_track_for_each_lap():

@@ -29,8 +29,7 @@ def length_unit(
 ) -> str:
     """The unit of positions that state none. The other `values` are in SI units if `stated` has theirs."""
     distance = values.get("distance")
-    # A column s that counts the rows is no distance.
-    if distance is not None and (np.diff(distance) != 1.0).any() and (ratio := _per_length(points, distance)):
+    if distance is not None and not _is_count(distance) and (ratio := _per_length(points, distance)):
         # A thousand to one may as well be a distance in kilometres.
         choices = ("m", "dm", "cm", "ft", "mm") if "distance" in stated else ("m", "dm", "cm", "ft")
         unit = _matching(ratio, units.LENGTHS, choices)
@@ -42,7 +41,9 @@ def length_unit(
                 "metres; set units if not."
             )
         return unit or "m"
-    if ratio := _speed_ratio(points, values, "time" in stated):
+    if (ratio := _speed_ratio(points, values, "time" in stated)) and (
+        "time" in stated or not _is_count(values["time"])
+    ):
         speeds = ("mps",) if "speed" in stated else tuple(_SPEED_NAMES)
         for unit in ("m", "dm", "cm", "mm") + (("ft",) if "speed" in stated else ()):
             if _matching(units.LENGTHS[unit] / ratio, units.SPEEDS, speeds):
@@ -94,6 +95,12 @@ def curvature_of(points: Array) -> tuple[Array, float]:
     return (turn / np.maximum(share, 1e-12))[labels], size
 
 
+def _is_count(values: Array) -> bool:
+    """Whether a column called s or t only counts the rows, or runs from 0 to 1 or to 100 percent."""
+    last = values[-1], 2.0 * values[-1] - values[-2]
+    return bool((np.diff(values) == 1.0).all() or np.isclose(last, [[1.0], [100.0]], rtol=1e-4).any())
+
+
 def _per_length(points: Array, total: Array) -> float | None:
     """How much a running total grows for each unit of the line's length, where the car moves."""
     stride = int(np.clip(len(points) // 200, 1, 10))
@@ -101,7 +108,9 @@ def _per_length(points: Array, total: Array) -> float | None:
     moving = (lengths >= 0.5 * lengths.mean()) & (lengths > 1e-9) & (growth > 1e-12) & (growth < 1e12)
     if moving.sum() < max(5, 0.25 * len(lengths)):
         return None
-    return float(np.median(growth[moving] / lengths[moving]))
+    low, usual, high = np.quantile(growth[moving] / lengths[moving], [0.25, 0.5, 0.75])
+    # A total that does not keep step with the line measures something else.
+    return float(usual) if high < _CONFLICT**2 * low else None
 
 
 def _speed_ratio(points: Array, values: Mapping[str, Array], in_seconds: bool) -> float | None:

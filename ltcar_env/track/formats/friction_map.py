@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
-from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import decode
@@ -70,7 +69,10 @@ def read_friction_map(contents: Sequence[bytes]) -> FrictionMap:
     else:
         rows, friction = _by_row(next(filter(is_friction_data, contents)), len(cells))
         cells = cells[rows]
-    checks.array("the friction map's x, y and friction", np.column_stack([cells, friction]))
+    if not (usable := np.isfinite(cells).all(axis=1) & np.isfinite(friction)).all():
+        raise InputError(
+            f"cell {usable.argmin() + 1} of the friction map lacks a number for x, y or friction; correct or remove it"
+        )
     if len(cells) < 4:
         raise InputError(f"the friction map has {len(cells)} cell(s), and needs 4 or more")
     check_range("friction", friction)

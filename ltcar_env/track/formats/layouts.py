@@ -19,6 +19,7 @@ LAYOUTS: dict[int, tuple[tuple[str | None, ...], str]] = {
 # Roads narrower than this share of what their corners have room for are not built, even for model cars.
 _NARROWEST = 0.15
 # The correlation of a column with the corners' sharpness below which it slows for them like a speed.
+# The widths of real circuits stay above -0.25.
 _SLOWING = -0.4
 
 
@@ -42,10 +43,11 @@ def guess_roles(values: Array) -> tuple[tuple[str | None, ...], str] | None:
         sides = sides * [-1.0, 1.0]
     total = sides.sum(axis=1)
     low, high = np.quantile(total, [0.05, 0.95])
-    slows = low >= 0.0 and high > 1.2 * low and _correlation(total, np.sqrt(np.abs(curvature))) < _SLOWING
+    slowing = _correlation(total, np.sqrt(np.abs(curvature))) if low >= 0.0 and high > 1.2 * low else 0.0
+    slows = slowing < _SLOWING
     overlaps = np.mean(0.5 * total * np.abs(curvature) > 0.8) > 0.02 or high > 3.0 * size
     beside_zeros = count == 4 and not values[:, 2].any()
-    if (count == 3 or beside_zeros) and slows and overlaps:
+    if (count == 3 or beside_zeros) and slows and (overlaps or high > size):
         return ("x", "y", *[None] * beside_zeros, "speed"), (
             f"x, y, {'z, ' * beside_zeros}speed in m/s: the last falls in the corners, and is too large for a width"
         )
@@ -58,7 +60,7 @@ def guess_roles(values: Array) -> tuple[tuple[str | None, ...], str] | None:
             "y",
             None,
         ), "x, y and something too small for a width, such as a throttle, which is ignored"
-    if slows or overlaps or beside_zeros:
+    if slows or (overlaps and count == 3) or beside_zeros:
         words += ", though the last could be a speed"
     return roles, words
 

@@ -30,7 +30,10 @@ _NMEA_NAMES = (
 def as_table(text: str) -> tuple[str, tuple[str, ...]] | None:
     """The table in a logger's file and notes on what was left out, or None if the text is no such file."""
     start = text[:200_000]
-    if "column names" in map(str.lower, _SECTION.findall(start)):
+    if (sections := set(map(str.lower, _SECTION.findall(start)))) >= {
+        "header",
+        "data",
+    } or "column names" in sections:
         return _vbo_table(text), ()
     return _nmea_table(text) if _SENTENCE.search(start) else None
 

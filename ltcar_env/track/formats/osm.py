@@ -29,9 +29,9 @@ def read_osm(root: Element) -> Survey:
 def read_overpass(elements: list[Any]) -> Survey:
     """The survey among the ways of an Overpass answer."""
     items = [item for item in elements if isinstance(item, dict)]
-    nodes = {str(item.get("id")): item for item in items if item.get("type") == "node"}
+    nodes = {str(item.get("id")): item for item in items if "lat" in item}
     ways = []
-    for way in (item for item in items if item.get("type") == "way"):
+    for way in (item for item in items if "geometry" in item or "nodes" in item):
         points, links, tags = way.get("geometry"), way.get("nodes"), way.get("tags")
         if not isinstance(points, list):
             points = [nodes.get(str(link)) for link in links] if isinstance(links, list) else []

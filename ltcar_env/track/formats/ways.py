@@ -39,7 +39,7 @@ def survey_of_ways(ways: list[Way], recorded: bool = False) -> Survey:
     if not ways:
         raise InputError("the file holds no line; draw the track as a path or a polygon")
     count = len(ways)
-    ways = [way for way in ways if way.tags.get("highway") == "raceway"] or ways
+    ways = [way for way in ways if "raceway" in str(way.tags.get("highway")).lower()] or ways
     ways = [way for way in ways if not _is_pit_lane(way)] or ways
     if len(ways) > _MAX_LINES:
         raise InputError(
@@ -62,7 +62,7 @@ def survey_of_ways(ways: list[Way], recorded: bool = False) -> Survey:
         bridged = _joined(points, parts, max(reach, _JOIN))
         line, used = _chosen(points, bridged, recorded)
         way_of = np.repeat(np.arange(len(ways)), sizes)
-        one_way = np.array([_ONE_WAY.get(str(way.tags.get("oneway")).lower(), 0) for way in ways])
+        one_way = np.array([_ONE_WAY.get(str(way.tags.get("oneway")).strip().lower(), 0) for way in ways])
         survey, others = _directed(whole, line, way_of, one_way), others + len(bridged) - used
         # Where several ways make the line, its own two ends may be one more gap between ways.
         if used == 1 and way_of[line[0]] != way_of[line[-1]] and _ends_face(points[line], reach):

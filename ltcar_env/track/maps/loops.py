@@ -21,6 +21,8 @@ _SPECK = 3
 # An island that is less than this share of the largest across is an obstacle on the road, not an infield.
 _LEAST_ISLAND = 0.2
 _MOST_ISLANDS = 8
+# In cells, from the middle of a road to its walls. A narrower way is a path through noise.
+_LEAST_CLEARANCE = 2.75
 # A loop that has the image's border for its wall on more than this share is the space around the map.
 _MOST_BORDER = 0.2
 
@@ -103,6 +105,8 @@ class Walls:
         to_border = np.minimum(cells + 1.0, self._shape[::-1] - cells).min(axis=1)
         # Round a pillar in a hall there is a way, but no track.
         if np.mean(to_border < clearance + 0.75) > _MOST_BORDER or island < 2.0 * np.median(clearance):
+            return None
+        if np.median(clearance) < _LEAST_CLEARANCE:
             return None
         turning = 1 if cross(cells, np.roll(cells, -1, axis=0)).sum() > 0.0 else -1
         return Loop(cells[::turning], clearance[::turning])

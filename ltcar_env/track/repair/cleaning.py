@@ -88,6 +88,8 @@ def is_jumbled(points: Array) -> bool:
 def steadied(survey: Survey) -> Survey:
     """The survey without the drift of a standing car's position, where it is too large to pass for noise."""
     check_points(survey.points)
+    if np.count_nonzero(dot((steps := chords(survey.points))[:-1], steps[1:]) < 0.0) < _LEAST_WANDERING:
+        return survey
     size, reach = natural_size(survey.points), _WANDER_REACH * extent(survey.points)
     points, labels = merge_close(
         survey.points, max(0.02 * size, min(3.0 * scatter(survey.points), 0.5 * size))

@@ -49,7 +49,9 @@ def survey_of_cones(left: Array, right: Array, start: Array) -> Survey:
             f"{unused} of the {len(cones)} cones are not along one road; check their colours and look for "
             "gaps, or give a centre line if the course crosses itself"
         )
-    survey = replace(survey_of_edges(Survey(sides[0]), Survey(sides[1]), closed=closed), notes=())
+    survey = replace(
+        survey_of_edges(Survey(sides[0]), Survey(sides[1]), closed=closed), notes=(), from_cones=True
+    )
     if closed:
         nearest = int(np.argmin(norms(survey.points - first)))
         survey = survey.subset(np.roll(np.arange(len(survey.points)), -nearest))

@@ -125,8 +125,9 @@ def _between_edges(
         track = _finished(draft._replace(sides=edges.projected_widths()), name)
         if (misses := edges.misses(_sides(track))).max() <= _LOST_EDGE * size:
             return track, misses
-        track = _finished(draft._replace(sides=edges.cast_widths(size)), name)
-        return track, edges.misses(_sides(track))
+        cast = _finished(draft._replace(sides=edges.cast_widths(size)), name)
+        cast_misses = edges.misses(_sides(cast))
+        return (cast, cast_misses) if cast_misses.sum() < 0.8 * misses.sum() else (track, misses)
 
     if not folded:
         return measured(draft)

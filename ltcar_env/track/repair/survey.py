@@ -32,6 +32,7 @@ class Survey:
     """Any of height, altitude (from GPS), banking, friction, time and lap at each point. NaN is a gap."""
     edge_channels: tuple[dict[str, Array], dict[str, Array]] = field(default_factory=lambda: ({}, {}))
     """The height or altitude at each point of `edges`."""
+    from_cones: bool = False
     tilted_widths: bool = False
     """The widths are measured in the banked road's plane, not horizontally."""
 
