@@ -163,7 +163,8 @@ def summary(result: Plan) -> list[tuple[str, str]]:
     at = car._contact(
         np.hstack([states, result.inner_states[:-1].reshape(len(states), -1)]), result.inputs, roads
     )
-    lateral = sum(force[1] for force in axle_forces(at, result.inputs[:, STEER])) / car.mass
+    steer: Any = result.inputs[:, STEER]
+    lateral = np.array(axle_forces(at, steer))[:, 1].sum(axis=0) / car.mass
     return [
         *([("track", f"{result.track.name}, {result.track.length:.1f} m")] if result.track else []),
         ("vehicle", result.vehicle.name),

@@ -1,7 +1,7 @@
 """Symbolic numbers, so that an equation is written once in plain Python.
 
-A function of `Scalar`s computes with floats, or with NumPy arrays. Given `Expression`s it records its arithmetic as a graph
-instead, which `derivatives` differentiates and `lowering` turns into scalar or SIMD machine code.
+A function of `Scalar`s computes with floats, or with NumPy arrays. Given `Expression`s it records its arithmetic as a
+graph instead, which `derivatives` differentiates and `lowering` turns into scalar or SIMD machine code.
 Equal subexpressions are one node, and zeros and ones fold away, so sparse matrices cost only their entries.
 """
 

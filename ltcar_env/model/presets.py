@@ -1,4 +1,4 @@
-"""The built-in cars. `sports` and `adams` are the paper's; `f1` and `indy` are published; the rest are representative."""
+"""The built-in cars. `sports` and `adams` are the paper's; `f1` and `indy` published; the rest representative."""
 
 from dataclasses import replace
 
@@ -76,7 +76,7 @@ _F1TENTH = Vehicle(
     length=0.58,
 )
 
-# Perantoni and Limebeer (2014), with the figures of the tool fastest-lap. Its tires peak at 0.75 of their reference slips.
+# Perantoni and Limebeer (2014), with the figures of fastest-lap, whose tires peak at 0.75 of their reference slips.
 _F1_TIRE = Tire(
     d_x=1.75,
     c_x=1.9,

@@ -179,7 +179,7 @@ class Vehicle:
             dt: if given, the function is `step` over so many seconds, and not the rate.
 
         Returns:
-            A function of the state and the inputs (3). The state has six values, then a two-track car's four inner ones.
+            A function of the state and the inputs (3). A two-track car's state has ten values.
         """
         car, z = self._model.car(self._parameters.tolist()), symbols(self._model.size + 3)
         state, inputs = z[:-3], z[-3:]

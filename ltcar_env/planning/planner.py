@@ -75,7 +75,7 @@ def plan(
             and "steer_rate".
         costs: {name: function of `at`}, each a rate per second that is added to the tracking cost.
         constraints: {name: function of `at`}, each kept at 0 or above; or data under "lateral_acceleration" (m/s^2),
-            "longitudinal_acceleration" (m/s^2, or the least and the largest) and "speed" (m/s, or rows of from, to, m/s).
+            "longitudinal_acceleration" (m/s^2, or the least and largest) and "speed" (m/s, or rows of from, to, m/s).
         warm_start: an earlier plan to start from.
         deadline: seconds after which the best trajectory so far is returned.
         max_iterations: Newton iterations after which it is returned.

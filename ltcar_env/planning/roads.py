@@ -62,7 +62,7 @@ def roads_along(track: Track | None, s: Array, offset: Any = 0.0, angle: Any = 0
     """A table of roads that face `angle` from the track's direction. On a flat track it is `NO_ROADS`."""
     if track is None or track.is_flat:
         return NO_ROADS
-    road = road_of(sections_at(track, s).T, offset).facing(angle)
+    road: Any = road_of(list(sections_at(track, s).T), offset).facing(angle)
     return np.column_stack(np.broadcast_arrays(*road))
 
 

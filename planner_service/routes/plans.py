@@ -62,7 +62,7 @@ class SolveRequest(DrivenRequest):
 
     def answer(self, result: lt.Plan) -> dict[str, Any]:
         document = to_document(result)
-        newer = {"inner_states": [], "costs": {}, "constraints": {}}
+        newer: dict[str, Any] = {"inner_states": [], "costs": {}, "constraints": {}}
         return (
             document
             if self.fields is None

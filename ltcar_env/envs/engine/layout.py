@@ -124,7 +124,7 @@ CAR = Columns(
     width=1,
     cornering=1,  # m/s^2
     braking=1,
-    # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and the tires' curves.
+    # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and tire curves.
     drive_levers=2,
     brake_levers=2,
     drive_split=1,

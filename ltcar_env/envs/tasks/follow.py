@@ -180,7 +180,8 @@ def _edge_room(plan: Plan) -> Array:
 def _avoids_obstacles(plan: Plan) -> bool:
     body, (x, y, yaw) = footprint_of(plan.vehicle), plan.states.T[:VX]
     return all(
-        np.all(obstacle_clearance(body, a - x, b - y, yaw, radius) >= 1e-9) for a, b, radius in plan.obstacles
+        np.array(obstacle_clearance(body, a - x, b - y, yaw, radius)).min() >= 1e-9
+        for a, b, radius in plan.obstacles
     )
 
 

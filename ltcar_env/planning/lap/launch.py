@@ -32,8 +32,10 @@ def launch(vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Te
             _GRIP, start=speed
         )[-1]
         acceleration = max((reached**2 - speed**2) / (2.0 * gap), 1e-3)
-        motion = np.array([[speed], [0.0], [acceleration], [0.0]])
-        inputs = quasi_static(vehicle, *motion, roads=roads_along(track, first)).inputs
+        speeds, nothing = np.array([speed]), np.zeros(1)
+        inputs = quasi_static(
+            vehicle, speeds, nothing, nothing + acceleration, nothing, roads_along(track, first)
+        ).inputs
         duration = (speed - start[VX]) / acceleration
         times = np.linspace(0.0, duration, max(_STEPS, math.ceil(duration / 0.1)) + 1)
     driven = np.array(vehicle._whole(start[None], inputs, roads_under(track, start[None], first)))

@@ -16,6 +16,7 @@ from ltcar_env.planning.lap.task import Circuit, LapTask
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.trajectory import Subproblem
+from ltcar_env.planning.terms.requested import NO_TERMS
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal
@@ -56,9 +57,15 @@ class SearchSettings:
     final_iterations: int = 160
     rounds: int = 16
     """Further solves on each mesh that a user's terms may take."""
+    smoothing_power: float = 10.0
+    """The inputs' price starts at this power of the factor by which the constraints slow the car."""
+    slower: float = 0.6
+    """The factor on a guess's mean speed, if the optimum is too far below it."""
+    back: int = 3
+    """Barrier weights to go back by, if the fine mesh fails under a user's terms."""
     smoother: float = 7.0
     smoothest: float = 300.0
-    """With grip to spare, an optimum gains a trifle by dithering. So the inputs' price rises until the search converges."""
+    """With grip to spare an optimum gains a trifle by dithering, so the inputs' price rises until it converges."""
 
 
 SETTINGS = SearchSettings()
@@ -90,10 +97,21 @@ class LapSearch:
         """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
         self.is_hopeless = False
         """Whether the search gave up on keeping the limits."""
-        guess = self._lap_guess() if start is None else self._run_guess(start)
-        for grip in SETTINGS.guess_grips:
-            if self.begin_with(guess(grip)):
-                break
+        self._guess = self._lap_guess() if start is None else self._run_guess(start)
+        self._cap = math.inf  # On a guess's speed.
+        if circuit.rules.terms.constrain:
+            free, held = (
+                SpeedLimits.along(self.track, self.track.s, vehicle, terms).fastest(1.0, checked=False)
+                for terms in (NO_TERMS, circuit.rules.terms._replace(stretches=NO_TERMS.stretches))
+            )
+            slower = float(np.mean(1.0 / held) / np.mean(1.0 / free))
+            self._circuit = circuit._replace(
+                smoothing=min(slower**SETTINGS.smoothing_power, SETTINGS.smoothest)
+            )
+        self._begin()
+
+    def _begin(self) -> bool:
+        return any(self.begin_with(self._guess(grip)) for grip in SETTINGS.guess_grips)
 
     def begin_with(self, guess: Run) -> bool:
         """Take this guess, and say if the car can follow it."""
@@ -116,28 +134,46 @@ class LapSearch:
         if self.is_hopeless:
             return False
         # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
+        terms, heavier = self._circuit.rules.terms, 0
         for back, run in enumerate(self.runs[:0:-1]):
+            if back < heavier:
+                continue
             task, left = self._task(run, self._fine), max(len(SETTINGS.coarse_weights) - back - 1, 0)
             weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
             if task.step_onto_guess(weights[0]) or task.follow(task.guess):
-                converged = self._solve(task, weights, SETTINGS.pull)
-                for _ in range(SETTINGS.rounds):
-                    if not (converged and self._reprice(task)):
-                        break
-                    converged = self._solve(task, SETTINGS.fine_weights, SETTINGS.pull)
-                return converged and not (task.is_held_up and self._circuit.rules.terms.costs)
+                converged = self._solve_finely(task, weights)
+                if converged or heavier or not (terms.constrain or terms.costs):
+                    return converged
+                # Long steps can use a user's limit in a way that short ones cannot, so go back to where it is slack.
+                heavier = back + SETTINGS.back
         return False
 
+    def _solve_finely(self, task: LapTask, weights: Sequence[float]) -> bool:
+        converged = self._solve(task, weights, SETTINGS.pull)
+        for _ in range(SETTINGS.rounds):
+            if not (converged and self._reprice(task)):
+                break
+            converged = self._solve(task, SETTINGS.fine_weights, SETTINGS.pull)
+        return converged and not (task.is_held_up and self._circuit.rules.terms.costs)
+
     def _solve_coarsely(self) -> None:
-        """A user's terms can lead far from the guess. Then solve again: on new nodes, more smoothly, or at a new price."""
+        """A user's terms can lead far from the guess. Then solve again: on new nodes, smoother, or at a new price."""
         terms, weights = self._circuit.rules.terms, SETTINGS.coarse_weights
         has_terms, converged = terms.constrain or terms.costs, self._solve(self._coarse, weights, 0.0)
         for _ in range(SETTINGS.rounds):
             dithers = has_terms and not converged and self._circuit.smoothing < SETTINGS.smoothest
-            if (self._coarse.is_held_up and has_terms) or dithers:
+            if has_terms and self._coarse.is_held_up and not converged and (terms.costs or self._energy):
+                guess = self._coarse.guess
+                self._cap, left = (
+                    SETTINGS.slower * (guess.s[-1] - guess.s[0]) / self._coarse.duration,
+                    weights,
+                )
+                if self._cap < 0.5 * self.vehicle.low_speed or not self._begin():
+                    return
+            elif has_terms and (self._coarse.is_held_up or dithers):
                 smoothing = self._circuit.smoothing * (SETTINGS.smoother if dithers else 1.0)
                 self._circuit = self._circuit._replace(smoothing=smoothing)
-                tasks = (self._task(run, self._coarse_step) for run in self.runs[::-1][int(dithers) * 3 :])
+                tasks = (self._task(run, self._coarse_step) for run in self.runs[::-1][2 * bool(dithers) :])
                 if (task := next((task for task in tasks if task.follow(task.guess)), None)) is None:
                     return
                 self._coarse, left = task, weights[1:]
@@ -208,8 +244,11 @@ class LapSearch:
 
         return guess
 
-    def _guess_cap(self, s: Array) -> Array | None:
-        return self._circuit.line_speed and SETTINGS.guess_speed * self._circuit.line_speed(s)
+    def _guess_cap(self, s: Array) -> Array:
+        line_speed = self._circuit.line_speed
+        return np.minimum(
+            SETTINGS.guess_speed * line_speed(s) if line_speed else np.full(len(s), np.inf), self._cap
+        )
 
     def _task(self, guess: Run, step: float) -> LapTask:
         meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)

@@ -14,6 +14,7 @@ from ltcar_env.compiler.record import Record
 from ltcar_env.model import integrator
 from ltcar_env.model.dynamics import MOST_INNER_STATES, NO_LIMIT, PARAMETERS, STEER, VX, YAW, X, Y
 from ltcar_env.model.limits import free_inputs, saturate
+from ltcar_env.model.model import Model
 from ltcar_env.model.road import ROAD_SIZE, Road
 from ltcar_env.planning.terms import clearance
 from ltcar_env.planning.terms.at import At, Place
@@ -85,6 +86,18 @@ class Tracking(Formulation):
 
     def substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
         reached = integrator.substep(self.car, x[:-1], free_inputs(self.limits, u), self.h, self.road)
+        return self._unless_terminal(reached, u)
+
+    def bending_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        """Euler's step, for any problem but the paper's: exact curvature takes longer to compile than all the rest."""
+        if self.problem == Problem(Model()):
+            return self.substep(index, x, u)
+        rates = self.car.rate(x[:-1], free_inputs(self.limits, u), self.road)
+        return self._unless_terminal(
+            [value + self.h * rate for value, rate in zip(x, rates, strict=False)], u
+        )
+
+    def _unless_terminal(self, reached: Vector, u: Vector) -> list[Scalar]:
         ends = self.own.is_terminal > 0.0
         return [*(where(ends, *pair) for pair in zip(self.own.restart, reached, strict=False)), u[STEER]]
 

@@ -14,7 +14,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -157,7 +157,7 @@ class SpeedLimits:
 
     def _braking_from(self, start: float, grip: float) -> Array:
         braking = -self.accelerations(min(grip, SETTINGS.braking_grip), 0.0, 0.0)[0]
-        braking = min(braking, SETTINGS.usable_of_constraints * self.terms.bounds.braking)
+        braking = min(braking, SETTINGS.usable_of_constraints * cast(float, self.terms.bounds.braking))
         return np.sqrt(np.maximum(start * start - 2.0 * braking * np.append(0.0, np.cumsum(self._gaps)), 0.0))
 
     def _between_nodes(self, speed: Array) -> tuple[Array, Array]:
@@ -208,7 +208,7 @@ class SpeedLimits:
                 lowered |= bool(over.any())
         return lowered
 
-    def _kept(self, speed: Array, acceleration: Array) -> Array:
+    def _kept(self, speed: Array, acceleration: Array) -> Any:
         """Whether each of the user's constraints holds between each two nodes."""
         motion = self._held(self.vehicle, speed, acceleration)[0]
         bounds = self.terms.bounds._replace(brake_balance=-1.0, has_speed_limits=0.0)
@@ -298,7 +298,7 @@ def _axles(vehicle: Vehicle, grip: float) -> tuple[Axle, Axle]:
         mu_y = grip * _best(sideslip, tire.d_y, tire.c_y, tire.b_y, tire.e_y)
         mu_x = [grip * _best(slip, tire.d_x, tire.c_x, tire.b_x, tire.e_x) for slip in slips]
         rest = 1.0 / (tire.d_y * tire.c_y * tire.b_y), sensitivity, mass / nominal_load, roll
-        axles.append(Axle._make(map(float, (sign * car.body.h / car.wheelbase, mu_y, *mu_x, *rest))))  # type: ignore[arg-type]
+        axles.append(Axle._make(map(float, (sign * car.body.h / car.wheelbase, mu_y, *mu_x, *rest))))
     return axles[0], axles[1]
 
 

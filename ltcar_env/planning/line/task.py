@@ -237,7 +237,7 @@ class Task:
     def motion(self, curve: Curve, offset: Array) -> Motion:
         """A curve on this time grid, for a check of the limits."""
         times, roads = (
-            self.dt * np.arange(len(offset)),
+            self.dt * np.arange(len(offset), dtype=float),
             roads_under(self.track, curve.states, curve.s, self.dt),
         )
         return Motion(

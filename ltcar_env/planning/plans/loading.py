@@ -55,13 +55,14 @@ def _from_document(document: object) -> Plan:
     }
     shapes |= {"desired_states": (n + 1, 6), "desired_inputs": (n, 3), "s": (n + 1,), "offset": (n + 1,)}
     vehicle, track = vehicle_from_dict(field("vehicle", Mapping)), field("track", Mapping | None)
-    newer: dict[str, Any] = {}
+    checked: dict[str, Any] = {}
     if document["version"] > 1:
-        newer = {name: _terms(name, field(name, Mapping)) for name in ("costs", "constraints")}
+        checked = {name: _terms(name, field(name, Mapping)) for name in ("costs", "constraints")}
     if inner := vehicle._model.size - 6:
         shapes["inner_states"] = (n + 1, inner)
+    checked |= {name: checks.array(name, field(name), shape) for name, shape in shapes.items()}
     return Plan(
-        **newer,
+        **checked,
         status=Status(checks.choice("status", field("status"), map(str, Status))),
         message=field("message", str),
         dt=checks.number("dt", field("dt"), above=0.0),
@@ -75,7 +76,6 @@ def _from_document(document: object) -> Plan:
         obstacles=checked_obstacles(field("obstacles", list)),
         vehicle=vehicle,
         track=None if track is None else Track.from_dict(track),
-        **{name: checks.array(name, field(name), shape) for name, shape in shapes.items()},
     )
 
 

@@ -40,7 +40,7 @@ class At:
 
     @cached_property
     def acceleration(self) -> tuple[Scalar, Scalar]:
-        """Along the path of the centre of mass and across it. In the body's frame a limit could be cheated by sliding."""
+        """Along the path of the centre of mass and across it. In the body's frame, sliding could cheat a limit."""
         (forward, left), (vx, vy, r) = (
             self.car.specific_force(self.motion, self.inputs, self.road),
             self.motion[:3],

@@ -56,7 +56,7 @@ class Recorded:
     def __pow__(self, exponent: Any) -> Any:
         # The general power has no second derivative at 0 for these.
         if isinstance(exponent, numbers.Real) and exponent in (0, 1, 2):
-            return (1.0, self, Recorded("square", self))[int(exponent)]
+            return (1.0, self, Recorded("square", self))[round(float(exponent))]
         return Recorded("pow", self, exponent)
 
     def __array_ufunc__(self, ufunc: np.ufunc, _: str, *operands: Any, **__: Any) -> "Recorded":

@@ -67,7 +67,9 @@ def policy_from(source: Any, options: dict[str, Any]) -> tuple[Any, Setting]:
     if "task" in options:
         env_id = _TASKS[checks.choice("task", options["task"], _TASKS)]
     elif env_id is None:
-        env_id = FOLLOW if sizes[0] == (follow_kernels.OBSERVATIONS,) and "rays" not in options else RACE
+        env_id = (
+            FOLLOW if sizes[0] == (len(follow_kernels.OBSERVATION_NAMES),) and "rays" not in options else RACE
+        )
     if env_id not in _TASKS.values():
         raise InputError(f"the bench scores policies for {RACE} and {FOLLOW}, not for {env_id!r}")
     own = {name: options[name] for name in _OWN_OPTIONS if name in options}
