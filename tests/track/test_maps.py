@@ -57,6 +57,7 @@ MAPS = {
     "walls only": (WALLS_ONLY, {}),
     "walls in a frame": (np.where((X < -6.8) | (X > 16.8) | (Y < -2.8) | (Y > 10.8), 0, WALLS_ONLY), {}),
     "gaps": (np.where(gaps((3, 1), (25, 1), (15, -1), (30, -1)), 255, WALLS_ONLY), {}),
+    "many gaps": (np.where(S % 2.5 < 0.4, 255, WALLS_ONLY), {}),
     "side corridor": (np.where(CORRIDOR, 254, SLAM), {}),
     "stray beams": (np.where(BEAMS, 254, SLAM), {}),
     "a speck": (np.where(np.hypot(X - 5.02, Y - 0.02) < 0.03, 0, SLAM), {}),
@@ -110,6 +111,7 @@ def test_a_start_picks_the_loop_and_the_direction():
     "shades",
     [
         np.where(np.abs(S - 5) < 0.3, 0, SLAM),
+        np.where(ON_ROAD & (np.abs(S - 5) < 0.3), 0, WALLS_ONLY),
         0 * SLAM,
         0 * SLAM + 255,
         np.where(Y > 4, 255, WALLS_ONLY)[:, :300],

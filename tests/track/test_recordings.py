@@ -318,24 +318,7 @@ NAMES = ["log.nmea", "minutes.vbo", "pacsim_oval.yaml", "skidpad_rule_colours.ya
 NAMES += ["tenths_and_kmh.csv", "xy_yaw_speed_no_header.csv", "ways_first_reversed.geojson", "two_edges.gpx"]
 SAMPLES = [(INPUTS / name).read_bytes() for name in NAMES] + [osm(), OVERPASS]
 SAMPLES.append(table("t,x,y,z,banking,mu,lap,v", TIME, X, Y, X / 20, Y / 1e4, SPEED / 40, S // 400, SPEED))
-TOKENS = [
-    b"",
-    b"nan",
-    b"1e308",
-    b"-",
-    b"9",
-    b",",
-    b" ",
-    b"\n",
-    b"[",
-    b"]",
-    b"{}",
-    b"null",
-    b":",
-    b"$",
-    b"*",
-    b"1e-300",
-]
+TOKENS = b"|nan|1e308|1e-300|-|9|,| |\n|[|]|{}|null|:|$|*".split(b"|")
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
@@ -45,6 +45,7 @@ def near_tip(points):
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.floats(0.2, 15), st.floats(0, 14), st.booleans())
+@example(1.0, 14.0, True)
 def test_two_edges(radius, bulge, inner_first):
     truth = [hairpin(radius, 0, 0.02), hairpin(radius + WIDTH, bulge, 0.02)]
     files = [b"x,y\n" + "\n".join(f"{x},{y}" for x, y in edge[::10]).encode() for edge in truth]

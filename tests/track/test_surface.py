@@ -174,7 +174,8 @@ def test_a_column_that_is_no_surface_is_dropped_with_its_cause():
 
 
 def test_gps_altitude_is_used_only_on_request():
-    noisy = 500 + 10 * np.sin(ANGLE) + np.random.default_rng(1).normal(0, 1.0, len(ANGLE))
+    # The error of GPS drifts, so it looks smooth from point to point.
+    noisy = 500 + 10 * np.sin(ANGLE) + 0.3 * np.sin(20 * ANGLE)
     log = table("lat,lon,elevation", 48 + Y / 111_200, 11 + X / 74_600, noisy)
     assert lt.parse_track(log).is_flat and "set altitude" in lt.parse_track(log).notes[-1]
     track = lt.parse_track(log, altitude=True)

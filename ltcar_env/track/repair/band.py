@@ -14,7 +14,7 @@ from ltcar_env.track.polyline import chords, norms
 
 # The band keeps this share of the least clearance within so many widths along it.
 _KEPT, _REACH = 0.97, 1.5
-# With points a tenth of a width apart, so many rounds flatten a bulge of two widths.
+# With points a tenth of a width apart, so many rounds flatten a bulge of about a width.
 _ROUNDS = 400
 
 

@@ -30,6 +30,7 @@ _REPAIR_REACH = 4.0
 _LEAST_SCATTER = 1e-3
 # A band that was pulled taut has this many times the least scatter.
 _BAND_ROUGHNESS = 3.0
+_BAND_PASSES = 4
 # An edge that moves by less than this share of the size is not worth a note.
 _NOTED_MISS = 0.01
 # An edge that is missed by more than this share of the size has no single foot on the line somewhere.
@@ -134,8 +135,20 @@ def _between_edges(
     tried = []
     with suppress(InputError):
         tried.append(measured(_opened_out(draft, noise, tightness)[0]))
-    if not tried or tried[0][1].max() > _LOST_EDGE * size:
-        tried.append(measured(_round_the_inner_edge(draft, given, tightness)))
+    for _ in range(_BAND_PASSES):
+        if tightness.max() <= _FOLDED or (tried and tried[-1][1].max() <= _LOST_EDGE * size):
+            break
+        try:
+            pulled = _round_the_inner_edge(draft, given, tightness)
+            tried.append(measured(pulled))
+        except InputError:
+            if not tried:
+                raise
+            break
+        # A long bulge bunches the band's points and stalls it, so it is spaced evenly and pulled again.
+        sides = Edges(pulled.fit.line, given).cast_widths(size)
+        draft = pulled._replace(notes=draft.notes)
+        tightness = _tightness(draft.fit, draft.guide, draft.course, sides, only_corners=False)
     return min(tried, key=lambda result: result[1].max())
 
 
