@@ -1,8 +1,10 @@
 import json
+import re
 
 import pytest
 
 import ltcar_env as lt
+from ltcar_env.cli import printing
 from ltcar_env.cli.main import main
 
 
@@ -72,3 +74,18 @@ def test_a_result_never_replaces_its_track_file(ltcar, tmp_path, command):
 def test_no_file_is_written_if_another_cannot_be(ltcar, tmp_path):
     code, _, _ = ltcar("plan chicane -o plan.json --plot nowhere/plan.png")
     assert code == 2 and not any(tmp_path.iterdir())
+
+
+def test_a_laps_progress_shows_its_time(ltcar, monkeypatch):
+    monkeypatch.setattr(printing, "_QUIET_SECONDS", -1.0)
+    code, _, err = ltcar("lap oval --vehicle gt -o lap.json")
+    shown = [float(time) for time in re.findall(r"lap time ([\d.]+) s", err)]
+    duration = lt.load_plan("lap.json").duration
+    assert code == 0 and shown[-1] == pytest.approx(duration, abs=2e-3) and min(shown) > 0.98 * duration
+
+
+def test_limits_reach_the_plan(ltcar):
+    code, out, _ = ltcar("plan chicane --vehicle gt --limit speed=12 --json")
+    assert code == 0 and 11.8 < lt.load_plan(json.loads(out)).speed.max() <= 12
+    code, _, err = ltcar("lap oval --limit sped=12")
+    assert code == 2 and "speed" in err

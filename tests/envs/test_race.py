@@ -1,3 +1,7 @@
+import pickle
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -196,3 +200,11 @@ def test_an_impossible_race_is_refused():
         gym.make("LTCar/Race-v0", track=lt.load_track("oval", width=1.5))
     with pytest.raises(lt.InputError, match="closed"):
         gym.make("LTCar/Race-v0", track="chicane", laps=2)
+
+
+def test_a_pickled_episode_goes_on_in_another_process():
+    env = gym.make("LTCar/Race-v0")
+    env.reset(seed=0)
+    program = "import pickle, sys; print(pickle.load(sys.stdin.buffer).step([0.1, 1.0])[1])"
+    printed = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(env))
+    assert float(printed) == env.step([0.1, 1.0])[1]

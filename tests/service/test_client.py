@@ -110,3 +110,14 @@ def test_no_service_there():
 def test_the_service_in_this_process():
     with running() as url, lt.Client(url) as client:
         assert client.plan("chicane").to_json() == lt.plan("chicane").to_json()
+
+
+def test_limits_are_sent_as_data_and_functions_are_not_sent(client):
+    limits = {"speed": [[20, 60, 12]], "longitudinal_acceleration": [-4, 2]}
+    local = lt.plan("chicane", "max", "gt", constraints=limits)
+    remote = client.plan("chicane", "max", "gt", constraints=limits)
+    assert (remote.states == local.states).all() and remote.constraints == limits
+    with pytest.raises(lt.InputError):
+        client.plan("chicane", constraints={"speed": lambda at: 1.0})
+    with pytest.raises(lt.InputError, match="comfort"):
+        client.plan("chicane", constraints={"comfort": "lambda at: 1"})
