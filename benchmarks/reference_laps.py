@@ -21,7 +21,9 @@ if __name__ == "__main__":
     for name, theirs in LAPS.items():
         lap = lt.fastest_lap(folder / f"{name}.csv", car, constraints={"brake_balance": car.brake_balance})
         _, _, x, y, speed = np.loadtxt(folder / f"{name}_f1_lap.csv", delimiter=",", skiprows=1).T
-        centre = lap.states[:, :2] + car.b * np.column_stack([np.cos(lap.states[:, 2]), np.sin(lap.states[:, 2])])
+        centre = lap.states[:, :2] + car.b * np.column_stack(
+            [np.cos(lap.states[:, 2]), np.sin(lap.states[:, 2])]
+        )
         error = lap.states[KDTree(centre).query(np.column_stack([x, y]))[1], 3] - speed
         print(
             f"{name}: {lap.status} in {lap.iterations} iterations, {lap.duration:.3f} s against {theirs} s "

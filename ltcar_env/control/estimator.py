@@ -47,7 +47,7 @@ class EstimatorSettings(NamedTuple):
 
 
 SETTINGS = EstimatorSettings()
-_NO_GRIP = 1e-9
+_NO_GRIP, _COASTING_STEP = 1e-9, 0.05
 
 
 class _Memory(NamedTuple):
@@ -149,12 +149,10 @@ def _update(
             commands[age, i] = commands[age - 1, i]
         commands[0, i] = command[i]
     if seen and elapsed <= MAX_SUBSTEPS * longest:
-        expected, before = (
-            memory.expected,
-            (_grid(elapsed, longest), memory.roads[:1], states[:1], commands[least:]),
-        )
-        call(step, 0, len(expected), (memory.car, *before, expected))
-        call(step, 0, 1, (memory.gripless, *before, memory.coasted))
+        expected, before = memory.expected, (memory.roads[:1], states[:1], commands[least:])
+        call(step, 0, len(expected), (memory.car, _grid(elapsed, longest), *before, expected))
+        # With no grip nothing is stiff, but for inner states, which then do not matter.
+        call(step, 0, 1, (memory.gripless, _grid(elapsed, _COASTING_STEP), *before, memory.coasted))
         steps = least + _best_delay(memory, state, elapsed, seen, steps - least)
         grip = _best_grip(memory, state, expected[steps - least], elapsed, grip)
         for i in range(len(state), states.shape[1]):

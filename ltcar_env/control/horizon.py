@@ -9,6 +9,7 @@ from ltcar_env.compiler.box import Box, Packed
 from ltcar_env.compiler.jit import jit
 from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, sample_rows
 from ltcar_env.core.checks import Array
+from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line import track_constraints
@@ -27,6 +28,7 @@ from ltcar_env.solver.tables import Tables, copy, total
 _BARRIER, _RELAXATION = 0.1, 5e-4
 _SMALL_CHANGE = 0.04  # Of an input, in a step that needs no projection.
 _ANCHOR_REACH = 0.06  # Wheelbases.
+_BRAKING = 0.25  # Of the grip, into a speed limit. The horizon is too short to leave that to the last moment.
 _SPUN = 1.5  # Radians of yaw from the plan's, at the end of the horizon.
 _INPUTS = slice(-3, None)
 _DESIRED, _ALONG, _PER_STEER_TIME = DATA["desired"].start, DATA["along"].start, DATA["per_steer_time"]
@@ -82,7 +84,9 @@ class Horizon:
             reference.lap,
             plan.dt,
             dt,
-            surroundings_of(problem, vehicle, plan.track, rules, dt, _ANCHOR_REACH),
+            surroundings_of(problem, vehicle, plan.track, rules, dt, _ANCHOR_REACH)._replace(
+                onset=_BRAKING * grip_of(vehicle)
+            ),
             np.zeros((nodes + 1, WITHOUT_GAINS)),
             np.zeros(nodes + 1),
             np.zeros(space.passes.nx),

@@ -70,7 +70,7 @@ def test_a_damaged_file_is_compiled_again_and_mended(ending, damage, tmp_path, m
         return 3 * x
 
     def result_and_hits():
-        kernel = jit.jit(triple)
+        kernel = jit.compile_cached(triple, jit.__name__)
         return kernel(2.0), len(kernel.stats.cache_hits)
 
     monkeypatch.setattr(jit, "cache_root", lambda: tmp_path)
@@ -85,11 +85,11 @@ def test_a_cache_file_that_cannot_be_written_is_done_without(tmp_path, monkeypat
         return 2 * x
 
     monkeypatch.setattr(jit, "cache_root", lambda: tmp_path)
-    jit.jit(double)(1.0)
+    jit.compile_cached(double, jit.__name__)(1.0)
     (file,) = tmp_path.rglob("*.nbi")
     file.unlink()
     file.mkdir()
-    assert jit.jit(double)(2.0) == 4.0
+    assert jit.compile_cached(double, jit.__name__)(2.0) == 4.0
 
 
 def without_jit(*arguments, folder):

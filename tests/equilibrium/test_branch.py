@@ -28,6 +28,8 @@ def cars(draw):
         drive=draw(st.sampled_from(DRIVES)),
         tire_model=draw(st.sampled_from(["pacejka", "linear"])),
         load_transfer=draw(st.booleans()),
+        model="single-track",
+        downforce=0.0,
     )
 
 

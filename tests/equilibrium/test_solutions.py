@@ -31,7 +31,7 @@ def test_matches_the_reference(case):
 @pytest.mark.parametrize("drive", DRIVES)
 @pytest.mark.parametrize("name", PRESETS)
 def test_each_solution_is_an_equilibrium_of_the_model(name, drive):
-    car = PRESETS[name]
+    car = PRESETS[name].replace(drive=drive)
     found = equilibria(name, speed=12, lateral_acceleration=7, drive=drive, disconnected=True)
     assert found[0].connected
     for point in found:

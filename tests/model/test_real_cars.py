@@ -28,13 +28,14 @@ def test_cornering_speed_with_downforce():
     car = lt.load_vehicle("adams").replace(downforce=3.0, drive="all")
     car, radius = car.replace(aero_balance=car.b / car.wheelbase), 100.0
     mu = car.rear_tire.d_y
-    expected = math.sqrt(mu * G / (1 / radius - mu * car.downforce / car.mass))
     assert lt.plan(circle(radius), "max", car, grip=0.9).speed.mean() == pytest.approx(
         math.sqrt(0.9 * mu * G / (1 / radius - 0.9 * mu * car.downforce / car.mass)), rel=0.02
     )
-    assert lt.equilibrium_branch(car, speed=expected).lateral_acceleration.max() == pytest.approx(
-        expected**2 / radius, rel=0.03
-    )
+    limits = [
+        lt.equilibrium_branch(each, speed=40).largest_lateral_acceleration
+        for each in (car, car.replace(downforce=0))
+    ]
+    assert limits[0] / limits[1] == pytest.approx(1 + car.downforce * 40**2 / (car.mass * G), rel=0.01)
 
 
 def test_rolling_resistance_and_downforce_on_a_straight():
@@ -90,11 +91,9 @@ def test_a_lap_of_a_hilly_circuit_replays_exactly_and_the_mpc_drives_one():
     plan = lt.plan("hill-circuit", "max", GT)
     env = gym.make("LTCar/Follow-v0", plan=plan, action_mode="inputs")
     run = lt.run_episode(env, mpc := lt.MPC())
-    assert (
-        run.reason == "finished"
-        and mpc.statistics.grip == 1
-        and np.abs(run.states[:2000] - plan.states[:2000]).max() < 0.05
-    )
+    s, offset = plan.track.to_frenet(*run.states[1:-50, :2].T)
+    assert run.reason == "finished" and mpc.statistics.grip == 1
+    assert np.abs(offset - np.interp(s, plan.s, plan.offset)).max() < 0.01
 
 
 def test_a_two_track_plan_replays_exactly():

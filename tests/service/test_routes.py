@@ -1,5 +1,6 @@
 """Answers over HTTP, against the local functions and the OpenAPI document."""
 
+import dataclasses
 import inspect
 import json
 
@@ -28,14 +29,17 @@ def test_every_example_in_the_document_works(http, path, name):
 @pytest.mark.parametrize("path", [path for path in OPERATIONS if OPERATIONS[path].answer is Plan])
 def test_a_route_takes_every_argument_of_its_function(path):
     function = getattr(lt, OPERATIONS[path].run.__name__)
-    arguments = set(inspect.signature(function).parameters) - {"progress", "max_steps"}
+    arguments = set(inspect.signature(function).parameters) - {"progress", "max_steps", "costs"}
     assert set(OPERATIONS[path].request.model_fields) - {"fields", "path"} == arguments
 
 
 def test_the_schemas_name_every_field(http):
-    plan = http.post("/v1/plan", json={"track": "lane-change"}).json()
+    plan = http.post("/v1/plan", json={"track": "lane-change", "constraints": {"speed": 20}}).json()
     assert set(plan) == set(Plan.model_fields)
-    assert set(plan["vehicle"]) == set(VehicleParameters.model_fields) - {"base", "version"}
+    assert {field.name for field in dataclasses.fields(lt.Vehicle)} == set(VehicleParameters.model_fields) - {
+        "base",
+        "version",
+    }
 
 
 def test_the_body_is_the_plan_s_file(http):

@@ -12,7 +12,7 @@ from ltcar_env.planning import roads
 from ltcar_env.planning.line import track_constraints
 from ltcar_env.planning.line.problem import DATA, Anchor
 from ltcar_env.planning.terms.problem import Problem
-from ltcar_env.planning.terms.requested import speed_limits
+from ltcar_env.planning.terms.requested import ONSET, speed_limits
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.tables import Tables, project
 from ltcar_env.track.geometry import Track
@@ -35,6 +35,7 @@ class Surroundings(NamedTuple):
     dt: float
     obstacles: Array
     stretches: Array
+    onset: float = ONSET  # The braking that leads into a stretch.
 
     @property
     def matter(self) -> bool:
@@ -82,7 +83,9 @@ def look_around(around: Surroundings, points: Array, hints: Array, data: Array) 
         track_constraints.find_obstacles(around.obstacles, around.wheelbase, points, data)
     if len(around.stretches):
         reach = SPEED_LIMIT_REACH * around.wheelbase + around.anchor_reach
-        for k, limit in enumerate(speed_limits(around.stretches, data[:, _S].copy(), around.period, reach)):
+        for k, limit in enumerate(
+            speed_limits(around.stretches, data[:, _S].copy(), around.period, reach, around.onset)
+        ):
             data[k, _SPEED_LIMIT] = limit
     if around.feels_road:
         roads.find_roads(around.nodes, closed, points, hints, around.dt, data, _ROAD)

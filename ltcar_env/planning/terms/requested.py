@@ -22,7 +22,7 @@ Constraints = Mapping[str, Any]
 MAX_TERMS, MAX_STRETCHES = 16, 1000
 DATA_NAMES = ("lateral_acceleration", "longitudinal_acceleration", "speed", "energy", "brake_balance")
 EVERYWHERE = 1e9  # The end of a stretch that has none.
-_ONSET = 100.0  # m/s^2. Outside its stretch a speed limit rises faster than any car can use, with no jump.
+ONSET = 100.0  # m/s^2. Outside its stretch a speed limit rises faster than any car can use, with no jump.
 
 
 class Term(NamedTuple):
@@ -166,7 +166,7 @@ def check_stretches(terms: Terms, length: float, closed: bool) -> None:
 
 
 @jit
-def speed_limits(stretches: Array, s: Array, period: float, reach: float) -> Array:
+def speed_limits(stretches: Array, s: Array, period: float, reach: float, onset: float = ONSET) -> Array:
     """At each arc length, with each stretch `reach` longer at both ends. An open path has a `period` of 0."""
     squares = np.full(len(s), 100.0 * MAX_SPEED**2)
     for first, last, speed in stretches:
@@ -176,6 +176,6 @@ def speed_limits(stretches: Array, s: Array, period: float, reach: float) -> Arr
             away -= period * math.floor(away / period + 0.5) if period else 0.0
             beyond = max(abs(away) - 0.5 * (last - first) - reach, 0.0)
             squares[k] = min(
-                squares[k], speed * speed + 2.0 * _ONSET * beyond if reach or not beyond else np.inf
+                squares[k], speed * speed + 2.0 * onset * beyond if reach or not beyond else np.inf
             )
     return np.sqrt(squares)
