@@ -18,7 +18,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.solver.passes import RELAXATION
 from ltcar_env.solver.seam import first_move
 from ltcar_env.solver.settings import BOUNDARY, LINE_SEARCH
-from ltcar_env.solver.tables import Policy, Tables, accept, cost_to_go, direct, project, total
+from ltcar_env.solver.tables import FIRST, Policy, Tables, accept, cost_to_go, direct, project, total
 
 
 @jit
@@ -35,7 +35,7 @@ def line_search(t: Tables, policy: Policy) -> float:
             slope += steps[k] * policy.law[k, -1]
         # Closing a lap gains nothing, so its error is allowed for.
         allowed = LINE_SEARCH.allowance * steps[0] ** 2 * closing
-        if followed and _change(t, policy, 0, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
+        if followed and _change(t, policy, FIRST, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
             accept(t)
             return slope / own if own > 0.0 else 1.0
         uniform *= LINE_SEARCH.backtrack
@@ -43,7 +43,7 @@ def line_search(t: Tables, policy: Policy) -> float:
             return 0.0
         for k in range(len(steps)):
             steps[k] *= LINE_SEARCH.backtrack
-        followed = try_steps(t, policy, move, 0, t.stages)
+        followed = try_steps(t, policy, move, FIRST, t.stages)
 
 
 @jit

@@ -10,7 +10,7 @@ from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.direction import design_regulator
 from ltcar_env.solver.line_search import share_inside
-from ltcar_env.solver.tables import Tables, accept, direct, evaluate, total
+from ltcar_env.solver.tables import FIRST, Tables, accept, direct, evaluate, total
 
 
 @jit
@@ -25,17 +25,17 @@ def small_step(t: Tables, start: Array, largest_change: float) -> float:
     for i in range(t.nx):
         t.direction[0, i] = start[i] - points[0, i]
     t.steps[:] = 1.0
-    direct(t, t.regulator, 0, t.stages)
+    direct(t, t.regulator, FIRST, t.stages)
     for k in range(t.stages):
         for i in range(points.shape[1]):
             trial[k, i] = points[k, i] + t.direction[k, i]
         for i in range(t.nx, points.shape[1]):
             change = max(change, abs(t.direction[k, i]))
-    evaluate(t, t.trial, 0, t.stages)
+    evaluate(t, t.trial, FIRST, t.stages)
     if not (
         change <= largest_change
         and math.isfinite(total(t.trial.costs, 0, t.stages))
-        and share_inside(t, 0, t.stages) == 1.0
+        and share_inside(t, FIRST, t.stages) == 1.0
     ):
         return math.nan
     accept(t)

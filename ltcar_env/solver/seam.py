@@ -12,7 +12,7 @@ from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.passes import REGULATE
 from ltcar_env.solver.settings import SEAM
-from ltcar_env.solver.tables import Policy, Tables, copy, cost_to_go, direct, total
+from ltcar_env.solver.tables import FIRST, Policy, Tables, copy, cost_to_go, direct, total
 
 
 @jit
@@ -69,7 +69,7 @@ def first_move(t: Tables, policy: Policy) -> Array:
     move = apart.copy()
     for _ in range(SEAM.rounds if len(t.lap.change) else 0):
         copy(move, t.direction[0])
-        direct(t, policy, 0, t.stages)
+        direct(t, policy, FIRST, t.stages)
         for i in range(t.nx):
             move[i] = apart[i] + t.direction[t.stages, i]
         if _has_settled(t.direction[0, : t.nx], move):

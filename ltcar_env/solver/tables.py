@@ -3,7 +3,7 @@
 Each table has a row for each point, and a spare one for a pass that writes or reads the next row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.barrier import move_duals
 from ltcar_env.solver.passes import DIRECT, EVALUATE, LINEARISE, PROJECT, RELAXATION, WEIGHT
+
+FIRST: Any = np.int64(0)  # A stage. Given a literal 0, numba would compile each callee a second time.
 
 
 class Trajectory(NamedTuple):
