@@ -194,3 +194,11 @@ def test_a_real_circuit(real_tracks, name):
 def test_bad_options_are_refused(options):
     with pytest.raises(lt.InputError, match=next(iter(options))[:5]):
         lt.MPC(**options)
+
+
+def test_on_the_plan_it_reports_convergence():
+    plan = lt.plan("oval", 20)
+    mpc = lt.MPC(plan)
+    for k in range(30):
+        mpc.act(plan.states[k], plan.time[k])
+    assert mpc.statistics.status == "converged"

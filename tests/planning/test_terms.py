@@ -197,3 +197,20 @@ def test_version_2_opens_whole():
     plan = lt.load_plan(sample)
     assert plan.constraints and plan.costs and plan.inner_states.shape == (len(plan.states), 4)
     assert json.loads(plan.to_json()) == json.loads(sample.read_text())
+
+
+def test_a_curve_breaks_a_speed_limit_where_and_by_what_the_message_says():
+    states = np.outer(np.arange(300), [0.4, 0, 0, 0, 0, 0]) + np.array([0, 0, 0, 20, 0, 0])
+    limit = {"speed": [[80, 90, 16]]}
+    kept = lt.plan_curve(states, vehicle=GT, constraints=limit)
+    assert kept.status == "converged" and kept.speed[(kept.s >= 80) & (kept.s <= 90)].max() <= 16
+    broken = lt.plan_curve(states, vehicle=GT, constraints={"speed": [[0, 1, 16]]})
+    assert (
+        broken.violated_limit == "speed"
+        and f"by {100 * broken.violation:.3g}% at t = 0.00 s" in broken.message
+    )
+
+
+def test_a_plan_between_the_edges_is_not_blamed_for_leaving_the_line():
+    lap = lt.fastest_lap(lt.load_track("oval", width=16), GT)
+    assert np.abs(lap.offset).max() > 2 * GT.wheelbase and "from the line" not in lap.message

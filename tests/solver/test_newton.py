@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_discrete_are
 from scipy.optimize import lsq_linear
 
-from ltcar_env.solver.budget import Budget
+from ltcar_env.solver.budget import Budget, Iteration
 from ltcar_env.solver.formulation import Formulation, Slack
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.passes import passes_for
@@ -108,3 +108,17 @@ def test_an_empty_budget_leaves_the_trajectory_alone(budget, status):
     space = coasting(1.0)
     assert budget.outcome_of(lambda: minimise(space, budget, Goal(1e-9, 10))) == status
     assert not space.points[:, 2].any()
+
+
+def test_a_share_of_the_budget_counts_from_where_it_begins():
+    budget = Budget(100)
+
+    def iterate():
+        while True:
+            budget.allow_iteration()
+            budget.record(Iteration(1.0, 1.0, 1.0, 1.0, 0.0))
+
+    for spent in (3, 6, 9):
+        with budget.at_most(3):
+            assert budget.outcome_of(iterate) == "stalled"
+        assert len(budget.history) == spent

@@ -78,7 +78,7 @@ def look_around(around: Surroundings, points: Array, hints: Array, data: Array) 
         )
     elif around.needs_anchors:
         for k in range(len(data)):
-            _anchor_on_the_curve(data, k, hints[k])
+            _anchor_on_the_curve(data, k, points[k], hints[k])
     if len(around.obstacles):
         track_constraints.find_obstacles(around.obstacles, around.wheelbase, points, data)
     if len(around.stretches):
@@ -92,12 +92,15 @@ def look_around(around: Surroundings, points: Array, hints: Array, data: Array) 
 
 
 @jit
-def _anchor_on_the_curve(data: Array, k: int, s: float) -> None:
+def _anchor_on_the_curve(data: Array, k: int, point: Array, s: float) -> None:
+    """At the point's foot on the tangent of the desired curve."""
     x, y, yaw, vx, vy = data[k, _DESIRED : _DESIRED + 5]
     course = yaw + math.atan2(vy, abs(vx))
-    for i, value in enumerate((x, y, math.cos(course), math.sin(course))):
+    cos, sin = math.cos(course), math.sin(course)
+    ahead = (point[0] - x) * cos + (point[1] - y) * sin
+    for i, value in enumerate((x + ahead * cos, y + ahead * sin, cos, sin)):
         data[k, _ANCHOR + i] = value
-    data[k, _S] = s
+    data[k, _S] = s + ahead
 
 
 @jit

@@ -194,7 +194,10 @@ class Task:
             if self._around.feels_road or moved > _LOOK_AGAIN * size_of(self.vehicle):
                 anchored_at[:] = self.states[:, :2]
                 self._keep_to_the_road()
+                # Within a solve a stage's speed limit only falls, or stages would swap in and out of a stretch.
+                before = (speed_limits := self.space.data[:, DATA["speed_limit"]]).copy()
                 self._look_around(aim.rules)
+                np.minimum(speed_limits, before, out=speed_limits)
                 self.space.evaluate()
             return shown_cost
 
