@@ -300,6 +300,8 @@ class Task:
         desired[-1, 6:] = self.inputs[-1]
         if self.track is not None:
             along[:, 0], along[:, 1] = np.cos(curve.heading), np.sin(curve.heading)
+        else:
+            self._s = np.array(curve.s)
         self._look_around(aim.rules)
 
     def _look_around(self, rules: Rules) -> None:
