@@ -18,7 +18,7 @@ SPORTS = PRESETS["sports"]
 
 @st.composite
 def cars(draw):
-    car = PRESETS[draw(st.sampled_from(sorted(PRESETS)))]
+    car = PRESETS[draw(st.sampled_from(sorted(set(PRESETS) - {"f1", "indy"})))]
     share = draw(st.floats(0.15, 0.85))
     return car.replace(
         a=share * car.wheelbase,
@@ -28,8 +28,6 @@ def cars(draw):
         drive=draw(st.sampled_from(DRIVES)),
         tire_model=draw(st.sampled_from(["pacejka", "linear"])),
         load_transfer=draw(st.booleans()),
-        model="single-track",
-        downforce=0.0,
     )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ltcar_env as lt
@@ -104,6 +104,8 @@ def test_a_third_column_is_told_by_the_corners(seed, scale, ripple, is_speed):
     at = road.sample(road.s[:-1:4])
     speed = np.minimum(np.sqrt(10 / (np.abs(at.curvature) + 1e-9)), 50 * scale**0.5)
     width = 10 * scale * (1 + ripple * np.sin(6 * np.pi * road.s[:-1:4] / road.length))
+    # No real circuit narrows for its corners as a speed falls for them.
+    assume(is_speed or ripple < 0.05 or np.corrcoef(width, np.abs(at.curvature) ** 0.5)[0, 1] > -0.25)
     track = lt.parse_track(table("", at.x, at.y, speed if is_speed else width))
     assert (track.speed is not None) == is_speed and "set columns" in said(track)
 

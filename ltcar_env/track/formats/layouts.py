@@ -21,7 +21,6 @@ _NARROWEST = 0.15
 # The correlation of a column with the corners' sharpness below which it slows for them like a speed.
 # The widths of real circuits stay above -0.25.
 _SLOWING = -0.4
-_SURELY_SLOWING = -0.75  # A width that would fit may fall in the corners by chance.
 
 
 def guess_roles(values: Array) -> tuple[tuple[str | None, ...], str] | None:
@@ -48,7 +47,7 @@ def guess_roles(values: Array) -> tuple[tuple[str | None, ...], str] | None:
     slows = slowing < _SLOWING
     overlaps = np.mean(0.5 * total * np.abs(curvature) > 0.8) > 0.02 or high > 3.0 * size
     beside_zeros = count == 4 and not values[:, 2].any()
-    if (count == 3 or beside_zeros) and slows and (overlaps or (high > size and slowing < _SURELY_SLOWING)):
+    if (count == 3 or beside_zeros) and slows and (overlaps or high > size):
         return ("x", "y", *[None] * beside_zeros, "speed"), (
             f"x, y, {'z, ' * beside_zeros}speed in m/s: the last falls in the corners, and is too large for a width"
         )
