@@ -1,13 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test test-install lint
+.PHONY: demo test test-slow test-install lint
 
 demo: $(VENV)/.core
 	$(VENV)/bin/ltcar demo
 
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(VENV)/.dev
+	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile -m slow
 
 test-install: $(VENV)/.dev
 	$(VENV)/bin/pytest -q -n 2 -m install tests/test_install.py
