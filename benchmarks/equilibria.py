@@ -24,6 +24,7 @@ from ltcar_env.equilibrium.balance import POINT, imbalance, slice_at
 from ltcar_env.equilibrium.branch import equilibrium_branch
 from ltcar_env.equilibrium.continuation import LEAST_COSINE, LONGEST_STEP, LOWER, UPPER
 from ltcar_env.equilibrium.solutions import equilibria
+from ltcar_env.model.model import Model
 from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.vehicle import Vehicle
 
@@ -39,7 +40,7 @@ CARS = {
 @serial_kernel
 def _equations(k: Scalar, packed: Row, z: Row, values: Row, slopes: Table) -> None:
     point = z[POINT]
-    f, _ = imbalance(packed, point)
+    f, _ = imbalance(Model(), packed, point)
     values.write(f)
     for i, row in enumerate(jacobian(f, point)):
         slopes[i] = row
@@ -47,16 +48,16 @@ def _equations(k: Scalar, packed: Row, z: Row, values: Row, slopes: Table) -> No
 
 def scipy_branch(car: Vehicle, method: str) -> tuple[Array, float]:
     """The points and their largest residual. A fourth equation fixes each step's length along the tangent."""
-    cut = slice_at(car, SPEED)
+    packed = (cut := slice_at(car, SPEED)).packed
     values, slopes = np.zeros(4), np.zeros((4, 4))
 
     def equations(z: Array, predicted: Array) -> Array:
-        _equations(0, 1, cut.packed, z, values, slopes)
+        _equations(0, 1, packed, z, values, slopes)
         values[3] = slopes[3] @ (z - predicted)
         return values.copy()
 
     def derivatives(z: Array, _: Array) -> Array:
-        _equations(0, 1, cut.packed, z, values, slopes)
+        _equations(0, 1, packed, z, values, slopes)
         return slopes
 
     points, tangent, length, residual = [np.zeros(4)], np.eye(4)[0], 0.25 * LONGEST_STEP, 0.0

@@ -107,7 +107,8 @@ def compare(track: lt.Track, car: lt.Vehicle) -> None:
     lt.fastest_lap("oval")
     lap, ours = timed(partial(lt.fastest_lap, track, car), RUNS)
     print(f"| {track.name}, {car.name} | ltcar | {lap.duration:.3f} | {ours:.3f} | 1 |", flush=True)
-    guess = LapSearch(Circuit(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6).runs[0]
+    (search := LapSearch(Circuit(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6)).begin()
+    guess = search.runs[0]
     for peer, (loose, close) in BARRIERS[car.name].items():
         leads = [
             round(lead / step) * (peer == "fatrop")

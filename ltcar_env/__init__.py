@@ -27,6 +27,7 @@ from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.planner import plan, plan_curve
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.sensitivities import Sensitivities, sensitivities
 from ltcar_env.solver.status import Status
 from ltcar_env.studies.bench.run import bench
 from ltcar_env.studies.loading import load_study
@@ -49,6 +50,7 @@ __all__ = [
     "Policy",
     "PurePursuit",
     "Replay",
+    "Sensitivities",
     "ServiceError",
     "Stanley",
     "Status",
@@ -78,6 +80,7 @@ __all__ = [
     "plan_curve",
     "random_track",
     "run_episode",
+    "sensitivities",
     "sweep",
     "track_from_pieces",
     "track_from_points",

@@ -20,6 +20,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import DEFAULT_DT, car_for
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.sensitivities import Sensitivities
 from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import TrackSource, files_in, load_track
@@ -113,6 +114,15 @@ class Client:
         """As `ltcar_env.fastest_lap`."""
         return self._solve("/v1/fastest-lap", vehicle, track=_track(track), **options)
 
+    def sensitivities(
+        self, track: TrackSource, vehicle: VehicleLike = "sports", **options: Any
+    ) -> Sensitivities:
+        """`ltcar_env.sensitivities` of the `fastest_lap` with these arguments."""
+        answer = self._ask("/v1/sensitivities", vehicle, track=_track(track), **options)
+        return Sensitivities(
+            answer["lap_time"], answer["parameters"], np.array(answer["s"]), _arrays(answer["along"])
+        )
+
     def equilibria(
         self, vehicle: VehicleLike = "sports", *, speed: float, **options: Any
     ) -> list[Equilibrium]:
@@ -121,25 +131,49 @@ class Client:
         return [_equilibrium(point) for point in answer["equilibria"]]
 
     def equilibrium_branch(
-        self, vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+        self,
+        vehicle: VehicleLike = "sports",
+        *,
+        speed: float,
+        drive: str | None = None,
+        turn: str = "left",
+        banking: float = 0.0,
     ) -> EquilibriumBranch:
         """As `ltcar_env.equilibrium_branch`."""
         car = car_for(vehicle, drive)
-        return _branch(car, self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn))
+        return _branch(
+            car, self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn, banking=banking), banking
+        )
 
     def disconnected_branches(
-        self, vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+        self,
+        vehicle: VehicleLike = "sports",
+        *,
+        speed: float,
+        drive: str | None = None,
+        turn: str = "left",
+        banking: float = 0.0,
     ) -> list[EquilibriumBranch]:
         """As `ltcar_env.disconnected_branches`."""
         car = car_for(vehicle, drive)
-        answer = self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn, disconnected=True)
-        return [_branch(car, branch) for branch in answer["disconnected_branches"]]
+        answer = self._ask(
+            "/v1/equilibrium-branch", car, speed=speed, turn=turn, banking=banking, disconnected=True
+        )
+        return [_branch(car, branch, banking) for branch in answer["disconnected_branches"]]
 
     def simulate(
-        self, start: ArrayLike, inputs: ArrayLike, dt: float = DEFAULT_DT, vehicle: VehicleLike = "sports"
+        self,
+        start: ArrayLike,
+        inputs: ArrayLike,
+        dt: float = DEFAULT_DT,
+        vehicle: VehicleLike = "sports",
+        *,
+        track: TrackSource | None = None,
+        inner_start: ArrayLike = (),
     ) -> dict[str, Array]:
-        """The `time`, `states`, `loads` and `sideslips` of `vehicle.step` with each row of inputs in turn."""
-        return _arrays(self._ask("/v1/simulate", vehicle, start=start, inputs=inputs, dt=dt))
+        """The `time`, `states`, `loads` and `sideslips` of each row of inputs in turn, on any `track`'s surface."""
+        more = {"inner_start": inner_start, "track": None if track is None else _track(track)}
+        return _arrays(self._ask("/v1/simulate", vehicle, start=start, inputs=inputs, dt=dt, **more))
 
     def parse_track(self, content: bytes | Mapping[str, bytes], **options: Any) -> Track:
         """As `ltcar_env.parse_track`."""
@@ -259,11 +293,12 @@ def _equilibrium(point: Mapping[str, Any]) -> Equilibrium:
     return Equilibrium(**values)
 
 
-def _branch(car: Vehicle, branch: Mapping[str, Any]) -> EquilibriumBranch:
+def _branch(car: Vehicle, branch: Mapping[str, Any], banking: float) -> EquilibriumBranch:
     speed, sideslip = branch["speed"], checks.frozen(branch["sideslip"])
     velocity = [speed * np.cos(sideslip), speed * np.sin(sideslip), branch["yaw_rate"]]
     return EquilibriumBranch(
         vehicle=car,
+        banking=banking,
         **{name: branch[name] for name in ("speed", "turn", "connected", "end")},
         lateral_acceleration=checks.frozen(branch["lateral_acceleration"]),
         sideslip=sideslip,

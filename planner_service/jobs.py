@@ -7,12 +7,14 @@ import logging
 import math
 import threading
 import zlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
 from ltcar_env import InputError
+from ltcar_env.compiler.clock import WORK
 from planner_service.errors import Refusal, of_input_error
 from planner_service.operation import Call
 from planner_service.routes import OPERATIONS
@@ -39,8 +41,9 @@ class Reply(NamedTuple):
     plan_status: str | None = None
 
 
-def perform(job: Job, abandoned: threading.Event) -> Reply:
-    """Never raises. Setting `abandoned` stops a solve at its next iteration."""
+def perform(job: Job, abandoned: threading.Event, hold: Callable[[bool], object] = lambda _: None) -> Reply:
+    """Never raises. Setting `abandoned` stops a solve at its next iteration. `hold` is told while it compiles."""
+    WORK.on_change = hold
     try:
         document = _answer(job, abandoned)
         body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)

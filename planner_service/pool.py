@@ -128,7 +128,9 @@ class Pool:
         self.busy += 1
         try:
             allowed = ticket.job.deadline + OVERRUN_SECONDS
-            await asyncio.wait([running, ticket.reply], timeout=allowed, return_when=asyncio.FIRST_COMPLETED)
+            end = worker.clock.now() + allowed
+            while not (running.done() or ticket.reply.done()) and (left := end - worker.clock.now()) > 0.0:
+                await asyncio.wait([running, ticket.reply], timeout=left, return_when=asyncio.FIRST_COMPLETED)
             if not running.done():
                 ticket.refuse(
                     Refusal(504, f"the work was not done after {allowed:g} s; ask for less at a time")

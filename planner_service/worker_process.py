@@ -1,6 +1,7 @@
 """A worker process. Messages are pickles, each after its length, on its standard input and output.
 
-It sends None once it is warm, then a Reply for each Job. Receiving None abandons the current job.
+It sends None once it is warm, then a Reply for each Job, with True and False before and after any compiling.
+Receiving None abandons the current job.
 """
 
 import gc
@@ -21,7 +22,7 @@ from planner_service.jobs import Job, Reply, perform, warm_up
 LENGTH = struct.Struct("<Q")
 
 
-def framed(message: Job | Reply | None) -> bytes:
+def framed(message: Job | Reply | bool | None) -> bytes:
     content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     return LENGTH.pack(len(content)) + content
 
@@ -58,11 +59,14 @@ def main(only_quick: bool) -> None:
     warm_up(only_quick)
     # The compiler leaves so many objects that a full collection would stall a request.
     gc.freeze()
-    reply = None
-    while True:
-        replies.write(framed(reply))
+
+    def send(message: Reply | bool | None) -> None:
+        replies.write(framed(message))
         replies.flush()
-        reply = perform(*jobs.get())
+
+    send(None)
+    while True:
+        send(perform(*jobs.get(), send))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import sys
 import threading
 from typing import Protocol
 
+from ltcar_env.compiler.clock import Clock
 from planner_service import worker_process
 from planner_service.jobs import Job, Reply, perform
 from planner_service.worker_process import LENGTH, framed
@@ -23,6 +24,8 @@ class WorkerLost(Exception):
 
 class Worker(Protocol):
     ended: asyncio.Future[object]
+    clock: Clock
+    """It stands still while the worker compiles."""
 
     async def start(self) -> None:
         """Return once it is ready for a job."""
@@ -44,6 +47,7 @@ class ProcessWorker:
     def __init__(self, only_quick: bool = False) -> None:
         self._arguments = ["-P", "-m", worker_process.__name__, *["--quick"] * only_quick]
         self._process: asyncio.subprocess.Process | None = None
+        self.clock = Clock()
 
     async def start(self) -> None:
         self._process = await asyncio.create_subprocess_exec(
@@ -60,7 +64,9 @@ class ProcessWorker:
 
     async def run(self, job: Job) -> Reply:
         self._send(job)
-        return await self._receive()
+        while isinstance(message := await self._receive(), bool):
+            self.clock.hold(message)
+        return message
 
     def abandon(self) -> None:
         self._send(None)
@@ -76,7 +82,7 @@ class ProcessWorker:
         if not self._process.stdin.is_closing():
             self._process.stdin.write(framed(message))
 
-    async def _receive(self) -> Reply:
+    async def _receive(self) -> Reply | bool:
         assert self._process and self._process.stdout
         try:
             (length,) = LENGTH.unpack(await self._process.stdout.readexactly(LENGTH.size))
@@ -92,11 +98,11 @@ class ThreadWorker:
 
     async def start(self) -> None:
         self.ended = asyncio.get_running_loop().create_future()
-        self._abandoned = threading.Event()
+        self._abandoned, self.clock = threading.Event(), Clock()
 
     async def run(self, job: Job) -> Reply:
         self._abandoned = threading.Event()
-        return await asyncio.to_thread(perform, job, self._abandoned)
+        return await asyncio.to_thread(perform, job, self._abandoned, self.clock.hold)
 
     def abandon(self) -> None:
         self._abandoned.set()

@@ -30,6 +30,9 @@ def bench(
     vehicle: options.VehicleName = suite.VEHICLE,
     changes: options.Changes = None,
     drive: options.Drive = None,
+    version: Annotated[
+        int | None, Option("--suite", help="The suite's version. 2 adds a two-track car and a wet patch.")
+    ] = None,
     condition: Annotated[
         list[str] | None, Option(help=f"Only this one of {', '.join(suite.CONDITIONS)}. Repeatable.")
     ] = None,
@@ -57,7 +60,13 @@ def bench(
             options.vehicle_from(vehicle, changes, drive),
         )
         with running.resumable(output, workers, scheduler, fresh) as how:
-            how |= {"conditions": condition or None, "seeds": seeds, "grip": grip, "margin": margin}
+            how |= {
+                "version": version,
+                "conditions": condition or None,
+                "seeds": seeds,
+                "grip": grip,
+                "margin": margin,
+            }
             result = run.bench(controllers or BASELINES, tracks, car, **how)
     made_folder(output)
     result.save(output / "results.json")

@@ -17,6 +17,7 @@ from ltcar_env.envs.registration import DRIFT, FOLLOW, RACE
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, VY
 from ltcar_env.planning import planner
 from ltcar_env.planning.plans.loading import load_plan
+from ltcar_env.planning.roads import roads_under
 from ltcar_env.studies.tables import to_csv
 from ltcar_env.viz.animation import Animation
 
@@ -132,7 +133,9 @@ def _run(
     states, inputs = (
         np.array([[row[name] for name in names] for row in rows]) for names in (STATE_NAMES, INPUT_NAMES)
     )
-    for row, (front, rear) in zip(rows, env.vehicle.loads(states, inputs).tolist(), strict=True):
+    track = env.plan.track if driver.env_id == FOLLOW else getattr(env, "track", None)
+    at = env.vehicle._contact(states, inputs, roads_under(track, states))
+    for row, front, rear in zip(rows, at.front_load.tolist(), at.rear_load.tolist(), strict=True):
         row |= {"front_load": front, "rear_load": rear}
     return rows, info, animation
 

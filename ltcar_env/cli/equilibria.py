@@ -32,6 +32,7 @@ def equilibria(
     ] = None,
     radius: Annotated[float | None, Option(help="The same, for a radius in metres.")] = None,
     turn: Annotated[str | None, Option(help="A branch's direction: left (the default) or right.")] = None,
+    banking: Annotated[float, Option(help="Radians by which the road's left edge is raised.")] = 0.0,
     disconnected: Annotated[
         bool, Option("--disconnected", help="Also find the drifts that never join straight running.")
     ] = False,
@@ -67,25 +68,38 @@ def equilibria(
     turn, title, marks = turn or "left", f"{car.name} at {speeds[0]:g} m/s", []
     if one_turn:
         asked = solutions.asked_acceleration(speeds[0], lateral_acceleration, radius)
-        question: dict[str, Any] = {"lateral_acceleration": asked, "disconnected": disconnected}
+        question: dict[str, Any] = {
+            "lateral_acceleration": asked,
+            "disconnected": disconnected,
+            "banking": banking,
+        }
         answer = turn_answer(car, speed=speeds[0], **question)
         marks = solutions.equilibria(car, speed=speeds[0], **question)
         side = "right" if asked < 0.0 else "left"
-        groups = [_group(car, speeds[0], side, disconnected)] if plot or output else []
+        groups = [_group(car, speeds[0], side, disconnected, banking)] if plot or output else []
     elif vary is not None:
         if disconnected:
             raise InputError("--vary follows the branch from straight running; leave out --disconnected")
         name, text = options.assignment(vary)
         values = value_list(name, text)
         family = branch_family(
-            car, speed=speeds[0], parameter=name, values=values, keep_wheelbase=keep_wheelbase, turn=turn
+            car,
+            speed=speeds[0],
+            parameter=name,
+            values=values,
+            keep_wheelbase=keep_wheelbase,
+            turn=turn,
+            banking=banking,
         )
         answer = family.to_dict()
         groups = [(f"{name} = {shown(v)}", [b]) for v, b in zip(values, family.branches, strict=True)]
     else:
-        answers = [branch_answer(car, speed=each, turn=turn, disconnected=disconnected) for each in speeds]
+        answers = [
+            branch_answer(car, speed=each, turn=turn, disconnected=disconnected, banking=banking)
+            for each in speeds
+        ]
         answer = answers[0] if len(speeds) == 1 else {"branches": answers}
-        groups, title = [_group(car, each, turn, disconnected) for each in speeds], car.name
+        groups, title = [_group(car, each, turn, disconnected, banking) for each in speeds], car.name
 
     if output is not None:
         files.write_atomically(output, to_csv(_points(groups)))
@@ -101,9 +115,9 @@ def equilibria(
         _print_branches(groups)
 
 
-def _group(car: Vehicle, speed: float, turn: str, disconnected: bool) -> Group:
-    main = equilibrium_branch(car, speed=speed, turn=turn)
-    others = disconnected_branches(car, speed=speed, turn=turn) if disconnected else []
+def _group(car: Vehicle, speed: float, turn: str, disconnected: bool, banking: float) -> Group:
+    main = equilibrium_branch(car, speed=speed, turn=turn, banking=banking)
+    others = disconnected_branches(car, speed=speed, turn=turn, banking=banking) if disconnected else []
     return f"{speed:g} m/s", [main, *others]
 
 

@@ -1,5 +1,6 @@
 """`ltcar plan`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -8,13 +9,14 @@ from typer import Exit, Option
 
 from ltcar_env.cli import options
 from ltcar_env.cli.outputs import check_not_read, check_output, check_picture
-from ltcar_env.cli.printing import note, print_table, solver_progress
+from ltcar_env.cli.printing import note, print_json, print_table, solver_progress
 from ltcar_env.core import checks, words
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import STATE_NAMES, STEER, axle_forces
 from ltcar_env.planning import planner
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.race_line import RACE_LINE_FORMATS
+from ltcar_env.planning.plans.writing import to_document
 from ltcar_env.planning.roads import roads_under
 from ltcar_env.planning.terms.requested import DATA_NAMES, EVERYWHERE
 from ltcar_env.solver.status import Status
@@ -137,15 +139,15 @@ def start_from(text: str | None) -> list[float] | None:
     return None if text is None else options.numbers("--start", text, _STATE)
 
 
-def report(result: Plan, files: PlanFiles, as_json: bool) -> None:
-    """Write the files, print the plan, and exit with 1 if the solve fell short."""
+def report(result: Plan, files: PlanFiles, as_json: bool, more: Mapping[str, Any] = {}) -> None:
+    """Write the files, print the plan with `more` in its JSON, and exit with 1 if the solve fell short."""
     files.write(result)
     for sentence in result.track.notes if result.track else ():
         note(sentence)
     if as_json:
         for name, seconds in _timed(result).items():
             note(f"Timed {name.replace('_', ' ')}: {seconds:.3f} s")
-        print(result.to_json().decode())
+        print_json(to_document(result) | dict(more))
     else:
         print_table(summary(result))
     if result.status not in (Status.CONVERGED, Status.SPEED_REDUCED):

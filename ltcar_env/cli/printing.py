@@ -67,7 +67,7 @@ class _CompileNotice(event.Listener):
         if not self.said:
             self.said = True
             note(
-                "Compiling for this machine. Each part is compiled on its first use only, in up to a minute."
+                "Compiling for this machine. Each part is compiled on its first use only, in up to two minutes."
             )
 
     def on_end(self, _: object) -> None:

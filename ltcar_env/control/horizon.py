@@ -15,7 +15,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line import track_constraints
 from ltcar_env.planning.line.problem import CONSTANTS, DATA
 from ltcar_env.planning.line.surroundings import Surroundings, look_around, surroundings_of
-from ltcar_env.planning.line.task import TERM_SAFETY, configure, tracking_space
+from ltcar_env.planning.line.task import configure, tracking_space
 from ltcar_env.planning.line.weights import Weights
 from ltcar_env.planning.roads import find_road, roads_under
 from ltcar_env.planning.terms.problem import Problem
@@ -75,7 +75,7 @@ class Horizon:
         self.problem = problem = Problem.of(vehicle, plan.track, terms)
         self.space = space = tracking_space(problem, vehicle, dt, nodes + 1)
         scales = scales_of(terms, self._planned_motion()) if terms.costs or terms.constraints else []
-        configure(space, vehicle, weights, rules, problem.numbers(terms, rules.bounds, scales, TERM_SAFETY))
+        configure(space, problem, vehicle, weights, rules, scales)
         CONSTANTS.fill(space.constants, interior=1.0)
         self.cost_scale = weights.cost_rate(vehicle) * dt * nodes
         space.set_barrier(_BARRIER * self.cost_scale / nodes, _RELAXATION)

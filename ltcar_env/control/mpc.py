@@ -15,7 +15,7 @@ from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.grip_budget import GripBudget
 from ltcar_env.control.horizon import Horizon, Moment
 from ltcar_env.control.lqr import LQRTracker
-from ltcar_env.control.reference import FOLLOW_MODES, ROW, WITHOUT_GAINS, Reference
+from ltcar_env.control.reference import FOLLOW_MODES, WITHOUT_GAINS, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
@@ -27,7 +27,7 @@ from ltcar_env.planning.line.weights import mpc_weights
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import Goal, compile_passes, minimise
+from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.status import Status
 
 MAX_HORIZON = 10_000
@@ -129,7 +129,6 @@ class MPC:
         self._horizon = Horizon(
             self._reference, self._vehicle, self._nodes, dt, weights, self._edges, self._terms
         )
-        compile_passes(self._horizon.space.passes)
         model = self._horizon.problem.model
         self._estimator = Estimator(
             self._vehicle, model, period, self._known_delay, self._known_grip, self._inputs
@@ -150,10 +149,9 @@ class MPC:
         elapsed = self._elapsed(time)
         horizon, estimator = self._horizon, self._estimator
         if (model := horizon.problem.model).feels_road:
-            self._reference.sample(
-                self._reference.locate(x, time), x[YAW], planned := np.empty((1, WITHOUT_GAINS))
+            horizon.find_road(
+                x, self._reference.arc_length_near(x, time), estimator.period, estimator.road[0]
             )
-            horizon.find_road(x, planned[0, ROW["s"]], estimator.period, estimator.road[0])
         x = estimator.update(x, self._inputs, elapsed)
         if estimator.grip != self._grip:
             self._grip = estimator.grip

@@ -44,12 +44,19 @@ class Reference:
         """The progress that a car in this state should be tracking. Call it once a step."""
         if self._by_time:
             # Rounded, so that a whole number of steps reads exactly the plan's own row.
-            return round(time / self.plan.dt, 9)
+            self._last = round(time / self.plan.dt, 9), time
+            return self._last[0]
         hint, before = self._last or (self._nearest(state, time), time)
         least = hint + (time - before) / self.plan.dt
         progress = _foot(self.table, self.lap, self.plan.dt, hint, least, self.plan.vehicle.low_speed, state)
         self._last = progress, time
         return progress
+
+    def arc_length_near(self, state: Array, time: float) -> float:
+        """Good enough to tell the branches of a crossing apart."""
+        progress = self._last[0] if self._last else self._nearest(state, time)
+        self.sample(progress, state[YAW], row := np.empty((1, WITHOUT_GAINS)))
+        return float(row[0, _S])
 
     def sample(self, progress: float, yaw: float, out: Array, stride: float = 1.0) -> None:
         """Fill `out` with a `ROW`, or one `WITHOUT_GAINS`, every `stride` steps, on the same turn as `yaw`."""

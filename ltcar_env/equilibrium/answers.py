@@ -3,10 +3,10 @@
 from typing import Any
 
 from ltcar_env.core import checks
-from ltcar_env.equilibrium.balance import LATERAL, slice_at
+from ltcar_env.equilibrium.balance import LATERAL
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch, main_curve, too_much_drag
 from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
-from ltcar_env.equilibrium.solutions import asked_acceleration, solutions_on
+from ltcar_env.equilibrium.solutions import slice_for_turn, solutions_on
 from ltcar_env.model.loading import VehicleLike
 
 
@@ -18,10 +18,10 @@ def turn_answer(
     radius: float | None = None,
     drive: str | None = None,
     disconnected: bool = False,
+    banking: float = 0.0,
 ) -> dict[str, Any]:
     """What `equilibria` finds, with the branch's limit and a sentence on both."""
-    cut = slice_at(vehicle, speed, drive)
-    asked = asked_acceleration(cut.speed, lateral_acceleration, radius)
+    cut, asked = slice_for_turn(vehicle, speed, lateral_acceleration, radius, drive, banking)
     curve, _ = main_curve(cut)
     found = solutions_on(cut, curve, asked, disconnected)
     limit = float(curve[:, LATERAL].max(initial=0.0)) * cut.scale
@@ -51,11 +51,12 @@ def branch_answer(
     drive: str | None = None,
     turn: str = "left",
     disconnected: bool = False,
+    banking: float = 0.0,
 ) -> dict[str, Any]:
-    """The branch from straight running with its handling figures, and the other branches if asked."""
-    branch = equilibrium_branch(vehicle, speed=speed, drive=drive, turn=turn)
+    """The branch from straight running with the handling figures of a flat road, and the other branches if asked."""
+    branch = equilibrium_branch(vehicle, speed=speed, drive=drive, turn=turn, banking=banking)
     car, wanted = branch.vehicle, checks.flag("disconnected", disconnected)
-    others = disconnected_branches(car, speed=speed, turn=turn) if wanted else []
+    others = disconnected_branches(car, speed=speed, turn=turn, banking=banking) if wanted else []
     return branch.to_dict() | {
         "understeer_gradient": understeer_gradient(car, speed=speed),
         "critical_speed": critical_speed(car),

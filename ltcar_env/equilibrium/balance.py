@@ -7,9 +7,13 @@ A point is z = [lateral acceleration / scale, sideslip, steer, slip]. With r = l
 is three equations in four unknowns, so its solutions are curves. A row holds z, then what `linearise` finds
 there: the margin to a lifted wheel, the size of f, the unit tangent t, which spans the null space of Df, and
 the step -pinv(Df) f.
+
+On a bank the car drives a level circle on a cone. The lateral acceleration is then the horizontal one, and r is less
+by the cosine of the banking.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +28,15 @@ from ltcar_env.equilibrium.quasi_static import shared_slip
 from ltcar_env.model.dynamics import GRAVITY, PARAMETERS
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.road import FLAT, NO_ROADS, ROAD_SIZE, Road
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.track.limits import MAX_BANKING
 
 LATERAL, SIDESLIP, STEER, SLIP = range(4)
 SUPPORT, RESIDUAL, TANGENT, STEP, ROW_SIZE = 4, 5, 6, 10, 14
 POINT = slice(4)
 SLOWEST, FASTEST = 0.01, 200.0  # m/s
+TURNS = {"left": 1.0, "right": -1.0}
 
 
 class Slice(NamedTuple):
@@ -38,15 +45,22 @@ class Slice(NamedTuple):
     vehicle: Vehicle
     speed: float
     scale: float  # The lateral acceleration that counts as much as a radian along a curve.
-    packed: Array  # All of the above, for the kernels.
+    banking: float  # Positive raises the left.
 
-    def motion(self, points: Array) -> tuple[Array, Array]:
-        """The states and inputs of some points, with the car at the origin and heading along x."""
-        states, inputs = np.empty((len(points), 6)), np.empty((len(points), 3))
-        _motions[self.vehicle._model](
-            0, len(points), self.packed, np.ascontiguousarray(points), states, inputs
-        )
-        return states, inputs
+    @property
+    def model(self) -> Model:
+        return replace(self.vehicle._model, feels_road=True) if self.banking else self.vehicle._model
+
+    @property
+    def packed(self) -> Array:
+        """For the kernels."""
+        return np.append(self.vehicle._parameters, self[1:])
+
+    def motion(self, points: Array) -> tuple[Array, Array, Array]:
+        """The states, inputs and roads of some points, with the car at the origin and heading along x."""
+        states, inputs, roads = (np.empty((len(points), width)) for width in (6, 3, ROAD_SIZE))
+        _motions[self.model](0, len(points), self.packed, np.ascontiguousarray(points), states, inputs, roads)
+        return states, inputs, roads if self.banking else NO_ROADS
 
 
 def grip_of(vehicle: Vehicle) -> float:
@@ -54,36 +68,46 @@ def grip_of(vehicle: Vehicle) -> float:
     return GRAVITY * vehicle.friction * min(vehicle.front_tire.d_y, vehicle.rear_tire.d_y)
 
 
-def slice_at(vehicle: VehicleLike, speed: float, drive: str | None = None) -> Slice:
-    """The slice for a user's arguments."""
+def slice_at(
+    vehicle: VehicleLike, speed: float, drive: str | None = None, banking: float = 0.0, turn: str = "left"
+) -> Slice:
+    """The slice for a user's arguments. A right turn is solved as its mirror image."""
     car = load_vehicle(vehicle)
     if drive is not None and not (isinstance(drive, str) and drive == car.drive):
         car = car.replace(drive=drive)
     speed = checks.number("speed", speed, at_least=SLOWEST, at_most=FASTEST)
+    banking = checks.number("banking, in radians,", banking, at_least=-MAX_BANKING, at_most=MAX_BANKING)
     # Grip bounds a fast turn, and the steering a slow one.
     scale = 2.0 / (1.0 / grip_of(car) + car.wheelbase / speed**2)
-    return Slice(car, speed, scale, np.append(car._parameters, (speed, scale)))
+    return Slice(car, speed, scale, banking * TURNS[checks.choice("turn", turn, TURNS)])
 
 
-def _motion(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
-    """A point's velocity and inputs."""
-    speed, scale = packed[PARAMETERS.size : PARAMETERS.size + 2]
-    lateral, sideslip, steer, slip = z
-    velocity = [speed * cos(sideslip), speed * sin(sideslip), lateral * (scale / speed)]
-    return velocity, [steer, *shared_slip(model.car(packed).limits, slip)]
+def _motion(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar], Road]:
+    """A point's velocity, its inputs, and the road as the car faces it."""
+    speed, scale, banking = packed[PARAMETERS.size : PARAMETERS.size + 3]
+    (lateral, sideslip, steer, slip), road = z, FLAT
+    c, s, r = cos(sideslip), sin(sideslip), lateral * (scale / speed)
+    if model.feels_road:
+        level = cos(banking)
+        cross, per_length = sin(banking) / level, 1.0 / sqrt(c * c + (s * level) ** 2)
+        road = Road(z_y=cross, z_xx=-cross * r / speed).turned(c * per_length, -s * level * per_length)
+        r = r * level
+    return [speed * c, speed * s, r], [steer, *shared_slip(model.car(packed).limits, slip)], road
 
 
 @per_model(simd_kernel)
-def _motions(model: Model, k: Scalar, packed: Row, points: Table, states: Table, inputs: Table) -> None:
-    velocity, inputs[k] = _motion(model, packed, points[k][POINT])
+def _motions(
+    model: Model, k: Scalar, packed: Row, points: Table, states: Table, inputs: Table, roads: Table
+) -> None:
+    velocity, inputs[k], roads[k] = _motion(model, packed, points[k][POINT])
     states[k] = [0.0, 0.0, 0.0, *velocity]
 
 
 def imbalance(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar]]:
     """f(z), and a row's support and residual. The support is 1 at rest, and 0 where a wheel lifts."""
-    car, (velocity, inputs) = model.car(packed), _motion(model, packed, z)
-    motion = car.settled(velocity, inputs)
-    f, at = car.change(motion, inputs), car.contact(motion, inputs)
+    car, (velocity, inputs, road) = model.car(packed), _motion(model, packed, z)
+    motion = car.settled(velocity, inputs, road)
+    f, at = car.change(motion, inputs, road), car.contact(motion, inputs, road)
     lever = minimum(at.wheelie_moment / car.body.b, at.stoppie_moment / car.body.a)
     return f[:3], [lever / (car.body.mass * GRAVITY), sum(map(abs, f))]
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.equilibrium.balance import LATERAL, POINT, ROW_SIZE, SIDESLIP, Slice, slice_at
+from ltcar_env.equilibrium.balance import LATERAL, POINT, ROW_SIZE, SIDESLIP, TURNS, Slice, slice_at
 from ltcar_env.equilibrium.continuation import crossings, follow, straight_running
-from ltcar_env.equilibrium.search import search, without
+from ltcar_env.equilibrium.search import search, straight_on_a_bank, without
+from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, YAW_RATE, Contact
 from ltcar_env.model.loading import VehicleLike
+from ltcar_env.model.road import NO_ROADS
 from ltcar_env.model.vehicle import Vehicle
 
-TURNS = {"left": 1.0, "right": -1.0}
 # What a branch holds for each point, and an `Equilibrium` for one.
 COLUMNS = (
     *("lateral_acceleration", "yaw_rate", "sideslip", "front_sideslip", "steer", "rear_slip", "front_slip"),
@@ -47,6 +47,7 @@ class EquilibriumBranch:
     sideslip: Array = field(repr=False)
     states: Array = field(repr=False)
     inputs: Array = field(repr=False)
+    banking: float = 0.0
 
     def __len__(self) -> int:
         return len(self.states)
@@ -94,7 +95,7 @@ class EquilibriumBranch:
 
     @cached_property
     def eigenvalues(self) -> NDArray[np.complex128]:
-        rates = np.linalg.eigvals(self.vehicle.jacobian(self.states, self.inputs)[:, VX:, VX:6])
+        rates = np.linalg.eigvals(self._evaluate(kernels.jacobians, 6, 9)[:, VX:, VX:6])
         return _read_only(np.sort_complex(rates)[:, ::-1])
 
     @property
@@ -103,7 +104,7 @@ class EquilibriumBranch:
 
     @property
     def residual(self) -> Array:
-        return np.abs(self.vehicle.derivative(self.states, self.inputs)[:, VX:]).max(axis=1)
+        return np.abs(self._evaluate(kernels.derivatives, 6)[:, VX:]).max(axis=1)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as the service and the command give it. An eigenvalue is [real, imaginary]."""
@@ -112,27 +113,46 @@ class EquilibriumBranch:
 
     @cached_property
     def _contact(self) -> Any:
-        return Contact._make(map(_read_only, self.vehicle._contact(self.states, self.inputs)))
+        return Contact._make(map(_read_only, self.vehicle._contact(self.states, self.inputs, self._roads)))
+
+    @cached_property
+    def _roads(self) -> Array:
+        points = np.column_stack([self.lateral_acceleration, self.sideslip, np.zeros((len(self), 2))])
+        return (
+            Slice(self.vehicle, self.speed, 1.0, self.banking).motion(points)[2] if self.banking else NO_ROADS
+        )
+
+    def _evaluate(self, kernel: Any, *shape: int) -> Array:
+        return self.vehicle._evaluate(kernel, self.states, self.inputs, shape, self._roads)
 
 
 def equilibrium_branch(
-    vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+    vehicle: VehicleLike = "sports",
+    *,
+    speed: float,
+    drive: str | None = None,
+    turn: str = "left",
+    banking: float = 0.0,
 ) -> EquilibriumBranch:
     """The equilibria at a speed in m/s that continue from straight running, through every fold to the end."""
-    cut = slice_at(vehicle, speed, drive)
+    cut = slice_at(vehicle, speed, drive, banking, turn)
     rows, end = held_curve(cut)
     return branch_of(cut, rows, turn, True, end)
 
 
 def disconnected_branches(
-    vehicle: VehicleLike = "sports", *, speed: float, drive: str | None = None, turn: str = "left"
+    vehicle: VehicleLike = "sports",
+    *,
+    speed: float,
+    drive: str | None = None,
+    turn: str = "left",
+    banking: float = 0.0,
 ) -> list[EquilibriumBranch]:
     """The other curves of equilibria at a speed, mostly drifts, which never pass through straight running.
 
     The search tries 48 lateral accelerations, so a curve that spans under 2% of the grip may be missed.
     """
-    cut = slice_at(vehicle, speed, drive)
-    checks.choice("turn", turn, TURNS)
+    cut = slice_at(vehicle, speed, drive, banking, turn)
     main, _ = main_curve(cut)
     found: list[tuple[Array, Array, str]] = []  # Each curve's first known row, all its rows, and its end.
 
@@ -156,7 +176,7 @@ def disconnected_branches(
 
 def main_curve(cut: Slice) -> tuple[Array, str]:
     """The rows from straight running and their end; none if drag is too much for the tires."""
-    start = straight_running(cut)
+    start = straight_on_a_bank(cut) if cut.banking else straight_running(cut)
     return (np.empty((0, ROW_SIZE)), "") if start is None else follow(cut, start)
 
 
@@ -169,6 +189,11 @@ def held_curve(cut: Slice) -> tuple[Array, str]:
 
 
 def too_much_drag(cut: Slice) -> str:
+    if cut.banking:
+        return (
+            f"the tires cannot hold a straight line at {cut.speed:g} m/s on this bank, so no branch starts there; "
+            "lower the banking or the speed, or ask for the disconnected solutions"
+        )
     return (
         f"the tires cannot hold {cut.speed:g} m/s against drag, even in a straight line; "
         "lower the speed or the vehicle's drag"
@@ -177,10 +202,14 @@ def too_much_drag(cut: Slice) -> str:
 
 def branch_of(cut: Slice, rows: Array, turn: str, connected: bool, end: str) -> EquilibriumBranch:
     """Rows, which all turn left, as a branch that turns either way: the model is its own mirror image."""
-    side = TURNS[checks.choice("turn", turn, TURNS)]
+    side = TURNS[turn]
     points = rows[:, POINT] * (side, side, side, 1.0) + 0.0  # Adding zero removes negative zeros.
-    arrays = (points[:, LATERAL] * cut.scale, points[:, SIDESLIP], *cut.motion(points))
-    return EquilibriumBranch(cut.vehicle, cut.speed, turn, connected, end, *map(_read_only, arrays))
+    arrays = points[:, LATERAL] * cut.scale, points[:, SIDESLIP], *cut.motion(points)[:2]
+    lateral, sideslip, states, inputs = map(_read_only, arrays)
+    banking = side * cut.banking + 0.0
+    return EquilibriumBranch(
+        cut.vehicle, cut.speed, turn, connected, end, lateral, sideslip, states, inputs, banking
+    )
 
 
 def plain(value: Any) -> Any:

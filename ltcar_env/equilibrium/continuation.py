@@ -50,7 +50,7 @@ System = tuple[int, Array]  # The address of the model's `linearise`, and a slic
 
 
 def _system(cut: Slice) -> System:
-    return linearise.address(cut.vehicle._model), cut.packed
+    return linearise.address(cut.model), cut.packed
 
 
 @jit

@@ -69,12 +69,13 @@ def branch_family(
     keep_wheelbase: bool = False,
     drive: str | None = None,
     turn: str = "left",
+    banking: float = 0.0,
 ) -> BranchFamily:
     """The branch for each value of a parameter, such as "h", "drive" or "rear_tire.d_y".
 
     With `keep_wheelbase`, varying "a" or "b" moves the centre of mass between fixed axles, as in the paper.
     """
-    car = slice_at(vehicle, speed, drive).vehicle
+    car = slice_at(vehicle, speed, drive, banking, turn).vehicle
     checks.choice("parameter", parameter, PARAMETERS)
     if checks.flag("keep_wheelbase", keep_wheelbase) and parameter not in ("a", "b"):
         raise InputError(f"keep_wheelbase goes with the parameter a or b, not {parameter}")
@@ -82,7 +83,7 @@ def branch_family(
     for value in given:
         varied = varied_vehicle(car, {parameter: value}, keep_wheelbase)
         with _blaming({parameter: value}):
-            branches.append(equilibrium_branch(varied, speed=speed, turn=turn))
+            branches.append(equilibrium_branch(varied, speed=speed, turn=turn, banking=banking))
     return BranchFamily(parameter, given, tuple(branches))
 
 

@@ -39,13 +39,7 @@ def _newton_step(model: Model, k: Scalar, packed: Row, peaks: Row, rows: Table) 
 
 def search(cut: Slice, lateral: float) -> Array:
     """The distinct solutions found at one scaled lateral acceleration, in order of growing sideslip."""
-    front, rear = cut.vehicle.front_tire, cut.vehicle.rear_tire
-    peaks = np.array([rear.peak_sideslip, front.peak_sideslip, min(front.peak_slip, rear.peak_slip)])
-    rows = _guesses(cut, lateral, peaks)
-    for _ in range(_ITERATIONS):
-        _newton_step[cut.vehicle._model](0, len(rows), cut.packed, peaks, rows)
-    points = rows[:, : len(LOWER)]
-    rows = rows[(rows[:, RESIDUAL] < 10.0 * TOLERANCE) & ((points >= LOWER) & (points <= UPPER)).all(axis=1)]
+    rows = _solved(cut, _guesses(cut, lateral))
     rows = rows[np.argsort(-rows[:, SIDESLIP])]
     distinct = []
     while len(rows):
@@ -54,14 +48,34 @@ def search(cut: Slice, lateral: float) -> Array:
     return np.reshape(distinct, (-1, ROW_SIZE))
 
 
+def straight_on_a_bank(cut: Slice) -> Array | None:
+    """The row that holds a level, straight line with the least slip, or None if the tires cannot."""
+    return next(iter(_solved(cut, np.zeros((1, ROW_SIZE)))), None)
+
+
+def _solved(cut: Slice, rows: Array) -> Array:
+    """Those of the guesses that Newton's method brings to a solution."""
+    kernel, packed, peaks = _newton_step[cut.model], cut.packed, _peaks(cut)
+    for _ in range(_ITERATIONS):
+        kernel(0, len(rows), packed, peaks, rows)
+    points = rows[:, : len(LOWER)]
+    return rows[(rows[:, RESIDUAL] < 10.0 * TOLERANCE) & ((points >= LOWER) & (points <= UPPER)).all(axis=1)]
+
+
+def _peaks(cut: Slice) -> Array:
+    front, rear = cut.vehicle.front_tire, cut.vehicle.rear_tire
+    return np.array([rear.peak_sideslip, front.peak_sideslip, min(front.peak_slip, rear.peak_slip)])
+
+
 def without(rows: Array, known: Array) -> Array:
     """The rows that are none of the known points."""
     distances = np.abs(rows[:, None, POINT] - known[:, POINT]).max(axis=2)
     return rows[(distances > SAME_POINT).all(axis=1)]
 
 
-def _guesses(cut: Slice, lateral: float, peaks: Array) -> Array:
+def _guesses(cut: Slice, lateral: float) -> Array:
     """A grid over both sides of each tire's peaks. In a left turn both tires slip to the right."""
+    peaks = _peaks(cut)
     sideslip, front_sideslip, slip = (
         grid.ravel()
         for grid in np.meshgrid(

@@ -59,15 +59,30 @@ def equilibria(
     radius: float | None = None,
     drive: str | None = None,
     disconnected: bool = False,
+    banking: float = 0.0,
 ) -> list[Equilibrium]:
     """The equilibria at a speed and either a lateral acceleration or a radius; negative turns right.
 
     They come in the order of the branch from straight running, so the first is ordinary cornering. Past the
     branch's limit there are none. `disconnected=True` adds those of other branches, with `connected` false.
+    `banking` is in radians, and positive raises the left, so it is negative for a left turn that it helps.
     """
-    cut = slice_at(vehicle, speed, drive)
-    asked = asked_acceleration(cut.speed, lateral_acceleration, radius)
+    cut, asked = slice_for_turn(vehicle, speed, lateral_acceleration, radius, drive, banking)
     return solutions_on(cut, main_curve(cut)[0], asked, disconnected)
+
+
+def slice_for_turn(
+    vehicle: VehicleLike,
+    speed: float,
+    lateral: float | None,
+    radius: float | None,
+    drive: str | None,
+    banking: float,
+) -> tuple[Slice, float]:
+    """With the turn's signed lateral acceleration."""
+    cut = slice_at(vehicle, speed, drive, banking)
+    asked = asked_acceleration(cut.speed, lateral, radius)
+    return cut._replace(banking=-cut.banking) if asked < 0.0 else cut, asked
 
 
 def solutions_on(cut: Slice, curve: Array, asked: float, disconnected: bool) -> list[Equilibrium]:

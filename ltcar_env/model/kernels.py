@@ -12,36 +12,47 @@ from ltcar_env.model.dynamics import VX, YAW, total
 from ltcar_env.model.model import Model, per_model
 
 
-def steady_rate(model: Model, car: Row, z: list[Scalar]) -> list[Scalar]:
-    """At the six states and the three inputs, on a flat road."""
-    equations = model.car(car)
-    return equations.rate([*z[:VX], *equations.settled(z[VX:6], z[6:])], z[6:])[:6]
+def steady_rate(model: Model, car: Row, road: Row, z: list[Scalar]) -> list[Scalar]:
+    """At the six states and the three inputs."""
+    equations, under = model.car(car), model.road(road)
+    return equations.rate([*z[:VX], *equations.settled(z[VX:6], z[6:], under.facing(z[YAW]))], z[6:], under)[
+        :6
+    ]
 
 
 @per_model(simd_kernel)
-def derivatives(model: Model, k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
-    out[k] = steady_rate(model, car, states[k][:6] + inputs[k][:3])
+def derivatives(
+    model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
+) -> None:
+    out[k] = steady_rate(model, car, roads[k], states[k][:6] + inputs[k][:3])
 
 
 @per_model(simd_kernel)
-def jacobians(model: Model, k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
+def jacobians(
+    model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
+) -> None:
     z = states[k][:6] + inputs[k][:3]
-    out[k] = jacobian(steady_rate(model, car, z), z).ravel().tolist()
+    out[k] = jacobian(steady_rate(model, car, roads[k], z), z).ravel().tolist()
 
 
 @per_model(serial_kernel)
-def hessians(model: Model, k: Scalar, car: Row, states: Table, inputs: Table, out: Table) -> None:
+def hessians(
+    model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
+) -> None:
     z = states[k][:6] + inputs[k][:3]
-    out[k] = [entry for rate in steady_rate(model, car, z) for entry in hessian(rate, z).ravel().tolist()]
+    rates = steady_rate(model, car, roads[k], z)
+    out[k] = [entry for rate in rates for entry in hessian(rate, z).ravel().tolist()]
 
 
 @per_model(simd_kernel)
 def polar_accelerations(
-    model: Model, k: Scalar, car: Row, velocities: Table, inputs: Table, out: Table
+    model: Model, k: Scalar, car: Row, roads: Table, velocities: Table, inputs: Table, out: Table
 ) -> None:
     speed, beta, r = velocities[k][:3]
     c, s = cos(beta), sin(beta)
-    vx_dot, vy_dot, r_dot = model.car(car).steady_change((speed * c, speed * s, r), inputs[k][:3])
+    vx_dot, vy_dot, r_dot = model.car(car).steady_change(
+        (speed * c, speed * s, r), inputs[k][:3], model.road(roads[k])
+    )
     out[k] = [vx_dot * c + vy_dot * s, (vy_dot * c - vx_dot * s) / speed, r_dot]
 
 

@@ -264,9 +264,8 @@ class Vehicle:
     def _step(self, state: Array, inputs: ArrayLike, dt: float, roads: Array = NO_ROADS) -> Array:
         whole, size = self._whole(state, inputs, roads), self._model.size
         kernel = kernels.step_many if state.ndim > 1 else kernels.step_one
-        return self._evaluate(kernel, whole, inputs, (size,), self._grid(dt), roads, width=size)[
-            ..., : state.shape[-1]
-        ]
+        following = self._evaluate(kernel, whole, inputs, (size,), roads, self._grid(dt), width=size)
+        return following[..., : state.shape[-1]]
 
     def _contact(self, state: ArrayLike, inputs: ArrayLike, roads: Array = NO_ROADS) -> Any:
         """A `Contact` of arrays. `roads` has a `Road` for each state."""
@@ -286,19 +285,16 @@ class Vehicle:
         state: ArrayLike,
         inputs: ArrayLike,
         shape: tuple[int, ...],
-        *shared: Array,
+        roads: Array = NO_ROADS,
+        *grid: Array,
         width: int = 6,
     ) -> Array:
-        """The last of `shared`, if there are any, holds the roads."""
         x, u = checks.array("state", state), checks.array("inputs", inputs)
         if x.shape[-1:] != (width,) or u.shape[-1:] != (3,):
             raise InputError(f"a state has {width} values and inputs have 3, not {x.shape} and {u.shape}")
         batch = x.shape[:-1] or u.shape[:-1]
         if u.shape[:-1] not in ((), batch):
             raise InputError(f"states of shape {x.shape} need one input, or one each, not {u.shape}")
-        out, model = (
-            np.empty((math.prod(batch), math.prod(shape))),
-            self._model.on(shared[-1] if shared else NO_ROADS),
-        )
-        kernel[model](0, len(out), self._parameters, *shared, x.reshape(-1, width), u.reshape(-1, 3), out)
+        out, x, u = np.empty((math.prod(batch), math.prod(shape))), x.reshape(-1, width), u.reshape(-1, 3)
+        kernel[self._model.on(roads)](0, len(out), self._parameters, *grid, roads, x, u, out)
         return out.reshape(*batch, *shape)

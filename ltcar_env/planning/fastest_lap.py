@@ -11,24 +11,22 @@ from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.following import follow_line
-from ltcar_env.planning.lap.solve import Lap
+from ltcar_env.planning.lap.solve import Lap, lap_request
 from ltcar_env.planning.line.desired import MAX_STEPS
 from ltcar_env.planning.line.outcome import Report, finish
 from ltcar_env.planning.line.request import Request, schedule_for
 from ltcar_env.planning.line.task import Aim, Task
-from ltcar_env.planning.line.weights import lap_weights, path_weights
+from ltcar_env.planning.line.weights import path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
-from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
 from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 
 DEFAULT_ITERATIONS = 1000
-_GRIP_ALLOWANCE = 1.03  # A car with more grip needs a little more force to take the same line.
 _NEARLY_KEPT = 0.2  # Wheelbases beyond an edge.
 
 
@@ -68,17 +66,17 @@ def fastest_lap(
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
     first = None if start is None else checked_states("start", start, (6,))
     budget = Budget(max_iterations, deadline, progress)
-    check_stretches(terms := checked_terms(costs, constraints, is_lap=True), road.length, road.closed)
-    rules = Rules(True, True, edge_margin=margin, grip=min(_GRIP_ALLOWANCE * grip, 1.0), terms=terms)
     if first is None and not road.closed:
         first = np.array([road.x[0], road.y[0], road.heading[0], 0.0, 0.0, 0.0])
-    request = Request(car, road, dt, first, lap_weights(car), rules, max_steps)
-    lap = Lap(request, budget, grip=grip)
+    check_stretches(terms := checked_terms(costs, constraints, is_lap=True), road.length, road.closed)
+    request = lap_request(car, road, dt, first, terms, max_steps, grip=grip, margin=margin)
+    lap, rules = Lap(request, budget, grip=grip), request.rules
+    can_start = lap.search.begin()
     if narrow := _too_narrow(car, road, margin, 0.0 if road.closed else lap.first):
         task, report = lap.unsolved()
         return finish(task, budget, report._replace(remark=narrow))
     subproblems: Sequence[Subproblem] = []
-    if first is not None and not lap.can_start:
+    if first is not None and not can_start:
         task, report = _regain_the_line(request, lap.searched_car, budget)
         if (
             report.ended is not Status.STALLED
@@ -88,7 +86,10 @@ def fastest_lap(
             return finish(task, budget, report)
         subproblems = report.subproblems
     task, report = lap.solve()
-    return finish(task, budget, report._replace(subproblems=[*subproblems, *report.subproblems]))
+    reserve = {"grip": grip, "margin": margin} if grip < 1.0 or margin else {}
+    return finish(
+        task, budget, report._replace(subproblems=[*subproblems, *report.subproblems], reserve=reserve)
+    )
 
 
 def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[Task, Report]:

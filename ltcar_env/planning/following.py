@@ -14,7 +14,7 @@ from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
 from ltcar_env.planning.line.recovery import with_recovery
 from ltcar_env.planning.line.request import Request, Schedule
-from ltcar_env.planning.line.task import Aim, Task, compile_tracking
+from ltcar_env.planning.line.task import Aim, Task
 from ltcar_env.planning.line.warm_start import guess_from
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.plans.trajectory import Subproblem
@@ -32,7 +32,6 @@ def follow_line(
     request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None = None
 ) -> tuple[Task, Report]:
     """The task that holds the best trajectory, and how its solve ended."""
-    compile_tracking(request.vehicle, request.track, request.rules.terms, budget)
     if request.start is not None:
         # Yaw is continuous, so the path takes on the start's whole turns.
         heading = float(request.track.sample(schedule.path.s[0]).heading)
@@ -84,6 +83,7 @@ def _by_position(request: Request, schedule: Schedule, budget: Budget, _: PlanLi
         request = request._replace(start=desired_curve(car, path, speed, request.dt, 1).states[0])
     try:
         lap = Lap(request, budget, line_speed=line_speed)
+        lap.search.begin()
     except InputError:
         return None  # The start is one that only the way back can mend.
     task, report = lap.solve()

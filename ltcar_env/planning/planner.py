@@ -21,7 +21,7 @@ from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report, finish
 from ltcar_env.planning.line.request import Request, Schedule, is_max, schedule_for
 from ltcar_env.planning.line.speed_profile import SpeedLimits
-from ltcar_env.planning.line.task import Task, compile_tracking
+from ltcar_env.planning.line.task import Task
 from ltcar_env.planning.line.track_constraints import checked_obstacles
 from ltcar_env.planning.line.weights import curve_weights, path_weights
 from ltcar_env.planning.plans.loading import PlanLike
@@ -151,7 +151,6 @@ def plan_curve(
     heading = course_angle(wanted[:, YAW], wanted[:, VX], wanted[:, VY])
     target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
     check_stretches(rules.terms, target.s[-1], closed=False)
-    compile_tracking(car, None, rules.terms, budget)
     task = Task(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
     schedule = None
     if drawn := path_of(target, dt, car.wheelbase):

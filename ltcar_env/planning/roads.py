@@ -66,6 +66,14 @@ def roads_along(track: Track | None, s: Array, offset: Any = 0.0, angle: Any = 0
     return np.column_stack(np.broadcast_arrays(*road))
 
 
+def surface_under(track: Track | None, s: Array, offset: Array) -> dict[str, Array]:
+    """The height, banking and friction at these places. Empty on a flat track."""
+    if track is None or track.is_flat:
+        return {}
+    road, height = as_road(roads_along(track, s, offset)), sections_at(track, s)[:, surface.HEIGHT]
+    return {"height": height + offset * road.z_y, "banking": np.arctan(road.z_y), "friction": road.friction}
+
+
 def as_road(roads: Array) -> Any:
     """Such a table as one `Road` of arrays."""
     return Road(*roads.T) if roads.size else FLAT
@@ -76,11 +84,12 @@ def with_sections(track: Track) -> Array:
     return np.hstack([track.table, sections(track)])
 
 
-def roads_under(track: Track | None, states: Array, hints: Array, dt: float = 0.0) -> Array:
+def roads_under(track: Track | None, states: Array, hints: Array | None = None, dt: float = 0.0) -> Array:
     """The road for a step from each state, in the world's frame. `hints` are arc lengths near them."""
     if track is None or track.is_flat:
         return NO_ROADS
     roads = np.empty((len(states), ROAD_SIZE))
+    hints = track.to_frenet(states[:, X], states[:, Y])[0] if hints is None else hints
     find_roads(with_sections(track), track.closed, np.array(states), np.array(hints), float(dt), roads, 0)
     return roads
 

@@ -1,11 +1,11 @@
 """The time and iterations that a solve may use, and its record of them."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from ltcar_env.compiler.clock import WORK
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.solver.status import Status
@@ -46,18 +46,12 @@ class Budget:
             raise InputError("progress must be a function of the iteration's number and its record")
         self._progress = progress
         self.history: list[Iteration] = []
-        self._end, self._stalls_at = time.monotonic() + self._seconds, math.inf
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        began = time.monotonic()
-        yield
-        self._end += time.monotonic() - began
+        self._end, self._stalls_at = WORK.now() + self._seconds, math.inf
 
     def allow_iteration(self) -> None:
         if len(self.history) >= self._stalls_at:
             raise OutOfBudget(Status.STALLED)
-        if time.monotonic() >= self._end:
+        if WORK.now() >= self._end:
             raise OutOfBudget(Status.TIMEOUT)
         if len(self.history) >= self._max_iterations:
             raise OutOfBudget(Status.ITERATION_LIMIT)

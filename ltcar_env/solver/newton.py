@@ -7,17 +7,13 @@ repeat
     project trajectory + step * direction
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from ltcar_env.solver.budget import Budget, Iteration
 from ltcar_env.solver.direction import find_newton_policy
 from ltcar_env.solver.line_search import line_search
-from ltcar_env.solver.passes import Passes
 from ltcar_env.solver.seam import gap_decrement
 from ltcar_env.solver.workspace import Workspace
 
@@ -79,15 +75,3 @@ def minimise(
         second_order = second_order or step < 0.5 or decrement > _FAST * before > 0.0
         before, last_step = decrement if step > _FULL else 0.0, step
     return False
-
-
-@functools.cache
-def compile_passes(passes: Passes) -> None:
-    """Compile or load all that an iteration needs now, so that no deadline pays for it."""
-    space = Workspace(passes, np.zeros(passes.kind.constant_size), np.zeros((1, passes.kind.data_size)))
-    t = space.tables
-    space.step_from(np.zeros(t.nx))
-    space.coast_from(np.zeros(t.nx))
-    find_newton_policy(t)
-    line_search(t, t.newton)
-    gap_decrement(t)

@@ -1,15 +1,17 @@
 """A problem's arrays, allocated once, and the ways to a first trajectory."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
+from ltcar_env.compiler.clock import WORK
 from ltcar_env.core.checks import Array
 from ltcar_env.solver import tables
 from ltcar_env.solver.direction import design_regulator, find_newton_policy
-from ltcar_env.solver.line_search import try_steps
+from ltcar_env.solver.line_search import line_search, try_steps
 from ltcar_env.solver.passes import RELAXATION, SATURATE, WEIGHT, Passes
-from ltcar_env.solver.seam import first_move
+from ltcar_env.solver.seam import first_move, gap_decrement
 from ltcar_env.solver.tables import Lap, Policy, Tables, Trajectory
 
 
@@ -110,6 +112,17 @@ class Workspace:
         move = first_move(t, policy) if start is None else start - self.points[0, : t.nx]
         return self.take_trial(try_steps(t, policy, move, 0, t.stages))
 
+    def look_ahead(self) -> bool:
+        """Put Newton's whole step in the table `direction` without taking it. False if it is not finite."""
+        t = self.tables
+        if not design_regulator(t):
+            return False
+        find_newton_policy(t)
+        t.steps[:] = 1.0
+        t.direction[0, : t.nx] = first_move(t, t.newton)
+        tables.direct(t, t.newton, 0, t.stages)
+        return True
+
     def coast_from(self, start: Array) -> None:
         """Make the trajectory the one with zero inputs."""
         t = self.tables
@@ -127,3 +140,16 @@ class Workspace:
             for new, old in zip(self.tables.trial, self.tables.current, strict=True):
                 old[:] = new
         return followed
+
+
+@functools.cache
+def compile_passes(passes: Passes) -> None:
+    """Trace, and compile or load, all that an iteration needs now, so that no deadline pays for it."""
+    with WORK.held():
+        space = Workspace(passes, np.zeros(passes.kind.constant_size), np.zeros((1, passes.kind.data_size)))
+        t = space.tables
+        space.step_from(np.zeros(t.nx))
+        space.coast_from(np.zeros(t.nx))
+        find_newton_policy(t)
+        line_search(t, t.newton)
+        gap_decrement(t)

@@ -206,6 +206,11 @@ def parts_of(track: Track) -> tuple[Line, Surface]:
     return track._line, track._surface or Surface.flat(len(track.s))
 
 
+def period_of(track: Track | None) -> float:
+    """The arc length after which a closed track repeats, and else 0."""
+    return track.length if track is not None and track.closed else 0.0
+
+
 def _one_line(name: object) -> str:
     """A name that cannot break out of a title, a comment or a terminal's line."""
     if not isinstance(name, str):

@@ -37,6 +37,11 @@ def chords(points: Array, closed: bool = False) -> Array:
     return np.diff(points, axis=0, append=points[:1]) if closed else np.diff(points, axis=0)
 
 
+def middles(values: Array) -> Array:
+    """The mean of each value and the next."""
+    return 0.5 * (values[1:] + values[:-1])
+
+
 def running_total(steps: Array | Indices) -> Array:
     """0 and the sum after each step."""
     return np.concatenate([[0.0], np.cumsum(steps)])

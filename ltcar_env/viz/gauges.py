@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, REAR_SLIP, VX, VY, X, Y
+from ltcar_env.planning.roads import as_road, roads_under
 from ltcar_env.viz.canvas import WIDTH, Canvas
 from ltcar_env.viz.scene import Scene
 
@@ -15,7 +16,12 @@ _MAP = 110  # Pixels.
 
 def draw_gauges(canvas: Canvas, scene: Scene) -> None:
     car, speed = scene.vehicle, math.hypot(scene.state[VX], scene.state[VY])
-    at = {name: float(value) for name, value in car._contact(scene.state, scene.inputs)._asdict().items()}
+    roads = roads_under(scene.backdrop.track, scene.state[None])
+    at = {
+        name: float(value) for name, value in car._contact(scene.state, scene.inputs, roads)._asdict().items()
+    }
+    grip = car.friction * float(np.max(as_road(roads).friction))
+    weight = max(at["front_load"] + at["rear_load"], car.mass * GRAVITY)
     canvas.box(8 + 8j, 196 + 134j, _PANEL, 6)
     canvas.text(16 + 25j, f"{3.6 * speed:.0f} km/h", _TEXT, 20)
     canvas.text(196 + 27j, f"{scene.time:.2f} s", _FAINT, 13, "rm")
@@ -23,7 +29,7 @@ def draw_gauges(canvas: Canvas, scene: Scene) -> None:
     for row, (axle, tire, slip) in enumerate(
         (("front", car.front_tire, FRONT_SLIP), ("rear", car.rear_tire, REAR_SLIP))
     ):
-        use = math.hypot(at[f"{axle}_mu_x"] / tire.d_x, at[f"{axle}_mu_y"] / tire.d_y) / car.friction
+        use = math.hypot(at[f"{axle}_mu_x"] / tire.d_x, at[f"{axle}_mu_y"] / tire.d_y) / grip
         sliding = (
             abs(at[f"{axle}_sideslip"]) > tire.peak_sideslip
             or abs(scene.inputs[slip]) > 1.01 * tire.peak_slip
@@ -38,7 +44,7 @@ def draw_gauges(canvas: Canvas, scene: Scene) -> None:
             "sliding" if sliding else f"{use:.0%}",
             _SLIDING if sliding else _GRIPPING,
         )
-        _gauge(canvas, 107 + 20 * row, f"{axle} load", load / (car.mass * GRAVITY), force, _LOAD)
+        _gauge(canvas, 107 + 20 * row, f"{axle} load", load / weight, force, _LOAD)
     if scene.caption:
         canvas.box(8 + 148j, 196 + 22j, _PANEL, 6)
         canvas.text(16 + 159j, scene.caption, _TEXT)

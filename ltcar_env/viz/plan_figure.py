@@ -7,6 +7,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, X, Y
 from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.roads import surface_under
 from ltcar_env.viz.track_figure import draw_track
 
 if TYPE_CHECKING:
@@ -15,16 +16,31 @@ if TYPE_CHECKING:
 
 _FRONT, _REAR, _PLAN, _ASKED, _DRIVEN = "#1f6fb4", "#d98e04", "#202020", "#a0a0a0", "#c0392b"
 _PANELS = ("speed (m/s)", "steer (rad)", "slip", "axle load (kN)", "offset (m)")
+# Each with its label, its factor, and its value on a flat road.
+_ROAD = {
+    "height": ("height (m)", 1.0, 0.0),
+    "banking": ("banking (deg)", 180.0 / np.pi, 0.0),
+    "friction": ("friction", 1.0, 1.0),
+}
 
 
 def plan_figure(plan: Plan, driven: Array | None = None, lateral_error: Array | None = None) -> "Figure":
     """With a run's states and lateral errors, one a time step, those are drawn too. It needs no display."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 6.5), layout="constrained")
-    axes = figure.subplot_mosaic([["map", name] for name in _PANELS], width_ratios=[1, 1.1])
+    surface = surface_under(plan.track, plan.s, plan.offset)
+    road = {
+        label: scale * surface[name]
+        for name, (label, scale, flat) in _ROAD.items()
+        if surface and np.abs(surface[name] - flat).max() > 1e-6
+    }
+    names = [*_PANELS, *road]
+    figure = Figure(figsize=(12, 1.3 * len(names)), layout="constrained")
+    axes = figure.subplot_mosaic([["map", name] for name in names], width_ratios=[1, 1.1])
     _draw_map(axes["map"], plan)
-    speed, steer, slip, load, offset = panels = [axes[name] for name in _PANELS]
+    speed, steer, slip, load, offset, *_ = panels = [axes[name] for name in names]
+    for name, values in road.items():
+        axes[name].plot(plan.time, values, color=_PLAN, lw=1)
     time, held = plan.time, plan.time[:-1]
     speed.plot(time, np.hypot(*plan.desired_states[:, [VX, VY]].T), color=_ASKED, lw=2.5, label="desired")
     speed.plot(time, plan.speed, color=_PLAN, lw=1, label="plan")
@@ -46,11 +62,11 @@ def plan_figure(plan: Plan, driven: Array | None = None, lateral_error: Array | 
     if lateral_error is not None:
         steps = np.arange(len(lateral_error))
         offset.plot(steps * plan.dt, lateral_error, color=_DRIVEN, lw=1, label="driven, from the plan")
-    for name, panel in zip(_PANELS, panels, strict=True):
+    for name, panel in zip(names, panels, strict=True):
         panel.set(ylabel=name, xlim=(0.0, plan.duration))
-        panel.tick_params(labelbottom=panel is offset)
+        panel.tick_params(labelbottom=panel is panels[-1])
         panel.grid(alpha=0.3)
-        if panel is not steer:
+        if panel in (speed, slip, load, offset):
             panel.legend(
                 loc="lower right",
                 bbox_to_anchor=(1, 0.97),
@@ -59,7 +75,7 @@ def plan_figure(plan: Plan, driven: Array | None = None, lateral_error: Array | 
                 frameon=False,
                 borderaxespad=0,
             )
-    offset.set_xlabel("time (s)")
+    panels[-1].set_xlabel("time (s)")
     figure.align_ylabels(panels)
     return figure
 

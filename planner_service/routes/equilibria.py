@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ltcar_env.equilibrium.answers import branch_answer, turn_answer
 from ltcar_env.equilibrium.balance import FASTEST, SLOWEST
+from ltcar_env.track.limits import MAX_BANKING
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import sized
 from planner_service.schemas.equilibrium import Equilibria, MainBranch
@@ -20,6 +21,9 @@ else:
 class SteadyRequest(DrivenRequest):
     speed: float = Field(ge=SLOWEST, le=FASTEST, description="m/s")
     disconnected: bool = Field(False, description="Also search for drifts not connected to straight running.")
+    banking: float = Field(
+        0.0, ge=-MAX_BANKING, le=MAX_BANKING, description="rad; positive raises the left edge."
+    )
 
 
 class EquilibriaRequest(SteadyRequest):

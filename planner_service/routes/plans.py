@@ -23,7 +23,7 @@ from planner_service.schemas.base import (
     sized,
     unset,
 )
-from planner_service.schemas.plan import Constraints, LapConstraints, Plan, Weights
+from planner_service.schemas.plan import Constraints, LapConstraints, Plan, Sensitivities, Weights
 from planner_service.schemas.track import TRACK_MEANING, Points, TrackSource, build_track
 from planner_service.schemas.vehicle import DrivenRequest
 from planner_service.settings import MAX_ITERATIONS, MAX_STEPS
@@ -47,9 +47,6 @@ class SolveRequest(DrivenRequest):
         "at most the service's own deadline.",
     )
     max_iterations: int = unset("Newton iterations after which it is returned.", ge=0, le=MAX_ITERATIONS)
-    fields: Annotated[list[PlanField], sized(0, 100)] | None = Field(
-        None, description=f"Answer with only these fields, and {', '.join(_ALWAYS)}."
-    )
 
     def arguments(self, call: Call, *without: str) -> dict[str, Any]:
         """The keyword arguments of the library's function."""
@@ -60,9 +57,15 @@ class SolveRequest(DrivenRequest):
                 arguments["warm_start"] = lt.load_plan(arguments["warm_start"])
         return arguments | {"vehicle": self.car(), "deadline": deadline, "progress": call.checkpoint}
 
+
+class PlanningRequest(SolveRequest):
+    fields: Annotated[list[PlanField], sized(0, 100)] | None = Field(
+        None, description=f"Answer with only these fields, and {', '.join(_ALWAYS)}."
+    )
+
     def answer(self, result: lt.Plan) -> dict[str, Any]:
         document = to_document(result)
-        newer: dict[str, Any] = {"inner_states": [], "costs": {}, "constraints": {}}
+        newer: dict[str, Any] = {"inner_states": [], "costs": {}, "constraints": {}, "reserve": {}}
         return (
             document
             if self.fields is None
@@ -70,7 +73,7 @@ class SolveRequest(DrivenRequest):
         )
 
 
-class TrackingRequest(SolveRequest):
+class TrackingRequest(PlanningRequest):
     weights: Weights | None = None
     constraints: Constraints | None = None
     obstacles: Annotated[list[Triple], sized(0, MAX_OBSTACLES)] | None = Field(
@@ -109,11 +112,18 @@ class CurveRequest(TrackingRequest):
     limits: bool = Field(False, description=_LIMITS)
 
 
-class LapRequest(SolveRequest):
+class SensitivityRequest(SolveRequest):
     track: TrackSource = Field(description=TRACK_MEANING)
     grip: float = Field(1.0, gt=0, le=1, description="The share of the grip that the lap may count on.")
     margin: float = Field(0.0, ge=0, le=100, description="Distance to keep clear of each edge, m.")
     constraints: LapConstraints | None = None
+
+    def lap(self, call: Call) -> lt.Plan:
+        return lt.fastest_lap(build_track(self.track), max_steps=MAX_STEPS, **self.arguments(call, "track"))
+
+
+class LapRequest(SensitivityRequest, PlanningRequest):
+    pass
 
 
 def plan(request: PlanRequest, call: Call) -> dict[str, Any]:
@@ -143,8 +153,20 @@ def fastest_lap(request: LapRequest, call: Call) -> dict[str, Any]:
     The minimum-time trajectory between the edges; its `duration` is the lap time. A closed track gives a flying
     lap. An open one starts from rest, or from `start`. `dt` is shortened to fit a whole number of steps.
     """
-    track = build_track(request.track)
-    return request.answer(lt.fastest_lap(track, max_steps=MAX_STEPS, **request.arguments(call, "track")))
+    return request.answer(request.lap(call))
+
+
+def sensitivities(request: SensitivityRequest, call: Call) -> dict[str, Any]:
+    """Find where the lap time is
+
+    The derivative of the fastest lap's time in each parameter of the vehicle, and where on the track it accrues.
+    A lap that does not converge has none, and is refused with its message.
+    """
+    if (lap := request.lap(call)).status is not lt.Status.CONVERGED:
+        raise Refusal(
+            422, f"the lap has no sensitivities, since its status is {lap.status}. {lap.message}", "track"
+        )
+    return lt.sensitivities(lap).to_dict()
 
 
 OPERATIONS = (
@@ -197,5 +219,12 @@ OPERATIONS = (
             "A flying lap": {"track": "oval", "vehicle": "gt", "fields": ["duration", "iterations"]},
             "From rest, with room for a controller": {"track": "lane-change", "grip": 0.9, "margin": 0.3},
         },
+    ),
+    Operation(
+        path="/v1/sensitivities",
+        run=sensitivities,
+        request=SensitivityRequest,
+        answer=Sensitivities,
+        examples={"Of a flying lap": {"track": "oval", "vehicle": "gt"}},
     ),
 )

@@ -1,16 +1,19 @@
 """The route that drives the model open loop."""
 
 import math
-import time
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, Field
 
+from ltcar_env.compiler.clock import WORK
+from ltcar_env.model.dynamics import MOST_INNER_STATES
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, checked_states
+from ltcar_env.planning.rollout import rollout
 from planner_service.errors import Refusal
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import INPUT_UNITS, LOAD_UNITS, STATE_UNITS, Pair, State, Triple, sized
+from planner_service.schemas.track import TRACK_MEANING, TrackSource, build_track
 from planner_service.schemas.vehicle import VehicleRequest
 from planner_service.settings import MAX_STEPS
 
@@ -21,6 +24,12 @@ class SimulationRequest(VehicleRequest):
         description=f"N rows of {INPUT_UNITS}, each held for a step."
     )
     dt: float = Field(DEFAULT_DT, gt=0, le=MAX_DT, description="The time step, s.")
+    track: TrackSource | None = Field(
+        None, description=f"For its height, banking and friction. {TRACK_MEANING}"
+    )
+    inner_start: Annotated[list[float], sized(0, MOST_INNER_STATES)] = Field(
+        [], description="A two-track car's first inner states, as a plan has them; at rest if unset."
+    )
 
 
 class Simulation(BaseModel):
@@ -38,22 +47,28 @@ def simulate(request: SimulationRequest, call: Call) -> dict[str, Any]:
     car, inputs = request.car(), np.array(request.inputs)
     if (largest := np.abs(inputs).max()) > math.pi:
         raise Refusal(422, f"inputs are radians and slip ratios, so {largest:g} is too large", "inputs")
-    states = np.empty((len(inputs) + 1, 6))
-    states[0] = checked_states("start", request.start, (6,))
-    end = time.monotonic() + call.deadline
-    for k, held in enumerate(inputs):
+    if len(request.inner_start) not in (0, inner := car._model.size - 6):
+        raise Refusal(422, f"this vehicle has {inner} inner states", "inner_start")
+    start = np.append(checked_states("start", request.start, (6,)), request.inner_start)
+    track, end = None if request.track is None else build_track(request.track), WORK.now() + call.deadline
+    steps: list[tuple[Any, ...]] = []
+    for step in rollout(car, track, start, inputs, request.dt):
         call.checkpoint()
-        if time.monotonic() > end:
-            raise Refusal(504, f"only {k} steps were done by the deadline; send fewer at a time", "inputs")
-        states[k + 1] = car.step(states[k], held, request.dt)
-        if not math.isfinite(states[k + 1].sum()):
-            message = f"the state overflowed in step {k}; check that the vehicle's parameters belong together"
+        if WORK.now() > end:
+            raise Refusal(
+                504, f"only {len(steps)} steps were done by the deadline; send fewer at a time", "inputs"
+            )
+        if not math.isfinite(step[-1].sum()):
+            message = f"the state overflowed in step {len(steps)}; check that the vehicle's parameters belong together"
             raise Refusal(422, message, "vehicle")
+        steps.append(step)
+    before, roads, after = map(np.vstack, zip(*steps, strict=True))
+    at = car._contact(before, inputs, roads)
     return {
-        "time": np.arange(len(states)) * request.dt,
-        "states": states,
-        "loads": car.loads(states[:-1], inputs),
-        "sideslips": car.sideslips(states[:-1], inputs),
+        "time": np.arange(len(inputs) + 1) * request.dt,
+        "states": np.vstack([start[:6], after[:, :6]]),
+        "loads": np.column_stack([at.front_load, at.rear_load]),
+        "sideslips": np.column_stack([at.front_sideslip, at.rear_sideslip]),
     }
 
 

@@ -76,7 +76,7 @@ class Stage(BaseModel):
 class Plan(BaseModel):
     """N steps of `dt` seconds. Whatever the status, it is an exact trajectory of the model.
 
-    Every field is there unless the request named `fields`. The last three are only in version 2.
+    Every field is there unless the request named `fields`. The last four are only in version 2.
     """
 
     format: Literal["ltcar-plan"]
@@ -113,3 +113,12 @@ class Plan(BaseModel):
     )
     costs: dict[str, None] = unset("The names of costs that were given in Python.")
     constraints: dict[str, Any] = unset("The constraints that were given.")
+    reserve: dict[str, float] = unset("A fastest lap's `grip` and `margin`, unless it left neither.")
+
+
+class Sensitivities(BaseModel):
+    lap_time: float = Field(description="s")
+    sensitivities: dict[str, float] = Field(description="Seconds for one more unit of each parameter.")
+    parameters: dict[str, float] = Field(description="The value of each.")
+    s: list[float] = Field(description="Arc lengths from the start of the lap to its end, m.")
+    along: dict[str, list[float]] = Field(description="What has accrued of each sensitivity by each `s`.")

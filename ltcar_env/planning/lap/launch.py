@@ -13,6 +13,7 @@ from ltcar_env.planning.line.desired import Curve, Timed
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.track_constraints import follow
 from ltcar_env.planning.roads import roads_along, roads_under
+from ltcar_env.planning.rollout import rollout
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.track.geometry import Track
 
@@ -39,9 +40,9 @@ def launch(vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Te
         duration = (speed - start[VX]) / acceleration
         times = np.linspace(0.0, duration, max(_STEPS, math.ceil(duration / 0.1)) + 1)
     driven = np.array(vehicle._whole(start[None], inputs, roads_under(track, start[None], first)))
-    for _ in times[1:]:
-        roads = roads_under(track, driven[-1:], first, times[1])
-        driven = np.vstack([driven, vehicle._step(driven[-1], inputs[0], times[1], roads)])
+    if len(times) > 1:
+        steps = rollout(vehicle, track, driven[0], [inputs[0]] * (len(times) - 1), times[1])
+        driven = np.vstack([driven, *(state for *_, state in steps)])
     s, offset = follow(track, driven, np.full(len(driven), first))
     if not track.closed and s[-1] > track.length - vehicle.wheelbase:
         raise InputError("the start is at or past the end of the track; start further back")

@@ -127,11 +127,9 @@ class MinimumTime(Formulation):
             self.body, x[OFFSET], x[HEADING_ERROR], self.own.curvatures[0], *self.own.widths
         )
         per_size, has_edges = 1.0 / self.body.wheelbase, self.shared.has_edges > 0.0
-        # A limit on a force must also hold at the end of the last step, or long steps would pulse their way past it.
         ended = [
             slack._replace(value=where(self.own.per_last_length > 0.0, slack.value, 1.0), share=1.0)
-            for slack in self.problem.slacks(self._at(x, x[LAST_INPUTS:]), self.numbers)
-            if slack.needs_an_input and (slack.name.isdigit() or slack.name.endswith("acceleration"))
+            for slack in self.problem.slacks(self._at(x, x[LAST_INPUTS:]), self.numbers, ends_a_step=True)
         ]
         return [
             *ended,

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import quasi_static
+from ltcar_env.model.dynamics import VX, YAW
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.problem import FORWARD, HEADING_ERROR, INNER, OFFSET, SIDEWAYS, TURNING
 from ltcar_env.planning.line.desired import Curve, Timed, held_means, interpolated
 from ltcar_env.planning.roads import as_road, roads_along, roads_under
 from ltcar_env.planning.terms.rules import Motion
 from ltcar_env.track.geometry import Track
+from ltcar_env.track.polyline import middles, running_total
 
 _STABLE_STEP = 1.6  # Decay times a step. RK4 holds to 2.785, which leaves room for the speed to fall.
 _LEAST_NODES = 16
@@ -24,12 +27,18 @@ class Run(NamedTuple):
     states: Array  # offset, heading error, vx, vy, yaw rate, and any inner states
     inputs: Array  # Held until the next node.
 
+    @classmethod
+    def driven(cls, track: Track, s: Array, offset: Array, states: Array, inputs: Array) -> "Run":
+        """From the model's whole states in the world."""
+        error = np.unwrap(states[:, YAW] - track.sample(s).heading)
+        return cls(s, np.column_stack([offset, error - whole_turns(error[0]), states[:, VX:]]), inputs)
+
     def times(self, track: Track) -> Array:
         """When each node is passed."""
         offset, per_speed = self.states[:, OFFSET], 1.0 / np.maximum(self.along(track), 1e-3)
         turns = np.diff(track.sample(self.s).heading)
-        driven = np.maximum(np.diff(self.s) - turns * _middles(offset), 0.01 * np.diff(self.s))
-        return np.concatenate([[0.0], np.cumsum(driven * _middles(per_speed))])
+        driven = np.maximum(np.diff(self.s) - turns * middles(offset), 0.01 * np.diff(self.s))
+        return running_total(driven * middles(per_speed))
 
     def along(self, track: Track | None = None) -> Array:
         """The speed in the track's direction; given the track, as seen from above."""
@@ -44,8 +53,8 @@ class Run(NamedTuple):
     def meshed(self, vehicle: Vehicle, track: Track, step: float, limit: int) -> "Run":
         """On nodes `step` seconds apart, or closer where the car is so slow that RK4 needs it."""
         longest = _STABLE_STEP / vehicle._decays(np.maximum(self.along(), 1e-3))[:, 0]
-        steps = np.diff(self.times(track)) / np.minimum(step, _middles(longest))
-        passed = np.concatenate([[0.0], np.cumsum(steps)])
+        steps = np.diff(self.times(track)) / np.minimum(step, middles(longest))
+        passed = running_total(steps)
         if not passed[-1] <= limit:
             raise InputError(
                 f"the search would need over {limit} nodes, because the car is so slow or its tires so stiff; "
@@ -112,7 +121,3 @@ def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Ru
     """The car in cornering equilibrium on the track's line."""
     states = np.outer(np.maximum(speed, 1e-9), np.arange(INNER) == FORWARD)
     return Run(s, states, np.zeros((len(s), 3))).steadily(vehicle, track)
-
-
-def _middles(values: Array) -> Array:
-    return 0.5 * (values[1:] + values[:-1])

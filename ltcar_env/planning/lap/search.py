@@ -95,6 +95,8 @@ class LapSearch:
         self.subproblems: list[Subproblem] = []
         self.runs: list[Run] = []
         """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
+        self.task: LapTask | None = None
+        """That of the last solve."""
         self.is_hopeless = False
         """Whether the search gave up on keeping the limits."""
         self._guess = self._lap_guess() if start is None else self._run_guess(start)
@@ -108,12 +110,30 @@ class LapSearch:
             self._circuit = circuit._replace(
                 smoothing=min(slower**SETTINGS.smoothing_power, SETTINGS.smoothest)
             )
-        self._begin()
 
-    def _begin(self) -> bool:
-        return any(self.begin_with(self._guess(grip)) for grip in SETTINGS.guess_grips)
+    def begin(self) -> bool:
+        """Take the first of its own guesses that the car can follow, and say if there is one."""
+        return any(self._begin_with(self._guess(grip)) for grip in SETTINGS.guess_grips)
 
-    def begin_with(self, guess: Run) -> bool:
+    def begin_along(self, driven: Run) -> bool:
+        """Likewise for a run from the start."""
+        nodes = self.runs[0].s
+        goes_on = (np.diff(driven.s) > 0.0).all() and (driven.along()[driven.s >= nodes[0]] > 0.0).all()
+        return bool(goes_on) and self._begin_with(driven.at(nodes))
+
+    def resume(self, optimum: Run) -> bool:
+        """In place of `begin` and `solve`: converge again on the result of an earlier search, if that works."""
+        if self._start is not None:
+            later = optimum.s[optimum.s > self._start.s + 1e-6]
+            optimum = optimum.at(np.append(self._start.s, later))
+        task, weights = self._task(optimum, self._fine), SETTINGS.fine_weights
+        return (
+            not self._energy
+            and task.step_onto_guess(weights[0])
+            and self._solve(task, weights, SETTINGS.pull)
+        )
+
+    def _begin_with(self, guess: Run) -> bool:
         """Take this guess, and say if the car can follow it."""
         self._coarse = self._task(guess, self._coarse_step)
         self.runs = [self._coarse.guess]
@@ -168,7 +188,7 @@ class LapSearch:
                     SETTINGS.slower * (guess.s[-1] - guess.s[0]) / self._coarse.duration,
                     weights,
                 )
-                if self._cap < 0.5 * self.vehicle.low_speed or not self._begin():
+                if self._cap < 0.5 * self.vehicle.low_speed or not self.begin():
                     return
             elif has_terms and (self._coarse.is_held_up or dithers):
                 smoothing = self._circuit.smoothing * (SETTINGS.smoother if dithers else 1.0)
@@ -258,7 +278,7 @@ class LapSearch:
         return task
 
     def _solve(self, task: LapTask, weights: Sequence[float], pull: float | None) -> bool:
-        lead = self._start.time if self._start else 0.0
+        self.task, lead = task, self._start.time if self._start else 0.0
         for weight in weights:
             iterations = (
                 SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations

@@ -4,11 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import VX, YAW
+from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.launch import launch
-from ltcar_env.planning.lap.problem import MinimumTime
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.search import LapSearch, RunStart
 from ltcar_env.planning.lap.task import Circuit
@@ -17,16 +15,33 @@ from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
 from ltcar_env.planning.line.request import Request
 from ltcar_env.planning.line.speed_profile import SpeedLimits
-from ltcar_env.planning.line.task import Task, compile_tracking
+from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.weights import lap_weights
 from ltcar_env.planning.roads import roads_under
-from ltcar_env.planning.terms.problem import Problem
-from ltcar_env.planning.terms.rules import Motion
+from ltcar_env.planning.terms.requested import Terms
+from ltcar_env.planning.terms.rules import Motion, Rules
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import compile_passes
 from ltcar_env.solver.status import Status
+from ltcar_env.track.geometry import Track
 
 # In the tracking cost's rates. A heavier barrier would push the car off an optimum that has no time to spare.
 _GRID_BARRIER = 1e-4
+_GRIP_ALLOWANCE = 1.03  # A car with more grip needs a little more force to take the same line.
+
+
+def lap_request(
+    vehicle: Vehicle,
+    track: Track,
+    dt: float,
+    start: Array | None,
+    terms: Terms,
+    max_steps: int,
+    *,
+    grip: float = 1.0,
+    margin: float = 0.0,
+) -> Request:
+    rules = Rules(True, True, edge_margin=margin, grip=min(_GRIP_ALLOWANCE * grip, 1.0), terms=terms)
+    return Request(vehicle, track, dt, start, lap_weights(vehicle), rules, max_steps)
 
 
 class Lap:
@@ -66,30 +81,18 @@ class Lap:
                 cautious, track, states, inputs, times, s, 0.0 * s, roads_under(track, states, s)
             )
             begin = RunStart(s[-1], times[-1], self._finish, launched.energy())
-        with budget.paused():
-            compile_passes(Problem.of(car, track, rules.terms).passes(MinimumTime))
         # The search has weighed the costs, so the time grid only has to follow its result.
         self._grid_rules = rules._replace(terms=rules.terms._replace(costs=()))
-        compile_tracking(car, track, self._grid_rules.terms, budget)
         circuit = Circuit(cautious, track, rules._replace(grip=1.0), state, line_speed)
-        self._search = LapSearch(circuit, dt, begin, budget, 2 * max_steps)
-
-    @property
-    def can_start(self) -> bool:
-        return self._search.can_start
+        self.search = LapSearch(circuit, dt, begin, budget, 2 * max_steps)
 
     def begin_along(self, task: Task) -> bool:
         """Take a trajectory from the start as the guess, and say if that can be followed."""
-        (s, offset), states, nodes = task.frenet(), task.whole_states, self._search.runs[0].s
-        error = np.unwrap(states[:, YAW] - self._request.track.sample(s).heading)
-        error -= whole_turns(error[0])
-        driven = Run(s, np.column_stack([offset, error, states[:, VX:]]), task.inputs)
-        if (np.diff(s) <= 0.0).any() or (driven.along()[s >= nodes[0]] <= 0.0).any():
-            return False
-        return self._search.begin_with(driven.at(nodes))
+        driven = Run.driven(self._request.track, *task.frenet(), task.whole_states, task.inputs)
+        return self.search.begin_along(driven)
 
     def solve(self) -> tuple[Task, Report]:
-        search, (car, *_), rules = self._search, self._request, self._request.rules
+        search, (car, *_), rules = self.search, self._request, self._request.rules
         ended = self._budget.outcome_of(
             lambda: search.solve() and (self.searched_car is car or search.imitate_with(car, rules))
         )
@@ -110,7 +113,7 @@ class Lap:
     def _on_the_time_grid(self) -> tuple[Exploration, bool]:
         """A first trajectory along the fastest run that can be driven, and whether that is the search's last."""
         car, track, dt, start, weights, _, max_steps = self._request
-        for run in reversed(self._search.runs):
+        for run in reversed(self.search.runs):
             if self._lead is None:
                 optimum = run.from_arc_length(0.0).in_the_world(track)
             else:
@@ -126,6 +129,6 @@ class Lap:
                 Task(car, step, target, first, weights, self._grid_rules, track), self._budget, None, lap_time
             )
             if exploration.can_step_onto(target, _GRID_BARRIER) or exploration.can_follow(target, exact=True):
-                return exploration, run is self._search.runs[-1]
+                return exploration, run is self.search.runs[-1]
         exploration.begin()
         return exploration, False

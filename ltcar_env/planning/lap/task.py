@@ -42,8 +42,8 @@ from ltcar_env.planning.terms.rules import Rules, scales_of
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.tables import Lap
-from ltcar_env.solver.workspace import Workspace
-from ltcar_env.track.geometry import Track
+from ltcar_env.solver.workspace import Workspace, compile_passes
+from ltcar_env.track.geometry import Track, period_of
 
 # The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
 # drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
@@ -96,7 +96,8 @@ class LapTask:
     def __init__(self, circuit: Circuit, guess: Run) -> None:
         vehicle, track, rules, start, line_speed, _ = circuit
         self.guess, self._vehicle, self._start, self._track = guess, vehicle, start, track
-        self._problem = problem = Problem.of(vehicle, track, terms := rules.terms)
+        self.circuit = circuit
+        self.problem = problem = Problem.of(vehicle, track, terms := rules.terms)
         s, passing = guess.s, guess.times(track)
         self.duration = float(passing[-1])
         self.step = self.duration / (len(s) - 1)
@@ -124,7 +125,7 @@ class LapTask:
             per_least_speed=1.0 / (_LEAST_SPEED * guess.along()),
         )
         if problem.needs_places:
-            period = track.length * track.closed
+            period = period_of(track)
             own_s = s % period if period else np.array(s)
             posted = speed_limits(terms.stretches, own_s, period, lengths.max() + 0.1 * vehicle.wheelbase)
             DATA.fill(data, pose=np.column_stack(at[:3]), s=own_s, speed_limit=_WITHIN_LIMITS * posted)
@@ -152,7 +153,8 @@ class LapTask:
         constants = np.append(constants, problem.numbers(terms, bounds, scales, 2.0 * TERM_SAFETY))
         size = problem.model.size + 2
         lap = Lap(np.zeros(size), np.append(seam_weights(vehicle), np.zeros(size - INNER)))
-        self.space = Workspace(problem.passes(MinimumTime), constants, data, lap if start is None else None)
+        compile_passes(passes := problem.passes(MinimumTime))
+        self.space = Workspace(passes, constants, data, lap if start is None else None)
 
     @property
     def run(self) -> Run:
@@ -169,7 +171,7 @@ class LapTask:
 
     def time(self) -> float:
         """Of the current run."""
-        if self._problem.model.feels_road:
+        if self.problem.model.feels_road:
             return float(self.run.times(self._track)[-1])
         return _time(self.space.points, *self._cells, self.space.tables.stages)
 
@@ -193,7 +195,7 @@ class LapTask:
 
         With no `pull`, minimise only the distance from the guess's line and speed. `lead` seconds came before the run.
         """
-        if self._problem.needs_places:
+        if self.problem.needs_places:
             self.space.data[:, DATA["time"]] = self._clock(lead)
         if pull is None:
             self._pose(imitation_weights(self._vehicle), weight, relaxation)

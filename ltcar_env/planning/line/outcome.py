@@ -4,7 +4,7 @@ The solver works on stand-ins: relaxed limits, widened places, the nearest obsta
 knows none of them. It compares the trajectory that is returned with the request as the user made it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class Report(NamedTuple):
     remark: str = ""
     terms: Terms | None = None
     """Those of the request, where the task has only some."""
+    reserve: Mapping[str, float] = {}
 
 
 def finish(task: Task, budget: Budget, report: Report) -> Plan:
@@ -116,6 +117,7 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
         vehicle=car,
         track=task.track,
         inner_states=task.whole_states[:, 6:].copy(),
+        reserve=dict(report.reserve),
         **(report.terms or rules.terms).record(),
     )
 

@@ -144,7 +144,8 @@ class Tracking(Formulation):
         return At(self.car, x[:-1], free_inputs(self.limits, u), self._road_under(x), place)
 
     def _road_under(self, x: Vector) -> Road:
-        return self.road.moved(x[X], x[Y]).facing(x[YAW])
+        """That of the middle of the step, as the final check has it."""
+        return self.road.facing(x[YAW])
 
     def _steer_rate(self, x: Vector, u: Vector) -> Scalar:
         return (u[STEER] - x[-1]) * self.own.per_steer_time

@@ -37,7 +37,8 @@ from ltcar_env.planning.line.ellipses import (
 from ltcar_env.planning.roads import as_road
 from ltcar_env.planning.terms.requested import NO_TERMS, Terms, speed_limits
 from ltcar_env.planning.terms.rules import Motion
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, period_of
+from ltcar_env.track.polyline import middles
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,7 +68,7 @@ class SpeedLimits:
     def __init__(self, vehicle: Vehicle, path: Path, terms: Terms = NO_TERMS) -> None:
         self.vehicle, self.path, self.terms, s = vehicle, path, terms, path.s
         road = as_road(roads := path.roads(s))
-        self._gaps, self._friction = np.diff(s) * _middles(road.stretch + 0.0 * s), road.friction + 0.0 * s
+        self._gaps, self._friction = np.diff(s) * middles(road.stretch + 0.0 * s), road.friction + 0.0 * s
         self._curvature = road.felt_curvature(path.sample(s)[3])
         self._rate = np.gradient(self._curvature, s)
         self._nodes = _demands(vehicle, roads, self._curvature, self._rate)
@@ -162,13 +163,13 @@ class SpeedLimits:
 
     def _between_nodes(self, speed: Array) -> tuple[Array, Array]:
         """The speed and the acceleration."""
-        return np.sqrt(_middles(speed * speed)), 0.5 * np.diff(speed * speed) / self._gaps
+        return np.sqrt(middles(speed * speed)), 0.5 * np.diff(speed * speed) / self._gaps
 
     def _held(self, car: Vehicle, speed: Array, acceleration: Array) -> tuple[Motion, Any]:
         """The full model between each two nodes, and whether it can hold that motion."""
-        s, curvature = _middles(self.path.s), _middles(self._curvature)
+        s, curvature = middles(self.path.s), middles(self._curvature)
         turning, roads = speed * curvature, self.path.roads(s)
-        yaw_acceleration = acceleration * curvature + speed * speed * _middles(self._rate)
+        yaw_acceleration = acceleration * curvature + speed * speed * middles(self._rate)
         sideslip, inputs, exists = quasi_static(car, speed, turning, acceleration, yaw_acceleration, roads)
         x, y, heading = (
             self.path.sample(s)[:3] if self.terms.constrain or roads.size else np.zeros((3, len(s)))
@@ -225,12 +226,11 @@ class SpeedLimits:
         speed = np.where(
             share < 1.0, SETTINGS.usable_of_constraints * (crawl + share * (top - crawl)), np.inf
         )
-        s, track = self.path.on_track(self.path.s), self.path.track
-        period, reach = (
-            track.length if track and track.closed else 0.0,
-            np.diff(s).max() + 0.1 * self.vehicle.wheelbase,
+        s = np.array(self.path.on_track(self.path.s))
+        reach = np.diff(s).max() + 0.1 * self.vehicle.wheelbase
+        posted = SETTINGS.usable_speed * speed_limits(
+            self.terms.stretches, s, period_of(self.path.track), reach
         )
-        posted = SETTINGS.usable_speed * speed_limits(self.terms.stretches, np.array(s), period, reach)
         return np.minimum(posted, np.minimum(np.append(speed, np.inf), np.append(np.inf, speed)))
 
     def _lower_accelerations(self, speed: Array, bounds: Array) -> bool:
@@ -305,10 +305,6 @@ def _axles(vehicle: Vehicle, grip: float) -> tuple[Axle, Axle]:
 @functools.lru_cache(maxsize=16)
 def _straight(vehicle: Vehicle, grip: float) -> Envelope:
     return SpeedLimits.straight_ahead(vehicle)._envelope(grip)
-
-
-def _middles(values: Array) -> Array:
-    return 0.5 * (values[1:] + values[:-1])
 
 
 @functools.lru_cache(maxsize=16)

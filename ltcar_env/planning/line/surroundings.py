@@ -15,7 +15,7 @@ from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import ONSET, speed_limits
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.tables import Tables, project
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, period_of
 
 SPEED_LIMIT_REACH = (
     0.03  # Wheelbases by which a stretch is longer, since a stage may move before the next look.
@@ -56,7 +56,7 @@ def surroundings_of(
     )
     return Surroundings(
         nodes,
-        track.length if track is not None and track.closed else 0.0,
+        period_of(track),
         problem.needs_places or feels_road or (rules.edges and track is not None),
         feels_road,
         track_constraints.least_width(vehicle, rules.edge_margin),

@@ -27,12 +27,11 @@ from ltcar_env.planning.line.weights import (
 from ltcar_env.planning.roads import roads_under
 from ltcar_env.planning.terms.clearance import footprint_of
 from ltcar_env.planning.terms.problem import Problem
-from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.budget import Budget
-from ltcar_env.solver.newton import Goal, compile_passes, minimise
+from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.tables import Lap
-from ltcar_env.solver.workspace import Workspace
+from ltcar_env.solver.workspace import Workspace, compile_passes
 from ltcar_env.track.geometry import Track
 
 _LAST_STEER, _INPUTS = -4, slice(-3, None)  # Of a point.
@@ -41,6 +40,7 @@ _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
 TERM_SAFETY = 2e-4  # Likewise, of the scale of a user's constraint.
 ROAD_SAFETY = 1e-3  # Of each limit, against the change in the road that each step of the solver brings.
+_CHECKED_SAFETY = 0.5  # The share of those three that a result must keep.
 _ANCHOR_REACH = 1e-3  # Wheelbases.
 _LOOK_AGAIN = 0.05  # Metres, for a full-size car.
 _STEADIED = Rules(vehicle_limits=True)
@@ -56,11 +56,6 @@ class Aim(NamedTuple):
     relaxation: float = 1.0
 
 
-def compile_tracking(vehicle: Vehicle, track: Track | None, terms: Terms, budget: Budget) -> None:
-    with budget.paused():
-        compile_passes(Problem.of(vehicle, track, terms).passes(Tracking))
-
-
 def tracking_space(
     problem: Problem, vehicle: Vehicle, dt: float, points: int, lap: Lap | None = None
 ) -> Workspace:
@@ -70,20 +65,29 @@ def tracking_space(
     data = DATA.pack(points, along=[1.0, 0.0], time=dt * np.arange(points))
     data[int(lap is None) : -1, DATA["per_steer_time"]] = 1.0 / dt
     data[-1, DATA["is_terminal"]] = 1.0
-    return Workspace(problem.passes(Tracking), constants, data, lap)
+    compile_passes(passes := problem.passes(Tracking))
+    return Workspace(passes, constants, data, lap)
 
 
 def configure(
-    space: Workspace, vehicle: Vehicle, weights: Weights, rules: Rules, numbers: Sequence[float]
+    space: Workspace,
+    problem: Problem,
+    vehicle: Vehicle,
+    weights: Weights,
+    rules: Rules,
+    scales: Sequence[float],
+    safety: float = 1.0,
 ) -> None:
-    space.constants[CONSTANTS.size :] = numbers
+    """`safety` is a factor on what is left unused of each limit."""
+    bounds = rules.bounds._replace(spare=safety * ROAD_SAFETY)
+    space.constants[CONSTANTS.size :] = problem.numbers(rules.terms, bounds, scales, safety * TERM_SAFETY)
     least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
     CONSTANTS.fill(
         space.constants,
         weights=[*weights.state, *np.maximum(weights.input, least)],
         terminal_weights=weights.terminal,
         steer_rate_weight=weights.steer_rate,
-        footprint=footprint_of(vehicle, rules.edge_margin + EDGE_SAFETY * size_of(vehicle)),
+        footprint=footprint_of(vehicle, rules.edge_margin + safety * EDGE_SAFETY * size_of(vehicle)),
         has_edges=rules.edges,
         has_obstacles=len(rules.obstacles),
     )
@@ -207,18 +211,11 @@ class Task:
 
     def measure(self, aim: Aim) -> tuple[float, float]:
         """The trajectory's cost against an aim, and its least slack that the inputs have a say in."""
-        self._pose(aim, self.weights)
+        self._pose(aim, self.weights, _CHECKED_SAFETY)
         self.space.evaluate()
-        edge = EDGE_SAFETY * size_of(self.vehicle) / self.vehicle.wheelbase
         slacks, kinds = self.space.slacks, self.space.passes.slacks
-        spares = 0.5 * np.array(
-            [edge * kind.name.endswith("edge") + TERM_SAFETY * kind.name.isdigit() for kind in kinds]
-        )
-        spares += (
-            0.1 * ROAD_SAFETY * self._around.feels_road * np.array([kind.needs_an_input for kind in kinds])
-        )
         first = np.where([self.is_lap or kind.needs_an_input for kind in kinds], slacks[0], 1.0)
-        return self.space.cost, float((np.minimum(first, slacks[1:].min(axis=0, initial=1.0)) + spares).min())
+        return self.space.cost, float(min(first.min(), slacks[1:].min(initial=1.0)))
 
     def cost(self) -> float:
         """Against the target."""
@@ -287,12 +284,10 @@ class Task:
         self.space.forget_multipliers()
         return self.space.design_regulator()
 
-    def _pose(self, aim: Aim, weights: Weights) -> None:
+    def _pose(self, aim: Aim, weights: Weights, safety: float = 1.0) -> None:
         space, curve = self.space, aim.curve
-        numbers = self._problem.numbers(
-            self._terms, aim.rules.bounds._replace(spare=ROAD_SAFETY), self._scales, TERM_SAFETY
-        )
-        configure(space, self.vehicle, weights, aim.rules, numbers)
+        rules = aim.rules._replace(terms=self._terms._replace(bounds=aim.rules.terms.bounds))
+        configure(space, self._problem, self.vehicle, weights, rules, self._scales, safety)
         space.set_barrier(aim.barrier * self.cost_rate * self.dt, aim.relaxation)
         desired, along = space.data[:, DATA["desired"]], space.data[:, DATA["along"]]
         desired[:, :6], desired[:, 6:] = curve.states[:, :6], curve.inputs

@@ -58,6 +58,11 @@ def _from_document(document: object) -> Plan:
     checked: dict[str, Any] = {}
     if document["version"] > 1:
         checked = {name: _terms(name, field(name, Mapping)) for name in ("costs", "constraints")}
+        reserve = field("reserve", Mapping) if "reserve" in document else {}
+        checked["reserve"] = {
+            checks.choice("reserve", name, ("grip", "margin")): checks.number(name, value)
+            for name, value in reserve.items()
+        }
     if inner := vehicle._model.size - 6:
         shapes["inner_states"] = (n + 1, inner)
     checked |= {name: checks.array(name, field(name), shape) for name, shape in shapes.items()}

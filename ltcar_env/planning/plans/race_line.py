@@ -15,6 +15,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
 from ltcar_env.planning.plans.trajectory import PlannedTrajectory
+from ltcar_env.planning.roads import as_road, roads_under
 from ltcar_env.track.limits import MAX_POINTS
 from ltcar_env.track.polyline import chords, norms, running_total
 
@@ -59,7 +60,8 @@ def race_line_csv(plan: PlannedTrajectory, format: str = "tum", spacing: float |
     psi = (heading - layout.zero_heading - layout.least_heading) % math.tau + layout.least_heading
     rows = np.round(np.column_stack([s, x, y, psi, curvature, speed, acceleration]), 7) + 0.0
     # Readers of both formats skip exactly three lines.
-    header = f"ltcar race line from a plan with status {plan.status}\n{layout.convention}\n{_COLUMNS}"
+    seen = "" if plan.track is None or plan.track.is_flat else ", seen from above, without its surface"
+    header = f"ltcar race line from a plan with status {plan.status}{seen}\n{layout.convention}\n{_COLUMNS}"
     text = io.StringIO()
     np.savetxt(text, rows, fmt="%.7f", delimiter=layout.delimiter, header=header)
     return text.getvalue()
@@ -69,7 +71,9 @@ def _resampled(plan: PlannedTrajectory, spacing: float) -> tuple[Array, ...]:
     from scipy.interpolate import CubicHermiteSpline
 
     states, speed = plan.states, plan.speed
-    sideslip = np.where(speed > _AT_REST, np.arctan2(states[:, VY], states[:, VX]), 0.0)
+    road = as_road(roads_under(plan.track, states, plan.s)).facing(states[:, YAW])
+    forward, left = road.horizontal(states[:, VX], states[:, VY])
+    sideslip = np.where(speed > _AT_REST, np.arctan2(left, forward), 0.0)
     course = np.unwrap(states[:, YAW] + sideslip)
     # Each step is an arc, longer than its chord.
     steps = norms(chords(states[:, [X, Y]])) / np.sinc(np.diff(course) / math.tau)

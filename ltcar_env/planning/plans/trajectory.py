@@ -78,6 +78,8 @@ class PlannedTrajectory:
     """The names of the user's costs."""
     constraints: Mapping[str, Any] = field(default_factory=dict)
     """The names of the user's constraints, each with its data, or None for a function."""
+    reserve: Mapping[str, float] = field(default_factory=dict)
+    """A fastest lap's `grip` and `margin`, unless it left neither."""
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):

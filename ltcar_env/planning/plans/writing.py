@@ -9,9 +9,10 @@ import orjson
 
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES
 from ltcar_env.planning.plans.trajectory import PlannedTrajectory
+from ltcar_env.planning.roads import surface_under
 
 FORMAT, VERSION = "ltcar-plan", 2
-SINCE_VERSION_2 = ("inner_states", "costs", "constraints")
+SINCE_VERSION_2 = ("inner_states", "costs", "constraints", "reserve")
 
 
 def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
@@ -20,7 +21,7 @@ def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
     for name in ("impossible", "history", "continuation"):
         document[name] = [record._asdict() for record in getattr(plan, name)]
     # A plan that needs nothing newer is written as version 1, which older releases open.
-    if not (plan.inner_states.size or plan.costs or plan.constraints):
+    if not (plan.inner_states.size or plan.costs or plan.constraints or plan.reserve):
         document = {name: value for name, value in document.items() if name not in SINCE_VERSION_2} | {
             "version": 1
         }
@@ -43,7 +44,13 @@ def to_csv(plan: PlannedTrajectory) -> str:
     per_state = [plan.time, plan.s, plan.offset, plan.speed, plan.deviation]
     names = ["time", "s", "offset", "speed", "deviation", *STATE_NAMES, *INPUT_NAMES]
     names += ["front_load", "rear_load", "front_sideslip", "rear_sideslip"]
-    text = io.StringIO()
-    table = np.column_stack([*per_state, plan.states, np.vstack([per_step, per_step[-1]])])
+    columns = [*per_state, plan.states, np.vstack([per_step, per_step[-1]])]
+    if plan.inner_states.size:
+        names += plan.vehicle._model.state_names[6:]
+        columns.append(plan.inner_states)
+    if surface := surface_under(plan.track, plan.s, plan.offset):
+        names += surface
+        columns += surface.values()
+    text, table = io.StringIO(), np.column_stack(columns)
     np.savetxt(text, table, fmt="%.17g", delimiter=",", header=",".join(names), comments="")
     return text.getvalue()

@@ -32,6 +32,7 @@ class Limit(NamedTuple):
     share: float = 1.0
     needs_an_input: bool = True
     spare: float = 1.0  # A factor on that of the `Bounds`.
+    at_both_ends: bool = False  # Of a long step, or the steps would pulse their way past it.
 
 
 def _within(value: Scalar, bound: Scalar) -> list[Scalar]:
@@ -136,7 +137,12 @@ OF_THE_VEHICLE = (
 # Few requests have these, so they are compiled only for those that do. One that is not set has a slack of about 1.
 OPTIONAL = (
     Limit("drive force", _drive_force, always, RIDDEN),
-    Limit("lateral_acceleration", lambda at, bounds: _within(at.acceleration[1], bounds.lateral), always),
+    Limit(
+        "lateral_acceleration",
+        lambda at, bounds: _within(at.acceleration[1], bounds.lateral),
+        always,
+        at_both_ends=True,
+    ),
     Limit(
         "longitudinal_acceleration",
         lambda at, bounds: [
@@ -144,6 +150,7 @@ OPTIONAL = (
             1.0 + at.acceleration[0] * (1.0 / bounds.braking),
         ],
         always,
+        at_both_ends=True,
     ),
     Limit("speed", _posted_speed, always, RIDDEN, needs_an_input=False),
     Limit("brake_balance", _brake_balance, always, RIDDEN, spare=0.0),

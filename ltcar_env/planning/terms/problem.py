@@ -85,9 +85,8 @@ class Problem:
                     )
                 ]
 
-            return Limit(
-                str(i), slacks, limits.always, needs_an_input=not program.quantities <= set(OF_THE_STATE)
-            )
+            needs_an_input = not program.quantities <= set(OF_THE_STATE)
+            return Limit(str(i), slacks, limits.always, 1.0, needs_an_input, at_both_ends=needs_an_input)
 
         users = [
             own(i, *pair)
@@ -95,7 +94,7 @@ class Problem:
         ]
         return [*limits.OF_THE_VEHICLE, *limits.OPTIONAL * self.has_optional_limits, *users]
 
-    def slacks(self, at: At, numbers: Vector) -> list[Slack]:
+    def slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
         bounds = Bounds(*numbers[: len(Bounds._fields)])
         spare = bounds.spare * self.model.feels_road
         return [
@@ -107,6 +106,7 @@ class Problem:
                 limit.needs_an_input,
             )
             for limit in self.limits(numbers)
+            if limit.at_both_ends or not ends_a_step
             for value in limit.slacks(at, bounds)
         ]
 

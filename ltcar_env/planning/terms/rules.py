@@ -27,7 +27,7 @@ from ltcar_env.planning.terms.limits import Bounds
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import NO_TERMS, Terms, speed_limits
 from ltcar_env.solver.formulation import Slack, values_of
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, period_of
 
 _ROUNDING = 1e-9
 
@@ -72,8 +72,7 @@ class Motion(NamedTuple):
 
     def values(self, terms: Terms, bounds: Bounds) -> tuple[list[Slack], Array, Array]:
         """The limits, a table of their slacks, and a table of the costs' rates."""
-        problem, track = Problem.of(self.vehicle, self.track, terms), self.track
-        period = track.length if track is not None and track.closed else 0.0
+        problem, period = Problem.of(self.vehicle, self.track, terms), period_of(self.track)
         rates = np.append(0.0, np.diff(self.inputs[:, STEER]) / np.maximum(np.diff(self.times), 1e-9))
         s = self.s % period if period else np.array(self.s)
         places = np.column_stack(

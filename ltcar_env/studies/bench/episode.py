@@ -38,7 +38,13 @@ def measured_episode(
     """The fields of an `EpisodeResult` that driving gives."""
     env_id, options = entrant.setting or Setting(FOLLOW, {"action_mode": "inputs"})
     follows = env_id == FOLLOW
-    course: dict[str, Any] = {"plan": plan} if follows else {"track": plan.track, "vehicle": plan.vehicle}
+    assert plan.track is not None
+    road = condition.road(plan.track, plan.vehicle)
+    course: dict[str, Any] = (
+        {"plan": dataclasses.replace(plan, track=road)}
+        if follows
+        else {"track": road, "vehicle": plan.vehicle}
+    )
     rules = {"enforce_limits": True, "time_limit": _TIME_LIMIT * plan.duration}
     options = {"dt": plan.dt} | options | course | rules | condition.options(plan.vehicle)
     env: Any = gymnasium.make(env_id, disable_env_checker=True, **options).unwrapped

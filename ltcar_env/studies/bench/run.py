@@ -40,6 +40,7 @@ def bench(
     tracks: Any = None,
     vehicle: VehicleLike = suite.VEHICLE,
     *,
+    version: int | None = None,
     conditions: Sequence[str] | None = None,
     seeds: int = suite.SEEDS,
     grip: float = suite.PLAN_GRIP,
@@ -56,14 +57,16 @@ def bench(
             a controller, its class, a function that builds it, a policy, a Stable-Baselines3 model, or the
             file of either. By default, all the baselines.
         tracks: a track or a list of tracks, each as `load_track` takes it, in place of the suite's.
-        conditions: some of "nominal", "low-grip", "heavy", "delay" and "noise".
+        version: of the suite, 1 or 2. By default the first that has the conditions, so 1 if none is named.
+        conditions: some of "nominal", "low-grip", "heavy", "delay" and "noise", and from version 2 "two-track" and
+            "wet-patch".
         seeds: the episodes for each track and condition.
         grip, margin: of the fastest lap that trackers get as their plan; 0.5 m for a full-size car.
 
     The other arguments are those of `sweep`.
     """
     car = load_vehicle(vehicle)
-    chosen = _conditions(conditions)
+    version, chosen = _conditions(version, conditions)
     seeds = checks.integer("seeds", seeds, at_least=1, at_most=MAX_EPISODES)
     grip = checks.number("grip", grip, at_least=0.1, at_most=1.0)
     usual_margin = round(suite.MARGIN * size_of(car), 6)
@@ -96,21 +99,26 @@ def bench(
         for (entrant, name, condition, seed), answer in zip(cases, answers, strict=True)
     ]
     given = {"conditions": chosen, "seeds": seeds, "grip": grip, "margin": margin, "vehicle": car.to_dict()}
-    usual = {"conditions": list(suite.CONDITIONS), "seeds": suite.SEEDS, "grip": suite.PLAN_GRIP}
+    usual = {"conditions": suite.VERSIONS[version], "seeds": suite.SEEDS, "grip": suite.PLAN_GRIP}
     usual |= {"margin": usual_margin, "vehicle": load_vehicle(suite.VEHICLE).to_dict()}
     outlines = [_outline(name, course) for name, course in courses.items()]
     standard = tracks is None and given == usual and len(courses) == len(roads)
-    return BenchResult(suite.VERSION, standard, given, notes, outlines, episodes)
+    return BenchResult(version, standard, given, notes, outlines, episodes)
 
 
-def _conditions(conditions: object) -> list[str]:
-    """In the suite's order."""
-    given = suite.CONDITIONS if conditions is None else conditions
+def _conditions(version: int | None, conditions: object) -> tuple[int, list[str]]:
+    """The suite's version, and the conditions in its order."""
+    if version is not None:
+        version = checks.integer("version", version, at_least=1, at_most=max(suite.VERSIONS))
+    known = suite.VERSIONS[version or max(suite.VERSIONS)]
+    given = suite.VERSIONS[version or 1] if conditions is None else conditions
     names = list(given) if isinstance(given, list | tuple | set | dict) else [given]
-    asked = {checks.choice("condition", name, suite.CONDITIONS) for name in names}
+    asked = {checks.choice("condition", name, known) for name in names}
     if not asked:
-        raise InputError(f"give at least one condition of {', '.join(suite.CONDITIONS)}")
-    return [name for name in suite.CONDITIONS if name in asked]
+        raise InputError(f"give at least one condition of {', '.join(known)}")
+    return version or max(suite.CONDITIONS[name].version for name in asked), [
+        name for name in known if name in asked
+    ]
 
 
 def _courses(
@@ -127,7 +135,9 @@ def _courses(
     roads = {name: track for name, track in roads.items() if widths[name] > needed}
     for name, track in roads.items():
         jobs[name, ""] = lap_job(track, car, whole=True, grip=grip, margin=margin)
-        jobs |= {(name, each): lap_job(track, suite.CONDITIONS[each].car(car)) for each in conditions}
+        for each in conditions:
+            condition = suite.CONDITIONS[each]
+            jobs[name, each] = lap_job(condition.road(track, car), condition.car(car))
     answers = dict(
         zip(jobs, (got or CRASHED for got in runner.run("laps", list(jobs.values()))), strict=True)
     )

@@ -1,5 +1,6 @@
 """The standard suite. Scores compare only within a version, so a change to anything here makes a new one."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.track.design.generator import random_track
-from ltcar_env.track.geometry import Track
+from ltcar_env.track.geometry import Track, parts_of
+from ltcar_env.track.limits import MIN_FRICTION
 from ltcar_env.track.loading import load_track
+from ltcar_env.track.surfacing import with_surface
 
-VERSION = 1
 VEHICLE = "gt"
 SEEDS = 3
 PLAN_GRIP = 0.9
@@ -21,6 +23,8 @@ PLAN_GRIP = 0.9
 MARGIN, START_OFFSET = 0.5, 0.4
 START_YAW = 0.005  # rad
 SETTLING_TIME = 3.0  # s
+LOAD_SENSITIVITY = 0.1  # Of the two-track plant's tires, unless they have their own.
+PATCH_LENGTH = 20.0  # m, for a full-size car.
 
 
 class Condition(NamedTuple):
@@ -31,19 +35,44 @@ class Condition(NamedTuple):
     mass: float = 1.0
     delay: float = 0.0
     noise: float = 0.0
+    two_track: bool = False
+    patch: float = 1.0
+    """The friction across the road at its tightest place."""
+    version: int = 1
+    """The first of the suite that has it."""
+
+    def plant(self, nominal: Vehicle) -> Vehicle:
+        if not self.two_track:
+            return nominal
+        tires = {
+            axle: {"load_sensitivity": getattr(nominal, axle).load_sensitivity or LOAD_SENSITIVITY}
+            for axle in ("front_tire", "rear_tire")
+        }
+        return nominal.replace(model="two-track", **tires)
 
     def car(self, nominal: Vehicle) -> Vehicle:
-        return nominal.replace(
+        return self.plant(nominal).replace(
             friction=self.grip * nominal.friction,
             mass=self.mass * nominal.mass,
             i_zz=self.mass * nominal.i_zz,
         )
 
+    def road(self, track: Track, nominal: Vehicle) -> Track:
+        if self.patch == 1.0:
+            return track
+        _, surface = parts_of(track)
+        away = np.abs(track.s - track.s[np.argmax(np.abs(track.curvature))])
+        away = np.minimum(away, track.length - away) if track.closed else away
+        wetness = np.exp(-((2.0 * away / (PATCH_LENGTH * size_of(nominal))) ** 4))
+        friction = surface.friction * (1.0 + (self.patch - 1.0) * wetness[:, None])
+        return with_surface(track, replace(surface, friction=np.maximum(friction, MIN_FRICTION)))
+
     def options(self, nominal: Vehicle) -> dict[str, Any]:
         """For the environment. Given as changes, they leave the scales of a policy's observations alone."""
         car = self.car(nominal)
         changes = {"mass": (car.mass, car.mass), "i_zz": (car.i_zz, car.i_zz)}
-        return {"grip": self.grip, "randomize": changes, "delay": self.delay, "noise": self.noise}
+        plant = {"vehicle": self.plant(nominal)} if self.two_track else {}
+        return {"grip": self.grip, "randomize": changes, "delay": self.delay, "noise": self.noise, **plant}
 
 
 CONDITIONS = {
@@ -52,6 +81,11 @@ CONDITIONS = {
     "heavy": Condition("10% more mass and yaw inertia", mass=1.1),
     "delay": Condition("inputs arrive 40 ms late", delay=0.04),
     "noise": Condition("typical sensor noise on every state", noise=1.0),
+    "two-track": Condition("a car with four wheels, whose grip falls with load", two_track=True, version=2),
+    "wet-patch": Condition("20% less grip for 20 m at the tightest place", patch=0.8, version=2),
+}
+VERSIONS = {
+    version: [name for name, each in CONDITIONS.items() if each.version <= version] for version in (1, 2)
 }
 
 
