@@ -18,6 +18,7 @@ import ltcar_env as lt
 from ltcar_env.core.checks import Array
 
 GRAVITY = 9.81
+_COMPILED: dict[str, ca.Function] = {}
 
 
 class Forces(NamedTuple):
@@ -27,11 +28,12 @@ class Forces(NamedTuple):
     rear_power: Any
 
 
+def curve(slip: Any, d: float, c: float, b: float, e: float) -> Any:
+    return d * ca.sin(c * ca.atan(b * slip - e * (b * slip - ca.atan(b * slip))))
+
+
 def forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, u: Any) -> Forces:
     """`u` has no front slip for a car that has no use for one. That, and no drag, then cost nothing."""
-
-    def curve(slip: Any, d: float, c: float, b: float, e: float) -> Any:
-        return d * ca.sin(c * ca.atan(b * slip - e * (b * slip - ca.atan(b * slip))))
 
     def friction(tire: lt.Tire, slip: Any, beta: Any) -> tuple[Any, Any]:
         gx = ca.cos(tire.c_xb * ca.atan(tire.r_bx1 * beta / (1 + (tire.r_bx2 * slip) ** 2)))
@@ -58,6 +60,54 @@ def forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, u: Any) -> Forces:
     vx_dot = (mu_fx * n_f + mu_rx * n_r - damping * vx) / car.mass + centre_vy * r
     vy_dot = (mu_fy * n_f + mu_ry * n_r - damping * centre_vy) / car.mass - vx * r - car.b * r_dot
     return Forces(ca.vertcat(vx_dot, vy_dot, r_dot), beta_f, beta_r, mu_rx * n_r * vx)
+
+
+def two_track_forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, inner: Any, u: Any) -> Forces:
+    """With ellipse tires and a driven rear axle. The acceleration ends with the inner states' rates."""
+    (steer, rear_slip, front_slip), (forward, left, *differences) = ca.vertsplit(u), ca.vertsplit(inner)
+    beta_f, beta_r = ca.atan((vy + car.wheelbase * r) / vx) - steer, ca.atan(vy / vx)
+    centre_vy, track = vy + car.b * r, car.track_width
+    square, moment = vx**2 + centre_vy**2, car.mass * car.h
+    weight = car.mass * GRAVITY + car.downforce * square
+    n_f = (
+        car.mass * GRAVITY * car.b - moment * forward
+    ) / car.wheelbase + car.downforce * square * car.aero_balance
+
+    def axle(tire: lt.Tire, load: Any, share: float, slip: Any, difference: Any, beta: Any) -> list[Any]:
+        """Its forward and lateral force, the right wheel's forward force less the left's, and its slip stiffness."""
+        total = [0, 0, 0]
+        for side in (-1, 1):
+            wheel = load / 2 + side * share * moment * left / track
+            wheel *= 1 - tire.load_sensitivity * (wheel / tire.nominal_load - 1)
+            k, a = (slip + side * difference / 2) / tire.peak_slip, beta / tire.peak_sideslip
+            rho = ca.sqrt(k**2 + a**2 + 1e-8)
+            along = wheel * k / rho * curve(rho * tire.peak_slip, tire.d_x, tire.c_x, tire.b_x, tire.e_x)
+            across = wheel * a / rho * curve(rho * tire.peak_sideslip, tire.d_y, tire.c_y, tire.b_y, tire.e_y)
+            total = [total[0] + along, total[1] - across, total[2] + side * along]
+        return [*total, (load + 0.02 * GRAVITY * car.mass) / 2 * tire.d_x * tire.c_x * tire.b_x]
+
+    along, across, odd_f, stiff_f = axle(
+        car.front_tire, n_f, car.roll_balance, front_slip, differences[1], beta_f
+    )
+    x_r, y_r, odd_r, stiff_r = axle(
+        car.rear_tire, weight - n_f, 1 - car.roll_balance, rear_slip, differences[0], beta_r
+    )
+    cos, sin, damping = ca.cos(steer), ca.sin(steer), car.drag * ca.sqrt(square)
+    x_f, y_f, viscosity = (
+        along * cos - across * sin,
+        along * sin + across * cos,
+        car.differential / car.wheel_radius**2,
+    )
+    r_dot = (car.a * y_f - car.b * y_r + track / 2 * (odd_f * cos + odd_r)) / car.i_zz
+    vx_dot = (x_f + x_r - damping * vx) / car.mass + centre_vy * r
+    vy_dot = (y_f + y_r - damping * centre_vy) / car.mass - vx * r - car.b * r_dot
+    unrest = ca.vertcat(
+        (x_f + x_r) / car.mass - forward,
+        (y_f + y_r) / car.mass - left,
+        -(odd_r + viscosity * (vx * differences[0] + r * track)) / (stiff_r + viscosity * vx),
+        -odd_f / stiff_f,
+    )
+    return Forces(ca.vertcat(vx_dot, vy_dot, r_dot, unrest / car.load_lag), beta_f, beta_r, x_r * vx)
 
 
 def runge_kutta(rate: Callable[[Any, int], Any], x: Any, h: Any) -> Any:
@@ -89,7 +139,10 @@ class Problem(NamedTuple):
 def _compiled(name: str, inputs: list[Any], outputs: list[Any]) -> ca.Function:
     flags = {"flags": ["-O3", "-march=native", "-fno-math-errno"], "cleanup": False}
     options = {"cse": True, "jit": True, "compiler": "shell", "jit_options": flags, "jit_cleanup": False}
-    return ca.Function(name, inputs, outputs, options)
+    key = ca.Function(name, inputs, outputs).serialize()
+    if key not in _COMPILED:
+        _COMPILED[key] = ca.Function(name, inputs, outputs, options)
+    return _COMPILED[key]
 
 
 def _compiled_functions(

@@ -19,6 +19,8 @@ import numpy as np
 import ltcar_env as lt
 
 FULL_SIZE = ("sports", "adams", "gt")
+RACING = ("f1", "indy")
+WITH_SURFACE = ("LVMS_2d_centerline_banking", "lvms_3d_smoothed", "mount_panorama_bounds_3d", "catalunya_3d")
 CIRCUITS = (
     "Austin Hockenheim IMS Monza Norisring Oschersleben Sakhir Shanghai Silverstone Spa Spielberg Suzuka"
 )
@@ -44,6 +46,10 @@ def cases(folder: Path | None, generated: int) -> list[Case]:
     if folder is not None:
         found += [
             Case("TUM", folder / f"tum/{name}.csv", car) for name in CIRCUITS.split() for car in FULL_SIZE
+        ]
+        found += [Case("TUM", folder / f"tum/{name}.csv", car) for name in CIRCUITS.split() for car in RACING]
+        found += [
+            Case("3D", folder / f"3d/{name}.csv", car) for name in WITH_SURFACE for car in ("gt", *RACING)
         ]
         found += [Case("cones", file, "formula-student") for file in sorted(folder.glob("cones/*.*"))]
         found += [

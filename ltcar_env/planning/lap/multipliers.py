@@ -29,7 +29,9 @@ _IDLE = 0.2  # A limit with a larger slack holds nothing back, whatever the barr
 
 def numbers_of(vehicle: Vehicle, smoothing: float) -> Array:
     """All that the problem knows of a car."""
-    return np.array([*vehicle._parameters, *footprint_of(vehicle), *smoothing * rate_weights(vehicle), vehicle.max_speed])
+    return np.array(
+        [*vehicle._parameters, *footprint_of(vehicle), *smoothing * rate_weights(vehicle), vehicle.max_speed]
+    )
 
 
 def slopes_of(task: LapTask) -> Array:
@@ -66,6 +68,5 @@ def _slopes(
         barrier = Barrier(*settings[:2]).scaled(share)
         force = barrier.force(slack) - barrier.stiffness(slack, dual) * move
         lagrangian -= detached(where(applies & (slack < _IDLE), force, 0.0)) * slack
-    out[k] = jacobian([lagrangian], [*stage.shared.car, *stage.shared.footprint, *stage.shared.rate_weights, stage.own.top_speed])[
-        0
-    ].tolist()
+    numbers = [*stage.shared.car, *stage.shared.footprint, *stage.shared.rate_weights, stage.own.top_speed]
+    out[k] = jacobian([lagrangian], numbers)[0].tolist()

@@ -15,7 +15,7 @@ from ltcar_env.solver.status import Status
 from ltcar_env.studies.paper import signals
 from ltcar_env.studies.paper.claims import Claim, Findings
 from ltcar_env.studies.paper.driver import ACCELERATION_LIMIT, PathDriver, speed_profile
-from ltcar_env.studies.paper.identification import fitted_car
+from ltcar_env.studies.paper.identification import fitted_car, weaves
 from ltcar_env.studies.paper.multibody import DT, MultibodyCar, Run
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, track_from_points
@@ -60,7 +60,7 @@ def explore(car: MultibodyCar, vehicle: Vehicle, shares: Sequence[float]) -> lis
 
 def reproduce(shares: Sequence[float] = SHARES) -> Findings:
     car = MultibodyCar()
-    vehicle, fits = fitted_car(car)
+    vehicle, fits = fitted_car(car, weaves(car))
     attempts = explore(car, vehicle, shares)
     run, _, optimum = attempts[-1]
     solved = sum(each.finished and each.optimum.status is Status.CONVERGED for each in attempts)

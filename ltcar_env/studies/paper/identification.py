@@ -34,9 +34,13 @@ _WEAVES = (
 _DURATION = 10.0
 
 
-def fitted_car(car: MultibodyCar) -> tuple[Vehicle, list[TireFit]]:
+def weaves(car: MultibodyCar) -> Run:
+    """All of them, one after another."""
+    return Run(*map(np.concatenate, zip(*(_weave(car, weave) for weave in _WEAVES), strict=True)))
+
+
+def fitted_car(car: MultibodyCar, run: Run) -> tuple[Vehicle, list[TireFit]]:
     """The vehicle, and the fits of its front and rear tire."""
-    run = Run(*map(np.concatenate, zip(*(_weave(car, weave) for weave in _WEAVES), strict=True)))
     body = PRESETS["adams"].replace(name="multi-body", drive="all", **car.rigid_body())
     # The yaw and lateral balance share the lateral force between the axles.
     front = (body.b * run.lateral_force + body.i_zz * run.yaw_acceleration) / body.wheelbase

@@ -56,6 +56,8 @@ class MultibodyCar:
         from vehiclemodels.vehicle_dynamics_mb import vehicle_dynamics_mb
 
         self.parameters: Any = parameters_vehicle2()
+        self.slips = np.zeros(2)
+        """[front, rear], at the last sample of a drive."""
         self._start, self._rate, self._within_power = init_mb, vehicle_dynamics_mb, acceleration_constraints
 
     @property
@@ -87,6 +89,7 @@ class MultibodyCar:
             pedal = self._within_power(state[_VX], command[1], p.longitudinal)
             inputs = [(command[0] - state[_STEER]) / DT, pedal]
             samples.append(self._measure(state, self._rate(state, inputs, p), pedal))
+            self.slips = samples[-1][Run._fields.index("slips")]
             state = self._step(state, inputs)
         return Run(*map(np.array, zip(*samples, strict=True)))
 
