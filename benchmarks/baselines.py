@@ -52,7 +52,7 @@ def tables(result: BenchResult) -> str:
 
 
 def main() -> None:
-    result = bench(workers=max(loky.cpu_count() - 1, 1))
+    result = bench(version=2, workers=max(loky.cpu_count() - 1, 1))
     if result.notes:
         raise SystemExit("\n".join(result.notes))
     text = tables(result)

@@ -109,7 +109,7 @@ def solve(
     found, cost, seconds = solver(guess, data, lower, upper)
     if not np.isfinite(cost):
         return lap, np.nan
-    seconds = min(seconds, *(solver(guess, data, lower, upper)[2] for _ in range(RUNS - 1)))
+    seconds = min([seconds, *(solver(guess, data, lower, upper)[2] for _ in range(RUNS - 1))])
     kept = found[lead : lead + len(lap.s)]
     return Run(lap.s, kept[:, :nx], np.pad(kept[:, nx + nu :], ((0, 0), (0, 3 - nu)))), seconds
 

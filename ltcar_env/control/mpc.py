@@ -72,7 +72,7 @@ class MPC:
         grip: the road's grip, as a factor on the vehicle's. If not given it is estimated.
         follow: "position" or "time".
         costs: as for `plan`.
-        constraints: as for `plan`. They are soft, so that there is a solution from every state.
+        constraints: as for `plan`, and "brake_balance". They are soft, so that there is a solution from every state.
     """
 
     def __init__(
@@ -92,7 +92,7 @@ class MPC:
         costs: Costs | None = None,
         constraints: Constraints | None = None,
     ) -> None:
-        self._terms = checked_terms(costs, constraints)
+        self._terms = checked_terms(costs, constraints, also=["brake_balance"])
         self._nodes = checks.integer("horizon", horizon, at_least=2, at_most=MAX_HORIZON)
         self._dt = None if dt is None else checks.number("dt", dt, above=0.0, at_most=1.0)
         self._weights, self._own_vehicle = weights, None if vehicle is None else load_vehicle(vehicle)

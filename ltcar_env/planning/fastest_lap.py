@@ -20,7 +20,13 @@ from ltcar_env.planning.line.weights import path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import Subproblem
-from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
+from ltcar_env.planning.terms.requested import (
+    FOR_SOME_SOLVERS,
+    Constraints,
+    Costs,
+    check_stretches,
+    checked_terms,
+)
 from ltcar_env.solver.budget import Budget, Progress
 from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
@@ -68,7 +74,9 @@ def fastest_lap(
     budget = Budget(max_iterations, deadline, progress)
     if first is None and not road.closed:
         first = np.array([road.x[0], road.y[0], road.heading[0], 0.0, 0.0, 0.0])
-    check_stretches(terms := checked_terms(costs, constraints, is_lap=True), road.length, road.closed)
+    check_stretches(
+        terms := checked_terms(costs, constraints, also=FOR_SOME_SOLVERS), road.length, road.closed
+    )
     request = lap_request(car, road, dt, first, terms, max_steps, grip=grip, margin=margin)
     lap, rules = Lap(request, budget, grip=grip), request.rules
     can_start = lap.search.begin()

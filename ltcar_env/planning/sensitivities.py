@@ -20,7 +20,7 @@ from ltcar_env.planning.line.desired import MAX_STEPS, interpolated
 from ltcar_env.planning.line.weights import error_sizes
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.plans.plan import Plan
-from ltcar_env.planning.terms.requested import Constraints, checked_terms
+from ltcar_env.planning.terms.requested import FOR_SOME_SOLVERS, Constraints, checked_terms
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.status import Status
 from ltcar_env.track.polyline import running_total
@@ -108,7 +108,7 @@ def _solved_again(plan: Plan, functions: Constraints) -> LapTask:
             f"a plan keeps no functions; give {', '.join(map(repr, needed))} again as constraints="
         )
     terms = checked_terms(
-        None, {**plan.constraints, **{name: functions[name] for name in needed}}, is_lap=True
+        None, {**plan.constraints, **{name: functions[name] for name in needed}}, also=FOR_SOME_SOLVERS
     )
     gap = np.abs(plan.states[-1] - plan.states[0]) / error_sizes(car)
     start = (

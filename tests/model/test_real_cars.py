@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
+from ltcar_env.control.grip_budget import GripBudget
+from ltcar_env.viz.plan_figure import plan_figure
 
 G = 9.81
 F1, GT = lt.load_vehicle("f1"), lt.load_vehicle("gt")
@@ -113,3 +115,40 @@ def test_version_2_of_a_vehicle_and_of_a_state_opens_whole():
     env = gym.make("LTCar/Race-v0", vehicle=F1, track="hill-circuit").unwrapped
     env.set_state(stored)
     assert env.get_state() == stored and any(stored["slots"]["inner"][0])
+
+
+def test_with_less_grip_a_car_with_downforce_slows_to_its_cornering_speed():
+    car = lt.load_vehicle("adams").replace(downforce=6.0, drive="all")
+    car = car.replace(aero_balance=car.b / car.wheelbase)
+    dry, wet = (lt.plan(circle(100), "max", car, grip=grip) for grip in (0.9, 0.9 * 0.7))
+    # With its reserve of 6%.
+    share = GripBudget(dry, car).speed_share(0.9 * 0.7 / 0.94)
+    assert share == pytest.approx(wet.speed.mean() / dry.speed.mean(), rel=0.03)
+
+
+def test_a_plans_table_and_picture_show_the_road(tmp_path):
+    plan = lt.plan(circle(100, banking=-0.2, friction=0.8), 20, GT)
+    plan.save(tmp_path / "plan.csv")
+    table = np.genfromtxt(tmp_path / "plan.csv", delimiter=",", names=True)
+    assert table["banking"] == pytest.approx(-0.2) and table["friction"] == pytest.approx(0.8)
+    assert {"banking (deg)", "friction"} <= {axes.get_ylabel() for axes in plan_figure(plan).axes}
+
+
+@pytest.mark.parametrize("name", ["f1", "indy"])
+def test_without_drive_a_two_track_car_gains_next_to_no_energy(name):
+    car, rng = lt.load_vehicle(name), np.random.default_rng(2)
+    states = np.pad(rng.uniform(-1, 1, (500, 6)) * [0, 0, 3, 40, 20, 5], ((0, 0), (0, 4)))
+
+    def energy():
+        vx, vy, r = states[:, 3:6].T
+        return 0.5 * (vx**2 + (vy + car.b * r) ** 2 + car.i_zz / car.mass * r**2)
+
+    least = energy()
+    for _ in range(100):
+        inputs = rng.uniform([-car.max_steer, -0.3, -0.3], [car.max_steer, 0, 0], (500, 3))
+        inputs[:, 1:] *= rng.uniform(size=(500, 2)) ** 8
+        for _ in range(5):
+            states = car.step(states, inputs, 0.02)
+            # J/kg. When a brake lets go, a lagging slip difference drives one wheel for a moment.
+            assert (energy() < least + 2.0).all()
+            least = np.minimum(least, energy())

@@ -121,3 +121,28 @@ def test_limits_are_sent_as_data_and_functions_are_not_sent(client):
         client.plan("chicane", constraints={"speed": lambda at: 1.0})
     with pytest.raises(lt.InputError, match="comfort"):
         client.plan("chicane", constraints={"comfort": "lambda at: 1"})
+
+
+def test_sensitivities(client):
+    found = client.sensitivities("oval", "gt", margin=0.3)
+    assert found.to_dict() == lt.sensitivities(lt.fastest_lap("oval", "gt", margin=0.3)).to_dict()
+    with pytest.raises(lt.InputError, match="iteration_limit"):
+        client.sensitivities("oval", max_iterations=1)
+
+
+@pytest.mark.slow
+def test_a_two_track_plan_on_a_hill_replays_over_http(client):
+    track, car = (
+        lt.load_track("chicane", height=lambda x, _: np.sin(x / 30), banking=0.05),
+        lt.load_vehicle("f1"),
+    )
+    plan = client.plan(track, 20, car, constraints={"speed": 50}, deadline=5)
+    again = client.simulate(
+        plan.states[0], plan.inputs, plan.dt, car, track=track, inner_start=plan.inner_states[0]
+    )
+    assert plan.status == "converged" and np.abs(again["states"] - plan.states).max() < 1e-9
+    assert again["loads"] == pytest.approx(plan.loads)
+    theirs, own = (
+        each.equilibrium_branch("gt", speed=30, banking=0.1, turn="right") for each in (client, lt)
+    )
+    assert theirs.loads == pytest.approx(own.loads) and theirs.residual.max() < 1e-9

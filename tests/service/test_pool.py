@@ -1,6 +1,7 @@
 """The pool with workers that misbehave, and a job that is abandoned."""
 
 import asyncio
+import contextlib
 import subprocess
 import sys
 import threading
@@ -14,10 +15,11 @@ from planner_service.workers import ThreadWorker
 
 
 class Deaf(ThreadWorker):
-    """Sleeps for the seconds in the job's body, and cannot be told to stop."""
+    """Sleeps for the seconds in the job's body, and cannot be told to stop. After a space it is compiling."""
 
     async def run(self, job):
-        await asyncio.sleep(float(job.body))
+        with self.clock.held() if job.body.endswith(b" ") else contextlib.nullcontext():
+            await asyncio.sleep(float(job.body))
         return Reply(200, job.body)
 
 
@@ -75,3 +77,12 @@ worker_process.main(only_quick=True)
 """
     result = subprocess.run([sys.executable, "-c", program], input="", capture_output=True, text=True)
     assert result.stderr.split() == ["True", "False"]
+
+
+def test_a_worker_that_compiles_is_given_the_time(monkeypatch):
+    monkeypatch.setattr(pool, "OVERRUN_SECONDS", 0.1)
+
+    async def scenario(workers, submit):
+        assert (await submit(b"0.8 ", 0.1)).status == 200 and workers.restarts == 0
+
+    with_pool(scenario)

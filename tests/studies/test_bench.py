@@ -200,7 +200,7 @@ def test_the_standard_tracks_are_fixed():
     """A change to the bundled tracks or to the generator needs a new version of the suite."""
     bends = [np.trapezoid(np.abs(track.curvature), track.s) for track in suite.standard_tracks()]
     lengths = [track.length for track in suite.standard_tracks()]
-    assert suite.VERSION == 1
+    assert suite.VERSIONS[1] == ["nominal", "low-grip", "heavy", "delay", "noise"]
     assert lengths == pytest.approx([4000.4, 806.3, 1499.9, 1500.0, 1500.1], abs=0.1)
     assert bends == pytest.approx([21.15, 9.42, 6.28, 8.18, 8.95], abs=0.01)
 
@@ -242,3 +242,23 @@ def test_a_broken_file_names_its_fault(tmp_path, change, message):
     (tmp_path / "a.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))
     with pytest.raises(lt.InputError, match=message):
         load_study(tmp_path / "a.json")
+
+
+def test_a_version_has_only_its_own_conditions():
+    with pytest.raises(lt.InputError, match="wet-patch"):
+        lt.bench("lqr", version=1, conditions=["wet-patch"])
+    with pytest.raises(lt.InputError, match="version"):
+        lt.bench("lqr", version=3)
+
+
+@pytest.mark.slow
+def test_version_2_changes_the_plant_and_the_road():
+    track = lt.random_track(7002, length=1000.0)
+    result = lt.bench(
+        ["replay", "mpc"], track, conditions=["nominal", "two-track", "wet-patch"], seeds=1, workers=1
+    )
+    episodes = {(each.controller, each.condition): each for each in result.episodes}
+    assert result.suite == 2 and not result.notes
+    for condition in ("two-track", "wet-patch"):
+        own, nominal = episodes["mpc", condition], episodes["mpc", "nominal"]
+        assert own.finished and own.fastest_lap > nominal.fastest_lap and own.max_error > nominal.max_error

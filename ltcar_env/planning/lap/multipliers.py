@@ -18,11 +18,11 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.model import per_model
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.problem import MinimumTime
+from ltcar_env.planning.lap.task import LapTask, rate_weights
 from ltcar_env.planning.terms.clearance import footprint_of
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.expansion import symmetric
-from ltcar_env.planning.lap.task import LapTask, rate_weights
 
 _IDLE = 0.2  # A limit with a larger slack holds nothing back, whatever the barrier charges for it.
 

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ Costs = Mapping[str, Callable[[Any], Any]]
 Constraints = Mapping[str, Any]
 MAX_TERMS, MAX_STRETCHES = 16, 1000
 DATA_NAMES = ("lateral_acceleration", "longitudinal_acceleration", "speed", "energy", "brake_balance")
+FOR_SOME_SOLVERS = {"energy": "fastest_lap", "brake_balance": "fastest_lap and the MPC"}
 EVERYWHERE = 1e9  # The end of a stretch that has none.
 ONSET = 100.0  # m/s^2. Outside its stretch a speed limit rises faster than any car can use, with no jump.
 
@@ -55,7 +56,10 @@ class Terms(NamedTuple):
 NO_TERMS = Terms()
 
 
-def checked_terms(costs: Costs | None, constraints: Constraints | None, *, is_lap: bool = False) -> Terms:
+def checked_terms(
+    costs: Costs | None, constraints: Constraints | None, *, also: Collection[str] = ()
+) -> Terms:
+    """`also` names those of `FOR_SOME_SOLVERS` that this one keeps."""
     if costs is None and constraints is None:
         return NO_TERMS
     costs, constraints = _named("costs", costs), _named("constraints", constraints)
@@ -65,7 +69,9 @@ def checked_terms(costs: Costs | None, constraints: Constraints | None, *, is_la
     )
     for name, given in constraints.items():
         if not callable(given):
-            terms = _with_data(terms, name, given, is_lap)
+            if name in FOR_SOME_SOLVERS and name not in also:
+                raise InputError(f"{name} is a constraint of {FOR_SOME_SOLVERS[name]} alone")
+            terms = _with_data(terms, name, given)
     return terms._replace(bounds=terms.bounds._replace(of_user=float(bool(terms.constraints))))
 
 
@@ -112,7 +118,7 @@ def _recorded(kind: str, name: str, function: Any) -> Term:
     return Term(name, program, numbers)
 
 
-def _with_data(terms: Terms, name: str, given: Any, is_lap: bool) -> Terms:
+def _with_data(terms: Terms, name: str, given: Any) -> Terms:
     if name not in DATA_NAMES:
         raise InputError(
             f"the constraint {name!r} must be a function of `at`; those that are data are {', '.join(DATA_NAMES)}"
@@ -144,8 +150,6 @@ def _with_data(terms: Terms, name: str, given: Any, is_lap: bool) -> Terms:
         bounds = bounds._replace(braking=-value[0], driving=value[1])
     elif name == "lateral_acceleration":
         bounds = bounds._replace(lateral=(value := checks.number(name, given, at_least=0.01, at_most=1e3)))
-    elif not is_lap:
-        raise InputError(f"{name} is a constraint of fastest_lap alone")
     elif name == "energy":
         value = checks.number("energy, in joules,", given, above=0.0, at_most=1e12)
     else:
