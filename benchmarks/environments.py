@@ -25,6 +25,7 @@ import ltcar_env as lt
 RACE, FOLLOW, DRIFT = (f"LTCar/{task}-v0" for task in ("Race", "Follow", "Drift"))
 TURNS, BURST_SECONDS = 15, 0.06
 SETTLING_STEPS = 150  # By then the slots' episodes end at their steady rate.
+TWO_TRACK = {"base": "gt", "model": "two-track"}
 Burst = Callable[[], float]
 
 
@@ -90,6 +91,7 @@ def vector() -> None:
     cases += [(RACE, slots, {"threads": 2}) for slots in (1024, 4096, 65536)]
     cases += [(FOLLOW, 1024, {}), (DRIFT, 1024, {})]
     variations = [{"dt": 0.06}, {"rays": 19}, {"noise": 1.0, "delay": 0.04}, {"grip": (0.8, 1.0)}]
+    variations += [{"vehicle": "f1"}, {"vehicle": TWO_TRACK}, {"track": "hill-circuit"}]
     cases += [(RACE, 1024, options) for options in variations]
     for env_id, slots, options in cases:
         label = ", ".join(

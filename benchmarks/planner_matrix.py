@@ -1,4 +1,4 @@
-"""Does the planner need tuning? Every car on every circuit, with default settings.
+"""Does the planner need tuning? Every car on every circuit, flat or not, with default settings.
 
 A case passes if `plan` at "max" converges within 0.1 m of the path at grip 0.7 and within 0.25 m at 0.95, and
 `fastest_lap` converges, keeps the car between the edges, ends as it began and beats both plans.
