@@ -4,20 +4,31 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, maximum, sqrt
 from ltcar_env.compiler.kernel import simd_kernel
-from ltcar_env.model.dynamics import total
+from ltcar_env.model.dynamics import Vector, total
 from ltcar_env.model.model import Model, per_model
 from ltcar_env.model.road import FLAT
 from ltcar_env.model.tire import BRAKE_FADE_SLOPE, BRAKE_FADE_SPEED, SLOWEST_PADDED_SPEED
 
 MAX_SPEED = 200.0  # m/s, of any state that users give.
 _LAG_COUPLING = 1.5  # How much faster than their lag alone the inner states can move, through each other.
+# RK4 is stable up to 2.785 decay times a step; the rest is room for load transfer.
+_STABLE_STEP = 2.4
+
+
+def longest_substep(slow: Vector, fast: Vector) -> Scalar:
+    """In seconds, from the decay rates at the car's low speed and at `MAX_SPEED`."""
+    return _STABLE_STEP / (maximum(maximum(slow[0], fast[0]), slow[1]) + fast[2])
 
 
 @per_model(simd_kernel)
 def decays(model: Model, k: Scalar, car: Row, speeds: Table, out: Table) -> None:
-    """In 1/s, at each speed: of the modes that the tires hold, of a brake that comes to rest, and of the air."""
-    equations, speed = model.car(car), speeds[k][0]
-    body, (vx, vy, r), zeros = equations.body, (velocity := speeds[k][:3]), [0.0] * (model.size - 6)
+    out[k] = decay_rates(model, car, speeds[k][:3])
+
+
+def decay_rates(model: Model, car: Row | Vector, velocity: Vector) -> list[Scalar]:
+    """In 1/s, at this velocity: of the modes that the tires hold, of a brake that comes to rest, and of the air."""
+    equations, speed = model.car(car), velocity[0]
+    body, (vx, vy, r), zeros = equations.body, velocity, [0.0] * (model.size - 6)
     rates, gripless = (
         equations.change([*velocity, *zeros], [0.0] * 3, FLAT._replace(friction=mu)) for mu in (1.0, 1e-30)
     )
@@ -29,4 +40,4 @@ def decays(model: Model, k: Scalar, car: Row, speeds: Table, out: Table) -> None
     # Below the low speed the contact speed is padded, and is least at a share of it.
     padding = 1.0 + (speed <= body.low_speed) * (1.0 / SLOWEST_PADDED_SPEED - 1.0)
     air = abs(jacobian([gripless[0]], [vx])[0, 0])
-    out[k] = [maximum(lateral * padding, lagging), braking / (BRAKE_FADE_SPEED * body.low_speed), air]
+    return [maximum(lateral * padding, lagging), braking / (BRAKE_FADE_SPEED * body.low_speed), air]

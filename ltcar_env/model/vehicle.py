@@ -21,13 +21,11 @@ from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits
 from ltcar_env.model.model import MODELS, TIRE_MODELS, Model, ModelKernel
 from ltcar_env.model.parameters import Tire, checked_arguments, quantity, stored, validate_quantities
 from ltcar_env.model.road import NO_ROADS
-from ltcar_env.model.stiffness import MAX_SPEED, decays
+from ltcar_env.model.stiffness import MAX_SPEED, decays, longest_substep
 from ltcar_env.model.tire import TireConstants
 
 DRIVES = ("rear", "front", "all", "everyday")
 MAX_SUBSTEPS = 200
-# RK4 is stable up to 2.785 decay times a step; the rest is room for load transfer.
-_STABLE_STEP = 2.4
 _AXLES = ("front_tire", "rear_tire")
 
 
@@ -251,8 +249,7 @@ class Vehicle:
 
     @cached_property
     def _longest_substep(self) -> float:
-        (slowly, braking, _), (fast, _, air) = self._decays(np.array([self.low_speed, MAX_SPEED])).tolist()
-        return _STABLE_STEP / (max(slowly, fast, braking) + air)
+        return float(longest_substep(*self._decays(np.array([self.low_speed, MAX_SPEED])).tolist()))
 
     def _decays(self, speeds: Array) -> Array:
         """The columns of `stiffness.decays`."""

@@ -17,14 +17,14 @@ from ltcar_env.core.checks import Array
 S, X, Y, HEADING, CURVATURE, WIDTH_LEFT, WIDTH_RIGHT, COS_HEADING, SIN_HEADING = range(9)
 COLUMNS = 9
 
-# The series in `_cos_sin` is good to 3e-10 up to this turn between two nodes, in radians.
+# The series in `cos_sin` is good to 3e-10 up to this turn between two nodes, in radians.
 MAX_NODE_TURN = 0.5
 
 _GAUSS_OFFSET = math.sqrt(0.15)
 
 
 @jit
-def _cos_sin(angle: float) -> tuple[float, float]:
+def cos_sin(angle: float) -> tuple[float, float]:
     square = angle * angle
     cos = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 40320))))
     sin = 1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 362880))))
@@ -32,12 +32,12 @@ def _cos_sin(angle: float) -> tuple[float, float]:
 
 
 @jit
-def _clothoid(curvature: float, rate: float, distance: float) -> tuple[float, float]:
+def clothoid(curvature: float, rate: float, distance: float) -> tuple[float, float]:
     """How far ahead and to the left a clothoid ends, by three-point Gauss quadrature."""
     near, middle, far = (0.5 - _GAUSS_OFFSET) * distance, 0.5 * distance, (0.5 + _GAUSS_OFFSET) * distance
-    cos_near, sin_near = _cos_sin(near * (curvature + 0.5 * rate * near))
-    cos_middle, sin_middle = _cos_sin(middle * (curvature + 0.5 * rate * middle))
-    cos_far, sin_far = _cos_sin(far * (curvature + 0.5 * rate * far))
+    cos_near, sin_near = cos_sin(near * (curvature + 0.5 * rate * near))
+    cos_middle, sin_middle = cos_sin(middle * (curvature + 0.5 * rate * middle))
+    cos_far, sin_far = cos_sin(far * (curvature + 0.5 * rate * far))
     return (
         distance * (cos_middle + 5 / 18 * (cos_near + cos_far - 2.0 * cos_middle)),
         distance * (sin_middle + 5 / 18 * (sin_near + sin_far - 2.0 * sin_middle)),
@@ -69,8 +69,8 @@ def frame(
     row, distance, _, beyond = locate(table, first, last, closed, s)
     curvature = table[row, CURVATURE]
     rate = (table[row + 1, CURVATURE] - curvature) / table[first + 1, S]
-    ahead, left = _clothoid(curvature, rate, distance)
-    cos_turn, sin_turn = _cos_sin(distance * (curvature + 0.5 * rate * distance))
+    ahead, left = clothoid(curvature, rate, distance)
+    cos_turn, sin_turn = cos_sin(distance * (curvature + 0.5 * rate * distance))
     cos_node, sin_node = table[row, COS_HEADING], table[row, SIN_HEADING]
     cos, sin = cos_node * cos_turn - sin_node * sin_turn, sin_node * cos_turn + cos_node * sin_turn
     x = table[row, X] + (cos_node * ahead - sin_node * left + beyond * cos)
@@ -113,7 +113,7 @@ def integrate(table: Array) -> None:
         table[row, COS_HEADING], table[row, SIN_HEADING] = cos, sin
         if row + 1 < len(table):
             here, there = table[row, CURVATURE], table[row + 1, CURVATURE]
-            ahead, left = _clothoid(here, (there - here) / spacing, spacing)
+            ahead, left = clothoid(here, (there - here) / spacing, spacing)
             # Summed from zero, so that map coordinates in the millions cost no digits.
             x += cos * ahead - sin * left
             y += sin * ahead + cos * left
