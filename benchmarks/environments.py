@@ -10,54 +10,14 @@ environment and step it. The other driving environments need the bench extra.
 """
 
 import importlib.util
-import itertools
-import statistics
-import time
 import tracemalloc
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-
-import ltcar_env as lt
+from timing import bursts, row
 
 RACE, FOLLOW, DRIFT = (f"LTCar/{task}-v0" for task in ("Race", "Follow", "Drift"))
-TURNS, BURST_SECONDS = 15, 0.06
-SETTLING_STEPS = 150  # By then the slots' episodes end at their steady rate.
-Burst = Callable[[], float]
-
-
-def bursts(
-    env_id: str, slots: int | None = None, settle: int = SETTLING_STEPS, for_sb3: bool = False, **options: Any
-) -> Burst:
-    """A function that steps for a moment and returns the rate."""
-    env: Any = gym.make(env_id, **options) if slots is None else gym.make_vec(env_id, slots, **options)
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = itertools.cycle([env.action_space.sample() for _ in range(61 if slots else 4999)])
-    if for_sb3:
-        env = lt.make_sb3_env(env_id, slots or 1, seed=0, **options)
-        env.reset()
-
-    def run(steps: int) -> float:
-        began = time.perf_counter()
-        for action in itertools.islice(actions, steps):
-            _, _, *ended, _ = env.step(action)
-            if slots is None and any(ended):
-                env.reset()
-        return steps / (time.perf_counter() - began)
-
-    run(2)
-    steps = max(round(BURST_SECONDS * run(settle)), 3)
-    return lambda: run(steps) * (slots or 1)
-
-
-def row(label: str, ours: Burst, cart_pole: Burst, last: str) -> None:
-    turns = [(ours(), cart_pole()) for _ in range(TURNS)]
-    rate, peer = (statistics.median(rates) for rates in zip(*turns, strict=True))
-    ratio = statistics.median(a / b for a, b in turns)
-    print(f"| {label} | {rate:,.0f} | {peer:,.0f} | {ratio:.2g} | {last} |", flush=True)
 
 
 def megabytes(env_id: str, slots: int, **options: Any) -> str:

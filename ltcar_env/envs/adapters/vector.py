@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
@@ -27,8 +28,20 @@ MAX_THREADS = 256
 Mask = NDArray[np.bool_]
 Info = dict[str, Any]
 _REASONS = np.array(REASONS, dtype=object)
+_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 _NO_SLOTS = np.zeros(0, np.intp)
 _OWN_OPTIONS = ("num_envs", "threads", "autoreset_mode", "max_episode_steps", "render_mode")
+
+
+@jit
+def _take_actions(given: Array, actions: Array) -> bool:
+    """Copy them, and tell whether all are finite. NumPy is slow on rows of two."""
+    finite = True
+    for k in range(len(given)):
+        for i in range(given.shape[1]):
+            actions[k, i] = given[k, i]
+            finite &= abs(given[k, i]) < np.inf
+    return finite
 
 
 class CarVectorEnv(VectorEnv):
@@ -79,6 +92,7 @@ class CarVectorEnv(VectorEnv):
         self._lap_times.fill(())
         self._set_lap_times({})
         self._ended: Indices = _NO_SLOTS
+        self._reasons = np.zeros(self.num_envs, np.int8)  # Of the last step.
         self._lapped = False
 
     @property
@@ -135,7 +149,7 @@ class CarVectorEnv(VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Array, Mask, Mask, Info]:
         observations, reports, ended = self._advance(actions)
-        reasons = reports[:, AT.reason]
+        reasons = self._reasons
         outcome = reports[:, AT.reward].copy(), reasons >= FINISHED, reasons == TIME_LIMIT
         everyone = np.ones(self.num_envs, bool)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP or not len(ended):
@@ -167,17 +181,17 @@ class CarVectorEnv(VectorEnv):
         if not (
             type(actions) is np.ndarray
             and actions.shape == shape
-            and actions.dtype.kind == "f"
-            and np.isfinite(actions).all()
+            and actions.dtype in _FLOATS
+            and _take_actions(actions if actions.flags.carray else actions.copy(), batch.actions)
         ):
             actions = checks.array("actions", actions, shape)
-        for column in range(actions.shape[1]):  # Far quicker than rows of two.
-            batch.actions[:, column] = actions[:, column]
+            _take_actions(actions, batch.actions)
         if batch.prepares:
             batch.prepare(self._ended)
         self._forget(self._ended)
         observations, reports, events = batch.run(loop.STEP_OR_RESTART)
-        self._ended = reports[:, AT.reason].astype(bool).nonzero()[0] if events & loop.ENDED else _NO_SLOTS
+        self._reasons = reports[:, AT.reason].astype(np.int8)
+        self._ended = self._reasons.astype(bool).nonzero()[0] if events & loop.ENDED else _NO_SLOTS
         self._lapped = bool(events & loop.LAPPED)
         if self._lapped:
             laps = np.flatnonzero(reports[:, AT.lap_time]).tolist()
@@ -218,12 +232,12 @@ class CarVectorEnv(VectorEnv):
         if events and self._lapped and (lapped := present & (reports[:, AT.lap_time] > 0.0)).any():
             info["lap_time"], info["_lap_time"] = reports[:, AT.lap_time], lapped
         if events and len(self._ended):
-            over = info["_reason"] = info["_is_success"] = reports[:, AT.reason].astype(bool)
+            over = info["_reason"] = info["_is_success"] = self._reasons.astype(bool)
             if self._numeric:
-                info["reason"] = reports[:, AT.reason].astype(int)
+                info["reason"] = self._reasons.astype(int)
             else:
                 info["reason"] = np.empty(len(over), object)
-                info["reason"][self._ended] = _REASONS[reports[:, AT.reason][self._ended].astype(np.intp)]
+                info["reason"][self._ended] = _REASONS[self._reasons[self._ended]]
             info["is_success"] = self._batch.task.succeeded(reports)
         return info
 
@@ -236,7 +250,8 @@ class CarVectorEnv(VectorEnv):
         self._set_lap_times(dict(enumerate(snapshot.restore(self._batch, state))))
         observations, reports, events = self._batch.run(loop.LOOK)
         self._lapped = bool(events & loop.LAPPED)
-        self._ended = np.flatnonzero(reports[:, AT.reason] != GOING)
+        self._reasons = reports[:, AT.reason].astype(np.int8)
+        self._ended = np.flatnonzero(self._reasons)
         if self._display:
             self._display.update(self._batch, restart=True)
         return observations, self._info(reports, np.ones(self.num_envs, bool), events=True)

@@ -8,6 +8,7 @@ from ltcar_env.compiler.expression import Scalar, clip, floor, maximum, minimum,
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.envs.engine.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT, limits_of
+from ltcar_env.envs.engine.substeps import OWN, SHARED, SLOT_NUMBER
 from ltcar_env.model.dynamics import NO_LIMIT, STEER, VX, YAW, SingleTrack
 from ltcar_env.model.integrator import substep
 from ltcar_env.model.limits import within_power
@@ -63,8 +64,16 @@ def _controls(
 
 
 def _advance(
-    model: Model, k: Scalar, settings: Row, slots: Table, cars: Table, queue: Table, actions: Table
+    model: Model,
+    turn: Scalar,
+    settings: Row,
+    slots: Table,
+    cars: Table,
+    queue: Table,
+    actions: Table,
+    order: Table,
 ) -> None:
+    k, own_substeps, shared_substeps = (order[turn][column] for column in (SLOT_NUMBER, OWN, SHARED))
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
     equations, road = model.car(car.model), model.road(slot.road)
@@ -107,11 +116,11 @@ def _advance(
     )
     inputs = [steer, *slips]
 
-    def integrate(turn: Scalar, state: list[Scalar]) -> list[Scalar]:
-        after = substep(equations, state, inputs, car.substep, road)
-        return [where(turn < car.substeps, new, old) for new, old in zip(after, state, strict=True)]
+    def integrate(done: Scalar, state: list[Scalar]) -> list[Scalar]:
+        after = substep(equations, state, inputs, setting.dt / own_substeps, road)
+        return [where(done < own_substeps, new, old) for new, old in zip(after, state, strict=True)]
 
-    after = repeat(setting.substeps, integrate, state)
+    after = repeat(shared_substeps, integrate, state)
     sound = sum(abs(value) for value in after) < _RUNAWAY
     after = [where(sound, new, old) for new, old in zip(after, state, strict=True)]
     if settled:

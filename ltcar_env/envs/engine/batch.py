@@ -18,10 +18,9 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import loop
 from ltcar_env.envs.engine.actuators import advance_many, advance_one
+from ltcar_env.envs.engine.draws import ANY, choose
 from ltcar_env.envs.engine.layout import (
     AT,
-    DRAWN,
-    OF_CAR,
     PLACED,
     REASONS,
     REPORT_SIZE,
@@ -29,17 +28,19 @@ from ltcar_env.envs.engine.layout import (
     SETTINGS,
     SLOT,
     UNDRAWN,
+    lined_up,
 )
+from ltcar_env.envs.engine.outputs import Outputs
 from ltcar_env.envs.engine.random_numbers import KEYS
+from ltcar_env.envs.engine.substeps import ORDER_SIZE
 from ltcar_env.envs.engine.task import Task
-from ltcar_env.envs.engine.vehicle_sampling import VehicleSampler
+from ltcar_env.envs.engine.vehicle_sampling import Indices, VehicleSampler
 from ltcar_env.model.road import FLAT
 from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import checked_states
 
 Observations = NDArray[np.float32]
-Indices = NDArray[np.intp]
 _STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
 _MAX_QUEUED = 50_000_000
 _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it saves.
@@ -48,13 +49,10 @@ _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it save
 class Batch:
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
         options = task.options
-        self.task, self.size, self.sampler = task, size, VehicleSampler(task.vehicles, options, task.dt)
+        self.task, self.size, self.sampler = task, size, VehicleSampler(task.vehicles, options, task.dt, size)
         self.scenario_count = len(task.scenarios)
         task.reserve(size)
-        self._vehicles = list(self.sampler.vehicles)
-        self.cars = np.array([self.sampler.row(vehicle, i) for i, vehicle in enumerate(self._vehicles)])
-        if self.sampler.randomised:
-            self._vehicles, self.cars = self._vehicles[:1] * size, np.tile(self.cars[0], (size, 1))
+        self.cars = self.sampler.rows
         self.prepares = self.sampler.randomised or task.makes_scenarios
 
         self.raw_inputs = options.action_mode == "inputs"
@@ -69,7 +67,7 @@ class Batch:
         trims = options.enforce_limits or not (self.raw_inputs or task.settings.get("assisted"))
         self.settings = SETTINGS.pack(
             dt=task.dt,
-            substeps=self.cars[:, OF_CAR.substeps].max(),
+            substeps_by_speed=options.substeps == "by-speed",
             raw_inputs=self.raw_inputs,
             enforce_limits=options.enforce_limits,
             power_trims=trims and any(car.max_power or car.max_drive_force for car in self.sampler.vehicles),
@@ -80,30 +78,37 @@ class Batch:
             most_delay=most_delay,
             noisy=noise.any(),
             noise=noise,
-            varied_cars=len(self.cars) > 1,
             varied_scenarios=len(task.scenarios) > 1,
             cars=len(task.vehicles),
             scenarios=self.scenario_count,
             time_limit=options.time_limit or 0.0,
             per_slot=options.per_slot,
+            own_scenarios=task.makes_scenarios,
             feels_road=task.feels_road,
             **task.settings,
         )
+        self.sampler.note_variety(self.settings)
         self.laps = int(self.settings[SET.laps])
         if options.numeric_info and self.laps * size > _MAX_QUEUED:
             raise InputError(
                 f"numeric_info would report {self.laps} lap times for each of {size} slots at every step; "
                 "ask for fewer laps"
             )
-        self.slots = SLOT.pack(size)
+        self.slots = lined_up(size, SLOT.size)
         self.model = dataclasses.replace(first._model, feels_road=task.feels_road)
         self.queue = np.zeros((size * max(depth, 1), 3))
         self.actions: Any = np.zeros((size, 3))
         self.started = False
+        self._outputs = Outputs(size, task.observation_size, REPORT_SIZE)
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares = max(1, min(threads, size // _LEAST_SHARE))
         self._ranges = [
-            (first, stop, np.zeros((min(loop.BLOCK, size), task.observation_size)))
+            (
+                first,
+                stop,
+                np.zeros((min(loop.BLOCK, size), task.observation_size)),
+                np.zeros((loop.BLOCK + 1, ORDER_SIZE)),
+            )
             for first, stop in pairwise(np.linspace(0, size, shares + 1).astype(int).tolist())
         ]
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
@@ -117,7 +122,7 @@ class Batch:
         return Box(-loop.OBSERVATION_BOUND, loop.OBSERVATION_BOUND, (self.task.observation_size,), np.float32)
 
     def vehicle(self, slot: int) -> Vehicle:
-        return self._vehicles[int(self.slots[slot, AT.car])]
+        return self.sampler.vehicle(int(self.slots[slot, AT.car]))
 
     def seed(self, slots: Any, seeds: Any) -> None:
         """`seeds` are whole numbers under `KEYS`."""
@@ -125,9 +130,7 @@ class Batch:
 
     def outputs(self) -> tuple[Observations, Array]:
         """New arrays for the observations and the reports, with a row for each slot."""
-        return np.empty((self.size, self.task.observation_size), np.float32), np.empty(
-            (REPORT_SIZE, self.size)
-        ).T
+        return self._outputs.new()
 
     def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
         """What each thread gives the task's loop. They hold until the next episode is drawn."""
@@ -136,7 +139,7 @@ class Batch:
             (advance_one if self.size == 1 else advance_many).address(self.model),
             self.actions,
             observations,
-            reports.T,
+            reports,
             self.settings,
             self.slots,
             self.queue,
@@ -236,33 +239,22 @@ class Batch:
             self.run(loop.START, into)
         return into
 
-    def prepare(self, slots: Indices, scenario: int | None = None) -> None:
+    def prepare(self, chosen: Indices, scenario: int | None = None) -> None:
         """Draw the cars and scenarios of the slots' next episodes, where that takes more than an index."""
-        for k in slots.tolist():
-            self.draw(k, int(self.slots[k, AT.episode]) + 1, scenario)
-            self.slots[k, AT.phase] = DRAWN
+        if len(chosen):
+            self.draw(chosen, 1, ANY if scenario is None else scenario)
 
-    def draw(self, k: int, episode: int, scenario: int | None) -> None:
-        """Give a slot the car and scenario of one of its episodes."""
-        task, cars = self.task, len(self.task.vehicles)
-        random = np.random.default_rng([int(self.slots[k, AT.key]), episode])
-        car, drawn = (
-            k % n if task.options.per_slot else int(random.random() * n) for n in (cars, self.scenario_count)
-        )
-        scenario = drawn if scenario is None else scenario
-        if self.settings[SET.paired]:
-            car = scenario
+    def draw(self, chosen: Indices, ahead: int, scenario: int) -> None:
+        """Give slots the car and scenario of the episode that is `ahead` of theirs."""
+        task, sampler = self.task, self.sampler
+        shares = choose(self.settings, self.slots, chosen, ahead, scenario, len(sampler.names))
         if task.makes_scenarios:
-            task.make_scenario(k, random)
-            scenario = k
+            task.make_scenarios(self.slots, chosen, ahead, shares)
             if task.feels_road and not self.model.feels_road:
                 self.model = dataclasses.replace(self.model, feels_road=True)
                 self.settings[SET.feels_road], self.slots[:, SLOT["road"]] = 1.0, FLAT
-        if self.sampler.randomised:
-            self._vehicles[k] = self.sampler.draw(car, random)
-            self.cars[k], car = self.sampler.row(self._vehicles[k], car), k
-            self.settings[SET.substeps] = max(self.settings[SET.substeps], self.cars[k, OF_CAR.substeps])
-        self.slots[k, AT.car], self.slots[k, AT.scenario] = car, scenario
+        if sampler.randomised:
+            sampler.draw(self.settings, self.slots, chosen, shares)
 
     def close(self) -> None:
         if self._pool is not None:

@@ -12,6 +12,7 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.flow import branch
 from ltcar_env.compiler.record import Record
+from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import MOST_INNER_STATES, PARAMETERS, Body, Limits
 from ltcar_env.model.road import ROAD_SIZE
 from ltcar_env.planning.terms.clearance import Footprint
@@ -33,6 +34,24 @@ GOING, TIME_LIMIT, FINISHED, OFF_TRACK, OFF_PLAN, COLLISION, SPUN, STOPPED, DIVE
 UNDER_WAY, UNDRAWN, DRAWN, PLACED = range(4)
 
 PEDAL_KNOTS = 10
+LINE = 8  # The numbers in a line of the processor's cache, and in its widest vector.
+
+
+def lined_up(rows: int, columns: int) -> Array:
+    """A table of zeros, widened so that each row starts a line."""
+    width = -(-columns // LINE) * LINE
+    memory = np.zeros(rows * width + LINE)
+    return memory[-(memory.ctypes.data // 8) % LINE :][: rows * width].reshape(rows, width)
+
+
+class _Parts:
+    """A row's parts by name. Only those that are used are read, so a row may end before the record does."""
+
+    def __init__(self, record: Record, row: Any) -> None:
+        self._record, self._row = record, row
+
+    def __getattr__(self, name: str) -> Any:
+        return self._row[self._record[name]]
 
 
 class Columns(Record):
@@ -45,11 +64,19 @@ class Columns(Record):
         self.first: Any = namedtuple(label, self.names)(*starts)
 
     def read(self, row: Any) -> Any:
-        return self.unpack(row)
+        return _Parts(self, row)
 
-    def look_up(self, table: Table, row: Scalar, varied: Scalar) -> Any:
-        """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first."""
-        return self.unpack(branch(varied, table[row][: self.size], table[0][: self.size]))
+    def look_up(self, table: Table, row: Scalar, varied: Scalar | list[Scalar]) -> Any:
+        """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first.
+
+        `varied` may have a flag for each `LINE` columns.
+        """
+        flags, size = (varied, LINE) if isinstance(varied, list) else ([varied], self.size)
+        parts = (slice(first, min(first + size, self.size)) for first in range(0, self.size, size))
+        pairs = zip(flags, parts, strict=True)
+        return self.unpack(
+            [value for flag, part in pairs for value in branch(flag, table[row][part], table[0][part])]
+        )
 
     def write(self, row: Row, **parts: Any) -> None:
         for name, value in parts.items():
@@ -116,9 +143,10 @@ REPORT_SIZE = AT.phase
 CAR = Columns(
     "CarRow",
     model=PARAMETERS.size,
-    footprint=len(Footprint._fields),
-    substep=1,
     substeps=1,
+    slow_stiffness=1,  # The substeps that it needs at its low speed and at the highest, before rounding.
+    fast_stiffness=1,
+    footprint=len(Footprint._fields),
     steer_rate=1,
     sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
     width=1,
@@ -175,7 +203,8 @@ OF_SCENARIO = SCENARIO.first
 SETTINGS = Columns(
     "Settings",
     dt=1,
-    substeps=1,  # The most that any car needs.
+    varied_substeps=1,
+    substeps_by_speed=1,
     raw_inputs=1,
     assisted=1,
     enforce_limits=1,
@@ -187,7 +216,7 @@ SETTINGS = Columns(
     most_delay=1,
     noisy=1,
     noise=6,
-    varied_cars=1,
+    varied_cars=-(-CAR.size // LINE),
     varied_scenarios=1,
     cars=1,
     scenarios=1,
@@ -195,9 +224,11 @@ SETTINGS = Columns(
     laps=1,
     time_limit=1,  # 0 for the task's own.
     lookahead=1,
+    longest_wheelbase=1,
     rays=1,
     obstacles=1,
     per_slot=1,
+    own_scenarios=1,  # Each slot has a row for those that are made for it.
     feels_road=1,
     paired=1,  # Each scenario has its own car.
 )

@@ -1,8 +1,9 @@
 """The compiled loop that steps, restarts and observes a range of slots, the same for every task.
 
-A task supplies five stages. Each takes `settings, slots, cars, scenarios` and the task's own tables, except
+A task supplies six stages. Each takes `settings, slots, cars, scenarios` and the task's own tables, except
 that `begin` takes one slot:
 
+    prepare  anything that comes before the physics
     begin    choose the start state
     locate   find the car on its track or plan
     judge    a SIMD kernel: reward, cost, laps and the reason to end
@@ -20,15 +21,17 @@ from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, GOING, PLACED, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
+from ltcar_env.envs.engine.substeps import put_in_order
 
 # Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
-OUTPUTS = slice(6, 8)  # The observations and reports among the loop's arguments.
+OUTPUTS = slice(7, 9)  # The observations and reports among the loop's arguments.
 OBSERVATION_BOUND = 10.0
 BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
 
 # Each task's copy of `_run` sees its own.
+_prepare: Any = None
 _begin: Any = None
 _locate: Any = None
 _judge: Any = None
@@ -86,12 +89,11 @@ def _publish(seen: Array, observations: Any) -> None:
 
 
 @inner
-def _report(slots: Array, reports: Array, first: int) -> int:
-    """`reports` has a column for each slot, so that NumPy finds each quantity in one piece."""
-    for i in range(len(reports)):
-        row = reports[i, first:]
-        for k in range(len(slots)):
-            row[k] = slots[k, i]
+def _report(slots: Array, reports: Array) -> int:
+    for k in range(len(slots)):
+        source, target = slots[k], reports[k]
+        for i in range(len(target)):
+            target[i] = source[i]
     events = 0
     for k in range(len(slots)):
         events |= ENDED * (slots[k, AT.reason] != GOING) | LAPPED * (slots[k, AT.lap_time] > 0.0)
@@ -102,6 +104,7 @@ def _run(
     first: int,
     stop: int,
     seen: Array,
+    order: Array,
     mode: int,
     advance: int,
     actions: Array,
@@ -127,7 +130,9 @@ def _run(
                 if slots[k, AT.reason] != GOING and slots[k, AT.phase] == UNDER_WAY:
                     slots[k, AT.phase] = UNDRAWN
         if mode < START:
-            call(advance, 0, count, (settings, slots, cars, queue, actions[low:high]))
+            _prepare(settings, slots, cars, scenarios, actions[low:high], *tables)
+            put_in_order(settings, slots, cars, order)
+            call(advance, 0, count, (settings, slots, cars, queue, actions[low:high], order))
         if mode != LOOK:
             for k in range(count):
                 if slots[k, AT.phase] != UNDER_WAY:
@@ -144,7 +149,7 @@ def _run(
         _observe(0, count, settings, slots, cars, scenarios, seen, *tables)
         _scan(settings, slots, cars, scenarios, seen, *tables)
         _publish(seen, observations[low:high])
-        events |= _report(slots, reports, low)
+        events |= _report(slots, reports[low:high])
     return events
 
 
@@ -154,11 +159,18 @@ def nothing(*_: Array) -> None:
 
 
 def compile_task(
-    module: str, begin: Any, locate: Any, judge: Any, observe: Any, scan: Any = nothing
+    module: str,
+    begin: Any,
+    locate: Any,
+    judge: Any,
+    observe: Any,
+    scan: Any = nothing,
+    prepare: Any = nothing,
 ) -> Callable[..., int]:
     """The loop with these stages, compiled when it is first called. It takes the model's step by its address."""
     # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
     stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
+    stages["_prepare"] = prepare
     function = types.FunctionType(_run.__code__, globals() | stages)
     function.__name__ = function.__qualname__ = module.rpartition(".")[2]
     return compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True)

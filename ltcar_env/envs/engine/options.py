@@ -36,9 +36,11 @@ class Options:
     delay: Any = 0.0
     rate_limit: float | None = None
     load_transfer: bool | None = None
+    substeps: str = "fixed"
 
     def __post_init__(self) -> None:
         checks.choice("action_mode", self.action_mode, ACTION_MODES)
+        checks.choice("substeps", self.substeps, ("fixed", "by-speed"))
         self.enforce_limits = checks.flag("enforce_limits", self.enforce_limits)
         self.per_slot = checks.flag("per_slot", self.per_slot)
         self.numeric_info = checks.flag("numeric_info", self.numeric_info)

@@ -14,6 +14,7 @@ from ltcar_env.core import checks, documents
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine.batch import Batch
+from ltcar_env.envs.engine.draws import KEPT
 from ltcar_env.envs.engine.layout import AT, REASONS, SET, SLOT
 from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.random_numbers import KEYS
@@ -62,8 +63,8 @@ def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTim
     identity = [AT.key, AT.episode, AT.scenario]
     stale = (slots[:, identity] != own_slots[:, identity]).any(axis=1) | (not batch.started)
     own_slots[:], own_queue[:], batch.started = slots, queue, True
-    for k in np.flatnonzero(stale).tolist() if batch.prepares else ():
-        batch.draw(k + (slot or 0), int(slots[k, AT.episode]), int(slots[k, AT.scenario]))
+    if batch.prepares and stale.any():
+        batch.draw(np.flatnonzero(stale) + (slot or 0), 0, KEPT)
     if state["version"] > 1:
         own_slots[:, SLOT["road"]] = slots[
             :, SLOT["road"]
@@ -92,7 +93,8 @@ def _checked(
     fields, laps = state.get("slots"), state.get("lap_times")
     if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != size:
         raise InputError(f"it needs slots and lap_times for {size} slots")
-    slots = SLOT.pack(size, road=FLAT if batch.model.feels_road else 0.0)
+    slots = np.zeros((size, batch.slots.shape[1]))
+    SLOT.fill(slots, road=FLAT if batch.model.feels_road else 0.0)
     for name in (name for name in SLOT.names if state["version"] > 1 or name not in _SINCE_VERSION_2):
         slots[:, SLOT[name]] = checks.array(
             name, fields.get(_STORED_AS.get(name, name)), slots[:, SLOT[name]].shape

@@ -41,7 +41,7 @@ class Task(ABC):
     largest_inputs: Array = np.array([np.pi / 2, 1.0, 1.0])
     feels_road = False
     makes_scenarios = False
-    """Whether each episode needs a call of `make_scenario`."""
+    """Whether each episode needs a call of `make_scenarios`."""
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], others: tuple[str, ...]) -> Self:
@@ -60,8 +60,11 @@ class Task(ABC):
     def reserve(self, slots: int) -> None:  # noqa: B027
         """Make room for a batch of this size."""
 
-    def make_scenario(self, slot: int, random: np.random.Generator) -> None:
-        """Put a new scenario in the slot's own row of `scenarios`."""
+    def make_scenarios(self, slots: Array, chosen: NDArray[np.intp], ahead: int, shares: Array) -> None:
+        """Give each chosen slot a new scenario, for the episode that is `ahead` of its own.
+
+        A task that draws from NumPy's stream then replaces the `shares` of the cars with the numbers that follow.
+        """
         raise NotImplementedError
 
     def succeeded(self, reports: Array) -> NDArray[np.bool_]:

@@ -2,77 +2,108 @@
 
 import dataclasses
 import functools
-import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.envs.engine.layout import CAR, PEDAL_KNOTS
+from ltcar_env.envs.engine import car_rows
+from ltcar_env.envs.engine.car_rows import QUANTITIES, SPECIFICATION
+from ltcar_env.envs.engine.layout import AT, CAR, LINE, OF_CAR, SET, SLOT, lined_up
 from ltcar_env.envs.engine.options import Options, Range, is_list, number_or_range
 from ltcar_env.equilibrium.balance import grip_of
-from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT
-from ltcar_env.model.parameters import Tire
-from ltcar_env.model.tire import TireConstants, pacejka
-from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.terms.clearance import footprint_of
+from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle
 
-_QUANTITIES = [field.name for field in dataclasses.fields(Vehicle) if "range" in field.metadata] + [
-    f"{axle}.{field.name}" for axle in ("front_tire", "rear_tire") for field in dataclasses.fields(Tire)
-]
+Indices = NDArray[np.intp]
+_ROW = SPECIFICATION["row"]
+_SHAPES = ("max_slip", ".c_x", ".b_x", ".e_x", ".c_y", ".b_y", ".e_y")  # These move a tire's peaks.
 
 
 class VehicleSampler:
-    """The listed vehicles, as the options change them."""
+    """The listed vehicles, as the options change them. If they are `randomised`, each slot has a row of `rows`."""
 
-    def __init__(self, vehicles: list[Vehicle], options: Options, dt: float) -> None:
+    def __init__(self, vehicles: list[Vehicle], options: Options, dt: float, slots: int) -> None:
         if options.load_transfer is not None:
             vehicles = [vehicle.replace(load_transfer=options.load_transfer) for vehicle in vehicles]
         self.nominal, self._options, self._dt = vehicles, options, dt
-        self._ranges = [_ranges(vehicle, options) for vehicle in vehicles]
-        self.randomised = any(low < high for ranges in self._ranges for low, high in ranges.values())
+        ranges = [_ranges(vehicle, options) for vehicle in vehicles]
+        self.names, self._ends = list(ranges[0]), np.array([list(each.values()) for each in ranges])
+        self.randomised = bool((self._ends[..., 0] < self._ends[..., 1]).any())
         if len({vehicle._model for vehicle in vehicles}) > 1:
             raise InputError(
                 "the vehicles of one environment need the same model, and all or none the ellipse tire"
             )
-        # Both ends are built now, so that a range the model refuses fails here and not in some later episode.
-        self.vehicles = [self._between(index, 0.0) for index in range(len(vehicles))]
-        if self.randomised:
-            for index in range(len(vehicles)):
-                self.row(self._between(index, 1.0), index)
+        self.vehicles = [self._with(index, ends[:, 0]) for index, ends in enumerate(self._ends)]
+        self.rows = np.array([self.row(vehicle, i) for i, vehicle in enumerate(self.vehicles)])
+        if not self.randomised:
+            return
+        # The other ends are built too, so that a range the model refuses fails here and not in some later episode.
+        for index, ends in enumerate(self._ends):
+            self.row(self._with(index, ends[:, 1]), index)
+        self._specified = np.array([self._specification(car, i) for i, car in enumerate(vehicles)])
+        self._columns = np.array([car_rows.column_of(name) for name in self.names])
+        self._drawn = np.tile([0.0, *self._ends[0, :, 0]], (slots, 1))  # The listed car, then its values.
+        self._built: dict[int, tuple[bytes, Vehicle]] = {}
+        self._listed, self.rows = self.rows, lined_up(slots, CAR.size)
+        # Any drawn car will do to compare the others with, since what is not varied then has the same bits.
+        self._draw(SLOT.pack(1), np.zeros(1, np.intp), np.zeros((1, len(self.names))))
+        self.rows[:] = self._usual = self.rows[0].copy()
 
-    def draw(self, index: int, random: np.random.Generator) -> Vehicle:
-        return self._between(index, random.random(len(self._ranges[index])))
+    def note_variety(self, settings: Array) -> None:
+        """Tell the kernels in which columns the rows differ."""
+        rows = self.rows[: 1 if self.randomised else None]
+        _note_variety(settings, rows, np.arange(len(rows)), rows[0])
 
-    def _between(self, index: int, shares: Array | float) -> Vehicle:
-        vehicle, ranges = self.nominal[index], self._ranges[index]
-        low, high = np.array(list(ranges.values())).T
-        values: dict[str, Any] = dict(zip(ranges, (low + shares * (high - low)).tolist(), strict=True))
+    def draw(self, settings: Array, slots: Array, chosen: Indices, shares: Array) -> None:
+        """Give each chosen slot its own version of its listed car.
+
+        `shares` has a row for each, with the place of every value in its range.
+        """
+        self._draw(slots, chosen, shares)
+        if (stiffest := _note_variety(settings, self.rows, chosen, self._usual)) >= 0:
+            self.vehicle(stiffest)._grid(self._dt)  # It refuses, and says why.
+
+    def _draw(self, slots: Array, chosen: Indices, shares: Array) -> None:
+        specified = _specify(slots, chosen, shares, self._specified, self._columns, self._ends, self._drawn)
+        car_rows.drawn_rows[self.nominal[0]._model](0, len(chosen), specified, self._listed, self.rows)
+
+    def vehicle(self, row: int) -> Vehicle:
+        """The car of a row. A drawn one is built when it is asked for, which takes as long as a short episode."""
+        if not self.randomised:
+            return self.vehicles[row]
+        drawn = self._drawn[row]
+        if row not in self._built or self._built[row][0] != drawn.tobytes():
+            self._built[row] = drawn.tobytes(), self._with(int(drawn[0]), drawn[1:])
+        return self._built[row][1]
+
+    def _with(self, index: int, drawn: Array) -> Vehicle:
+        vehicle = self.nominal[index]
+        values: dict[str, Any] = dict(zip(self.names, drawn.tolist(), strict=True))
         values["friction"] = values.pop("grip") * values.get("friction", vehicle.friction)
         if any("." in name for name in values):
             return vehicle.replace(**values)
         return dataclasses.replace(vehicle, **values)  # Far quicker, as it keeps the tires.
 
+    def _specification(self, vehicle: Vehicle, index: int) -> Array:
+        return car_rows.specification(
+            vehicle,
+            dt=self._dt,
+            rate_limit=self._options.rate_limit or 0.0,
+            enforce_limits=self._options.enforce_limits,
+            listed=index,
+            reshapes_tires=any(name.endswith(_SHAPES) for name in self.names),
+        )
+
     def row(self, vehicle: Vehicle, index: int) -> Array:
         """The row of a car that was made from the listed vehicle at `index`."""
-        nominal, options = self.nominal[index], self._options
-        (substep, substeps), pedal = vehicle._grid(self._dt), _pedal(vehicle)
-        rates = [
-            options.rate_limit or NO_LIMIT,
-            vehicle.max_steer_rate if options.enforce_limits else NO_LIMIT,
-        ]
-        return CAR.pack(
-            model=vehicle._parameters,
-            footprint=footprint_of(vehicle),
-            substep=substep,
-            substeps=substeps,
-            steer_rate=min(rates),
-            sliding=math.tan(vehicle._limits.rear_sideslip),
-            width=vehicle.width,
-            cornering=grip_of(vehicle),
-            **pedal,
+        nominal = self.nominal[index]
+        return car_rows.listed_row(
+            vehicle,
+            self._specification(vehicle, index),
             top_speed=nominal.max_speed,
             grip=grip_of(nominal),
             size=nominal.wheelbase,
@@ -80,10 +111,42 @@ class VehicleSampler:
         )
 
 
+@jit
+def _specify(
+    slots: Array, chosen: Indices, shares: Array, listed: Array, columns: Indices, ends: Array, drawn: Array
+) -> Array:
+    specified = np.empty((len(chosen), listed.shape[1]))
+    for i, k in enumerate(chosen):
+        index = int(slots[k, AT.car])
+        for column in range(listed.shape[1]):
+            specified[i, column] = listed[index, column]
+        for j, column in enumerate(columns):
+            low, high = ends[index, j, 0], ends[index, j, 1]
+            specified[i, column] = drawn[k, 1 + j] = low + shares[i, j] * (high - low)
+        drawn[k, 0] = index
+        specified[i, _ROW] = slots[k, AT.car] = k
+    return specified
+
+
+@jit
+def _note_variety(settings: Array, rows: Array, chosen: Indices, usual: Array) -> int:
+    """Returns a row that needs too many substeps, or -1."""
+    too_stiff = -1
+    for k in chosen:
+        for column in range(len(usual)):
+            if rows[k, column] != usual[column]:
+                settings[SET.varied_cars + column // LINE] = 1.0
+        substeps = rows[k, OF_CAR.substeps]
+        if substeps != usual[OF_CAR.substeps] or (substeps > 1.0 and settings[SET.substeps_by_speed]):
+            settings[SET.varied_substeps] = 1.0
+        too_stiff = k if substeps > MAX_SUBSTEPS else too_stiff
+    return too_stiff
+
+
 def _ranges(vehicle: Vehicle, options: Options) -> dict[str, Range]:
     ranges = {"grip": options.grip}
     for name, given in (options.randomize or {}).items():
-        checks.choice("parameter to randomize", name, ["grip", *_QUANTITIES])
+        checks.choice("parameter to randomize", name, ["grip", *QUANTITIES])
         if is_list(given):
             ranges[name] = number_or_range(f"randomize[{name!r}]", given)
             continue
@@ -95,47 +158,3 @@ def _ranges(vehicle: Vehicle, options: Options) -> dict[str, Range]:
             raise InputError(f"the vehicle has no {name} to vary by a share; give (low, high)")
         ranges[name] = (value - share * abs(value), value + share * abs(value))
     return ranges
-
-
-def _pedal(vehicle: Vehicle) -> dict[str, Array | float]:
-    linear = vehicle.tire_model == "linear"
-    front_mu, front_curve = _tire_curve(vehicle.front_tire, vehicle.max_slip, linear)
-    rear_mu, rear_curve = _tire_curve(vehicle.rear_tire, vehicle.max_slip, linear)
-    front_mu, rear_mu = front_mu * vehicle.friction, rear_mu * vehicle.friction
-    height, wheelbase = vehicle.h * vehicle.load_transfer, vehicle.wheelbase
-
-    def levers(split: float, sign: float) -> Array:
-        return np.array(
-            [
-                split * wheelbase / front_mu + sign * height,
-                (1.0 - split) * wheelbase / rear_mu - sign * height,
-            ]
-        )
-
-    by_load = min(max((vehicle.b - height * rear_mu) / wheelbase, 0.1), 0.9)
-    drive_split = {"front": 1.0, "all": by_load}.get(vehicle.drive, 0.0)
-    brake_split = {"front": 1.0, "rear": 0.0}.get(vehicle.drive, vehicle.brake_balance)
-    return {
-        "drive_levers": levers(drive_split, 1.0),
-        "brake_levers": (braking := levers(brake_split, -1.0)),
-        "braking": GRAVITY / max(braking[0] / vehicle.b, braking[1] / vehicle.a),
-        "drive_split": drive_split,
-        "brake_split": brake_split,
-        "front_mu": front_mu,
-        "rear_mu": rear_mu,
-        "front_curve": front_curve,
-        "rear_curve": rear_curve,
-    }
-
-
-@functools.lru_cache(maxsize=256)
-def _tire_curve(tire: Tire, max_slip: float | None, linear: bool) -> tuple[float, Array]:
-    """The largest friction within the slip limit, and the slip's rise between the pedal's knots.
-
-    The knots are equally spaced in 1 - sqrt(1 - force share), in which slip stays smooth up to the peak.
-    """
-    slips = np.linspace(0.0, 1.0, 41) ** 1.5 * min(tire.peak_slip, max_slip or 1.0)
-    constants = TireConstants(**vars(tire))
-    mu = np.array([pacejka(constants, slip, 0.0, float(linear))[0] for slip in slips.tolist()])
-    places = 1.0 - np.sqrt(np.maximum(1.0 - mu / mu[-1], 0.0))
-    return mu[-1], np.diff(np.interp(np.linspace(0.0, 1.0, PEDAL_KNOTS + 1), places, slips))

@@ -1,29 +1,59 @@
 """The road ahead of each node of a track, worked out once so that a step only has to blend two rows."""
 
+import math
+
 import numpy as np
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.task import nodes_of
+from ltcar_env.track import table
 from ltcar_env.track.geometry import Track
 
-_POINTS = (np.arange(13) / 12) ** 1.6  # Shares of the look-ahead distance.
-_WITH_WIDTHS = _POINTS[2:9:2]
-BENDS, WIDTHS = len(_POINTS), 2 * len(_WITH_WIDTHS)
+_POINTS = tuple(((np.arange(13) / 12) ** 1.6).tolist())  # Shares of the look-ahead distance.
+BENDS, WIDTHS = len(_POINTS), 8  # The widths are those at points 2, 4, 6 and 8.
 COLUMNS = BENDS + WIDTHS
 NAMES = (
     *(f"bend_{i}" for i in range(BENDS)),
-    *(f"{side}_width_{i}" for i in range(len(_WITH_WIDTHS)) for side in ("left", "right")),
+    *(f"{side}_width_{i}" for i in range(WIDTHS // 2) for side in ("left", "right")),
 )
+UNKNOWN = -1.0  # In the last column of a node that no car has reached yet.
 
 
 def with_lookahead(track: Track, reach: float, size: float, feels_road: bool) -> Array:
     """The track's table, followed by the bends ahead and by the left and right widths ahead."""
-    headings = track.sample(track.s[:, None] + reach * _POINTS).heading
-    # The mean over each stretch, so that no corner can hide between two points.
-    curvature = np.column_stack([track.curvature, np.diff(headings) / (reach * np.diff(_POINTS))])
-    scaled = 0.2 * reach * curvature
-    # About the square root, which is what a corner's speed goes by.
-    bends = scaled / np.sqrt(np.abs(scaled) + 0.02)
-    at = track.sample(track.s[:, None] + reach * _WITH_WIDTHS)
-    widths = np.stack([at.width_left, at.width_right], axis=-1).reshape(len(bends), WIDTHS)
-    return np.hstack([nodes_of(track, feels_road), bends, widths / (2.0 * size)])
+    nodes = np.hstack([nodes_of(track, feels_road), np.empty((len(track.s), COLUMNS))])
+    _fill_all(nodes, track.closed, reach, size)
+    return nodes
+
+
+@jit
+def _fill_all(nodes: Array, closed: bool, reach: float, size: float) -> None:
+    for row in range(len(nodes)):
+        fill(nodes, 0, len(nodes) - 1, closed, row, reach, size)
+
+
+@inner
+def fill(tracks: Array, first: int, last: int, closed: bool, row: int, reach: float, size: float) -> None:
+    """Write the last columns of one node."""
+    out, curvature, before = tracks[row, -COLUMNS:], tracks[row, table.CURVATURE], 0.0
+    per_spacing = 1.0 / tracks[first + 1, table.S]
+    for point in _POINTS:
+        ahead = row + int(reach * point * per_spacing)
+        for node in range(ahead, ahead + 2):
+            place = (node if node <= last else node - (last - first)) * tracks.shape[1]
+            prefetch(tracks, place)
+            prefetch(tracks, place + table.WIDTH_RIGHT)
+    for i in range(BENDS):
+        s = tracks[row, table.S] + reach * _POINTS[i]
+        heading, _, left, right = table.section(tracks, first, last, closed, s)
+        if i:
+            # The mean over each stretch, so that no corner can hide between two points.
+            curvature = (heading - before) / (reach * (_POINTS[i] - _POINTS[i - 1]))
+        scaled, before = 0.2 * reach * curvature, heading
+        # About the square root, which is what a corner's speed goes by.
+        out[i] = scaled / math.sqrt(abs(scaled) + 0.02)
+        if 0 < i <= WIDTHS and i % 2 == 0:
+            out[BENDS + i - 2], out[BENDS + i - 1] = left / (2.0 * size), right / (2.0 * size)

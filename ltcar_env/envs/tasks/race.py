@@ -1,9 +1,6 @@
 """Race: laps of a track, as fast as possible."""
 
-import functools
-import numbers
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,24 +10,20 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.adapters.single import CarEnv
 from ltcar_env.envs.adapters.vector import CarVectorEnv
-from ltcar_env.envs.engine.layout import AT, SCENARIO, SLOT
-from ltcar_env.envs.engine.options import MAX_LAPS, Options, is_list, one_or_many
-from ltcar_env.envs.engine.task import Task, checked_dt, node_size, stacked, track_scenario
+from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SLOT
+from ltcar_env.envs.engine.options import MAX_LAPS, Options, one_or_many
+from ltcar_env.envs.engine.task import Task, checked_dt
 from ltcar_env.envs.tasks import race_kernels
-from ltcar_env.envs.tasks.lookahead import COLUMNS, with_lookahead
 from ltcar_env.envs.tasks.race_kernels import STARTS
+from ltcar_env.envs.tasks.tracks import Indices, tracks_from
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, YAW, X, Y
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.planning.planner import DEFAULT_DT
-from ltcar_env.track.design.generator import random_track
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import load_track
 from ltcar_env.viz.scene import Backdrop
 
 MAX_RAYS = 361
-MAX_GENERATING_SLOTS = 4096
-_ROAD_WIDTH = 12.0 / 1.8  # Of a random circuit, in car widths.
 
 
 class Race(Task):
@@ -65,69 +58,27 @@ class Race(Task):
             "rays": rays,
             "assisted": True,
         }
-        self._size = max(car.wheelbase for car in self.vehicles)
-        self._widest = max(car.width for car in self.vehicles)
-        if isinstance(track, str) and track == "random":
-            track = functools.partial(random_track, width=_ROAD_WIDTH * self._widest)
-        self.makes_scenarios = callable(track)
-        self._generate: Callable[[np.random.Generator], Any] = track
-        self.tracks: list[Track] = []
-        if self.makes_scenarios:
-            self.scenarios = SCENARIO.pack(1)
-            return
-        self.tracks = [self._drivable(source) for source in _sources(track)]
-        if laps > 1 and not any(road.closed for road in self.tracks):
+        size, widest = (max(getattr(car, name) for car in self.vehicles) for name in ("wheelbase", "width"))
+        self.settings["longest_wheelbase"] = size
+        self.tracks = tracks_from(track, options.per_slot, self._reach, size, widest)
+        self.makes_scenarios = self.tracks.are_generated
+        self._take_tracks()
+        if laps > 1 and not (self.makes_scenarios or self.scenarios[:, OF_SCENARIO.closed].any()):
             raise InputError(f"laps={laps} needs a closed track, but {self.tracks[0].name!r} is open")
-        self.feels_road = not all(road.is_flat for road in self.tracks)
-        tracks, firsts = stacked(
-            [self._nodes(road) for road in self.tracks], node_size(self.feels_road) + COLUMNS
-        )
-        self.tables = (tracks,)
-        self.scenarios = np.array(
-            [SCENARIO.pack(**track_scenario(*pair)) for pair in zip(self.tracks, firsts, strict=True)]
-        )
 
-    def _nodes(self, track: Track) -> Array:
-        return with_lookahead(track, self._reach, self._size, self.feels_road)
-
-    def _drivable(self, source: Any) -> Track:
-        track = load_track(source)
-        widths = track.width_left + track.width_right
-        if widths.min() <= self._widest:
-            raise InputError(
-                f"the track {track.name!r} is {widths.min():.3g} m wide at "
-                f"s = {track.s[widths.argmin()]:.0f} m, but the car is {self._widest:g} m wide; "
-                "choose a smaller vehicle, or widen the track with load_track(..., width=)"
-            )
-        return track
+    def _take_tracks(self) -> None:
+        tracks = self.tracks
+        self.scenarios, self.tables, self.feels_road = tracks.scenarios, (tracks.nodes,), tracks.feels_road
 
     def reserve(self, slots: int) -> None:
-        if not self.makes_scenarios:
-            return
-        if slots > MAX_GENERATING_SLOTS:
-            raise InputError(
-                f"a new track each episode is limited to {MAX_GENERATING_SLOTS} slots, not {slots}; "
-                "give a list of tracks, which all slots share"
-            )
-        self.scenarios, self.tables = SCENARIO.pack(slots), (np.zeros((slots, 1)),)
-        self.tracks = [load_track("skidpad")] * slots  # Until each slot's first episode.
+        self.tracks.reserve(slots)
+        self._take_tracks()
 
-    def make_scenario(self, slot: int, random: np.random.Generator) -> None:
-        self.tracks[slot] = self._drivable(self._generate(random))
-        slots, rows = len(self.tracks), len(self.tracks[slot].table)
-        changed, self.feels_road = [slot], self.feels_road or not self.tracks[slot].is_flat
-        width = node_size(self.feels_road) + COLUMNS
-        if rows * slots > len(self.tables[0]) or width > self.tables[0].shape[1]:
-            longest = max(len(track.table) for track in self.tracks)
-            self.tables, changed = (
-                (np.zeros((slots * (longest + longest // 4), width)),),
-                list(range(slots)),
-            )
-        (tracks,) = self.tables
-        for k in changed:
-            first, track = k * (len(tracks) // slots), self.tracks[k]
-            tracks[first : first + len(track.table)] = self._nodes(track)
-            self.scenarios[k] = SCENARIO.pack(**track_scenario(track, first))
+    def make_scenarios(self, slots: Array, chosen: Indices, ahead: int, shares: Array) -> None:
+        try:
+            self.tracks.generate(slots, chosen, ahead, shares)
+        finally:  # A user's function may raise after the table has grown.
+            self._take_tracks()
 
     def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
         track, (tracks,) = self.tracks[int(slot[AT.scenario])], self.tables
@@ -144,15 +95,6 @@ class Race(Task):
 
     def backdrop(self, scenario: int) -> Backdrop:
         return Backdrop(self.tracks[scenario])
-
-
-def _sources(track: Any) -> list[Any]:
-    """A list holds several tracks, unless it holds points. A tuple of two files is one track's edges."""
-    entries = one_or_many("track", track)
-    are_files = all(isinstance(entry, str | os.PathLike) and os.path.lexists(entry) for entry in entries)
-    are_edges = isinstance(track, tuple) and len(entries) == 2 and are_files
-    are_points = is_list(entries[0]) and all(isinstance(value, numbers.Real) for value in entries[0])
-    return [track] if are_edges or are_points else entries
 
 
 def _arc_length(track: Track, state: Array) -> float:

@@ -4,15 +4,16 @@ import math
 from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Condition, Scalar, cos, maximum, sin, sqrt, where
+from ltcar_env.compiler.expression import Condition, Scalar, clip, cos, floor, maximum, sin, sqrt, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.actuators import steer_range
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, CAR, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
+from ltcar_env.envs.engine.layout import AT, CAR, LINE, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
 from ltcar_env.envs.engine.loop import compile_task
+from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.projection import extent, find_on_tracks
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks import lookahead, rays, rules
@@ -69,6 +70,18 @@ def put(
     whole_lap = closed or s < _RUN_UP * car[OF_CAR.size]
     slot[AT.goal] = scenario[OF_SCENARIO.length] - (0.0 if closed else s)
     slot[AT.lap_start] = 0.0 if whole_lap else -1.0
+
+
+@inner
+def fetch_road(_: Array, slots: Array, __: Array, scenarios: Array, ___: Array, tracks: Array) -> None:
+    """Have the nodes at each car loaded while the physics runs. Waiting for them took a tenth of a step."""
+    for k in range(len(slots)):
+        scenario = int(slots[k, AT.scenario])
+        row = int(
+            scenarios[scenario, OF_SCENARIO.first] + slots[k, AT.s] / scenarios[scenario, OF_SCENARIO.spacing]
+        )
+        for place in range(row * tracks.shape[1], (row + 2) * tracks.shape[1] + 2 * LINE, LINE):
+            prefetch(tracks, place)
 
 
 @inner
@@ -146,10 +159,14 @@ def _reward(slot: Any, car: Any, moment: Scalar, finished: Condition, crashed: C
 
 
 @simd_kernel
-def observe(k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen: Table, __: Table) -> None:
+def observe(
+    k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, seen: Table, _: Table
+) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
-    state = slot.measured_state
+    scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
+    state, place = slot.measured_state, slot.seen_place / scenario.spacing
+    node = clip(floor(place), 0.0, scenario.last - scenario.first - 1.0)
     ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
     seen[k] = [
         *rules.own_motion(slot, car, steer_range(car, state[VX])),
@@ -158,21 +175,30 @@ def observe(k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen:
         4.0 * aside,
         ahead,
         15.0 * (state[VX] * aside + state[VY] * ahead) / car.top_speed,
+        # For `scan`, which puts the road ahead in their place.
+        scenario.first + node,
+        clip(place - node, 0.0, 1.0),
     ]
 
 
 @inner
 def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array, tracks: Array) -> None:
     count, reach = int(settings[SET.rays]), settings[SET.lookahead]
-    for k in range(len(slots)):
+    for k in range(len(slots) if settings[SET.own_scenarios] else 0):
         first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
-        place = slots[k, AT.seen_place] / tracks[first + 1, table.S]
-        row = min(first + int(max(place, 0.0)), last - 1)
-        share = min(max(place - (row - first), 0.0), 1.0)
+        row = int(seen[k, _OF_THE_CAR])
+        for node in range(row, row + 2):
+            if tracks[node, -1] == lookahead.UNKNOWN:
+                lookahead.fill(tracks, first, last, closed, node, reach, settings[SET.longest_wheelbase])
+    for k in range(len(slots)):
+        row, share = int(seen[k, _OF_THE_CAR]), seen[k, _OF_THE_CAR + 1]
         here, there = tracks[row, -lookahead.COLUMNS :], tracks[row + 1, -lookahead.COLUMNS :]
         out = seen[k, _OF_THE_CAR:]
         for i in range(len(here)):
             out[i] = here[i] + share * (there[i] - here[i])
+        if not count:
+            continue
+        first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
         x, y, yaw = (
             slots[k, AT.measured_state + X],
             slots[k, AT.measured_state + Y],
@@ -185,4 +211,4 @@ def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array,
             )
 
 
-LOOP = compile_task(__name__, begin, locate, judge, observe, scan)
+LOOP = compile_task(__name__, begin, locate, judge, observe, scan, fetch_road)

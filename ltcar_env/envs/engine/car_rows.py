@@ -1,0 +1,238 @@
+"""A car's row for the kernels, from its quantities. Listed cars take it in Python, and drawn ones compiled."""
+
+import dataclasses
+import functools
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ltcar_env.compiler.arrays import Table
+from ltcar_env.compiler.expression import (
+    Scalar,
+    atan,
+    clip,
+    cos,
+    floor,
+    maximum,
+    minimum,
+    rounded,
+    sin,
+    sqrt,
+    where,
+)
+from ltcar_env.compiler.flow import branch, repeat
+from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.layout import CAR, PEDAL_KNOTS, Columns
+from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, PARAMETERS, Body, Limits, Vector
+from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.parameters import LARGEST_USEFUL_SLIP, Tire
+from ltcar_env.model.stiffness import MAX_SPEED, decay_rates, longest_substep
+from ltcar_env.model.tire import TireConstants, magic_formula
+from ltcar_env.model.vehicle import DRIVES, Vehicle
+
+_AXLES = ("front_tire", "rear_tire")
+_OF_VEHICLE = [field.name for field in dataclasses.fields(Vehicle) if "range" in field.metadata]
+_OF_TIRE = [field.name for field in dataclasses.fields(Tire)]
+QUANTITIES = _OF_VEHICLE + [f"{axle}.{name}" for axle in _AXLES for name in _OF_TIRE]
+_CURVE_POINTS = 40
+_BISECTIONS = 50
+
+# All that a row is made from. A quantity that is not set is 0.
+SPECIFICATION = Columns(
+    "Specification",
+    **dict.fromkeys(_OF_VEHICLE, 1),
+    **dict.fromkeys(_AXLES, len(_OF_TIRE)),
+    grip=1,
+    load_transfer=1,
+    linear_tires=1,
+    drive=1,
+    dt=1,
+    rate_limit=1,
+    enforce_limits=1,
+    listed=1,  # The row of the car that it is drawn from.
+    row=1,
+    reshapes_tires=1,  # Else the tires' peaks and curves are those of the listed car.
+    at_rest=2,  # Zeros, by which to differentiate.
+)
+
+
+def column_of(quantity: str) -> int:
+    axle, _, name = quantity.partition(".")
+    return getattr(SPECIFICATION.first, axle) + (_OF_TIRE.index(name) if name else 0)
+
+
+def specification(vehicle: Vehicle, **rest: float) -> Array:
+    return SPECIFICATION.pack(
+        **{name: getattr(vehicle, name) or 0.0 for name in _OF_VEHICLE},
+        **{axle: [getattr(getattr(vehicle, axle), name) or 0.0 for name in _OF_TIRE] for axle in _AXLES},
+        load_transfer=vehicle.load_transfer,
+        linear_tires=vehicle.tire_model == "linear",
+        drive=DRIVES.index(vehicle.drive),
+        **rest,
+    )
+
+
+def listed_row(vehicle: Vehicle, specified: Array, **scales: float) -> Array:
+    car = SPECIFICATION.unpack(specified.tolist())
+    curves = [
+        _known_curve(tire, min(tire.peak_slip, car.max_slip or 1.0), car.linear_tires)
+        for tire in (vehicle.front_tire, vehicle.rear_tire)
+    ]
+    stiffness = _stiffness(car.dt, *vehicle._decays(np.array([car.low_speed, MAX_SPEED])).tolist())
+    parts = _parts(car, vehicle._parameters.tolist(), *curves)
+    return CAR.pack(**parts, **stiffness, substeps=vehicle._grid(car.dt)[1], **scales)
+
+
+@per_model(simd_kernel)
+def drawn_rows(model: Model, k: Scalar, specified: Table, listed: Table, cars: Table) -> None:
+    car = SPECIFICATION.unpack(specified[k][: SPECIFICATION.size])
+    base, car.friction = CAR.unpack(listed[car.listed][: CAR.size]), car.grip * car.friction
+    tires, curves = [], []
+    for axle, lever in (("front", car.b), ("rear", car.a)):
+        tire = SimpleNamespace(**dict(zip(_OF_TIRE, getattr(car, f"{axle}_tire"), strict=True)))
+        known = TireConstants(*base.model[PARAMETERS[axle]])
+        peaks = _peaks((tire.c_x, tire.b_x, tire.e_x), (tire.c_y, tire.b_y, tire.e_y))
+        curve = _curve(tire, minimum(peaks[0], _or(car.max_slip, 1.0)), car.linear_tires)
+        same = [getattr(base, f"{axle}_mu") / known.d_x * tire.d_x, *getattr(base, f"{axle}_curve")]
+        tire.peak_slip, tire.peak_sideslip, *curve = branch(
+            car.reshapes_tires, [*peaks, *curve], [known.peak_slip, known.peak_sideslip, *same]
+        )
+        tire.d_x, tire.d_y = tire.d_x * car.friction, tire.d_y * car.friction
+        tire.nominal_load = _or(tire.nominal_load, 0.5 * car.mass * GRAVITY * lever / (car.a + car.b))
+        tires.append(TireConstants(**vars(tire)))
+        curves.append(curve)
+    parameters = _parameters(car, *tires)
+    slow, fast = (
+        decay_rates(model, parameters, [rounded(speed), *car.at_rest]) for speed in (car.low_speed, MAX_SPEED)
+    )
+    substeps = -floor(-car.dt / longest_substep(slow, fast))
+    parts = vars(base) | _parts(car, parameters, *curves)
+    CAR.write(cars[car.row], **parts | _stiffness(car.dt, slow, fast) | {"substeps": substeps})
+
+
+def _stiffness(dt: Scalar, slow: Vector, fast: Vector) -> dict[str, Scalar]:
+    none = [0.0] * len(slow)
+    return {
+        "slow_stiffness": dt / longest_substep(slow, none),
+        "fast_stiffness": dt / longest_substep(none, fast),
+    }
+
+
+def _or(value: Scalar, default: Scalar) -> Scalar:
+    return where(value > 0.0, value, default)
+
+
+def _by_drive(car: Any, default: Scalar, **values: Scalar) -> Scalar:
+    for drive, value in values.items():
+        default = where(car.drive == DRIVES.index(drive), value, default)
+    return default
+
+
+def _parameters(car: Any, front: TireConstants, rear: TireConstants) -> list[Scalar]:
+    """As `Vehicle._parameters`, to which the tests hold it for every quantity."""
+    body = vars(car) | {
+        "h": car.h * car.load_transfer,
+        "i_xz": car.i_xz * car.load_transfer,
+        "track_width": _or(car.track_width, 0.85 * car.width),
+    }
+    front_slip = _by_drive(car, _or(car.max_slip, front.peak_slip), rear=0.0)
+    rear_slip = _by_drive(car, _or(car.max_slip, rear.peak_slip), front=0.0)
+    limits = Limits(
+        steer=car.max_steer,
+        steer_rate=car.max_steer_rate,
+        rear_drive_slip=rear_slip,
+        rear_brake_slip=rear_slip,
+        front_drive_slip=_by_drive(car, front_slip, everyday=0.0),
+        front_brake_slip=front_slip,
+        front_sideslip=_or(car.max_sideslip, front.peak_sideslip),
+        rear_sideslip=_or(car.max_sideslip, rear.peak_sideslip),
+        power=_or(car.max_power, NO_LIMIT),
+        speed=car.max_speed,
+        drive_force=_or(car.max_drive_force, NO_LIMIT),
+    )
+    return [*(body[name] for name in Body._fields), *front, *rear, *limits]
+
+
+def _peaks(*shapes: Vector) -> list[Scalar]:
+    """The slip of the largest force for each c, b and e, as `Tire` finds it."""
+
+    def halved(_: Scalar, ends: list[Scalar]) -> list[Scalar]:
+        following = []
+        for (c, b, e), low, high in zip(shapes, ends[::2], ends[1::2], strict=True):
+            middle = 0.5 * (low + high)
+            rising = c * atan((1.0 - e) * b * middle + e * atan(b * middle)) < math.pi / 2
+            following += [where(rising, middle, low), where(rising, high, middle)]
+        return following
+
+    return repeat(rounded(_BISECTIONS), halved, [0.0, LARGEST_USEFUL_SLIP] * len(shapes))[1::2]
+
+
+def _curve(tire: Any, most: Scalar, linear: Scalar, points: Scalar | None = None) -> list[Scalar]:
+    """The friction at the slip `most`, then the slip's rise between the pedal's knots.
+
+    The knots are equally spaced in 1 - sqrt(1 - force share), in which slip stays smooth up to the peak.
+    """
+
+    def friction(slip: Scalar) -> Scalar:
+        curved = magic_formula(slip, tire.d_x, tire.c_x, tire.b_x, tire.e_x)
+        return where(linear > 0.0, tire.d_x * tire.c_x * tire.b_x * slip, curved)
+
+    def interpolated(turn: Scalar, values: list[Scalar]) -> list[Scalar]:
+        last_place, last_slip, *slips = values
+        slip = ((turn + 1.0) * (1.0 / _CURVE_POINTS)) ** 1.5 * most
+        place = 1.0 - sqrt(maximum(1.0 - friction(slip) / friction(most), 0.0))
+        slope = (slip - last_slip) / maximum(place - last_place, 1e-30)
+        knots = (i * (1.0 / PEDAL_KNOTS) for i in range(1, PEDAL_KNOTS))
+        pairs = zip(knots, slips, strict=True)
+        return [
+            place,
+            slip,
+            *(where(at < last_place, old, slope * (at - last_place) + last_slip) for at, old in pairs),
+        ]
+
+    found = repeat(points or rounded(_CURVE_POINTS), interpolated, [0.0] * (PEDAL_KNOTS + 1))[2:]
+    return [friction(most), *(b - a for a, b in zip([0.0, *found], [*found, most], strict=True))]
+
+
+@functools.lru_cache(maxsize=256)
+def _known_curve(tire: Tire, most: float, linear: float) -> list[Scalar]:
+    return _curve(tire, most, linear, _CURVE_POINTS)
+
+
+def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[Scalar]) -> dict[str, Any]:
+    """The fields of `CAR` but for its substeps and scales. `front` and `rear` are the tires' curves."""
+    front_mu, rear_mu = front[0] * car.friction, rear[0] * car.friction
+    height, wheelbase = car.h * car.load_transfer, car.a + car.b
+    sideslip, lateral = Limits(*parameters[PARAMETERS["limits"]]).rear_sideslip, _OF_TIRE.index("d_y")
+
+    def levers(split: Scalar, sign: float) -> list[Scalar]:
+        return [
+            split * wheelbase / front_mu + sign * height,
+            (1.0 - split) * wheelbase / rear_mu - sign * height,
+        ]
+
+    by_load = clip((car.b - height * rear_mu) / wheelbase, 0.1, 0.9)
+    drive_split = _by_drive(car, 0.0, front=1.0, all=by_load)
+    brake_split = _by_drive(car, car.brake_balance, front=1.0, rear=0.0)
+    return {
+        "model": parameters,
+        "footprint": [wheelbase, 0.5 * car.width, 0.5 * car.length],
+        "steer_rate": minimum(
+            _or(car.rate_limit, NO_LIMIT), where(car.enforce_limits, car.max_steer_rate, NO_LIMIT)
+        ),
+        "sliding": sin(sideslip) / cos(sideslip),
+        "width": car.width,
+        "cornering": GRAVITY * car.friction * minimum(car.front_tire[lateral], car.rear_tire[lateral]),
+        "drive_levers": levers(drive_split, 1.0),
+        "brake_levers": (braking := levers(brake_split, -1.0)),
+        "braking": GRAVITY / maximum(braking[0] / car.b, braking[1] / car.a),
+        "drive_split": drive_split,
+        "brake_split": brake_split,
+        "front_mu": front_mu,
+        "rear_mu": rear_mu,
+        "front_curve": front[1:],
+        "rear_curve": rear[1:],
+    }
