@@ -13,15 +13,18 @@ from ltcar_env.cli.printing import note, print_json, print_table, solver_progres
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.drivers import NAMES, Driver, load_driver
-from ltcar_env.envs.registration import DRIFT, FOLLOW, RACE
+from ltcar_env.envs.registration import DRIFT, FOLLOW, OVERTAKE, RACE
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, VY
+from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning import planner
 from ltcar_env.planning.plans.loading import load_plan
+from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.studies.tables import to_csv
+from ltcar_env.track.geometry import Track
 from ltcar_env.viz.animation import Animation
 
-_PLAN_GRIP = 0.8
-_FRAME_SECONDS = 0.05
+PLAN_GRIP = 0.8
+FRAME_SECONDS = 0.05
 _LONGEST_CLIP = 120.0
 
 
@@ -36,7 +39,7 @@ def drive(
     ] = "lqr",
     plan: Annotated[Path | None, Option(help="A saved plan to follow, in place of a track.")] = None,
     grip: Annotated[
-        float | None, Option(help=f"The share of the grip to plan with; {_PLAN_GRIP} if not given.")
+        float | None, Option(help=f"The share of the grip to plan with; {PLAN_GRIP} if not given.")
     ] = None,
     vehicle: Annotated[
         str | None, Option(help="A preset's name or a file; gt, or sports for a drift.")
@@ -61,7 +64,7 @@ def drive(
     reading: options.Reading | None = None,
 ) -> None:
     """Drive with a controller, a trained policy or the arrow keys."""
-    shown = _checked_clip(clip)
+    shown = checked_clip(clip)
     for path in (gif, csv):
         check_output(path)
         check_not_read(path, track or [])
@@ -85,13 +88,10 @@ def drive(
         if driver.env_id != DRIFT:
             road = options.track_from(track or ["grand-prix"], width, scale, closed, reverse, reading)
             given["laps"] = laps
-        if driver.env_id == RACE:
+        if driver.env_id in (RACE, OVERTAKE):
             given |= {"track": road, "start": "standing"}
         elif driver.env_id == FOLLOW:
-            share = _PLAN_GRIP if grip is None else grip
-            given["plan"] = followed = planner.plan(road, "max", car, grip=share, progress=solver_progress())
-            if followed.status != "converged":
-                note(f"The plan is {followed.status}. {followed.message}")
+            given["plan"] = plan_to_follow(road, car, PLAN_GRIP if grip is None else grip)
 
     given["render_mode"] = "human" if window or driver.needs_window else "rgb_array" if gif else None
     with gymnasium.make(driver.env_id, **given) as env:
@@ -106,7 +106,14 @@ def drive(
         raise Exit(1)
 
 
-def _checked_clip(text: str) -> tuple[float, float]:
+def plan_to_follow(road: Track, car: Vehicle, grip: float) -> Plan:
+    plan = planner.plan(road, "max", car, grip=grip, progress=solver_progress())
+    if plan.status != "converged":
+        note(f"The plan is {plan.status}. {plan.message}")
+    return plan
+
+
+def checked_clip(text: str) -> tuple[float, float]:
     first, last = options.numbers("--clip", text, "FROM,TO")
     first = checks.number("the start of --clip", first, at_least=0.0)
     return first, checks.number("the end of --clip", last, above=first, at_most=first + _LONGEST_CLIP)
@@ -119,7 +126,7 @@ def _run(
     act, display = driver.begin(env), env._display
     if display and display.window and not display.window.visible:
         raise InputError("--window needs a display; save a --gif instead")
-    stride = max(int(_FRAME_SECONDS / env.dt + 1e-9), 1)
+    stride = max(int(FRAME_SECONDS / env.dt + 1e-9), 1)
     animation, rows = Animation(stride * env.dt), [_row(info, 0.0)]
     while "reason" not in info and not (display and display.window and display.window.dismissed):
         observation, reward, _, _, info = env.step(act(observation, info))

@@ -27,6 +27,8 @@ class Driver:
     """Given the environment after its reset, it returns the function from observation and info to action."""
     options: Mapping[str, Any] = field(default_factory=dict)
     needs_window: bool = False
+    policy: Policy | None = None
+    controller: Any = None
 
 
 def load_driver(spec: str) -> Driver:
@@ -61,12 +63,12 @@ def load_driver(spec: str) -> Driver:
 
     if name == "drift":
         return Driver(DRIFT, begin, {"action_mode": "inputs"})
-    return Driver(FOLLOW, begin, {"action_mode": "inputs", "enforce_limits": True})
+    return Driver(FOLLOW, begin, {"action_mode": "inputs", "enforce_limits": True}, controller=controller)
 
 
 def _of_policy(policy: Policy) -> Driver:
     env_id = checks.choice("environment of the policy", policy.env_id, ENVIRONMENTS)
-    return Driver(env_id, lambda _: lambda observation, _: policy(observation), policy.options)
+    return Driver(env_id, lambda _: lambda observation, _: policy(observation), policy.options, policy=policy)
 
 
 def _keyboard(env: Any) -> Act:

@@ -2,8 +2,8 @@
 
 import gymnasium
 
-ENVIRONMENTS = {f"LTCar/{task}-v0": task for task in ("Race", "Follow", "Drift")}
-RACE, FOLLOW, DRIFT = ENVIRONMENTS
+ENVIRONMENTS = {f"LTCar/{task}-v0": task for task in ("Race", "Follow", "Drift", "Overtake")}
+RACE, FOLLOW, DRIFT, OVERTAKE = ENVIRONMENTS
 
 
 def register_environments() -> None:

@@ -1,6 +1,8 @@
 """What a frame shows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.vehicle import Vehicle
@@ -18,6 +20,15 @@ class Backdrop:
     """Rows of x, y and radius."""
 
 
+class Rival(NamedTuple):
+    """Another car. Its seat, or number in the race, gives it its colour."""
+
+    seat: int
+    vehicle: Vehicle
+    state: Array
+    inputs: Array
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scene:
     """One instant."""
@@ -32,3 +43,7 @@ class Scene:
     dt: float
     prediction: Array | None = None
     caption: str = ""
+    seat: int = 0
+    rivals: Sequence[Rival] = ()
+    standings: Sequence[tuple[int, str, str]] = ()
+    """The seat, the name and any remark of each car, from the leader down."""

@@ -10,7 +10,7 @@ def oval_plan():
     return lt.plan("oval", "max", "gt", grip=0.7)
 
 
-@pytest.fixture(params=["Race", "Follow", "Drift"])
+@pytest.fixture(params=["Race", "Follow", "Drift", "Overtake"])
 def task(request):
     return request.param
 

@@ -52,7 +52,11 @@ def pair(task, oval_plan):
     """The adapter, and the library's `DummyVecEnv` of single environments."""
     options = {"dt": 0.1, "time_limit": 0.3, "start": "random", "render_mode": "rgb_array"}
     options |= {"randomize": {"mass": 0.1}, "delay": (0.1, 0.3), "noise": 1.0}
-    options |= {"Race": {"track": "random"}, "Follow": {"plan": oval_plan}, "Drift": {}}[task]
+    options |= {
+        "Race": {"track": "random"},
+        "Follow": {"plan": oval_plan},
+        "Overtake": {"track": "random-fast"},
+    }.get(task, {})
     ours = make_sb3_env(f"LTCar/{task}-v0", 3, seed=3, full_info=True, **options)
     return ours, env_util.make_vec_env(lambda: gym.make(f"LTCar/{task}-v0", **options), 3, seed=3)
 
@@ -79,7 +83,7 @@ def test_infos_of_steps_and_resets_are_those_of_the_librarys_own(pair):
 
 def test_attributes_are_those_of_each_slots_own_environment(pair, task):
     assert_alike(pair, lambda env: (env.reset(), [stepped(env)[0] for _ in range(4)], env.metadata))
-    course = {"Race": "track", "Follow": "plan", "Drift": "target"}[task]
+    course = {"Follow": "plan", "Drift": "target"}.get(task, "track")
     names = "observation_space action_space vehicle dt render_mode metadata np_random_seed"
     for name in [*names.split(), course, "episode_lengths", "total_steps"]:
         for indices in (None, 1, [2, 0], -1):
@@ -106,7 +110,7 @@ def test_methods_act_on_the_chosen_slots_alone(pair):
     saved = pair[1].env_method("get_state", indices=0)[0]
     assert_alike(pair, lambda env: env.env_method("reset", seed=11, indices=[1]))
     assert_alike(pair, lambda env: (env.env_method("set_state", saved, indices=2), env.get_attr("vehicle")))
-    ahead = np.array(saved["slots"]["state"])[:, :2] + [[0, 0], [5, 5]]
+    ahead = np.array(saved["slots"]["state"])[:1, :2] + [[0, 0], [5, 5]]
     assert_alike(pair, lambda env: env.env_method("show_prediction", ahead, indices=2))
     assert_alike(
         pair, lambda env: (env.env_method("render", indices=[2]), list(env.get_images()), env.render())

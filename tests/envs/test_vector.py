@@ -149,15 +149,20 @@ def assert_same_numbers(numeric, usual, reasons):
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 def test_numeric_info_says_the_same_in_numbers(make, task, mode):
-    options = {"Race": {"track": "skidpad", "laps": 2}, "Follow": {"laps": 2, "start": "plan"}, "Drift": {}}[
-        task
-    ]
+    options = {
+        "Race": {"track": "skidpad", "laps": 2},
+        "Follow": {"laps": 2, "start": "plan"},
+        "Drift": {},
+    }.get(task, {"track": "oval", "laps": 2, "contact": False})
     numeric, usual = (
         make(3, numeric_info=on, autoreset_mode=mode, dt=0.06, **options) for on in (True, False)
     )
-    policy, results = lt.load_policy(task.lower()), [(numeric.reset(seed=0), usual.reset(seed=0))]
+    policy, results = (
+        lt.load_policy(task.lower().replace("overtake", "race")),
+        [(numeric.reset(seed=0), usual.reset(seed=0))],
+    )
     for _ in range(1100):
-        action = policy(results[-1][1][0])
+        action = policy(results[-1][1][0][:, : policy.layers[0].weights.shape[1]])
         results.append((numeric.step(action), usual.step(action)))
     for ours, theirs in results:
         assert_same_numbers(ours[-1], theirs[-1], numeric.reasons)
@@ -173,7 +178,7 @@ def test_numeric_info_says_the_same_in_numbers(make, task, mode):
 def test_numeric_info_passes_through_the_torch_wrapper(make, task, options):
     torch = pytest.importorskip("torch")
     env = gym.wrappers.vector.NumpyToTorch(make(3, numeric_info=True, time_limit=0.04, **options))
-    env.reset(seed=0, options={{"Race": "track", "Follow": "plan", "Drift": "target"}[task]: 0})
+    env.reset(seed=0, options={{"Follow": "plan", "Drift": "target"}.get(task, "track"): 0})
     *_, info = [env.step(torch.zeros(3, 2)) for _ in range(2)][-1]
     last = info.get("final_info", info)
     assert all(isinstance(value, torch.Tensor) for value in last.values())

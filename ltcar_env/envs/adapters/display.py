@@ -13,8 +13,8 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.adapters.trails import Trails
 from ltcar_env.envs.engine.batch import Batch
-from ltcar_env.envs.engine.layout import AT, REASONS, SET, SLOT
-from ltcar_env.viz.scene import Scene
+from ltcar_env.envs.engine.layout import AT, REASONS, SET, SLOT, TIME_LIMIT
+from ltcar_env.viz.scene import Rival, Scene
 
 if TYPE_CHECKING:
     from ltcar_env.viz.window import Window
@@ -44,6 +44,10 @@ class Display:
         self._trails: Trails | None = None
         self._predictions: dict[int, Array | None] = {}
         self.window: Window | None = None
+        self.seat: int | None = 0
+        """The car that the camera follows, or None for the foremost that is still running."""
+        self.names: Sequence[str] = ()
+        """Of the cars of a world, for the standings."""
 
     @classmethod
     def for_mode(cls, mode: str | None) -> "Display | None":
@@ -52,9 +56,9 @@ class Display:
     def update(self, batch: Batch, restart: bool = False) -> None:
         """Call after every change of the slots."""
         if restart or self._trails is None:
-            self._trails, self._predictions = Trails(batch.size, batch.task.dt), {}
+            self._trails, self._predictions = Trails(len(batch.slots), batch.task.dt), {}
         self._trails.extend(batch.slots)
-        self._predictions = {k: rows for k, rows in self._predictions.items() if batch.slots[k, AT.steps]}
+        self._predictions = {k: rows for k, rows in self._predictions.items() if batch.firsts[k, AT.steps]}
         if self._human:
             if self.window is None:
                 from ltcar_env.viz.window import Window
@@ -66,7 +70,8 @@ class Display:
     def restart_slot(self, batch: Batch, k: int) -> None:
         """Call in place of `update` when one slot has jumped to another moment."""
         if self._trails is not None:
-            self._trails.clear(k)
+            for slot in batch.slots_of(np.array([k])):
+                self._trails.clear(slot)
         self._predictions.pop(k, None)
         self.update(batch)
 
@@ -90,18 +95,33 @@ class Display:
             raise ResetNeeded("call reset() before render()")
         scenes, backdrop, laps = [], functools.cache(batch.task.backdrop), int(batch.settings[SET.laps])
         for k in slots:
-            slot = SLOT.read(batch.slots[k].copy())
+            numbers = batch.slots_of(np.array([k]))
+            world = [SLOT.read(row) for row in batch.slots[numbers]]
+            seat = self.seat
+            if seat is None:
+                seat = min(range(len(world)), key=lambda i: (world[i].reason > 0.0, world[i].position))
+            slot = world[seat]
             lap = f"lap {int(slot.laps) + 1} of {laps}" if laps > 1 else ""
             scene = Scene(
                 backdrop=backdrop(int(slot.scenario)),
-                vehicle=batch.vehicle(k),
+                vehicle=batch.vehicle(k, seat),
                 state=slot.state,
                 inputs=slot.inputs,
                 time=slot.time,
-                trail=self._trails.of(k),
+                trail=self._trails.of(numbers[seat]),
                 dt=batch.task.dt,
                 prediction=self._predictions.get(k),
                 caption=(REASONS[int(slot.reason)] or lap).replace("_", " "),
+                seat=seat,
+                rivals=[
+                    Rival(i, batch.vehicle(k, i), other.state, other.inputs)
+                    for i, other in enumerate(world)
+                    if i != seat and (not other.reason or other.reason == TIME_LIMIT)
+                ],
+                standings=[
+                    (i, name, (REASONS[int(world[i].reason)] or "").replace("_", " "))
+                    for i, name in sorted(enumerate(self.names), key=lambda pair: world[pair[0]].position)
+                ],
             )
             scenes.append(scene)
         return scenes

@@ -38,7 +38,7 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
         if name == "vehicle":
             return batch.vehicle(k)
         if name == batch.task.scenario_name:
-            return getattr(batch.task, f"{name}s")[int(batch.slots[k, AT.scenario])]
+            return getattr(batch.task, f"{name}s")[int(batch.firsts[k, AT.scenario])]
         if name == "total_steps":
             return int(self._steps[k])
         return getattr(self._vector, name)
@@ -84,7 +84,7 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
             vector.reset()
         (lap_times,) = snapshot.restore(vector._batch, state, self._index)
         vector._set_lap_times({self._index: lap_times})
-        vector._ended = np.flatnonzero(vector._batch.slots[:, AT.reason])
+        vector._ended = np.flatnonzero(vector._batch.firsts[:, AT.reason])
         if vector._display:
             vector._display.restart_slot(vector._batch, self._index)
         return self._look()

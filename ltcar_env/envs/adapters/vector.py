@@ -35,11 +35,11 @@ _OWN_OPTIONS = ("num_envs", "threads", "autoreset_mode", "max_episode_steps", "r
 
 @jit
 def _take_actions(given: Array, actions: Array) -> bool:
-    """Copy them, and tell whether all are finite. NumPy is slow on rows of two."""
-    finite = True
+    """Copy each to the first slot of its world, and tell whether all are finite. NumPy is slow on rows of two."""
+    finite, seats = True, len(actions) // len(given)
     for k in range(len(given)):
         for i in range(given.shape[1]):
-            actions[k, i] = given[k, i]
+            actions[k * seats, i] = given[k, i]
             finite &= abs(given[k, i]) < np.inf
     return finite
 
@@ -70,6 +70,7 @@ class CarVectorEnv(VectorEnv):
         if render_mode is not None:
             checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         task = self.task_type.from_arguments(options, _OWN_OPTIONS)
+        checks.integer("num_envs times the cars of each", self.num_envs * task.seats, at_most=MAX_SLOTS)
         if max_episode_steps is not None:
             seconds = task.dt * checks.integer("max_episode_steps", max_episode_steps, at_least=1)
             task.options.time_limit = min(seconds, task.options.time_limit or seconds)
@@ -225,6 +226,8 @@ class CarVectorEnv(VectorEnv):
         info: Info = {}
         for name, mask_name, columns in self._reported:
             info[name], info[mask_name] = reports[:, columns], present
+        if "position" in info:
+            info["position"] = info["position"].astype(int)
         if "laps" in info:
             # A copy, since a tensor shares an array's memory and cannot be read-only.
             lap_times = self._padded_lap_times.copy() if self._numeric else self._lap_times

@@ -81,8 +81,10 @@ def _advance(
     settled = equations.settled(slot.state[VX:], slot.inputs, ahead)[3:]
     state = [*slot.state, *branch(slot.has_inner, slot.inner[: len(settled)], settled)]
     action = [clip(*values) for values in zip(actions[k][:3], setting.low, setting.high, strict=True)]
-    controls = _controls(car, equations, ahead, setting.assisted, slot.state[VX], *action[:2])
-    command = [where(setting.raw_inputs > 0.0, raw, made) for raw, made in zip(action, controls, strict=True)]
+    wheel, pedal = (clip(value, -1.0, 1.0) for value in actions[k][:2])
+    controls = _controls(car, equations, ahead, setting.assisted, slot.state[VX], wheel, pedal)
+    is_raw = setting.raw_inputs > slot.pedals
+    command = [where(is_raw, raw, made) for raw, made in zip(action, controls, strict=True)]
 
     def queued(age: Scalar) -> Row:
         depth, step = maximum(setting.queue_depth, 1.0), slot.steps - age

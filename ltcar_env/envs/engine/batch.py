@@ -1,4 +1,4 @@
-"""The episodes of one task in any number of slots: the core of the single and the vector environments."""
+"""The episodes of one task in any number of worlds: the core of every environment."""
 
 import dataclasses
 import math
@@ -21,6 +21,7 @@ from ltcar_env.envs.engine.actuators import advance_many, advance_one
 from ltcar_env.envs.engine.draws import ANY, choose
 from ltcar_env.envs.engine.layout import (
     AT,
+    LONE_SLOT_SIZE,
     PLACED,
     REASONS,
     REPORT_SIZE,
@@ -30,6 +31,7 @@ from ltcar_env.envs.engine.layout import (
     UNDRAWN,
     lined_up,
 )
+from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.outputs import Outputs
 from ltcar_env.envs.engine.random_numbers import KEYS
 from ltcar_env.envs.engine.substeps import ORDER_SIZE
@@ -47,9 +49,15 @@ _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it save
 
 
 class Batch:
+    """`size` worlds. Results have a row for each driven car, and other methods count in worlds."""
+
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
-        options = task.options
-        self.task, self.size, self.sampler = task, size, VehicleSampler(task.vehicles, options, task.dt, size)
+        options, count = task.options, size * task.seats
+        self.task, self.size, self.sampler = (
+            task,
+            size,
+            VehicleSampler(task.vehicles, options, task.dt, count),
+        )
         self.scenario_count = len(task.scenarios)
         task.reserve(size)
         self.cars = self.sampler.rows
@@ -60,13 +68,15 @@ class Batch:
         # Rounded, so that 0.06 s is three whole steps of 0.02 s.
         least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
         depth = math.floor(most_delay) + 1 if most_delay else 0
-        if depth * size > _MAX_QUEUED:
-            raise InputError(f"a delay of {depth} steps in {size} slots is too much to hold; raise dt")
+        if depth * count > _MAX_QUEUED:
+            raise InputError(f"a delay of {depth} steps in {count} slots is too much to hold; raise dt")
         first = self.sampler.nominal[0]
         noise = options.deviations(first.wheelbase, first.max_speed)
         trims = options.enforce_limits or not (self.raw_inputs or task.settings.get("assisted"))
         self.settings = SETTINGS.pack(
             dt=task.dt,
+            seats=task.seats,
+            driven=task.driven,
             substeps_by_speed=options.substeps == "by-speed",
             raw_inputs=self.raw_inputs,
             enforce_limits=options.enforce_limits,
@@ -94,22 +104,18 @@ class Batch:
                 f"numeric_info would report {self.laps} lap times for each of {size} slots at every step; "
                 "ask for fewer laps"
             )
-        self.slots = lined_up(size, SLOT.size)
+        self.slots = lined_up(count, task.slot_size)
         self.model = dataclasses.replace(first._model, feels_road=task.feels_road)
-        self.queue = np.zeros((size * max(depth, 1), 3))
-        self.actions: Any = np.zeros((size, 3))
+        self.queue = np.zeros((count * max(depth, 1), 3))
+        self.actions: Any = np.zeros((count, 3))
         self.started = False
-        self._outputs = Outputs(size, task.observation_size, REPORT_SIZE)
+        self._outputs = Outputs(size * task.driven, task.observation_size, REPORT_SIZE)
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
-        shares = max(1, min(threads, size // _LEAST_SHARE))
+        shares, block = max(1, min(threads, count // _LEAST_SHARE)), min(loop.block_size(task.seats), count)
+        ends = task.seats * np.linspace(0, size, shares + 1).astype(int)
         self._ranges = [
-            (
-                first,
-                stop,
-                np.zeros((min(loop.BLOCK, size), task.observation_size)),
-                np.zeros((loop.BLOCK + 1, ORDER_SIZE)),
-            )
-            for first, stop in pairwise(np.linspace(0, size, shares + 1).astype(int).tolist())
+            (first, stop, np.zeros((block, task.observation_size)), np.zeros((block + 1, ORDER_SIZE)))
+            for first, stop in pairwise(ends.tolist())
         ]
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
 
@@ -121,12 +127,22 @@ class Batch:
     def observation_space(self) -> Space[Any]:
         return Box(-loop.OBSERVATION_BOUND, loop.OBSERVATION_BOUND, (self.task.observation_size,), np.float32)
 
-    def vehicle(self, slot: int) -> Vehicle:
-        return self.sampler.vehicle(int(self.slots[slot, AT.car]))
+    @property
+    def firsts(self) -> Array:
+        """A view of each world's first slot."""
+        return self.slots[:: self.task.seats]
 
-    def seed(self, slots: Any, seeds: Any) -> None:
+    def slots_of(self, worlds: Indices) -> Indices:
+        seats = self.task.seats
+        return worlds if seats == 1 else (seats * worlds[:, None] + np.arange(seats)).ravel()
+
+    def vehicle(self, world: int, seat: int = 0) -> Vehicle:
+        return self.sampler.vehicle(int(self.slots[world * self.task.seats + seat, AT.car]))
+
+    def seed(self, worlds: Any, seeds: Any) -> None:
         """`seeds` are whole numbers under `KEYS`."""
-        self.slots[slots, AT.key], self.slots[slots, AT.episode] = np.asarray(seeds) % KEYS, 0.0
+        slots = self.slots.reshape(self.size, self.task.seats, -1)
+        slots[worlds, :, AT.key], slots[worlds, :, AT.episode] = np.asarray(seeds)[..., None] % KEYS, 0.0
 
     def outputs(self) -> tuple[Observations, Array]:
         """New arrays for the observations and the reports, with a row for each slot."""
@@ -136,7 +152,7 @@ class Batch:
         """What each thread gives the task's loop. They hold until the next episode is drawn."""
         shared = (
             mode,
-            (advance_one if self.size == 1 else advance_many).address(self.model),
+            (advance_one if len(self.slots) == 1 else advance_many).address(self.model),
             self.actions,
             observations,
             reports,
@@ -176,6 +192,8 @@ class Batch:
             info[name] = values[column]
         if "laps" in info:
             info["laps"], info["lap_times"] = int(values[AT.laps]), lap_times
+        if "position" in info:
+            info["position"] = int(values[AT.position])
         if values[AT.lap_time]:
             info["lap_time"] = values[AT.lap_time]
         if values[AT.reason]:
@@ -198,20 +216,26 @@ class Batch:
         """Reset's options."""
         if not isinstance(options, Mapping | None):
             raise InputError(f"reset's options must be a dict, not {reprlib.repr(options)}")
-        task, wishes = self.task, dict(options or {})
+        task, wishes, rows = self.task, dict(options or {}), self.size * self.task.driven
         for name, value in wishes.items():
             checks.choice("reset option", name, ("state", *task.placements, task.scenario_name))
             if name == "state":
-                each = self.size > 1 and checks.array(name, value).ndim == 2
-                states = checked_states(name, value, (self.size, 6) if each else (6,))
-                wishes[name] = np.broadcast_to(states, (self.size, 6))
+                each = task.driven > 1 or (
+                    checks.array(name, value).ndim == 2 and (rows > 1 or task.slot_size > LONE_SLOT_SIZE)
+                )
+                wishes[name] = np.broadcast_to(
+                    checked_states(name, value, (rows, 6) if each else (6,)), (rows, 6)
+                )
             elif name == task.scenario_name:
                 wishes[name] = checks.integer(
                     f"the index given as {name}", value, at_most=self.scenario_count - 1
                 )
             else:
                 bound = MAX_SPEED if name == "speed" else 1e8
-                wishes[name] = checks.number(name, value, at_least=-bound, at_most=bound)
+                each = task.slot_size > LONE_SLOT_SIZE and is_list(value)
+                values = checks.array(name, value, (rows,)).tolist() if each else [value]
+                numbers = [checks.number(name, one, at_least=-bound, at_most=bound) for one in values]
+                wishes[name] = np.broadcast_to(numbers, rows)
         if "state" in wishes and (clash := set(wishes) & set(task.placements)):
             raise InputError(
                 f"the reset option state sets the whole start; leave out {', '.join(sorted(clash))}"
@@ -219,41 +243,46 @@ class Batch:
         return wishes
 
     def reset(
-        self, slots: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None
+        self, worlds: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None
     ) -> tuple[Observations, Array]:
-        """Start new episodes in these slots. With `into`, only their rows are written."""
-        if into is None and len(slots) < self.size:
+        """Start new episodes in these worlds. With `into`, only their rows are written."""
+        if into is None and len(worlds) < self.size:
             into = self.run(loop.LOOK)[:2]
         self.started = False  # Stays so if a user's track function raises.
-        self.slots[slots, AT.phase] = UNDRAWN
-        scenario = wishes.get(self.task.scenario_name)
+        self.firsts[worlds, AT.phase] = UNDRAWN
+        task, scenario = self.task, wishes.get(self.task.scenario_name)
         if self.prepares or scenario is not None:
-            self.prepare(slots, scenario)
+            self.prepare(worlds, scenario)
         into = self.run(loop.START, into)[:2]
         self.started = True
-        if set(wishes) - {self.task.scenario_name}:
-            for k in slots.tolist():
-                own = {**wishes, "state": wishes["state"][k]} if "state" in wishes else wishes
-                self.task.place(self.slots[k], self.cars[int(self.slots[k, AT.car])], own)
-                self.slots[k, AT.phase] = PLACED
+        if placements := {name: rows for name, rows in wishes.items() if name != task.scenario_name}:
+            for k in worlds.tolist():
+                world = self.slots[k * task.seats : (k + 1) * task.seats]
+                for row, slot in enumerate(world[: task.driven], k * task.driven):
+                    own = {name: rows[row] for name, rows in placements.items()}
+                    task.place(slot, self.cars[int(slot[AT.car])], own)
+                task.placed(world)
+                world[0, AT.phase] = PLACED
             self.run(loop.START, into)
         return into
 
-    def prepare(self, chosen: Indices, scenario: int | None = None) -> None:
-        """Draw the cars and scenarios of the slots' next episodes, where that takes more than an index."""
-        if len(chosen):
-            self.draw(chosen, 1, ANY if scenario is None else scenario)
+    def prepare(self, worlds: Indices, scenario: int | None = None) -> None:
+        """Draw the cars and scenarios of the worlds' next episodes, where that takes more than an index."""
+        if len(worlds):
+            self.draw(worlds, 1, ANY if scenario is None else scenario)
 
-    def draw(self, chosen: Indices, ahead: int, scenario: int) -> None:
-        """Give slots the car and scenario of the episode that is `ahead` of theirs."""
-        task, sampler = self.task, self.sampler
+    def draw(self, worlds: Indices, ahead: int, scenario: int) -> None:
+        """Give worlds the cars and scenario of the episode that is `ahead` of theirs."""
+        task, sampler, chosen = self.task, self.sampler, self.slots_of(worlds)
         shares = choose(self.settings, self.slots, chosen, ahead, scenario, len(sampler.names))
         if task.makes_scenarios:
-            task.make_scenarios(self.slots, chosen, ahead, shares)
+            task.make_scenarios(self.slots, worlds * task.seats, ahead, shares[:: task.seats])
             if task.feels_road and not self.model.feels_road:
                 self.model = dataclasses.replace(self.model, feels_road=True)
                 self.settings[SET.feels_road], self.slots[:, SLOT["road"]] = 1.0, FLAT
         if sampler.randomised:
+            if task.seats > 1:  # The first is the grip, which belongs to the road.
+                shares[:, 0] = shares[:: task.seats, 0].repeat(task.seats)
             sampler.draw(self.settings, self.slots, chosen, shares)
 
     def close(self) -> None:

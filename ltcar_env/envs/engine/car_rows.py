@@ -208,6 +208,8 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
     height, wheelbase = car.h * car.load_transfer, car.a + car.b
     sideslip, lateral = Limits(*parameters[PARAMETERS["limits"]]).rear_sideslip, _OF_TIRE.index("d_y")
 
+    tire = TireConstants(*parameters[PARAMETERS["front"]])
+
     def levers(split: Scalar, sign: float) -> list[Scalar]:
         return [
             split * wheelbase / front_mu + sign * height,
@@ -223,8 +225,18 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
         "steer_rate": minimum(
             _or(car.rate_limit, NO_LIMIT), where(car.enforce_limits, car.max_steer_rate, NO_LIMIT)
         ),
+        "steer_limits": [-car.max_steer, car.max_steer],
+        "steer_gain": tire.d_y
+        * tire.c_y
+        * tire.b_y
+        * car.mass
+        * GRAVITY
+        * car.a
+        * car.b
+        / (wheelbase * car.i_zz),
         "sliding": sin(sideslip) / cos(sideslip),
         "width": car.width,
+        "centre": 0.5 * wheelbase,
         "cornering": GRAVITY * car.friction * minimum(car.front_tire[lateral], car.rear_tire[lateral]),
         "drive_levers": levers(drive_split, 1.0),
         "brake_levers": (braking := levers(brake_split, -1.0)),

@@ -5,29 +5,39 @@ from numpy.typing import NDArray
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, DRAWN, SET
 from ltcar_env.envs.engine.numpy_stream import fill_uniform
 
 ANY, KEPT = -1, -2  # In place of a scenario's index: draw one, or leave the slot's own.
 
 
+@inner
+def listed(settings: Array, world: int, seat: int, for_car: float, for_scenario: float) -> tuple[int, int]:
+    """The indices of a car and a scenario, from two random numbers or by the rule of `per_slot`."""
+    cars, scenarios = int(settings[SET.cars]), int(settings[SET.scenarios])
+    if settings[SET.per_slot]:
+        return (seat if settings[SET.seats] > 1.0 else world) % cars, world % scenarios
+    return int(for_car * cars), int(for_scenario * scenarios)
+
+
 @jit
 def choose(
     settings: Array, slots: Array, chosen: NDArray[np.intp], ahead: int, scenario: int, count: int
 ) -> Array:
-    """Set the slots' listed car and scenario. Returns the next `count` numbers of each one's stream."""
-    cars, scenarios = int(settings[SET.cars]), int(settings[SET.scenarios])
-    used = 0 if settings[SET.per_slot] else 2
-    numbers, shares = np.empty(used + count), np.empty((len(chosen), count))
+    """Set the listed car and scenario of whole worlds' slots. Returns the next `count` numbers of each one's stream."""
+    seats, used = int(settings[SET.seats]), 0 if settings[SET.per_slot] else 2
+    numbers, shares = np.empty(2 + count), np.empty((len(chosen), count))
     for i, k in enumerate(chosen):
-        fill_uniform(slots[k, AT.key], slots[k, AT.episode] + ahead, 0.0, numbers)
+        world, seat = divmod(k, seats)
+        fill_uniform(slots[k, AT.key], slots[k, AT.episode] + ahead, float(seat), numbers)
+        car, drawn = listed(settings, world, seat, numbers[0], numbers[1])
         if settings[SET.own_scenarios]:
-            slots[k, AT.scenario] = k
-        elif scenario == ANY:
-            slots[k, AT.scenario] = int(numbers[1] * scenarios) if used else k % scenarios
+            slots[k, AT.scenario] = world
         elif scenario != KEPT:
-            slots[k, AT.scenario] = scenario
-        car = int(numbers[0] * cars) if used else k % cars
+            slots[k, AT.scenario] = (
+                slots[k - seat, AT.scenario] if seat else drawn if scenario == ANY else scenario
+            )
         slots[k, AT.car] = slots[k, AT.scenario] if settings[SET.paired] else car
         for j in range(count):
             shares[i, j] = numbers[used + j]

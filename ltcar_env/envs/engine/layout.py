@@ -1,4 +1,4 @@
-"""The tables that hold a batch of episodes. A single environment is a batch of one slot.
+"""The tables that hold a batch of episodes. A slot is one car, and a world is some slots in a row.
 
 Traced kernels read a row through its `Record`; plain numba code indexes it, as in `slots[k, AT.time]`.
 """
@@ -102,6 +102,8 @@ SLOT = Columns(
     lap_time=1,  # Above 0 only on the step that ends a timed lap.
     drift_error=1,
     held=1,
+    position=1,  # Among the cars of its world, from 1.
+    contact=1,
     # The episode.
     phase=1,
     key=1,
@@ -109,6 +111,8 @@ SLOT = Columns(
     draws=1,
     car=1,
     scenario=1,
+    seat=1,  # Its number in its world.
+    pedals=1,  # Whether it takes pedal actions, whatever the other cars take.
     steps=1,
     time_limit=1,
     delay=1,  # In steps.
@@ -136,9 +140,20 @@ SLOT = Columns(
     inner=MOST_INNER_STATES,
     has_inner=1,  # Else the next step starts with them at rest.
     road=ROAD_SIZE,
+    # Only tasks with several cars have these.
+    last_pose=3,
+    at_fault=1,
+    blocking=1,
+    blocked_for=1,  # Seconds.
+    pace=1,  # Of a scripted car, or 0.
+    lane=1,  # From -1 on the right to 1 on the left.
+    wanted_lane=1,
+    gate=3,  # The pose from which laps are counted, where there is no track.
+    in_gate=1,
 )
 AT = SLOT.first
-REPORT_SIZE = AT.phase
+REPORT_SIZE, LONE_SLOT_SIZE = AT.phase, AT.last_pose
+MAX_SEATS = 8
 
 CAR = Columns(
     "CarRow",
@@ -148,10 +163,13 @@ CAR = Columns(
     fast_stiffness=1,
     footprint=len(Footprint._fields),
     steer_rate=1,
+    steer_limits=2,
     sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
     width=1,
+    centre=1,  # Of its outline, ahead of the rear axle.
     cornering=1,  # m/s^2
     braking=1,
+    steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
     # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and tire curves.
     drive_levers=2,
     brake_levers=2,
@@ -203,6 +221,9 @@ OF_SCENARIO = SCENARIO.first
 SETTINGS = Columns(
     "Settings",
     dt=1,
+    seats=1,  # The cars of a world.
+    driven=1,  # Those that take actions and are reported: all, or the first.
+    parks=1,  # Whether a car that has ended stays where it is.
     varied_substeps=1,
     substeps_by_speed=1,
     raw_inputs=1,
@@ -222,6 +243,12 @@ SETTINGS = Columns(
     scenarios=1,
     start=1,
     laps=1,
+    grid=1,
+    least_pace=1,
+    most_pace=1,
+    contacts=1,
+    nearest=1,
+    rivals_column=1,
     time_limit=1,  # 0 for the task's own.
     lookahead=1,
     longest_wheelbase=1,

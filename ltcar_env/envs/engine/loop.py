@@ -1,9 +1,9 @@
 """The compiled loop that steps, restarts and observes a range of slots, the same for every task.
 
 A task supplies six stages. Each takes `settings, slots, cars, scenarios` and the task's own tables, except
-that `begin` takes one slot:
+that `begin` takes the slots of one world:
 
-    prepare  anything that comes before the physics
+    prepare  anything that comes before the physics; it also gets the actions, and may write them
     begin    choose the start state
     locate   find the car on its track or plan
     judge    a SIMD kernel: reward, cost, laps and the reason to end
@@ -15,11 +15,12 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-from ltcar_env.compiler.jit import compile_cached
+from ltcar_env.compiler.jit import compile_cached, jit
 from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.draws import listed
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, GOING, PLACED, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.engine.layout import AT, GOING, LINE, PLACED, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 from ltcar_env.envs.engine.substeps import put_in_order
 
@@ -28,7 +29,8 @@ STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
 OUTPUTS = slice(7, 9)  # The observations and reports among the loop's arguments.
 OBSERVATION_BOUND = 10.0
-BLOCK = 32  # Slots that pass through all stages together, in the first-level cache.
+_BLOCK = 32  # About so many slots pass through all stages together, in the first-level cache.
+_DRAWS_A_SEAT = 2.0**44  # The cars of a world share a key, and each takes its own part of the numbers.
 
 # Each task's copy of `_run` sees its own.
 _prepare: Any = None
@@ -39,33 +41,40 @@ _observe: Any = None
 _scan: Any = None
 
 
+@jit
+def block_size(seats: int) -> int:
+    """Whole worlds that fill whole vectors."""
+    return seats * LINE * max(_BLOCK // (seats * LINE), 1)
+
+
 @inner
-def _new_episode(settings: Array, slot: Array, number: int) -> None:
-    """Clear a slot and draw what every task needs."""
-    phase, key, episode, car, scenario = (
-        slot[AT.phase],
-        slot[AT.key],
-        slot[AT.episode],
-        slot[AT.car],
-        slot[AT.scenario],
-    )
-    for column in range(len(slot)):
-        slot[column] = 0.0
-    slot[AT.phase], slot[AT.key], slot[AT.episode] = PLACED, key, episode + 1.0
-    drawn_car, drawn_scenario = (
-        uniform(slot, 0.0, settings[SET.cars]),
-        uniform(slot, 0.0, settings[SET.scenarios]),
-    )
-    if phase == UNDRAWN:
-        if settings[SET.per_slot]:
-            drawn_car, drawn_scenario = (
-                number % int(settings[SET.cars]),
-                number % int(settings[SET.scenarios]),
-            )
-        scenario = int(drawn_scenario)
-        car = scenario if settings[SET.paired] else int(drawn_car)
-    slot[AT.car], slot[AT.scenario] = car, scenario
-    slot[AT.delay] = uniform(slot, settings[SET.least_delay], settings[SET.most_delay])
+def _new_episode(settings: Array, world: Array, number: int) -> None:
+    """Clear a world's slots and draw what every task needs."""
+    phase, key, episode = world[0, AT.phase], world[0, AT.key], world[0, AT.episode]
+    for seat in range(len(world)):
+        slot = world[seat]
+        car, scenario = slot[AT.car], slot[AT.scenario]
+        for column in range(len(slot)):
+            slot[column] = 0.0
+        slot[AT.phase], slot[AT.key], slot[AT.episode] = PLACED, key, episode + 1.0
+        slot[AT.seat], slot[AT.draws] = seat, seat * _DRAWS_A_SEAT
+        for_car, for_scenario = uniform(slot, 0.0, 1.0), uniform(slot, 0.0, 1.0)
+        if phase == UNDRAWN:
+            car, scenario = listed(settings, number, seat, for_car, for_scenario)
+            car = scenario if settings[SET.paired] else car
+        slot[AT.car], slot[AT.scenario] = car, world[0, AT.scenario] if seat else scenario
+        slot[AT.delay] = uniform(slot, settings[SET.least_delay], settings[SET.most_delay])
+
+
+@inner
+def _set_going(world: Array, queue: Array) -> None:
+    """Until its first command arrives, each car keeps the inputs that it starts with."""
+    depth = len(queue) // len(world)
+    for k in range(len(world)):
+        world[k, AT.phase] = UNDER_WAY
+        for row in range(k * depth, (k + 1) * depth):
+            for i in range(3):
+                queue[row, i] = world[k, AT.inputs + i]
 
 
 @inner
@@ -89,14 +98,13 @@ def _publish(seen: Array, observations: Any) -> None:
 
 
 @inner
-def _report(slots: Array, reports: Array) -> int:
-    for k in range(len(slots)):
-        source, target = slots[k], reports[k]
-        for i in range(len(target)):
-            target[i] = source[i]
+def _report(slots: Array, stride: int, reports: Array) -> int:
     events = 0
-    for k in range(len(slots)):
-        events |= ENDED * (slots[k, AT.reason] != GOING) | LAPPED * (slots[k, AT.lap_time] > 0.0)
+    for k in range(len(reports)):
+        slot, report = slots[k * stride], reports[k]
+        for i in range(len(report)):
+            report[i] = slot[i]
+        events |= ENDED * (slot[AT.reason] != GOING) | LAPPED * (slot[AT.lap_time] > 0.0)
     return events
 
 
@@ -118,7 +126,8 @@ def _run(
     *tables: Array,
 ) -> int:
     depth = len(all_queued) // len(all_slots)
-    size = 1 if mode == START else BLOCK
+    seats = int(settings[SET.seats])
+    size, stride = seats if mode == START else block_size(seats), seats // int(settings[SET.driven])
     events = 0
     for low in range(first, stop, size):
         high = min(low + size, stop)
@@ -126,7 +135,7 @@ def _run(
         if mode == START and slots[0, AT.phase] == UNDER_WAY:
             continue
         if mode == STEP_OR_RESTART:
-            for k in range(count):
+            for k in range(0, count, seats):
                 if slots[k, AT.reason] != GOING and slots[k, AT.phase] == UNDER_WAY:
                     slots[k, AT.phase] = UNDRAWN
         if mode < START:
@@ -134,22 +143,24 @@ def _run(
             put_in_order(settings, slots, cars, order)
             call(advance, 0, count, (settings, slots, cars, queue, actions[low:high], order))
         if mode != LOOK:
-            for k in range(count):
+            for k in range(0, count, seats):
                 if slots[k, AT.phase] != UNDER_WAY:
+                    world = slots[k : k + seats]
                     if slots[k, AT.phase] != PLACED:
-                        _new_episode(settings, slots[k], low + k)
-                        _begin(settings, slots[k], cars, scenarios, *tables)
-                    slots[k, AT.phase] = UNDER_WAY
-                    for row in range(k * depth, (k + 1) * depth):
-                        for i in range(3):
-                            queue[row, i] = slots[k, AT.inputs + i]
+                        _new_episode(settings, world, (low + k) // seats)
+                        _begin(settings, world, cars, scenarios, *tables)
+                    _set_going(world, queue[k * depth : (k + seats) * depth])
             _measure(settings, slots)
             _locate(settings, slots, cars, scenarios, *tables)
             _judge(0, count, settings, slots, cars, scenarios, *tables)
         _observe(0, count, settings, slots, cars, scenarios, seen, *tables)
         _scan(settings, slots, cars, scenarios, seen, *tables)
-        _publish(seen, observations[low:high])
-        events |= _report(slots, reports[low:high])
+        if stride == 1:
+            _publish(seen, observations[low:high])
+        else:
+            for k in range(0, count, stride):
+                _publish(seen[k : k + 1], observations[(low + k) // stride :][:1])
+        events |= _report(slots, stride, reports[low // stride : high // stride])
     return events
 
 

@@ -15,31 +15,34 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine.batch import Batch
 from ltcar_env.envs.engine.draws import KEPT
-from ltcar_env.envs.engine.layout import AT, REASONS, SET, SLOT
+from ltcar_env.envs.engine.layout import AT, LONE_SLOT_SIZE, REASONS, SET, SLOT
 from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.random_numbers import KEYS
 from ltcar_env.model.road import FLAT
 
-FORMAT, VERSION = "ltcar-environment-state", 2
-_SINCE_VERSION_2 = ("inner", "has_inner", "road")
+FORMAT, VERSION = "ltcar-environment-state", 3
+_SINCE_VERSION = dict.fromkeys(("inner", "has_inner", "road"), 2) | dict.fromkeys(
+    ("position", "contact", "seat", "pedals", *SLOT.names[SLOT.names.index("last_pose") :]), 3
+)
 _STORED_AS = {"scenario": "course"}
 LapTimes = tuple[float, ...]
 
 
 def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -> dict[str, Any]:
-    """Of the whole batch, or of one slot as if it were a batch of its own."""
+    """Of the whole batch, or of one world as if it were a batch of its own."""
     if not batch.started:
         raise ResetNeeded("call reset() before get_state()")
     slots, queue = _rows(batch, slot)
     if slot is not None:
         slots = slots.copy()
-        slots[:, _own_rows(batch)] = 0
+        _number(batch, slots, 0)
     # A state that needs nothing newer is written as version 1, which older releases open.
     is_new = batch.model.feels_road or batch.model.size > 6
-    names = [name for name in SLOT.names if is_new or name not in _SINCE_VERSION_2]
+    version = VERSION if batch.task.slot_size > LONE_SLOT_SIZE else 2 if is_new else 1
+    names = _names(version)
     return {
         "format": FORMAT,
-        "version": VERSION if is_new else 1,
+        "version": version,
         "task": batch.task.name,
         "dt": batch.task.dt,
         "slots": {_STORED_AS.get(name, name): slots[:, SLOT[name]].tolist() for name in names},
@@ -59,12 +62,12 @@ def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTim
     except InputError as error:
         raise InputError(f"the state does not fit this environment: {error}; use the same options") from None
     if slot is not None:
-        slots[:, _own_rows(batch)] = slot
+        _number(batch, slots, slot)
     identity = [AT.key, AT.episode, AT.scenario]
     stale = (slots[:, identity] != own_slots[:, identity]).any(axis=1) | (not batch.started)
     own_slots[:], own_queue[:], batch.started = slots, queue, True
     if batch.prepares and stale.any():
-        batch.draw(np.flatnonzero(stale) + (slot or 0), 0, KEPT)
+        batch.draw(np.unique(np.flatnonzero(stale) // batch.task.seats) + (slot or 0), 0, KEPT)
     if state["version"] > 1:
         own_slots[:, SLOT["road"]] = slots[
             :, SLOT["road"]
@@ -76,12 +79,21 @@ def _rows(batch: Batch, slot: int | None) -> tuple[Array, Array]:
     """Views of the slots and of their delayed commands."""
     if slot is None:
         return batch.slots, batch.queue
-    return batch.slots[slot : slot + 1], batch.queue.reshape(batch.size, -1, 3)[slot]
+    return batch.slots.reshape(batch.size, batch.task.seats, -1)[slot], batch.queue.reshape(
+        batch.size, -1, 3
+    )[slot]
 
 
-def _own_rows(batch: Batch) -> list[int]:
-    """The columns that hold the slot's own number, as each slot has a row for what was drawn for it."""
-    return [AT.car] * bool(batch.sampler.randomised) + [AT.scenario] * batch.task.makes_scenarios
+def _names(version: int) -> list[str]:
+    return [name for name in SLOT.names if _SINCE_VERSION.get(name, 1) <= version]
+
+
+def _number(batch: Batch, slots: Array, world: int) -> None:
+    """Point a world's slots at the rows that hold what is drawn for the world of this number."""
+    if batch.sampler.randomised:
+        slots[:, AT.car] = batch.slots_of(np.array([world]))
+    if batch.task.makes_scenarios:
+        slots[:, AT.scenario] = world
 
 
 def _checked(
@@ -90,12 +102,15 @@ def _checked(
     for name, own in (("task", batch.task.name), ("dt", batch.task.dt)):
         if not isinstance(state.get(name), str | float | int) or state[name] != own:
             raise InputError(f"its {name} is {reprlib.repr(state.get(name))}, not {own}")
+    if (state["version"] > 2) != (batch.task.slot_size > LONE_SLOT_SIZE):
+        raise InputError(f"its version is {state['version']}, which this task does not write")
+    rows = size // batch.task.seats * batch.task.driven
     fields, laps = state.get("slots"), state.get("lap_times")
-    if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != size:
-        raise InputError(f"it needs slots and lap_times for {size} slots")
+    if not isinstance(fields, Mapping) or not is_list(laps) or len(laps or ()) != rows:
+        raise InputError(f"it needs slots and lap_times for {rows} slots")
     slots = np.zeros((size, batch.slots.shape[1]))
     SLOT.fill(slots, road=FLAT if batch.model.feels_road else 0.0)
-    for name in (name for name in SLOT.names if state["version"] > 1 or name not in _SINCE_VERSION_2):
+    for name in _names(state["version"]):
         slots[:, SLOT[name]] = checks.array(
             name, fields.get(_STORED_AS.get(name, name)), slots[:, SLOT[name]].shape
         )
@@ -113,6 +128,9 @@ def _checked(
         values = slots[:, SLOT[name]]
         if not ((values >= 0) & (values < bound) & (values % 1 == 0)).all():
             raise InputError(f"its {name} must be a whole number from 0 to {bound - 1}")
+    shared = slots[:, [AT.key, AT.episode, AT.scenario]].reshape(-1, batch.task.seats, 3)
+    if np.ptp(shared, axis=1).any() or (slots[:, AT.seat] != np.arange(size) % batch.task.seats).any():
+        raise InputError(f"its cars are not in worlds of {batch.task.seats}")
     if not ((slots[:, AT.delay] >= 0.0) & (slots[:, AT.delay] <= batch.settings[SET.most_delay])).all():
         raise InputError("its delay is out of range")
     queue = checks.array("queue", state.get("queue"), queue_shape)

@@ -20,6 +20,8 @@ _LOW_SPEED = OF_CAR.model + PARAMETERS["body"].start + Body._fields.index("low_s
 
 @inner
 def _needed(settings: Array, slot: Array, car: Array) -> float:
+    if settings[SET.parks] and slot[AT.reason]:
+        return 0.0
     if not settings[SET.substeps_by_speed]:
         return car[OF_CAR.substeps]
     # The tires' modes slow down as 1 / speed, and the speed may fall within the step.
@@ -33,7 +35,7 @@ def _needed(settings: Array, slot: Array, car: Array) -> float:
 @inner
 def put_in_order(settings: Array, slots: Array, cars: Array, order: Array) -> None:
     """Fill a row of `order` for each slot, from the most substeps to the fewest."""
-    if not settings[SET.varied_substeps]:
+    if not (settings[SET.varied_substeps] or settings[SET.parks]):
         for k in range(len(slots)):
             order[k, SLOT_NUMBER] = k
             order[k, OWN] = order[k, SHARED] = cars[0, OF_CAR.substeps]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.layout import AT, FINISHED
+from ltcar_env.envs.engine.layout import AT, FINISHED, LONE_SLOT_SIZE
 from ltcar_env.envs.engine.options import Options
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning import roads
@@ -39,6 +39,9 @@ class Task(ABC):
     scenarios: Array
     tables: tuple[Array, ...]
     largest_inputs: Array = np.array([np.pi / 2, 1.0, 1.0])
+    seats = driven = 1
+    """The cars of a world, and how many of them the user drives: all, or the first."""
+    slot_size = LONE_SLOT_SIZE
     feels_road = False
     makes_scenarios = False
     """Whether each episode needs a call of `make_scenarios`."""
@@ -46,7 +49,10 @@ class Task(ABC):
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], others: tuple[str, ...]) -> Self:
         """`others` are the caller's own options, for the message about an unknown one."""
-        own = list(inspect.signature(cls).parameters)[1:]
+        # A task that extends another passes on the options that it does not name.
+        tasks = (base for base in cls.__mro__ if issubclass(base, Task) and base is not Task)
+        taken = (each for task in tasks for each in list(inspect.signature(task).parameters.values())[1:])
+        own = list(dict.fromkeys(each.name for each in taken if each.kind is not each.VAR_KEYWORD))
         shared = [field.name for field in dataclasses.fields(Options)]
         for name in arguments:
             checks.choice("option", name, [*own, *shared, *others])
@@ -61,7 +67,7 @@ class Task(ABC):
         """Make room for a batch of this size."""
 
     def make_scenarios(self, slots: Array, chosen: NDArray[np.intp], ahead: int, shares: Array) -> None:
-        """Give each chosen slot a new scenario, for the episode that is `ahead` of its own.
+        """Give the world of each chosen slot a new scenario, for the episode that is `ahead` of its own.
 
         A task that draws from NumPy's stream then replaces the `shares` of the cars with the numbers that follow.
         """
@@ -74,6 +80,9 @@ class Task(ABC):
     @abstractmethod
     def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
         """Move a slot's start as reset's options ask. Its numbers have been checked."""
+
+    def placed(self, world: Array) -> None:  # noqa: B027
+        """Called when `place` has moved the cars of a world."""
 
     @abstractmethod
     def backdrop(self, scenario: int) -> Backdrop:

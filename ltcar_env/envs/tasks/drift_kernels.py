@@ -31,7 +31,8 @@ _STOPPED = 0.25  # Of the target's speed.
 
 
 @inner
-def begin(settings: Array, slot: Array, _: Array, __: Array, targets: Array) -> None:
+def begin(settings: Array, world: Array, _: Array, __: Array, targets: Array) -> None:
+    slot = world[0]
     target, start = targets[int(slot[AT.scenario])], settings[SET.start]
     share = uniform(slot, 0.0, 1.0) if start == _RANDOM else 1.0 if start == _DRIFT else 0.0
     straight = target[OF_TARGET.speed]

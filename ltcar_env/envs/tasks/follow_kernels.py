@@ -63,8 +63,9 @@ _SPEED_TOLERANCE = 0.015  # Of the top speed.
 
 @inner
 def begin(
-    settings: Array, slot: Array, cars: Array, scenarios: Array, _: Array, plans: Array, __: Array
+    settings: Array, world: Array, cars: Array, scenarios: Array, _: Array, plans: Array, __: Array
 ) -> None:
+    slot = world[0]
     scenario, car = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])]
     at_random = settings[SET.start] == _RANDOM
     node = int(uniform(slot, 0.0, 0.9 * scenario[OF_SCENARIO.plan_steps])) if at_random else 0

@@ -11,6 +11,7 @@ from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.task import nodes_of
 from ltcar_env.track import table
 from ltcar_env.track.geometry import Track
+from ltcar_env.track.surface import FRICTION_POINTS, GRADE_RATE
 
 _POINTS = tuple(((np.arange(13) / 12) ** 1.6).tolist())  # Shares of the look-ahead distance.
 BENDS, WIDTHS = len(_POINTS), 8  # The widths are those at points 2, 4, 6 and 8.
@@ -19,14 +20,41 @@ NAMES = (
     *(f"bend_{i}" for i in range(BENDS)),
     *(f"{side}_width_{i}" for i in range(WIDTHS // 2) for side in ("left", "right")),
 )
+RADIUS = -COLUMNS - 1  # The column before those; see `fill_radii`.
+BRAKING_SHARE = 0.4  # Of the cornering grip.
+_WIDEST_RADIUS = 1e5  # m
+_CREST_SHARE = (
+    0.2  # A crest counts as a corner of this share of its radius, so that the car stays on the road.
+)
 UNKNOWN = -1.0  # In the last column of a node that no car has reached yet.
 
 
 def with_lookahead(track: Track, reach: float, size: float, feels_road: bool) -> Array:
-    """The track's table, followed by the bends ahead and by the left and right widths ahead."""
-    nodes = np.hstack([nodes_of(track, feels_road), np.empty((len(track.s), COLUMNS))])
+    """The track's table, followed by its `RADIUS`, the bends ahead, and the left and right widths ahead."""
+    nodes = np.hstack([nodes_of(track, feels_road), np.empty((len(track.s), 1 + COLUMNS))])
     _fill_all(nodes, track.closed, reach, size)
+    friction, crest = np.ones(len(nodes)), np.zeros(len(nodes))
+    if not track.is_flat:
+        friction = track.surface[:, -FRICTION_POINTS:].min(axis=1)
+        crest = np.maximum(-track.surface[:, GRADE_RATE], 0.0)
+    fill_radii(nodes, track.closed, friction, crest)
     return nodes
+
+
+@jit
+def fill_radii(nodes: Array, closed: bool, friction: Array, crest: Array) -> None:
+    """For each node, the radius of a corner at whose speed all the road ahead can be driven, by braking in time.
+
+    That speed is sqrt(grip * radius), so one column serves every car.
+    """
+    radius, spacing = _WIDEST_RADIUS, nodes[1, table.S]
+    for _ in range(1 + closed):
+        for row in range(len(nodes) - 1, -1, -1):
+            bend = abs(nodes[row, table.CURVATURE]) / friction[row] + crest[row] * (1.0 / _CREST_SHARE)
+            radius = min(
+                radius + 2.0 * BRAKING_SHARE * friction[row] * spacing, 1.0 / (bend + 1.0 / _WIDEST_RADIUS)
+            )
+            nodes[row, RADIUS] = radius
 
 
 @jit

@@ -1,7 +1,7 @@
 """Race: laps of a track, as fast as possible."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ltcar_env.envs.engine.options import MAX_LAPS, Options, one_or_many
 from ltcar_env.envs.engine.task import Task, checked_dt
 from ltcar_env.envs.tasks import race_kernels
 from ltcar_env.envs.tasks.race_kernels import STARTS
-from ltcar_env.envs.tasks.tracks import Indices, tracks_from
+from ltcar_env.envs.tasks.tracks import Indices, Needs, tracks_from
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, YAW, X, Y
 from ltcar_env.model.loading import load_vehicle
@@ -29,7 +29,7 @@ MAX_RAYS = 361
 class Race(Task):
     name = "Race"
     loop = staticmethod(race_kernels.LOOP)
-    reported = ("progress", "s", "lateral_error", "clearance", "laps")
+    reported: ClassVar[tuple[str, ...]] = ("progress", "s", "lateral_error", "clearance", "laps")
     scenario_name = "track"
     placements = ("s", "offset", "speed")
 
@@ -60,11 +60,16 @@ class Race(Task):
         }
         size, widest = (max(getattr(car, name) for car in self.vehicles) for name in ("wheelbase", "width"))
         self.settings["longest_wheelbase"] = size
-        self.tracks = tracks_from(track, options.per_slot, self._reach, size, widest)
+        self.tracks = tracks_from(
+            track, options.per_slot, Needs(self._reach, size, widest, self._grid_length())
+        )
         self.makes_scenarios = self.tracks.are_generated
         self._take_tracks()
         if laps > 1 and not (self.makes_scenarios or self.scenarios[:, OF_SCENARIO.closed].any()):
             raise InputError(f"laps={laps} needs a closed track, but {self.tracks[0].name!r} is open")
+
+    def _grid_length(self) -> float:
+        return 0.0
 
     def _take_tracks(self) -> None:
         tracks = self.tracks
@@ -108,7 +113,7 @@ def _arc_length(track: Track, state: Array) -> float:
 class RaceEnv(CarEnv):
     """`LTCar/Race-v0`."""
 
-    task_type = Race
+    task_type: ClassVar[type[Task]] = Race
 
     @property
     def track(self) -> Track:
@@ -119,9 +124,9 @@ class RaceEnv(CarEnv):
 class RaceVectorEnv(CarVectorEnv):
     """`LTCar/Race-v0` through `gymnasium.make_vec`."""
 
-    task_type = Race
+    task_type: ClassVar[type[Task]] = Race
 
     @property
     def tracks(self) -> list[Track]:
         """Each slot's track in its present episode."""
-        return [self._batch.task.tracks[int(k)] for k in self._batch.slots[:, AT.scenario]]  # type: ignore[attr-defined]
+        return [self._batch.task.tracks[int(k)] for k in self._batch.firsts[:, AT.scenario]]  # type: ignore[attr-defined]

@@ -1,6 +1,8 @@
 """The compiled stages of Race."""
 
+import functools
 import math
+import operator
 from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
@@ -22,7 +24,7 @@ from ltcar_env.track import table
 from ltcar_env.track.projection import project
 
 STARTS = ("standing", "flying", "random")
-_STANDING, _FLYING, _RANDOM = range(len(STARTS))
+STANDING, FLYING, RANDOM = range(len(STARTS))
 OBSERVATION_NAMES = (
     *rules.OWN_MOTION_NAMES,
     *("room_left", "room_right", "heading_error_sin", "heading_error_cos", "speed_across"),
@@ -32,7 +34,7 @@ OBSERVATIONS = len(OBSERVATION_NAMES)
 _OF_THE_CAR = OBSERVATIONS - lookahead.COLUMNS  # Those that come before the road ahead.
 # A moving start uses at most these shares of the grip, the brakes and the top speed.
 _START_GRIP, _START_BRAKING, _START_SPEED = 0.6, 0.4, 0.6
-_SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
+SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
 # A crash costs this much driving at its speed, so that caution pays but standing still does not.
 _CRASH_SECONDS = 10.0
 _RUN_UP = 4.0  # Wheelbases behind the start of an open track that still count as track.
@@ -85,29 +87,44 @@ def fetch_road(_: Array, slots: Array, __: Array, scenarios: Array, ___: Array, 
 
 
 @inner
-def begin(settings: Array, slot: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
-    scenario, car, start = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])], settings[SET.start]
+def road_room(car: Array, scenario: Array, tracks: Array, s: float) -> tuple[float, float]:
+    """The offset of the road's middle, and half of the way from there to where the car touches an edge."""
     first, last, closed = extent(scenario)
-    length = scenario[OF_SCENARIO.length]
-    s = uniform(slot, 0.0, length if closed else 0.8 * length) if start == _RANDOM else 0.0
     _, curvature, left, right = table.section(tracks, first, last, closed, s)
     # The front axle swings wide of a bend, and a race line may run closer to an edge than the car can.
     swing = 0.5 * curvature * car[OF_CAR.size] ** 2
-    middle = 0.5 * (left - right + swing)
-    room = 0.25 * max(left + right - abs(swing) - car[OF_CAR.width], 0.0)
+    return 0.5 * (left - right + swing), 0.25 * max(left + right - abs(swing) - car[OF_CAR.width], 0.0)
+
+
+@inner
+def time_limit(settings: Array, car: Array, scenario: Array) -> float:
+    slowest = SLOWEST_LAP * car[OF_CAR.top_speed]
+    return settings[SET.time_limit] or settings[SET.laps] * scenario[OF_SCENARIO.length] / slowest
+
+
+@inner
+def begin(settings: Array, world: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
+    slot = world[0]
+    scenario, car, start = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])], settings[SET.start]
+    length = scenario[OF_SCENARIO.length]
+    s = (
+        uniform(slot, 0.0, length if scenario[OF_SCENARIO.closed] else 0.8 * length)
+        if start == RANDOM
+        else 0.0
+    )
+    middle, room = road_room(car, scenario, tracks, s)
     offset = (
         middle + uniform(slot, -room, room)
-        if start == _RANDOM
+        if start == RANDOM
         else min(max(0.0, middle - room), middle + room)
     )
-    speed = 0.0 if start == _STANDING else safe_speed(car, scenario, tracks, s)
-    if start == _RANDOM:
+    speed = 0.0 if start == STANDING else safe_speed(car, scenario, tracks, s)
+    if start == RANDOM:
         speed *= uniform(slot, 0.1, 1.0)
     put(slot, car, scenario, tracks, s, offset, speed)
-    if start == _RANDOM:
+    if start == RANDOM:
         slot[AT.state + YAW] += uniform(slot, -0.05, 0.05) * min(room / car[OF_CAR.size], 1.0)
-    slowest = _SLOWEST_LAP * car[OF_CAR.top_speed]
-    slot[AT.time_limit] = settings[SET.time_limit] or settings[SET.laps] * length / slowest
+    slot[AT.time_limit] = time_limit(settings, car, scenario)
 
 
 @inner
@@ -131,22 +148,31 @@ def locate(settings: Array, slots: Array, _: Array, scenarios: Array, tracks: Ar
 
 @simd_kernel
 def judge(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, _: Table) -> None:
+    judge_lap(k, settings, slots, cars, scenarios)
+
+
+def judge_lap(
+    k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, *faults: tuple[Condition, int]
+) -> None:
+    """`faults` are further endings, which cost as much as leaving the track."""
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
     scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
     clearance = rules.edge_clearance(slot, car)
     off_track = (clearance < 0.0) | (slot.s < -_RUN_UP * car.size)
+    crashed = functools.reduce(operator.or_, (holds for holds, _ in faults), off_track)
     laps, moment = rules.count_lap(
-        slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~off_track, scenario.length
+        slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~crashed, scenario.length
     )
     finished = laps > where(scenario.closed > 0.0, setting.laps, 1.0) - 0.5
     SLOT.write(slots[k], clearance=clearance)
     rules.conclude(
         slots[k],
         slot,
-        _reward(slot, car, maximum(moment, setting.dt), finished, off_track),
-        off_track | rules.is_sliding(slot, car),
+        _reward(slot, car, maximum(moment, setting.dt), finished, crashed),
+        crashed | rules.is_sliding(slot, car),
         (off_track, layout.OFF_TRACK),
+        *faults,
         (finished, layout.FINISHED),
     )
 

@@ -4,7 +4,7 @@ import functools
 import numbers
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SCENARIO
 from ltcar_env.envs.engine.options import is_list, one_or_many
 from ltcar_env.envs.engine.task import node_size, stacked, track_scenario
 from ltcar_env.envs.tasks import circuits
-from ltcar_env.envs.tasks.lookahead import COLUMNS, with_lookahead
+from ltcar_env.envs.tasks.lookahead import COLUMNS, fill_radii, with_lookahead
 from ltcar_env.track import table
 from ltcar_env.track.design.generator import random_track
 from ltcar_env.track.geometry import Track
@@ -28,17 +28,26 @@ _ROAD_WIDTH = 12.0 / 1.8  # Of a random circuit, in car widths.
 Indices = NDArray[np.intp]
 
 
+class Needs(NamedTuple):
+    """What the cars ask of a track, in metres."""
+
+    reach: float  # Of the look-ahead.
+    wheelbase: float  # The largest.
+    width: float
+    grid: float = 0.0  # The length of a starting grid.
+
+
 class Tracks:
     """Listed tracks, by the number of their scenario. `nodes` has their tables, each with its look-ahead."""
 
     are_generated = False
 
-    def __init__(self, sources: list[Any], reach: float, size: float, widest: float) -> None:
-        self._reach, self._size, self._widest = reach, size, widest
+    def __init__(self, sources: list[Any], needs: Needs) -> None:
+        self._needs = needs
         self.sources, self._tracks = sources, [self._drivable(source) for source in sources]
         self.feels_road = not all(track.is_flat for track in self._tracks)
         self.nodes, firsts = stacked(
-            [self._nodes_of(track) for track in self._tracks], node_size(self.feels_road) + COLUMNS
+            [self._nodes_of(track) for track in self._tracks], node_size(self.feels_road) + 1 + COLUMNS
         )
         rows = [SCENARIO.pack(**track_scenario(*pair)) for pair in zip(self._tracks, firsts, strict=True)]
         self.scenarios = np.array(rows or [SCENARIO.pack()])
@@ -59,16 +68,21 @@ class Tracks:
         raise NotImplementedError
 
     def _nodes_of(self, track: Track) -> Array:
-        return with_lookahead(track, self._reach, self._size, self.feels_road)
+        return with_lookahead(track, self._needs.reach, self._needs.wheelbase, self.feels_road)
 
     def _drivable(self, source: Any) -> Track:
         track = load_track(source)
         widths = track.width_left + track.width_right
-        if widths.min() <= self._widest:
+        if widths.min() <= self._needs.width:
             raise InputError(
                 f"the track {track.name!r} is {widths.min():.3g} m wide at "
-                f"s = {track.s[widths.argmin()]:.0f} m, but the car is {self._widest:g} m wide; "
+                f"s = {track.s[widths.argmin()]:.0f} m, but the car is {self._needs.width:g} m wide; "
                 "choose a smaller vehicle, or widen the track with load_track(..., width=)"
+            )
+        if track.length < 2.0 * self._needs.grid:
+            raise InputError(
+                f"the grid takes {self._needs.grid:.3g} m, which is over half of the track {track.name!r}; "
+                "race fewer cars"
             )
         return track
 
@@ -76,8 +90,8 @@ class Tracks:
 class _FromFunction(Tracks):
     are_generated = True
 
-    def __init__(self, function: Callable[[np.random.Generator], Any], per_slot: bool, *sizes: float) -> None:
-        super().__init__([], *sizes)
+    def __init__(self, function: Callable[[np.random.Generator], Any], per_slot: bool, needs: Needs) -> None:
+        super().__init__([], needs)
         self._function, self._per_slot = function, per_slot
 
     def reserve(self, count: int) -> None:
@@ -94,7 +108,7 @@ class _FromFunction(Tracks):
     def _put(self, scenario: int, new: Track) -> None:
         self._tracks[scenario], count, changed = new, len(self._tracks), [scenario]
         self.feels_road = self.feels_road or not new.is_flat
-        width = node_size(self.feels_road) + COLUMNS
+        width = node_size(self.feels_road) + 1 + COLUMNS
         if len(new.table) * count > len(self.nodes) or width > self.nodes.shape[1]:
             longest = max(len(track.table) for track in self._tracks)
             self.nodes, changed = np.zeros((count * (longest + longest // 4), width)), list(range(count))
@@ -111,7 +125,7 @@ class _Compiled(Tracks):
 
     def reserve(self, count: int) -> None:
         super().reserve(count)
-        self._width = _ROAD_WIDTH * self._widest
+        self._width = _ROAD_WIDTH * self._needs.width
         firsts, spacing = (
             (circuits.SEGMENTS + 1) * np.arange(count),
             circuits.LAP / circuits.SEGMENTS * self._width,
@@ -124,10 +138,14 @@ class _Compiled(Tracks):
             length=circuits.SEGMENTS * spacing,
             spacing=spacing,
         )
-        self.nodes = np.zeros((count * (circuits.SEGMENTS + 1), table.COLUMNS + COLUMNS))
+        self.nodes = np.zeros((count * (circuits.SEGMENTS + 1), table.COLUMNS + 1 + COLUMNS))
 
     def generate(self, slots: Array, chosen: Indices, ahead: int, shares: Array) -> None:
         circuits.make_circuits(slots, chosen, ahead, self._width, self.nodes)
+        if self._needs.grid:  # A lone car has no use for them.
+            flat = np.ones(rows := circuits.SEGMENTS + 1), np.zeros(rows)
+            for scenario in slots[chosen, AT.scenario].astype(int).tolist():
+                fill_radii(self.nodes[scenario * rows : (scenario + 1) * rows], True, *flat)
 
     def __getitem__(self, scenario: int) -> Track:
         first = int(self.scenarios[scenario, OF_SCENARIO.first])
@@ -135,15 +153,15 @@ class _Compiled(Tracks):
         return Track(Line(nodes.copy(), True), "random") if nodes.any() else load_track("skidpad")
 
 
-def tracks_from(track: Any, per_slot: bool, reach: float, size: float, widest: float) -> Tracks:
-    """From the option `track`. `reach` is the look-ahead, and the others the cars' largest wheelbase and width."""
+def tracks_from(track: Any, per_slot: bool, needs: Needs) -> Tracks:
+    """From the option `track`."""
     if isinstance(track, str) and track == "random-fast":
-        return _Compiled([], reach, size, widest)
+        return _Compiled([], needs)
     if isinstance(track, str) and track == "random":
-        track = functools.partial(random_track, width=_ROAD_WIDTH * widest)
+        track = functools.partial(random_track, width=_ROAD_WIDTH * needs.width)
     if callable(track):
-        return _FromFunction(track, per_slot, reach, size, widest)
-    return Tracks(_sources(track), reach, size, widest)
+        return _FromFunction(track, per_slot, needs)
+    return Tracks(_sources(track), needs)
 
 
 def _sources(track: Any) -> list[Any]:

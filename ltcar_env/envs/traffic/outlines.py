@@ -1,0 +1,85 @@
+"""Contact between rectangles, by separating axes. Points and directions are complex numbers."""
+
+import cmath
+import math
+
+from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.layout import AT, OF_CAR
+from ltcar_env.model.dynamics import YAW, X, Y
+
+HALF_WIDTH, HALF_LENGTH = OF_CAR.footprint + 1, OF_CAR.footprint + 2
+Outline = tuple[complex, complex, float, float]  # The centre, the direction, half the length, half the width.
+
+
+@inner
+def dot(a: complex, b: complex) -> float:
+    return a.real * b.real + a.imag * b.imag
+
+
+@inner
+def cross(a: complex, b: complex) -> float:
+    return a.real * b.imag - a.imag * b.real
+
+
+@inner
+def outline_at(pose: Array, car: Array) -> Outline:
+    """Of a car whose rear axle has this x, y and yaw."""
+    facing = cmath.rect(1.0, pose[YAW])
+    return complex(pose[X], pose[Y]) + car[OF_CAR.centre] * facing, facing, car[HALF_LENGTH], car[HALF_WIDTH]
+
+
+@inner
+def remember_poses(slots: Array) -> None:
+    for k in range(len(slots)):
+        for i in range(3):
+            slots[k, AT.last_pose + i] = slots[k, AT.state + i]
+
+
+@inner
+def _extent(outline: Outline, axis: complex) -> float:
+    return outline[2] * abs(dot(outline[1], axis)) + outline[3] * abs(cross(outline[1], axis))
+
+
+@inner
+def touch(a: Outline, b: Outline, moved: complex) -> complex:
+    """The normal from `a` to `b` where they first met, or 0 if they did not.
+
+    The outlines are those after a step in which `b` `moved` so far relative to `a`, so neither can jump the other.
+    """
+    before = b[0] - a[0] - moved
+    entered, left, normal = -math.inf, math.inf, a[1] if dot(before, a[1]) > 0.0 else -a[1]
+    for axis in (a[1], 1j * a[1], b[1], 1j * b[1]):
+        reach, apart, rate = _extent(a, axis) + _extent(b, axis), dot(before, axis), dot(moved, axis)
+        if abs(rate) < 1e-12:
+            if abs(apart) > reach:
+                return 0j
+            continue
+        side = -math.copysign(1.0, rate)  # On which `b` would come in.
+        entry = (side * reach - apart) / rate
+        if entry > entered:
+            entered, normal = entry, side * axis
+        left = min(left, (-side * reach - apart) / rate)
+    # An overlap at the start alone comes from their turning: the last step found them apart.
+    return normal if entered <= min(left, 1.0) and (entered >= 0.0 or left >= 1.0) else 0j
+
+
+@inner
+def contact(one: Array, its_car: Array, other: Array, other_car: Array) -> complex:
+    """As `touch`, for two slots over their last step."""
+    apart = complex(other[AT.state + X] - one[AT.state + X], other[AT.state + Y] - one[AT.state + Y])
+    before = complex(
+        other[AT.last_pose + X] - one[AT.last_pose + X], other[AT.last_pose + Y] - one[AT.last_pose + Y]
+    )
+    moved, reach = apart - before if one[AT.steps] else 0j, 0.0
+    for car in (its_car, other_car):
+        reach += car[OF_CAR.centre] + car[HALF_LENGTH] + car[HALF_WIDTH]
+    if dot(apart, apart) > (reach + abs(moved.real) + abs(moved.imag)) ** 2:
+        return 0j
+    a, b = outline_at(one[AT.state :], its_car), outline_at(other[AT.state :], other_car)
+    if one[AT.steps]:
+        earlier = (
+            outline_at(other[AT.last_pose :], other_car)[0] - outline_at(one[AT.last_pose :], its_car)[0]
+        )
+        moved = b[0] - a[0] - earlier
+    return touch(a, b, moved)
