@@ -12,6 +12,7 @@ from ltcar_env.control.registry import load_controller
 from ltcar_env.control.replay import Replay
 from ltcar_env.control.stanley import Stanley
 from ltcar_env.core.errors import InputError
+from ltcar_env.envs.adapters.parallel_factory import parallel_env
 from ltcar_env.envs.adapters.sb3_factory import make_sb3_env
 from ltcar_env.envs.episode import run_episode
 from ltcar_env.envs.registration import register_environments as _register_environments
@@ -75,6 +76,7 @@ __all__ = [
     "load_vehicle",
     "make_sb3_env",
     "math",
+    "parallel_env",
     "parse_track",
     "plan",
     "plan_curve",

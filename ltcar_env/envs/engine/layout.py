@@ -1,4 +1,4 @@
-"""The tables that hold a batch of episodes. A single environment is a batch of one slot.
+"""The tables that hold a batch of episodes. A slot is one car, and a world is some slots in a row.
 
 Traced kernels read a row through its `Record`; plain numba code indexes it, as in `slots[k, AT.time]`.
 """
@@ -12,6 +12,7 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.flow import branch
 from ltcar_env.compiler.record import Record
+from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import MOST_INNER_STATES, PARAMETERS, Body, Limits
 from ltcar_env.model.road import ROAD_SIZE
 from ltcar_env.planning.terms.clearance import Footprint
@@ -33,6 +34,24 @@ GOING, TIME_LIMIT, FINISHED, OFF_TRACK, OFF_PLAN, COLLISION, SPUN, STOPPED, DIVE
 UNDER_WAY, UNDRAWN, DRAWN, PLACED = range(4)
 
 PEDAL_KNOTS = 10
+LINE = 8  # The numbers in a line of the processor's cache, and in its widest vector.
+
+
+def lined_up(rows: int, columns: int) -> Array:
+    """A table of zeros, widened so that each row starts a line."""
+    width = -(-columns // LINE) * LINE
+    memory = np.zeros(rows * width + LINE)
+    return memory[-(memory.ctypes.data // 8) % LINE :][: rows * width].reshape(rows, width)
+
+
+class _Parts:
+    """A row's parts by name. Only those that are used are read, so a row may end before the record does."""
+
+    def __init__(self, record: Record, row: Any) -> None:
+        self._record, self._row = record, row
+
+    def __getattr__(self, name: str) -> Any:
+        return self._row[self._record[name]]
 
 
 class Columns(Record):
@@ -45,11 +64,19 @@ class Columns(Record):
         self.first: Any = namedtuple(label, self.names)(*starts)
 
     def read(self, row: Any) -> Any:
-        return self.unpack(row)
+        return _Parts(self, row)
 
-    def look_up(self, table: Table, row: Scalar, varied: Scalar) -> Any:
-        """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first."""
-        return self.unpack(branch(varied, table[row][: self.size], table[0][: self.size]))
+    def look_up(self, table: Table, row: Scalar, varied: Scalar | list[Scalar]) -> Any:
+        """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first.
+
+        `varied` may have a flag for each `LINE` columns.
+        """
+        flags, size = (varied, LINE) if isinstance(varied, list) else ([varied], self.size)
+        parts = (slice(first, min(first + size, self.size)) for first in range(0, self.size, size))
+        pairs = zip(flags, parts, strict=True)
+        return self.unpack(
+            [value for flag, part in pairs for value in branch(flag, table[row][part], table[0][part])]
+        )
 
     def write(self, row: Row, **parts: Any) -> None:
         for name, value in parts.items():
@@ -75,6 +102,8 @@ SLOT = Columns(
     lap_time=1,  # Above 0 only on the step that ends a timed lap.
     drift_error=1,
     held=1,
+    position=1,  # Among the cars of its world, from 1.
+    contact=1,
     # The episode.
     phase=1,
     key=1,
@@ -82,6 +111,8 @@ SLOT = Columns(
     draws=1,
     car=1,
     scenario=1,
+    seat=1,  # Its number in its world.
+    pedals=1,  # Whether it takes pedal actions, whatever the other cars take.
     steps=1,
     time_limit=1,
     delay=1,  # In steps.
@@ -109,21 +140,36 @@ SLOT = Columns(
     inner=MOST_INNER_STATES,
     has_inner=1,  # Else the next step starts with them at rest.
     road=ROAD_SIZE,
+    # Only tasks with several cars have these.
+    last_pose=3,
+    at_fault=1,
+    blocking=1,
+    blocked_for=1,  # Seconds.
+    pace=1,  # Of a scripted car, or 0.
+    lane=1,  # From -1 on the right to 1 on the left.
+    wanted_lane=1,
+    gate=3,  # The pose from which laps are counted, where there is no track.
+    in_gate=1,
 )
 AT = SLOT.first
-REPORT_SIZE = AT.phase
+REPORT_SIZE, LONE_SLOT_SIZE = AT.phase, AT.last_pose
+MAX_SEATS = 8
 
 CAR = Columns(
     "CarRow",
     model=PARAMETERS.size,
-    footprint=len(Footprint._fields),
-    substep=1,
     substeps=1,
+    slow_stiffness=1,  # The substeps that it needs at its low speed and at the highest, before rounding.
+    fast_stiffness=1,
+    footprint=len(Footprint._fields),
     steer_rate=1,
+    steer_limits=2,
     sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
     width=1,
+    centre=1,  # Of its outline, ahead of the rear axle.
     cornering=1,  # m/s^2
     braking=1,
+    steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
     # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and tire curves.
     drive_levers=2,
     brake_levers=2,
@@ -175,7 +221,11 @@ OF_SCENARIO = SCENARIO.first
 SETTINGS = Columns(
     "Settings",
     dt=1,
-    substeps=1,  # The most that any car needs.
+    seats=1,  # The cars of a world.
+    driven=1,  # Those that take actions and are reported: all, or the first.
+    parks=1,  # Whether a car that has ended stays where it is.
+    varied_substeps=1,
+    substeps_by_speed=1,
     raw_inputs=1,
     assisted=1,
     enforce_limits=1,
@@ -187,17 +237,25 @@ SETTINGS = Columns(
     most_delay=1,
     noisy=1,
     noise=6,
-    varied_cars=1,
+    varied_cars=-(-CAR.size // LINE),
     varied_scenarios=1,
     cars=1,
     scenarios=1,
     start=1,
     laps=1,
+    grid=1,
+    least_pace=1,
+    most_pace=1,
+    contacts=1,
+    nearest=1,
+    rivals_column=1,
     time_limit=1,  # 0 for the task's own.
     lookahead=1,
+    longest_wheelbase=1,
     rays=1,
     obstacles=1,
     per_slot=1,
+    own_scenarios=1,  # Each slot has a row for those that are made for it.
     feels_road=1,
     paired=1,  # Each scenario has its own car.
 )

@@ -1,18 +1,21 @@
 """The compiled stages of Race."""
 
+import functools
 import math
+import operator
 from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Condition, Scalar, cos, maximum, sin, sqrt, where
+from ltcar_env.compiler.expression import Condition, Scalar, clip, cos, floor, maximum, sin, sqrt, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.actuators import steer_range
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, CAR, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
+from ltcar_env.envs.engine.layout import AT, CAR, LINE, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
 from ltcar_env.envs.engine.loop import compile_task
+from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.projection import extent, find_on_tracks
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks import lookahead, rays, rules
@@ -21,7 +24,7 @@ from ltcar_env.track import table
 from ltcar_env.track.projection import project
 
 STARTS = ("standing", "flying", "random")
-_STANDING, _FLYING, _RANDOM = range(len(STARTS))
+STANDING, FLYING, RANDOM = range(len(STARTS))
 OBSERVATION_NAMES = (
     *rules.OWN_MOTION_NAMES,
     *("room_left", "room_right", "heading_error_sin", "heading_error_cos", "speed_across"),
@@ -31,7 +34,7 @@ OBSERVATIONS = len(OBSERVATION_NAMES)
 _OF_THE_CAR = OBSERVATIONS - lookahead.COLUMNS  # Those that come before the road ahead.
 # A moving start uses at most these shares of the grip, the brakes and the top speed.
 _START_GRIP, _START_BRAKING, _START_SPEED = 0.6, 0.4, 0.6
-_SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
+SLOWEST_LAP = 0.04  # The mean speed, over the top speed, that the default time limit allows.
 # A crash costs this much driving at its speed, so that caution pays but standing still does not.
 _CRASH_SECONDS = 10.0
 _RUN_UP = 4.0  # Wheelbases behind the start of an open track that still count as track.
@@ -72,29 +75,56 @@ def put(
 
 
 @inner
-def begin(settings: Array, slot: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
-    scenario, car, start = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])], settings[SET.start]
+def fetch_road(_: Array, slots: Array, __: Array, scenarios: Array, ___: Array, tracks: Array) -> None:
+    """Have the nodes at each car loaded while the physics runs. Waiting for them took a tenth of a step."""
+    for k in range(len(slots)):
+        scenario = int(slots[k, AT.scenario])
+        row = int(
+            scenarios[scenario, OF_SCENARIO.first] + slots[k, AT.s] / scenarios[scenario, OF_SCENARIO.spacing]
+        )
+        for place in range(row * tracks.shape[1], (row + 2) * tracks.shape[1] + 2 * LINE, LINE):
+            prefetch(tracks, place)
+
+
+@inner
+def road_room(car: Array, scenario: Array, tracks: Array, s: float) -> tuple[float, float]:
+    """The offset of the road's middle, and half of the way from there to where the car touches an edge."""
     first, last, closed = extent(scenario)
-    length = scenario[OF_SCENARIO.length]
-    s = uniform(slot, 0.0, length if closed else 0.8 * length) if start == _RANDOM else 0.0
     _, curvature, left, right = table.section(tracks, first, last, closed, s)
     # The front axle swings wide of a bend, and a race line may run closer to an edge than the car can.
     swing = 0.5 * curvature * car[OF_CAR.size] ** 2
-    middle = 0.5 * (left - right + swing)
-    room = 0.25 * max(left + right - abs(swing) - car[OF_CAR.width], 0.0)
+    return 0.5 * (left - right + swing), 0.25 * max(left + right - abs(swing) - car[OF_CAR.width], 0.0)
+
+
+@inner
+def time_limit(settings: Array, car: Array, scenario: Array) -> float:
+    slowest = SLOWEST_LAP * car[OF_CAR.top_speed]
+    return settings[SET.time_limit] or settings[SET.laps] * scenario[OF_SCENARIO.length] / slowest
+
+
+@inner
+def begin(settings: Array, world: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
+    slot = world[0]
+    scenario, car, start = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])], settings[SET.start]
+    length = scenario[OF_SCENARIO.length]
+    s = (
+        uniform(slot, 0.0, length if scenario[OF_SCENARIO.closed] else 0.8 * length)
+        if start == RANDOM
+        else 0.0
+    )
+    middle, room = road_room(car, scenario, tracks, s)
     offset = (
         middle + uniform(slot, -room, room)
-        if start == _RANDOM
+        if start == RANDOM
         else min(max(0.0, middle - room), middle + room)
     )
-    speed = 0.0 if start == _STANDING else safe_speed(car, scenario, tracks, s)
-    if start == _RANDOM:
+    speed = 0.0 if start == STANDING else safe_speed(car, scenario, tracks, s)
+    if start == RANDOM:
         speed *= uniform(slot, 0.1, 1.0)
     put(slot, car, scenario, tracks, s, offset, speed)
-    if start == _RANDOM:
+    if start == RANDOM:
         slot[AT.state + YAW] += uniform(slot, -0.05, 0.05) * min(room / car[OF_CAR.size], 1.0)
-    slowest = _SLOWEST_LAP * car[OF_CAR.top_speed]
-    slot[AT.time_limit] = settings[SET.time_limit] or settings[SET.laps] * length / slowest
+    slot[AT.time_limit] = time_limit(settings, car, scenario)
 
 
 @inner
@@ -118,22 +148,31 @@ def locate(settings: Array, slots: Array, _: Array, scenarios: Array, tracks: Ar
 
 @simd_kernel
 def judge(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, _: Table) -> None:
+    judge_lap(k, settings, slots, cars, scenarios)
+
+
+def judge_lap(
+    k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, *faults: tuple[Condition, int]
+) -> None:
+    """`faults` are further endings, which cost as much as leaving the track."""
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
     scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
     clearance = rules.edge_clearance(slot, car)
     off_track = (clearance < 0.0) | (slot.s < -_RUN_UP * car.size)
+    crashed = functools.reduce(operator.or_, (holds for holds, _ in faults), off_track)
     laps, moment = rules.count_lap(
-        slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~off_track, scenario.length
+        slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~crashed, scenario.length
     )
     finished = laps > where(scenario.closed > 0.0, setting.laps, 1.0) - 0.5
     SLOT.write(slots[k], clearance=clearance)
     rules.conclude(
         slots[k],
         slot,
-        _reward(slot, car, maximum(moment, setting.dt), finished, off_track),
-        off_track | rules.is_sliding(slot, car),
+        _reward(slot, car, maximum(moment, setting.dt), finished, crashed),
+        crashed | rules.is_sliding(slot, car),
         (off_track, layout.OFF_TRACK),
+        *faults,
         (finished, layout.FINISHED),
     )
 
@@ -146,10 +185,14 @@ def _reward(slot: Any, car: Any, moment: Scalar, finished: Condition, crashed: C
 
 
 @simd_kernel
-def observe(k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen: Table, __: Table) -> None:
+def observe(
+    k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, seen: Table, _: Table
+) -> None:
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
-    state = slot.measured_state
+    scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
+    state, place = slot.measured_state, slot.seen_place / scenario.spacing
+    node = clip(floor(place), 0.0, scenario.last - scenario.first - 1.0)
     ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
     seen[k] = [
         *rules.own_motion(slot, car, steer_range(car, state[VX])),
@@ -158,21 +201,30 @@ def observe(k: Scalar, settings: Row, slots: Table, cars: Table, _: Table, seen:
         4.0 * aside,
         ahead,
         15.0 * (state[VX] * aside + state[VY] * ahead) / car.top_speed,
+        # For `scan`, which puts the road ahead in their place.
+        scenario.first + node,
+        clip(place - node, 0.0, 1.0),
     ]
 
 
 @inner
 def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array, tracks: Array) -> None:
     count, reach = int(settings[SET.rays]), settings[SET.lookahead]
-    for k in range(len(slots)):
+    for k in range(len(slots) if settings[SET.own_scenarios] else 0):
         first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
-        place = slots[k, AT.seen_place] / tracks[first + 1, table.S]
-        row = min(first + int(max(place, 0.0)), last - 1)
-        share = min(max(place - (row - first), 0.0), 1.0)
+        row = int(seen[k, _OF_THE_CAR])
+        for node in range(row, row + 2):
+            if tracks[node, -1] == lookahead.UNKNOWN:
+                lookahead.fill(tracks, first, last, closed, node, reach, settings[SET.longest_wheelbase])
+    for k in range(len(slots)):
+        row, share = int(seen[k, _OF_THE_CAR]), seen[k, _OF_THE_CAR + 1]
         here, there = tracks[row, -lookahead.COLUMNS :], tracks[row + 1, -lookahead.COLUMNS :]
         out = seen[k, _OF_THE_CAR:]
         for i in range(len(here)):
             out[i] = here[i] + share * (there[i] - here[i])
+        if not count:
+            continue
+        first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
         x, y, yaw = (
             slots[k, AT.measured_state + X],
             slots[k, AT.measured_state + Y],
@@ -185,4 +237,4 @@ def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array,
             )
 
 
-LOOP = compile_task(__name__, begin, locate, judge, observe, scan)
+LOOP = compile_task(__name__, begin, locate, judge, observe, scan, fetch_road)
