@@ -184,6 +184,20 @@ def _reward(slot: Any, car: Any, moment: Scalar, finished: Condition, crashed: C
     return (reached - slot.last_progress - where(crashed, _CRASH_SECONDS * speed, 0.0)) / car.top_speed
 
 
+def of_the_car(slot: Any, car: Any) -> list[Scalar]:
+    """The observations that come before the road ahead."""
+    state = slot.measured_state
+    ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
+    return [
+        *rules.own_motion(slot, car, steer_range(car, state[VX])),
+        (slot.seen_left - slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
+        (slot.seen_right + slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
+        4.0 * aside,
+        ahead,
+        15.0 * (state[VX] * aside + state[VY] * ahead) / car.top_speed,
+    ]
+
+
 @simd_kernel
 def observe(
     k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, seen: Table, _: Table
@@ -191,16 +205,10 @@ def observe(
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
     scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
-    state, place = slot.measured_state, slot.seen_place / scenario.spacing
+    place = slot.seen_place / scenario.spacing
     node = clip(floor(place), 0.0, scenario.last - scenario.first - 1.0)
-    ahead, aside = cos(state[YAW] - slot.seen_heading), sin(state[YAW] - slot.seen_heading)
     seen[k] = [
-        *rules.own_motion(slot, car, steer_range(car, state[VX])),
-        (slot.seen_left - slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
-        (slot.seen_right + slot.seen_offset - 0.5 * car.width) * (0.5 / car.size),
-        4.0 * aside,
-        ahead,
-        15.0 * (state[VX] * aside + state[VY] * ahead) / car.top_speed,
+        *of_the_car(slot, car),
         # For `scan`, which puts the road ahead in their place.
         scenario.first + node,
         clip(place - node, 0.0, 1.0),
