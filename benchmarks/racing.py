@@ -8,14 +8,19 @@ that has left its race is not counted. The parallel environment needs the multi-
 """
 
 import functools
+import runpy
+import sys
 import time
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from timing import Burst, bursts, repeated, row
 
 import ltcar_env as lt
 
 RACE, OVERTAKE = "LTCar/Race-v0", "LTCar/Overtake-v0"
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "f1tenth_drivers.py"))
 timed = functools.partial(bursts, settle=300, clock=time.process_time)
 
 
@@ -51,5 +56,35 @@ def several_cars() -> None:
     row("parallel_env, 4 cars", parallel(4), one)
 
 
+def f1tenth(source: Any, cars: int = 1) -> Burst:
+    """It replays a lap of the example's pure pursuit, so that the lidar sees all of the map."""
+    env, track = lt.make_f1tenth_env(source, num_agents=cars, laps=1), lt.load_track(source)
+    waypoints, actions, ended = EXAMPLE["waypoints_of"](track), [], False
+    observation, _ = env.reset()
+    while not ended:
+        actions.append(
+            np.array([EXAMPLE["pure_pursuit"](waypoints, observation, car) for car in range(cars)])
+        )
+        observation, _, ended, _, _ = env.step(actions[-1])
+    env.reset()
+
+    def step(action: Any) -> None:
+        if env.step(action)[2]:
+            env.reset()
+
+    return repeated(step, actions, 300, time.process_time)
+
+
+def lidars(maps: list[str]) -> None:
+    print("\n| 1,080 beams | steps/s | single CartPole-v1 | ratio |\n|---|--:|--:|--:|")
+    cart_pole, circuit = timed("CartPole-v1"), lt.random_track(0, width=2.0)
+    row("F1TENTH, a generated circuit", f1tenth(circuit), cart_pole)
+    for path in maps:
+        row(f"F1TENTH, {Path(path).stem}", f1tenth(path), cart_pole)
+    row("F1TENTH, two cars on the circuit", f1tenth(circuit, 2), cart_pole)
+    row("Race with lidar=True", timed(RACE, lidar=True), cart_pole)
+
+
 if __name__ == "__main__":
     several_cars()
+    lidars(sys.argv[1:])

@@ -27,7 +27,9 @@ def test_a_reward_of_ones_own_only_changes_the_reward():
     assert (seen == same).all() and (rewards < progress).all()
 
 
-@pytest.mark.parametrize(("task", "options"), [("Race", {"rays": 3}), ("Follow", {}), ("Drift", {})])
+@pytest.mark.parametrize(
+    ("task", "options"), [("Race", {"rays": 3}), ("Follow", {}), ("Drift", {}), ("Overtake", {"lidar": 5})]
+)
 def test_each_observation_has_its_own_name(task, options):
     env = gym.make(f"LTCar/{task}-v0", **options)
     names = env.unwrapped.observation_names

@@ -52,6 +52,11 @@ def draw_frame(scene: Scene) -> NDArray[np.uint8]:
     _draw_ground(canvas, camera, 2.5 * scene.vehicle.wheelbase, _TUFT if backdrop.track else _MARK)
     if backdrop.track:
         _draw_track(canvas, camera, backdrop.track, scene.vehicle.wheelbase)
+    if backdrop.walls is not None:
+        ends = _points(backdrop.walls.reshape(-1, 2)).reshape(-1, 2)
+        near = np.abs(ends[:, 0] - camera.centre) < camera.reach + np.abs(ends[:, 1] - ends[:, 0])
+        for wall in camera(ends[near]):
+            canvas.line(wall, _EDGE, 2.5)
     for x, y, radius in () if backdrop.obstacles is None else backdrop.obstacles:
         if abs(x + 1j * y - camera.centre) < camera.reach + radius:
             canvas.disc(camera(x + 1j * y), radius * camera.scale, _OBSTACLE)

@@ -18,6 +18,8 @@ class Backdrop:
     """A plan's positions."""
     obstacles: Array | None = None
     """Rows of x, y and radius."""
+    walls: Array | None = None
+    """Rows of x and y of a segment's start and end."""
 
 
 class Rival(NamedTuple):

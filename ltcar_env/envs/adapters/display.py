@@ -46,6 +46,8 @@ class Display:
         self.window: Window | None = None
         self.seat: int | None = 0
         """The car that the camera follows, or None for the foremost that is still running."""
+        self.keeps_time = True
+        """Whether a window makes each step wait for its time."""
         self.names: Sequence[str] = ()
         """Of the cars of a world, for the standings."""
 
@@ -64,7 +66,7 @@ class Display:
                 from ltcar_env.viz.window import Window
 
                 self.window = Window()
-            if self.window.wants_frame(batch.task.dt):
+            if self.window.wants_frame(batch.task.dt * self.keeps_time):
                 self.window.show(self.frame(batch, 0))
 
     def restart_slot(self, batch: Batch, k: int) -> None:
@@ -101,7 +103,7 @@ class Display:
             if seat is None:
                 seat = min(range(len(world)), key=lambda i: (world[i].reason > 0.0, world[i].position))
             slot = world[seat]
-            lap = f"lap {int(slot.laps) + 1} of {laps}" if laps > 1 else ""
+            lap = f"lap {min(int(slot.laps) + 1, laps)} of {laps}" if laps > 1 else ""
             scene = Scene(
                 backdrop=backdrop(int(slot.scenario)),
                 vehicle=batch.vehicle(k, seat),

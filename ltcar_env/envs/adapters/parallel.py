@@ -17,7 +17,6 @@ from ltcar_env.envs.adapters.display import RENDER_MODES, Display
 from ltcar_env.envs.adapters.world import World
 from ltcar_env.envs.engine.batch import Observations
 from ltcar_env.envs.engine.layout import AT, FINISHED, REASONS, TIME_LIMIT
-from ltcar_env.envs.engine.loop import OBSERVATION_BOUND
 from ltcar_env.envs.traffic.task import Traffic
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.track.geometry import Track
@@ -45,7 +44,9 @@ class ParallelRace(ParallelEnv):
         self._seats = {agent: seat for seat, agent in enumerate(self.possible_agents)}
         self.observation_spaces = {agent: self._world.batch.observation_space() for agent in self._seats}
         self.action_spaces = {agent: self._world.batch.action_space() for agent in self._seats}
-        self.state_space = Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (task.seats * task.observation_size,))
+        self.state_space = Box(
+            -task.observation_bound, task.observation_bound, (task.seats * task.observation_size,)
+        )
         self._action_shape: Any = self.action_spaces["car_0"].shape
         if display:
             display.seat, display.names = None, tuple(self._seats)

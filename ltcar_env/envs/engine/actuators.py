@@ -1,19 +1,21 @@
 """From an action to the next state: the driver's controls, the delay, the car's limits, and the model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Scalar, clip, floor, maximum, minimum, sqrt, where
+from ltcar_env.compiler.expression import Condition, Scalar, clip, floor, maximum, minimum, sqrt, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
+from ltcar_env.envs.engine.cruise import force_for
 from ltcar_env.envs.engine.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT, limits_of
 from ltcar_env.envs.engine.substeps import OWN, SHARED, SLOT_NUMBER
-from ltcar_env.model.dynamics import NO_LIMIT, STEER, VX, YAW, SingleTrack
+from ltcar_env.model.dynamics import NO_LIMIT, PARAMETERS, STEER, VX, YAW, Limits, SingleTrack, Vector
 from ltcar_env.model.integrator import substep
 from ltcar_env.model.limits import within_power
 from ltcar_env.model.model import Model, per_model
 from ltcar_env.model.road import Road
+from ltcar_env.model.tire import BRAKE_FADE_SPEED, TireConstants
 
 _GOVERNED = 0.02  # The drive fades over this last share of the top speed.
 _RUNAWAY = 1e12
@@ -30,11 +32,16 @@ def _slip_for(share: Scalar, curve: Sequence[Scalar]) -> Scalar:
     return sum(rise * clip(place - knot, 0.0, 1.0) for knot, rise in enumerate(curve))
 
 
-def _controls(
-    car: Any, equations: SingleTrack, road: Road, assisted: Scalar, vx: Scalar, wheel: Scalar, pedal: Scalar
-) -> list[Scalar]:
-    """The inputs for a steering wheel and a pedal in [-1, 1]. The pedal asks for a share of the force."""
-    limits, speed, braking = equations.limits, abs(vx), pedal < 0.0
+def _slips(
+    car: Any,
+    equations: SingleTrack,
+    road: Road,
+    vx: Scalar,
+    braking: Condition,
+    force_within: Callable[[Scalar], Scalar],
+) -> tuple[Scalar, Scalar]:
+    """The size of the rear and front slip for a force, which is chosen by the most that there is to be had."""
+    limits, speed = equations.limits, abs(vx)
     front_support, rear_support = (
         maximum(support, 1e-9) for support in equations.supports([vx, 0.0, 0.0], road)
     )
@@ -42,25 +49,59 @@ def _controls(
         where(braking, *pair) for pair in zip(car.brake_levers, car.drive_levers, strict=True)
     )
     peak = front_support * rear_support / maximum(front_lever * rear_support, rear_lever * front_support)
-    governor = clip((limits.speed - speed) / (_GOVERNED * limits.speed), 0.0, 1.0)
-    pull = minimum(minimum(peak, limits.drive_force), limits.power / maximum(speed, 1e-9)) * governor
-    force = pedal * where(braking, peak, pull)
+    pull = minimum(minimum(peak, limits.drive_force), limits.power / maximum(speed, 1e-9)) * _governor(
+        limits, vx
+    )
+    force = force_within(where(braking, peak, pull))
     split, per_wheelbase = where(braking, car.brake_split, car.drive_split), 1.0 / equations.wheelbase
     weight = (front_support + rear_support) * per_wheelbase
     front_load = clip(
         (front_support - equations.body.h * force) * per_wheelbase, 1e-6 * weight, 0.999999 * weight
     )
     rear = _slip_for((1.0 - split) * abs(force) / (car.rear_mu * (weight - front_load)), car.rear_curve)
-    front = _slip_for(split * abs(force) / (car.front_mu * front_load), car.front_curve)
+    return rear, _slip_for(split * abs(force) / (car.front_mu * front_load), car.front_curve)
+
+
+def _governor(limits: Limits, vx: Scalar) -> Scalar:
+    return clip((limits.speed - abs(vx)) / (_GOVERNED * limits.speed), 0.0, 1.0)
+
+
+def _controls(
+    car: Any, equations: SingleTrack, road: Road, assisted: Scalar, vx: Scalar, wheel: Scalar, pedal: Scalar
+) -> list[Scalar]:
+    """The inputs for a steering wheel and a pedal in [-1, 1]. The pedal asks for a share of the force."""
+    limits, braking = equations.limits, pedal < 0.0
+    rear, front = _slips(car, equations, road, vx, braking, lambda most: pedal * most)
 
     def slip(within_grip: Scalar, spinning: Scalar) -> Scalar:
-        return where(braking, -within_grip, where(assisted > 0.0, within_grip, pedal * governor * spinning))
+        driving = where(assisted > 0.0, within_grip, pedal * _governor(limits, vx) * spinning)
+        return where(braking, -within_grip, driving)
 
     return [
-        wheel * where(assisted > 0.0, steer_range(car, speed), limits.steer),
+        wheel * where(assisted > 0.0, steer_range(car, abs(vx)), limits.steer),
         slip(rear, limits.rear_drive_slip),
         slip(front, limits.front_drive_slip),
     ]
+
+
+def _cruising(
+    car: Any, equations: SingleTrack, road: Road, motion: Vector, steer: Scalar, speed: Scalar, dt: Scalar
+) -> list[Scalar]:
+    """The rear and front slip for a speed action, then the gear: 1, or -1 in reverse."""
+    force, vx = force_for(car, equations, road, motion, steer, speed, dt), motion[0]
+    # The brakes fade toward rest, so there the motor does their work.
+    braking = (force * vx < 0.0) & (abs(vx) > BRAKE_FADE_SPEED * equations.body.low_speed)
+    # With a motor on each axle, any push to the rear is shared as braking is, since it moves the load alike.
+    has_both = (car.drive_split > 0.0) & (car.drive_split < 1.0)
+    as_braking = where(has_both, force < 0.0, braking) > 0.0
+    slips = _slips(car, equations, road, vx, as_braking, lambda most: clip(force, -most, most))
+    return [*(where(braking, -slip, slip) for slip in slips), where(braking | (force >= 0.0), 1.0, -1.0)]
+
+
+def _in_gear(parameters: Vector, gear: Scalar) -> list[Scalar]:
+    """A positive slip drives the car forward. In reverse the tires' longitudinal curves are turned over."""
+    turned = {PARAMETERS[axle].start + TireConstants._fields.index("d_x") for axle in ("front", "rear")}
+    return [gear * value if i in turned else value for i, value in enumerate(parameters)]
 
 
 def _advance(
@@ -99,18 +140,26 @@ def _advance(
         ]
 
     def limited(given: list[Scalar]) -> list[Scalar]:
-        steer, rear_slip, front_slip = given
+        rear_slip, front_slip = given
         return [
-            clip(steer, -limits.steer, limits.steer),
             clip(rear_slip, -limits.rear_brake_slip, limits.rear_drive_slip),
             clip(front_slip, -limits.front_brake_slip, limits.front_drive_slip),
         ]
 
     queued(0.0).write(command)
     arrived = branch(setting.queue_depth, delayed(command), command)
-    steer, *slips = branch(setting.enforce_limits, limited(arrived), arrived)
+    by_speed = (setting.speed_actions > 0.0) & (slot.pedals < 0.5)
+    steer = where(by_speed, clip(arrived[STEER], *car.steer_limits), arrived[STEER])
+    steer = where(setting.enforce_limits, clip(steer, -limits.steer, limits.steer), steer)
     reach = car.steer_rate * setting.dt
     steer = clip(steer, slot.inputs[STEER] - reach, slot.inputs[STEER] + reach)
+    speed = where(setting.delays_only_steer, command[1], arrived[1])
+    cruising = _cruising(car, equations, ahead, state[VX:], steer, speed, setting.dt)
+    *slips, gear = branch(by_speed, cruising, [*arrived[1:], 1.0])
+    slips, equations = (
+        branch(setting.enforce_limits, limited(slips), slips),
+        model.car(_in_gear(car.model, gear)),
+    )
     # Every lane must take the same number of turns, so every car gets a finite power.
     power = minimum(limits.power, 0.01 * NO_LIMIT)
     slips = repeat(

@@ -45,6 +45,7 @@ from ltcar_env.planning.planner import checked_states
 Observations = NDArray[np.float32]
 _STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
 _MAX_QUEUED = 50_000_000
+_MAX_OBSERVED = 2**29
 _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it saves.
 
 
@@ -63,8 +64,13 @@ class Batch:
         self.cars = self.sampler.rows
         self.prepares = self.sampler.randomised or task.makes_scenarios
 
+        task.adjust(self.cars)
+        if size * task.driven * task.observation_size > _MAX_OBSERVED:
+            raise InputError(f"{size} observations of {task.observation_size} values are too much to hold")
+
         self.raw_inputs = options.action_mode == "inputs"
-        high = task.largest_inputs if self.raw_inputs else np.ones(3)
+        space = self.action_space()
+        low, high = (np.append(ends, 0.0)[:3] for ends in (space.low, space.high))
         # Rounded, so that 0.06 s is three whole steps of 0.02 s.
         least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
         depth = math.floor(most_delay) + 1 if most_delay else 0
@@ -78,10 +84,12 @@ class Batch:
             seats=task.seats,
             driven=task.driven,
             substeps_by_speed=options.substeps == "by-speed",
-            raw_inputs=self.raw_inputs,
+            raw_inputs=options.action_mode != "pedal",
+            speed_actions=options.action_mode == "speed",
+            observation_bound=task.observation_bound,
             enforce_limits=options.enforce_limits,
             power_trims=trims and any(car.max_power or car.max_drive_force for car in self.sampler.vehicles),
-            low=-high,
+            low=low,
             high=high,
             queue_depth=depth,
             least_delay=least_delay,
@@ -97,6 +105,7 @@ class Batch:
             feels_road=task.feels_road,
             **task.settings,
         )
+        self.settings = np.append(self.settings, task.sensor.constants)
         self.sampler.note_variety(self.settings)
         self.laps = int(self.settings[SET.laps])
         if options.numeric_info and self.laps * size > _MAX_QUEUED:
@@ -109,7 +118,7 @@ class Batch:
         self.queue = np.zeros((count * max(depth, 1), 3))
         self.actions: Any = np.zeros((count, 3))
         self.started = False
-        self._outputs = Outputs(size * task.driven, task.observation_size, REPORT_SIZE)
+        self._outputs = Outputs(size * task.driven, task.observation_size, REPORT_SIZE, task.observation_type)
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares, block = max(1, min(threads, count // _LEAST_SHARE)), min(loop.block_size(task.seats), count)
         ends = task.seats * np.linspace(0, size, shares + 1).astype(int)
@@ -119,13 +128,27 @@ class Batch:
         ]
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
 
-    def action_space(self) -> Space[Any]:
+    def take_vehicles(self) -> None:
+        """Go on with the task's present vehicles, which are of the same model and are not randomised."""
+        self.sampler = VehicleSampler(self.task.vehicles, self.task.options, self.task.dt, len(self.slots))
+        self.cars = self.sampler.rows
+        self.task.adjust(self.cars)
+        self.sampler.note_variety(self.settings)
+
+    def action_space(self) -> Box:
+        if self.task.options.action_mode == "speed":
+            return self.task.speed_space()
         if self.raw_inputs:
             return Box(-self.task.largest_inputs, self.task.largest_inputs, dtype=np.float64)
         return Box(-1.0, 1.0, (2,), np.float32)
 
     def observation_space(self) -> Space[Any]:
-        return Box(-loop.OBSERVATION_BOUND, loop.OBSERVATION_BOUND, (self.task.observation_size,), np.float32)
+        return Box(
+            -self.task.observation_bound,
+            self.task.observation_bound,
+            (self.task.observation_size,),
+            np.float32,
+        )
 
     @property
     def firsts(self) -> Array:
@@ -153,6 +176,7 @@ class Batch:
         shared = (
             mode,
             (advance_one if len(self.slots) == 1 else advance_many).address(self.model),
+            self.task.sensor.address(),
             self.actions,
             observations,
             reports,
@@ -161,7 +185,10 @@ class Batch:
             self.queue,
             self.cars,
         )
-        return [(*own, *shared, self.task.scenarios, *self.task.tables) for own in self._ranges]
+        return [
+            (*own, *shared, self.task.scenarios, self.task.sensor.table, *self.task.tables)
+            for own in self._ranges
+        ]
 
     def run(
         self, mode: int, into: tuple[Observations, Array] | None = None

@@ -11,3 +11,15 @@ def inner(function: Function) -> Function:
     return compile_cached(
         function, function.__module__, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for a short function whose arrays take longer to pass than it takes to run."""
+    return compile_cached(
+        function,
+        function.__module__,
+        _nrt=False,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        forceinline=True,
+    )

@@ -184,6 +184,8 @@ CAR = Columns(
     grip=1,  # m/s^2
     size=1,
     steer_margin=1,
+    hardest=1,  # The acceleration that the speed action asks for at most, m/s^2.
+    reverse_speed=1,
 )
 OF_CAR = CAR.first
 
@@ -215,6 +217,7 @@ SCENARIO = Columns(
     avoids_obstacles=1,
     obstacle_first=1,
     obstacle_count=1,
+    walls=1,  # The row of its tree among the lidar's, or 0 if the lidar sees the edges.
 )
 OF_SCENARIO = SCENARIO.first
 
@@ -226,7 +229,9 @@ SETTINGS = Columns(
     parks=1,  # Whether a car that has ended stays where it is.
     varied_substeps=1,
     substeps_by_speed=1,
-    raw_inputs=1,
+    raw_inputs=1,  # Whether an action is queued as it is.
+    speed_actions=1,
+    delays_only_steer=1,
     assisted=1,
     enforce_limits=1,
     power_trims=1,
@@ -253,6 +258,14 @@ SETTINGS = Columns(
     lookahead=1,
     longest_wheelbase=1,
     rays=1,
+    observation_bound=1,
+    beams=1,
+    field_of_view=1,
+    lidar_range=1,
+    lidar_noise=1,
+    lidar_ahead=1,  # Of the centre of mass.
+    lidar_column=1,
+    lidar_unit=1,
     obstacles=1,
     per_slot=1,
     own_scenarios=1,  # Each slot has a row for those that are made for it.

@@ -9,6 +9,8 @@ that `begin` takes the slots of one world:
     judge    a SIMD kernel: reward, cost, laps and the reason to end
     observe  a SIMD kernel that fills a row of `seen`, which comes before the task's tables
     scan     anything that is added to that row one car at a time
+
+A task may also have a `Sensor`, which then adds to the row too.
 """
 
 import types
@@ -23,12 +25,12 @@ from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, GOING, LINE, PLACED, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 from ltcar_env.envs.engine.substeps import put_in_order
+from ltcar_env.model.dynamics import VX
 
 # Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
-OUTPUTS = slice(7, 9)  # The observations and reports among the loop's arguments.
-OBSERVATION_BOUND = 10.0
+OUTPUTS = slice(8, 10)  # The observations and reports among the loop's arguments.
 _BLOCK = 32  # About so many slots pass through all stages together, in the first-level cache.
 _DRAWS_A_SEAT = 2.0**44  # The cars of a world share a key, and each takes its own part of the numbers.
 
@@ -67,7 +69,7 @@ def _new_episode(settings: Array, world: Array, number: int) -> None:
 
 
 @inner
-def _set_going(world: Array, queue: Array) -> None:
+def _set_going(settings: Array, world: Array, queue: Array) -> None:
     """Until its first command arrives, each car keeps the inputs that it starts with."""
     depth = len(queue) // len(world)
     for k in range(len(world)):
@@ -75,6 +77,8 @@ def _set_going(world: Array, queue: Array) -> None:
         for row in range(k * depth, (k + 1) * depth):
             for i in range(3):
                 queue[row, i] = world[k, AT.inputs + i]
+            if settings[SET.speed_actions] and not world[k, AT.pedals]:
+                queue[row, 1] = world[k, AT.state + VX]
 
 
 @inner
@@ -90,11 +94,11 @@ def _measure(settings: Array, slots: Array) -> None:
 
 
 @inner
-def _publish(seen: Array, observations: Any) -> None:
+def _publish(seen: Array, bound: float, observations: Any) -> None:
     source, target = seen.flat, observations.flat
     for i in range(observations.size):
-        value = source[i] if source[i] < OBSERVATION_BOUND else OBSERVATION_BOUND
-        target[i] = value if value > -OBSERVATION_BOUND else -OBSERVATION_BOUND
+        value = source[i] if source[i] < bound else bound
+        target[i] = value if value > -bound else -bound
 
 
 @inner
@@ -115,6 +119,7 @@ def _run(
     order: Array,
     mode: int,
     advance: int,
+    sense: int,
     actions: Array,
     observations: Any,
     reports: Array,
@@ -123,12 +128,13 @@ def _run(
     all_queued: Array,
     cars: Array,
     scenarios: Array,
+    sensed: Array,
     *tables: Array,
 ) -> int:
     depth = len(all_queued) // len(all_slots)
     seats = int(settings[SET.seats])
     size, stride = seats if mode == START else block_size(seats), seats // int(settings[SET.driven])
-    events = 0
+    bound, events = settings[SET.observation_bound], 0
     for low in range(first, stop, size):
         high = min(low + size, stop)
         slots, queue, count = all_slots[low:high], all_queued[low * depth : high * depth], high - low
@@ -149,17 +155,19 @@ def _run(
                     if slots[k, AT.phase] != PLACED:
                         _new_episode(settings, world, (low + k) // seats)
                         _begin(settings, world, cars, scenarios, *tables)
-                    _set_going(world, queue[k * depth : (k + seats) * depth])
+                    _set_going(settings, world, queue[k * depth : (k + seats) * depth])
             _measure(settings, slots)
             _locate(settings, slots, cars, scenarios, *tables)
             _judge(0, count, settings, slots, cars, scenarios, *tables)
         _observe(0, count, settings, slots, cars, scenarios, seen, *tables)
         _scan(settings, slots, cars, scenarios, seen, *tables)
+        if sense:
+            call(sense, 0, count, (settings, slots, cars, scenarios, seen, sensed, tables[0]))
         if stride == 1:
-            _publish(seen, observations[low:high])
+            _publish(seen, bound, observations[low:high])
         else:
             for k in range(0, count, stride):
-                _publish(seen[k : k + 1], observations[(low + k) // stride :][:1])
+                _publish(seen[k : k + 1], bound, observations[(low + k) // stride :][:1])
         events |= _report(slots, stride, reports[low // stride : high // stride])
     return events
 

@@ -12,7 +12,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import STATE_NAMES
 
-ACTION_MODES = ("pedal", "inputs")
+ACTION_MODES = ("pedal", "inputs", "speed")
 MAX_DELAY = 2.0
 MAX_LAPS = 10_000
 # Standard deviations at `noise=1`. Positions are in wheelbases and speeds in shares of the top speed.

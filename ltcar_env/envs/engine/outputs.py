@@ -36,8 +36,8 @@ class _Recycler:
 
 
 class Outputs:
-    def __init__(self, rows: int, observed: int, reported: int) -> None:
-        self._observations = _Recycler((rows, observed), np.float32)
+    def __init__(self, rows: int, observed: int, reported: int, dtype: DTypeLike) -> None:
+        self._observations = _Recycler((rows, observed), dtype)
         self._reports = _Recycler((rows, reported), np.float64)
 
     def new(self) -> tuple[NDArray[np.float32], Array]:

@@ -13,6 +13,7 @@ from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT
 
 KEYS = 2**52  # A key is stored as a float.
+NOISE_BOUND = math.sqrt(12.0)  # Of `add_step_noise`, in standard deviations.
 
 
 @inner
@@ -40,3 +41,25 @@ def normal_pair(slot: Array) -> tuple[float, float]:
         if 0.0 < square < 1.0:
             factor = math.sqrt(-2.0 * math.log(square) / square)
             return u * factor, v * factor
+
+
+@inner
+def add_step_noise(slot: Array, deviation: float, values: Array) -> None:
+    """Add nearly normal noise to many distances, which stay at 0 or above. It is the same until the next step.
+
+    Each number is the sum of four uniform ones from one hash, so that the loop has no jump and runs as SIMD.
+    """
+    bits, mask = np.uint64(1), np.uint64(0xFFFF)
+    for column in (AT.key, AT.episode, AT.seat, AT.steps):
+        bits = _mixed(bits, slot[column])
+    scale = deviation * NOISE_BOUND / (2 * 0xFFFF)
+    for i in range(len(values)):
+        own = _mixed(bits, i)
+        total = (
+            (own & mask)
+            + (own >> np.uint64(16) & mask)
+            + (own >> np.uint64(32) & mask)
+            + (own >> np.uint64(48))
+        )
+        value = values[i] + scale * (np.int64(total) - 2 * 0xFFFF)
+        values[i] = value if value > 0.0 else 0.0

@@ -3,14 +3,16 @@
 import dataclasses
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine.cruise import REVERSE_SHARE
 from ltcar_env.envs.engine.layout import AT, FINISHED, LONE_SLOT_SIZE
 from ltcar_env.envs.engine.options import Options
 from ltcar_env.model.vehicle import Vehicle
@@ -19,6 +21,17 @@ from ltcar_env.planning.planner import MAX_DT
 from ltcar_env.track import table as columns
 from ltcar_env.track.geometry import Track
 from ltcar_env.viz.scene import Backdrop
+
+
+class Sensor(NamedTuple):
+    """A kernel that the loop calls by its address, with `settings, slots, cars, scenarios, seen`, then two tables."""
+
+    address: Callable[[], int] = int
+    """It gives 0 for no sensor."""
+    constants: Array = np.zeros(0)
+    """They are put after the settings."""
+    table: Array = np.zeros((1, 1))
+    """The kernel gets this, and the task's first."""
 
 
 class Task(ABC):
@@ -41,6 +54,9 @@ class Task(ABC):
     largest_inputs: Array = np.array([np.pi / 2, 1.0, 1.0])
     seats = driven = 1
     """The cars of a world, and how many of them the user drives: all, or the first."""
+    sensor = Sensor()
+    observation_type: Any = np.float32
+    observation_bound = 10.0
     slot_size = LONE_SLOT_SIZE
     feels_road = False
     makes_scenarios = False
@@ -62,6 +78,18 @@ class Task(ABC):
     @property
     def observation_size(self) -> int:
         return len(self.observation_names)
+
+    def speed_space(self) -> Box:
+        """Of the steer in radians and the speed in m/s."""
+        steer, speed = (
+            max(getattr(car, name) for car in self.vehicles) for name in ("max_steer", "max_speed")
+        )
+        return Box(
+            np.array([-steer, -REVERSE_SHARE * speed], np.float32), np.array([steer, speed], np.float32)
+        )
+
+    def adjust(self, cars: Array) -> None:  # noqa: B027
+        """Change the rows of the listed vehicles where a `Vehicle` cannot say what the task needs."""
 
     def reserve(self, slots: int) -> None:  # noqa: B027
         """Make room for a batch of this size."""
@@ -89,8 +117,8 @@ class Task(ABC):
         """What to draw under the car."""
 
 
-def checked_dt(dt: object) -> float:
-    return checks.number("dt", dt, at_least=1e-4, at_most=MAX_DT)
+def checked_dt(dt: object, name: str = "dt") -> float:
+    return checks.number(name, dt, at_least=1e-4, at_most=MAX_DT)
 
 
 def track_scenario(track: Track, first: int) -> dict[str, float]:

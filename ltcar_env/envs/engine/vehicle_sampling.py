@@ -13,6 +13,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import car_rows
 from ltcar_env.envs.engine.car_rows import QUANTITIES, SPECIFICATION
+from ltcar_env.envs.engine.cruise import REVERSE_SHARE
 from ltcar_env.envs.engine.layout import AT, CAR, LINE, OF_CAR, SET, SLOT, lined_up
 from ltcar_env.envs.engine.options import Options, Range, is_list, number_or_range
 from ltcar_env.equilibrium.balance import grip_of
@@ -106,6 +107,8 @@ class VehicleSampler:
             self._specification(vehicle, index),
             top_speed=nominal.max_speed,
             grip=grip_of(nominal),
+            hardest=grip_of(nominal),
+            reverse_speed=REVERSE_SHARE * nominal.max_speed,
             size=nominal.wheelbase,
             steer_margin=nominal.front_tire.peak_sideslip,
         )

@@ -1,5 +1,6 @@
 """Race: laps of a track, as fast as possible."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -13,6 +14,7 @@ from ltcar_env.envs.adapters.vector import CarVectorEnv
 from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SLOT
 from ltcar_env.envs.engine.options import MAX_LAPS, Options, one_or_many
 from ltcar_env.envs.engine.task import Task, checked_dt
+from ltcar_env.envs.lidar.sensor import Lidar
 from ltcar_env.envs.tasks import race_kernels
 from ltcar_env.envs.tasks.race_kernels import STARTS
 from ltcar_env.envs.tasks.tracks import Indices, Needs, tracks_from
@@ -21,6 +23,7 @@ from ltcar_env.model.dynamics import VX, YAW, X, Y
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.planning.planner import DEFAULT_DT
 from ltcar_env.track.geometry import Track
+from ltcar_env.track.maps.walls import map_walls
 from ltcar_env.viz.scene import Backdrop
 
 MAX_RAYS = 361
@@ -43,6 +46,7 @@ class Race(Task):
         start: str = "random",
         lookahead: float | None = None,
         rays: int = 0,
+        lidar: Any = False,
     ) -> None:
         self.options, self.dt = options, checked_dt(dt)
         self.vehicles = [load_vehicle(entry) for entry in one_or_many("vehicle", vehicle)]
@@ -67,6 +71,26 @@ class Race(Task):
         self._take_tracks()
         if laps > 1 and not (self.makes_scenarios or self.scenarios[:, OF_SCENARIO.closed].any()):
             raise InputError(f"laps={laps} needs a closed track, but {self.tracks[0].name!r} is open")
+
+        if scanner := Lidar.from_option(lidar, range=max(Lidar.range, self._reach)):
+            self._mount(scanner)
+
+    def _mount(self, lidar: Lidar) -> None:
+        self.settings |= lidar.settings(len(self.observation_names), lidar.range)
+        self.observation_names += tuple(f"lidar_{i}" for i in range(lidar.beams))
+        walls = [map_walls(source) for source in self.tracks.sources]
+        if lidar.map is not None:
+            if len(walls) != 1:
+                raise InputError(
+                    "the lidar's map needs a single track; list the maps themselves as the tracks"
+                )
+            walls = [map_walls(lidar.map)]
+            if walls[0] is None:
+                raise InputError(
+                    f"the lidar's map must be the path of a ROS map, not {reprlib.repr(lidar.map)}"
+                )
+        self.sensor, rows = lidar.sensor(walls)
+        self.scenarios[: len(rows), OF_SCENARIO.walls] = rows
 
     def _grid_length(self) -> float:
         return 0.0

@@ -1,0 +1,102 @@
+"""Cars between walls, with f1tenth_gym's actions, lidar and reference point."""
+
+import os
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.envs.engine.layout import CAR, OF_SCENARIO, SCENARIO, SLOT
+from ltcar_env.envs.engine.options import Options
+from ltcar_env.envs.engine.task import Task
+from ltcar_env.envs.f1tenth import kernels
+from ltcar_env.envs.f1tenth.params import Params, vehicle_of
+from ltcar_env.envs.lidar.sensor import Lidar
+from ltcar_env.envs.lidar.wall_tree import segments_of
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.track.geometry import Track
+from ltcar_env.track.loading import load_track
+from ltcar_env.track.maps.walls import map_walls, straightened
+from ltcar_env.viz.scene import Backdrop
+
+_STEER_DELAY = 2  # Steps.
+_EDGE_TOLERANCE, _LONGEST_EDGE = 1e-3, 2.0  # In road widths, for the segments that stand for a track's edges.
+_GRID_SPACING = 2.0  # Car lengths.
+
+
+class F1Tenth(Task):
+    name = "F1TENTH"
+    loop = staticmethod(kernels.LOOP)
+    reported = placements = ()
+    scenario_name = "map"
+    slot_size = SLOT.size
+    observation_type, observation_bound = np.float64, np.inf
+
+    def __init__(self, params: list[Params], base: Vehicle, dt: float, laps: int, lidar: Lidar) -> None:
+        self.options = Options(action_mode="speed", delay=_STEER_DELAY * dt, per_slot=True)
+        self.params, self.base, self.dt, self.lidar = params, base, dt, lidar
+        self.vehicles = [vehicle_of(each, base) for each in params]
+        self.seats = self.driven = len(params)
+        self.observation_names = (*kernels.KEYS, *(f"lidar_{i}" for i in range(lidar.beams)))
+        self.settings = {"laps": laps, "assisted": True, "contacts": True, "delays_only_steer": True}
+        self.settings |= lidar.settings(len(kernels.KEYS), 1.0)
+        self.scenarios = SCENARIO.pack(1)
+
+    def set_map(self, source: Any, image_ending: str | None) -> None:
+        """From a map's path, with or without its ending, or from a track, whose edges become walls."""
+        if not isinstance(image_ending, str | None):
+            raise InputError(f"map_ext must be text, such as '.png', not {reprlib.repr(image_ending)}")
+        if isinstance(source, str | os.PathLike):
+            named = (os.fspath(source) + ending for ending in (".yaml", ".yml"))
+            source = next(filter(os.path.isfile, named), source)
+        segments = map_walls(source, image_ending)
+        track = load_track(source) if segments is None else None
+        self.sensor, (self.scenarios[0, OF_SCENARIO.walls],) = self.lidar.sensor(
+            [_edges(track) if track else segments]
+        )
+        self.source, self._track, self.tables = source, track, (self.sensor.table,)
+
+    def grid(self) -> Array:
+        """Poses on the map's loop, one behind the other."""
+        self._track = track = self._track or load_track(self.source)
+        places = -_GRID_SPACING * max(car.length for car in self.vehicles) * np.arange(self.seats)
+        at = track.sample(places := places if track.closed else places - places[-1])
+        return np.column_stack([*track.to_world(places, 0.5 * (at.width_left - at.width_right)), at.heading])
+
+    def speed_space(self) -> Box:
+        return Box(
+            np.array([-np.pi / 2, -1e3]), np.array([np.pi / 2, 1e3]), dtype=np.float64
+        )  # Each car has its own.
+
+    def adjust(self, cars: Array) -> None:
+        for row, params, vehicle in zip(cars, self.params, self.vehicles, strict=True):
+            CAR.fill(
+                row,
+                centre=vehicle.b,
+                steer_rate=vehicle.max_steer_rate,
+                steer_limits=[params["s_min"], params["s_max"]],
+                hardest=params["a_max"],
+                reverse_speed=max(-params["v_min"], 0.0),
+            )
+
+    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+        slot[SLOT["state"]] = wishes["state"]
+
+    def backdrop(self, scenario: int) -> Backdrop:
+        return Backdrop(walls=segments_of(self.sensor.table[int(self.scenarios[0, OF_SCENARIO.walls]) :]))
+
+
+def _edges(track: Track) -> Array:
+    """As segments with the road on their left."""
+    right, left = (
+        np.column_stack(track.to_world(track.s, side)) for side in (-track.width_right, track.width_left)
+    )
+    if track.closed:
+        right[-1], left[-1] = right[0], left[0]
+    points, width = np.vstack([right, left[::-1]]), float(np.median(track.width_left + track.width_right))
+    pairs = straightened(points, len(right) * np.arange(3), _EDGE_TOLERANCE * width, _LONGEST_EDGE * width)
+    return points[pairs].reshape(-1, 4)
