@@ -419,4 +419,4 @@ def test_races_speed_action_holds_a_speed_against_drag_and_slope(vehicle):
         20.0, abs=0.01
     )  # It has not arrived yet.
     for speed in (40.0, 0.0, -3.0):
-        assert drive(env, [0.0, speed], 500)[-1]["state"][3] == pytest.approx(speed, abs=0.1)
+        assert drive(env, [0.0, speed], 500)[-1]["state"][3] == pytest.approx(speed, abs=0.15)

@@ -208,7 +208,13 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
     height, wheelbase = car.h * car.load_transfer, car.a + car.b
     sideslip, lateral = Limits(*parameters[PARAMETERS["limits"]]).rear_sideslip, _OF_TIRE.index("d_y")
 
-    tire = TireConstants(*parameters[PARAMETERS["front"]])
+    parameters = list(parameters)
+    for axle in ("rear", "front"):
+        # A nominal load that has no effect must not follow the mass, or each lane would load its own tires.
+        tire = TireConstants(*parameters[PARAMETERS[axle]])
+        parameters[PARAMETERS[axle]] = tire._replace(
+            nominal_load=where(tire.load_sensitivity, tire.nominal_load, 1.0)
+        )
 
     def levers(split: Scalar, sign: float) -> list[Scalar]:
         return [

@@ -158,18 +158,20 @@ MAX_SEATS = 8
 CAR = Columns(
     "CarRow",
     model=PARAMETERS.size,
+    # One line that the SIMD kernels seldom read, since these change with nearly every randomised quantity.
     substeps=1,
     slow_stiffness=1,  # The substeps that it needs at its low speed and at the highest, before rounding.
     fast_stiffness=1,
+    steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
+    cornering=1,  # m/s^2
+    braking=1,
+    centre=1,  # Of its outline, ahead of the rear axle.
+    hardest=1,  # The acceleration that the speed action asks for at most, m/s^2.
     footprint=len(Footprint._fields),
     steer_rate=1,
     steer_limits=2,
     sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
     width=1,
-    centre=1,  # Of its outline, ahead of the rear axle.
-    cornering=1,  # m/s^2
-    braking=1,
-    steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
     # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and tire curves.
     drive_levers=2,
     brake_levers=2,
@@ -184,7 +186,6 @@ CAR = Columns(
     grip=1,  # m/s^2
     size=1,
     steer_margin=1,
-    hardest=1,  # The acceleration that the speed action asks for at most, m/s^2.
     reverse_speed=1,
 )
 OF_CAR = CAR.first

@@ -22,8 +22,9 @@ from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.draws import listed
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, GOING, LINE, PLACED, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.engine.layout import AT, GOING, LINE, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
+from ltcar_env.envs.engine.spans import copy
 from ltcar_env.envs.engine.substeps import put_in_order
 from ltcar_env.model.dynamics import VX
 
@@ -31,7 +32,7 @@ from ltcar_env.model.dynamics import VX
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
 OUTPUTS = slice(8, 10)  # The observations and reports among the loop's arguments.
-_BLOCK = 32  # About so many slots pass through all stages together, in the first-level cache.
+_BLOCK = 64  # About so many slots pass through all stages together, while they are in the cache.
 _DRAWS_A_SEAT = 2.0**44  # The cars of a world share a key, and each takes its own part of the numbers.
 
 # Each task's copy of `_run` sees its own.
@@ -84,8 +85,7 @@ def _set_going(settings: Array, world: Array, queue: Array) -> None:
 @inner
 def _measure(settings: Array, slots: Array) -> None:
     for k in range(len(slots)):
-        for i in range(6):
-            slots[k, AT.measured_state + i] = slots[k, AT.state + i]
+        copy(slots[k, AT.measured_state :], 6, slots[k, AT.state :])
         if settings[SET.noisy]:
             for i in range(0, 6, 2):
                 first, second = normal_pair(slots[k])
@@ -105,9 +105,8 @@ def _publish(seen: Array, bound: float, observations: Any) -> None:
 def _report(slots: Array, stride: int, reports: Array) -> int:
     events = 0
     for k in range(len(reports)):
-        slot, report = slots[k * stride], reports[k]
-        for i in range(len(report)):
-            report[i] = slot[i]
+        slot = slots[k * stride]
+        copy(reports[k], REPORT_SIZE, slot)
         events |= ENDED * (slot[AT.reason] != GOING) | LAPPED * (slot[AT.lap_time] > 0.0)
     return events
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inlined
-from ltcar_env.envs.lidar.spans import any_below, raise_to
+from ltcar_env.envs.engine.spans import any_below, raise_to
 from ltcar_env.envs.traffic.outlines import cross, dot
 
 # The angle of the first beam, beams a radian, and the cosines and sines of all beams.

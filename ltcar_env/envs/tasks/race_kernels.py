@@ -18,6 +18,7 @@ from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.projection import extent, find_on_tracks
 from ltcar_env.envs.engine.random_numbers import uniform
+from ltcar_env.envs.engine.spans import blend
 from ltcar_env.envs.tasks import lookahead, rays, rules
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.track import table
@@ -219,9 +220,7 @@ def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array,
     for k in range(len(slots)):
         row, share = int(seen[k, _OF_THE_CAR]), seen[k, _OF_THE_CAR + 1]
         here, there = tracks[row, -lookahead.COLUMNS :], tracks[row + 1, -lookahead.COLUMNS :]
-        out = seen[k, _OF_THE_CAR:]
-        for i in range(len(here)):
-            out[i] = here[i] + share * (there[i] - here[i])
+        blend(seen[k, _OF_THE_CAR:], lookahead.COLUMNS, here, there, share)
         if not count:
             continue
         first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])

@@ -1,6 +1,6 @@
-"""SIMD loops over a span of beams, for numba code.
+"""SIMD loops over short spans of numbers, for numba code. They do not check their bounds.
 
-Most spans are a few beams long. numba's own loops take those one at a time, and these take them in one masked step.
+numba's own loops take fewer than about 30 numbers one at a time. These take eight in each masked step.
 """
 
 from collections.abc import Iterator
@@ -93,3 +93,26 @@ def any_below(_: Any, values: Any, start: Any, stop: Any, bound: Any) -> Any:
         return builder.load(found)
 
     return numba.boolean(values, numba.int64, numba.int64, numba.float64), generate
+
+
+@intrinsic
+def blend(_: Any, out: Any, count: Any, first: Any, second: Any, share: Any) -> Any:
+    """out[:count] = (first + share * (second - first))[:count]."""
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
+        with _steps(context, builder, INDEX(0), args[1]) as step:
+            a, b = step.load(first, args[2]), step.load(second, args[3])
+            step.store(out, args[0], builder.fadd(a, builder.fmul(step.spread(args[4]), builder.fsub(b, a))))
+
+    return numba.none(out, numba.int64, first, second, numba.float64), generate
+
+
+@intrinsic
+def copy(_: Any, out: Any, count: Any, values: Any) -> Any:
+    """out[:count] = values[:count]."""
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
+        with _steps(context, builder, INDEX(0), args[1]) as step:
+            step.store(out, args[0], step.load(values, args[2]))
+
+    return numba.none(out, numba.int64, values), generate
