@@ -1,7 +1,7 @@
 """From an action to the next state: the driver's controls, the delay, the car's limits, and the model."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Condition, Scalar, clip, floor, maximum, minimum, sqrt, where
@@ -104,8 +104,19 @@ def _in_gear(parameters: Vector, gear: Scalar) -> list[Scalar]:
     return [gear * value if i in turned else value for i, value in enumerate(parameters)]
 
 
+class Plant(NamedTuple):
+    """What a step's kernel is compiled for. The speed controller would slow the others' compiling and steps."""
+
+    model: Model
+    speed_actions: bool
+
+    @property
+    def key(self) -> str:
+        return self.model.key + "_speed" * self.speed_actions
+
+
 def _advance(
-    model: Model,
+    plant: Plant,
     turn: Scalar,
     settings: Row,
     slots: Table,
@@ -114,6 +125,7 @@ def _advance(
     actions: Table,
     order: Table,
 ) -> None:
+    model = plant.model
     k, own_substeps, shared_substeps = (order[turn][column] for column in (SLOT_NUMBER, OWN, SHARED))
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
@@ -148,7 +160,7 @@ def _advance(
 
     queued(0.0).write(command)
     arrived = branch(setting.queue_depth, delayed(command), command)
-    by_speed = (setting.speed_actions > 0.0) & (slot.pedals < 0.5)
+    by_speed = plant.speed_actions and slot.pedals < 0.5
     steer = where(by_speed, clip(arrived[STEER], *car.steer_limits), arrived[STEER])
     steer = where(setting.enforce_limits, clip(steer, -limits.steer, limits.steer), steer)
     reach = car.steer_rate * setting.dt

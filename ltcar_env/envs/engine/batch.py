@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import os
-import reprlib
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -13,15 +12,13 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
-from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import loop
-from ltcar_env.envs.engine.actuators import advance_many, advance_one
+from ltcar_env.envs.engine.actuators import Plant, advance_many, advance_one
 from ltcar_env.envs.engine.draws import ANY, choose
 from ltcar_env.envs.engine.layout import (
     AT,
-    LONE_SLOT_SIZE,
     PLACED,
     REASONS,
     REPORT_SIZE,
@@ -31,16 +28,14 @@ from ltcar_env.envs.engine.layout import (
     UNDRAWN,
     lined_up,
 )
-from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.outputs import Outputs
 from ltcar_env.envs.engine.random_numbers import KEYS
+from ltcar_env.envs.engine.reset_options import checked_wishes
 from ltcar_env.envs.engine.substeps import ORDER_SIZE
 from ltcar_env.envs.engine.task import Task
 from ltcar_env.envs.engine.vehicle_sampling import Indices, VehicleSampler
 from ltcar_env.model.road import FLAT
-from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.planner import checked_states
 
 Observations = NDArray[np.float32]
 _STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
@@ -173,9 +168,10 @@ class Batch:
 
     def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
         """What each thread gives the task's loop. They hold until the next episode is drawn."""
+        plant = Plant(self.model, self.task.options.action_mode == "speed")
         shared = (
             mode,
-            (advance_one if len(self.slots) == 1 else advance_many).address(self.model),
+            (advance_one if len(self.slots) == 1 else advance_many).address(plant),
             self.task.sensor.address(),
             self.actions,
             observations,
@@ -240,34 +236,7 @@ class Batch:
         return times
 
     def checked_wishes(self, options: object) -> dict[str, Any]:
-        """Reset's options."""
-        if not isinstance(options, Mapping | None):
-            raise InputError(f"reset's options must be a dict, not {reprlib.repr(options)}")
-        task, wishes, rows = self.task, dict(options or {}), self.size * self.task.driven
-        for name, value in wishes.items():
-            checks.choice("reset option", name, ("state", *task.placements, task.scenario_name))
-            if name == "state":
-                each = task.driven > 1 or (
-                    checks.array(name, value).ndim == 2 and (rows > 1 or task.slot_size > LONE_SLOT_SIZE)
-                )
-                wishes[name] = np.broadcast_to(
-                    checked_states(name, value, (rows, 6) if each else (6,)), (rows, 6)
-                )
-            elif name == task.scenario_name:
-                wishes[name] = checks.integer(
-                    f"the index given as {name}", value, at_most=self.scenario_count - 1
-                )
-            else:
-                bound = MAX_SPEED if name == "speed" else 1e8
-                each = task.slot_size > LONE_SLOT_SIZE and is_list(value)
-                values = checks.array(name, value, (rows,)).tolist() if each else [value]
-                numbers = [checks.number(name, one, at_least=-bound, at_most=bound) for one in values]
-                wishes[name] = np.broadcast_to(numbers, rows)
-        if "state" in wishes and (clash := set(wishes) & set(task.placements)):
-            raise InputError(
-                f"the reset option state sets the whole start; leave out {', '.join(sorted(clash))}"
-            )
-        return wishes
+        return checked_wishes(self.task, options, self.size * self.task.driven, self.scenario_count)
 
     def reset(
         self, worlds: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None
