@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import os
-import reprlib
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -13,15 +12,13 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
-from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import loop
-from ltcar_env.envs.engine.actuators import advance_many, advance_one
+from ltcar_env.envs.engine.actuators import Plant, advance_many, advance_one
 from ltcar_env.envs.engine.draws import ANY, choose
 from ltcar_env.envs.engine.layout import (
     AT,
-    LONE_SLOT_SIZE,
     PLACED,
     REASONS,
     REPORT_SIZE,
@@ -31,20 +28,19 @@ from ltcar_env.envs.engine.layout import (
     UNDRAWN,
     lined_up,
 )
-from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.outputs import Outputs
 from ltcar_env.envs.engine.random_numbers import KEYS
+from ltcar_env.envs.engine.reset_options import checked_wishes
 from ltcar_env.envs.engine.substeps import ORDER_SIZE
 from ltcar_env.envs.engine.task import Task
 from ltcar_env.envs.engine.vehicle_sampling import Indices, VehicleSampler
 from ltcar_env.model.road import FLAT
-from ltcar_env.model.stiffness import MAX_SPEED
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.planner import checked_states
 
 Observations = NDArray[np.float32]
 _STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
 _MAX_QUEUED = 50_000_000
+_MAX_OBSERVED = 2**29
 _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it saves.
 
 
@@ -63,8 +59,13 @@ class Batch:
         self.cars = self.sampler.rows
         self.prepares = self.sampler.randomised or task.makes_scenarios
 
+        task.adjust(self.cars)
+        if size * task.driven * task.observation_size > _MAX_OBSERVED:
+            raise InputError(f"{size} observations of {task.observation_size} values are too much to hold")
+
         self.raw_inputs = options.action_mode == "inputs"
-        high = task.largest_inputs if self.raw_inputs else np.ones(3)
+        space = self.action_space()
+        low, high = (np.append(ends, 0.0)[:3] for ends in (space.low, space.high))
         # Rounded, so that 0.06 s is three whole steps of 0.02 s.
         least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
         depth = math.floor(most_delay) + 1 if most_delay else 0
@@ -78,10 +79,12 @@ class Batch:
             seats=task.seats,
             driven=task.driven,
             substeps_by_speed=options.substeps == "by-speed",
-            raw_inputs=self.raw_inputs,
+            raw_inputs=options.action_mode != "pedal",
+            speed_actions=options.action_mode == "speed",
+            observation_bound=task.observation_bound,
             enforce_limits=options.enforce_limits,
             power_trims=trims and any(car.max_power or car.max_drive_force for car in self.sampler.vehicles),
-            low=-high,
+            low=low,
             high=high,
             queue_depth=depth,
             least_delay=least_delay,
@@ -97,6 +100,7 @@ class Batch:
             feels_road=task.feels_road,
             **task.settings,
         )
+        self.settings = np.append(self.settings, task.sensor.constants)
         self.sampler.note_variety(self.settings)
         self.laps = int(self.settings[SET.laps])
         if options.numeric_info and self.laps * size > _MAX_QUEUED:
@@ -109,7 +113,7 @@ class Batch:
         self.queue = np.zeros((count * max(depth, 1), 3))
         self.actions: Any = np.zeros((count, 3))
         self.started = False
-        self._outputs = Outputs(size * task.driven, task.observation_size, REPORT_SIZE)
+        self._outputs = Outputs(size * task.driven, task.observation_size, REPORT_SIZE, task.observation_type)
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares, block = max(1, min(threads, count // _LEAST_SHARE)), min(loop.block_size(task.seats), count)
         ends = task.seats * np.linspace(0, size, shares + 1).astype(int)
@@ -119,13 +123,27 @@ class Batch:
         ]
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
 
-    def action_space(self) -> Space[Any]:
+    def take_vehicles(self) -> None:
+        """Go on with the task's present vehicles, which are of the same model and are not randomised."""
+        self.sampler = VehicleSampler(self.task.vehicles, self.task.options, self.task.dt, len(self.slots))
+        self.cars = self.sampler.rows
+        self.task.adjust(self.cars)
+        self.sampler.note_variety(self.settings)
+
+    def action_space(self) -> Box:
+        if self.task.options.action_mode == "speed":
+            return self.task.speed_space()
         if self.raw_inputs:
             return Box(-self.task.largest_inputs, self.task.largest_inputs, dtype=np.float64)
         return Box(-1.0, 1.0, (2,), np.float32)
 
     def observation_space(self) -> Space[Any]:
-        return Box(-loop.OBSERVATION_BOUND, loop.OBSERVATION_BOUND, (self.task.observation_size,), np.float32)
+        return Box(
+            -self.task.observation_bound,
+            self.task.observation_bound,
+            (self.task.observation_size,),
+            np.float32,
+        )
 
     @property
     def firsts(self) -> Array:
@@ -150,9 +168,11 @@ class Batch:
 
     def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
         """What each thread gives the task's loop. They hold until the next episode is drawn."""
+        plant = Plant(self.model, self.task.options.action_mode == "speed")
         shared = (
             mode,
-            (advance_one if len(self.slots) == 1 else advance_many).address(self.model),
+            (advance_one if len(self.slots) == 1 else advance_many).address(plant),
+            self.task.sensor.address(),
             self.actions,
             observations,
             reports,
@@ -161,7 +181,10 @@ class Batch:
             self.queue,
             self.cars,
         )
-        return [(*own, *shared, self.task.scenarios, *self.task.tables) for own in self._ranges]
+        return [
+            (*own, *shared, self.task.scenarios, self.task.sensor.table, *self.task.tables)
+            for own in self._ranges
+        ]
 
     def run(
         self, mode: int, into: tuple[Observations, Array] | None = None
@@ -213,34 +236,7 @@ class Batch:
         return times
 
     def checked_wishes(self, options: object) -> dict[str, Any]:
-        """Reset's options."""
-        if not isinstance(options, Mapping | None):
-            raise InputError(f"reset's options must be a dict, not {reprlib.repr(options)}")
-        task, wishes, rows = self.task, dict(options or {}), self.size * self.task.driven
-        for name, value in wishes.items():
-            checks.choice("reset option", name, ("state", *task.placements, task.scenario_name))
-            if name == "state":
-                each = task.driven > 1 or (
-                    checks.array(name, value).ndim == 2 and (rows > 1 or task.slot_size > LONE_SLOT_SIZE)
-                )
-                wishes[name] = np.broadcast_to(
-                    checked_states(name, value, (rows, 6) if each else (6,)), (rows, 6)
-                )
-            elif name == task.scenario_name:
-                wishes[name] = checks.integer(
-                    f"the index given as {name}", value, at_most=self.scenario_count - 1
-                )
-            else:
-                bound = MAX_SPEED if name == "speed" else 1e8
-                each = task.slot_size > LONE_SLOT_SIZE and is_list(value)
-                values = checks.array(name, value, (rows,)).tolist() if each else [value]
-                numbers = [checks.number(name, one, at_least=-bound, at_most=bound) for one in values]
-                wishes[name] = np.broadcast_to(numbers, rows)
-        if "state" in wishes and (clash := set(wishes) & set(task.placements)):
-            raise InputError(
-                f"the reset option state sets the whole start; leave out {', '.join(sorted(clash))}"
-            )
-        return wishes
+        return checked_wishes(self.task, options, self.size * self.task.driven, self.scenario_count)
 
     def reset(
         self, worlds: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None

@@ -158,18 +158,20 @@ MAX_SEATS = 8
 CAR = Columns(
     "CarRow",
     model=PARAMETERS.size,
+    # One line that the SIMD kernels seldom read, since these change with nearly every randomised quantity.
     substeps=1,
     slow_stiffness=1,  # The substeps that it needs at its low speed and at the highest, before rounding.
     fast_stiffness=1,
+    steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
+    cornering=1,  # m/s^2
+    braking=1,
+    centre=1,  # Of its outline, ahead of the rear axle.
+    hardest=1,  # The acceleration that the speed action asks for at most, m/s^2.
     footprint=len(Footprint._fields),
     steer_rate=1,
     steer_limits=2,
     sliding=1,  # |vy| / vx beyond which the rear tire is past its limit.
     width=1,
-    centre=1,  # Of its outline, ahead of the rear axle.
-    cornering=1,  # m/s^2
-    braking=1,
-    steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
     # The pedal: each axle's support over the force that takes it to its peak, the front's shares, and tire curves.
     drive_levers=2,
     brake_levers=2,
@@ -184,6 +186,7 @@ CAR = Columns(
     grip=1,  # m/s^2
     size=1,
     steer_margin=1,
+    reverse_speed=1,
 )
 OF_CAR = CAR.first
 
@@ -215,6 +218,7 @@ SCENARIO = Columns(
     avoids_obstacles=1,
     obstacle_first=1,
     obstacle_count=1,
+    walls=1,  # The row of its tree among the lidar's, or 0 if the lidar sees the edges.
 )
 OF_SCENARIO = SCENARIO.first
 
@@ -226,7 +230,9 @@ SETTINGS = Columns(
     parks=1,  # Whether a car that has ended stays where it is.
     varied_substeps=1,
     substeps_by_speed=1,
-    raw_inputs=1,
+    raw_inputs=1,  # Whether an action is queued as it is.
+    speed_actions=1,
+    delays_only_steer=1,
     assisted=1,
     enforce_limits=1,
     power_trims=1,
@@ -253,6 +259,14 @@ SETTINGS = Columns(
     lookahead=1,
     longest_wheelbase=1,
     rays=1,
+    observation_bound=1,
+    beams=1,
+    field_of_view=1,
+    lidar_range=1,
+    lidar_noise=1,
+    lidar_ahead=1,  # Of the centre of mass.
+    lidar_column=1,
+    lidar_unit=1,
     obstacles=1,
     per_slot=1,
     own_scenarios=1,  # Each slot has a row for those that are made for it.
