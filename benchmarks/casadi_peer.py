@@ -216,7 +216,8 @@ class Solver:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             settings["cache"] = _compiled_functions(problem, name, w, p, links)
         if name == "fatrop":
-            settings |= {"structure_detection": "auto", "equality": equality}
+            sizes = {"nx": [nx] * (steps + 1), "nu": [nu] * steps + [0], "ng": [slack_count] * steps + [0]}
+            settings |= {"structure_detection": "manual", "N": steps, "equality": equality, **sizes}
         settings[name] = {"print_level": 0, **({"sb": "yes"} if name == "ipopt" else {}), **options}
         nlp = {"x": w, "p": p, "f": ca.sum2(costs) + terminal(last, data[:, -1]), "g": constraints}
         self._solve = ca.nlpsol("peer", name, nlp, settings)

@@ -24,7 +24,11 @@ def real_circuits(folder: Path) -> list[lt.Track]:
 def flying_laps(policy: lt.Policy, tracks: list[lt.Track]) -> np.ndarray:
     """NaN where it did not finish."""
     envs = gym.make_vec("LTCar/Race-v0", len(tracks), track=tracks, per_slot=True, start="standing", laps=2)
-    (observations, _), laps, going = envs.reset(seed=0), np.full(len(tracks), np.nan), np.ones(len(tracks), bool)
+    (observations, _), laps, going = (
+        envs.reset(seed=0),
+        np.full(len(tracks), np.nan),
+        np.ones(len(tracks), bool),
+    )
     while going.any():
         observations, _, terminated, truncated, info = envs.step(policy(observations))
         for k in np.flatnonzero(going & (terminated | truncated)):
@@ -38,6 +42,10 @@ if __name__ == "__main__":
     gaps = np.array([100.0 * (flying_laps(lt.load_policy(name), tracks) / fastest - 1.0) for name in names])
     print("| circuit | fastest lap, s | " + " | ".join(names) + " |\n" + "| --- " * (len(names) + 2) + "|")
     for track, lap, row in zip(tracks, fastest, gaps.T, strict=True):
-        print(f"| {track.name} | {lap:.2f} | " + " | ".join("off" if np.isnan(gap) else f"{gap:.1f}%" for gap in row) + " |")
+        print(
+            f"| {track.name} | {lap:.2f} | "
+            + " | ".join("off" if np.isnan(gap) else f"{gap:.1f}%" for gap in row)
+            + " |"
+        )
     totals = (f"{np.isfinite(row).sum()} of {len(row)}; {np.nanmean(row):.1f}%" for row in gaps)
     print("| finished; mean gap | | " + " | ".join(totals) + " |")

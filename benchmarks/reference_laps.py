@@ -27,8 +27,14 @@ def compare(track: lt.Track, car: lt.Vehicle, theirs: Array) -> tuple[lt.Plan, A
     """Our lap, and its speed and time at each of their points."""
     lap = lt.fastest_lap(track, car, constraints={"brake_balance": car.brake_balance})
     yaw = lap.states[:-1, 2]
-    nearest = KDTree(lap.states[:-1, :2] + car.b * np.column_stack([np.cos(yaw), np.sin(yaw)])).query(theirs[:, 2:4])[1]
-    return lap, lap.states[nearest, 3], np.unwrap(lap.time[nearest] - lap.time[nearest[0]], period=lap.duration)
+    nearest = KDTree(lap.states[:-1, :2] + car.b * np.column_stack([np.cos(yaw), np.sin(yaw)])).query(
+        theirs[:, 2:4]
+    )[1]
+    return (
+        lap,
+        lap.states[nearest, 3],
+        np.unwrap(lap.time[nearest] - lap.time[nearest[0]], period=lap.duration),
+    )
 
 
 def measured(track: lt.Track, theirs: Array) -> tuple[float, float]:
@@ -42,7 +48,10 @@ def measured(track: lt.Track, theirs: Array) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    folder, figure = Path(os.environ["LTCAR_TEST_TRACKS"]) / "3d", Figure(figsize=(11, 6), layout="constrained")
+    folder, figure = (
+        Path(os.environ["LTCAR_TEST_TRACKS"]) / "3d",
+        Figure(figsize=(11, 6), layout="constrained"),
+    )
     *speeds, gaps = figure.subplots(3, sharex=True)
     print("| road | car | status | lap, s | difference | speed, m/s RMS |\n" + "| --- " * 6 + "|")
     for (name, their_time), panel in zip(LAPS.items(), speeds, strict=True):

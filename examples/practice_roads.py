@@ -14,16 +14,17 @@ def practice_road(random, length, spacing):
     """An open road, which may cross itself, with nodes `spacing` metres apart."""
     count, pieces = round(length / spacing) + 1, []
     while sum(map(len, pieces)) < count:
-        part = [np.zeros(round(log_uniform(random, 20, 1300) / spacing))]
-        side = random.choice([-1, 1])
+        straight = random.uniform(300, 1200) if random.random() < 0.3 else log_uniform(random, 10, 300)
+        part, side = [np.zeros(round(straight / spacing))], random.choice([-1, 1])
         for _ in range(random.integers(1, 5)):
-            radius = log_uniform(random, 7, 40) if random.random() < 0.4 else log_uniform(random, 30, 600)
-            angle = random.uniform(0.15, 1.0) * min(3.4, 500 / radius)
+            radius = log_uniform(random, 6, 30) if random.random() < 0.5 else log_uniform(random, 30, 600)
+            angle = random.uniform(0.1, 1.0) * min(3.2, 400 / radius)
             # A corner may tighten or open.
-            bend = side / radius * np.linspace(*random.uniform(0.6, 1.2, 2), max(round(angle * radius / spacing), 2))
-            part += [bend, np.zeros(round(log_uniform(random, 1, 100) / spacing))]
-            side *= -1 if random.random() < 0.65 else 1
-        pieces.append(gaussian_filter1d(np.concatenate([*part, np.zeros(15)]), log_uniform(random, 2, 12) / spacing))
+            shape = np.linspace(*random.uniform(0.5, 1.2, 2), max(round(angle * radius / spacing), 2))
+            part += [side / radius * shape, np.zeros(round(log_uniform(random, 0.5, 100) / spacing))]
+            side *= -1 if random.random() < 0.6 else 1
+        blur = log_uniform(random, 1.5, 9) / spacing
+        pieces.append(gaussian_filter1d(np.concatenate([*part, np.zeros(10)]), blur))
 
     def wander(metres):
         noise = gaussian_filter1d(random.normal(size=count), metres / spacing, mode="wrap")
@@ -31,11 +32,16 @@ def practice_road(random, length, spacing):
 
     curvature = np.concatenate(pieces)[:count]
     curvature = curvature * (1 + random.uniform(0, 0.15) * wander(6)) + random.uniform(0, 8e-4) * wander(8)
-    half, uneven = np.log(random.uniform(4, 7)) + 0.15 * wander(200), random.uniform(0.02, 0.2)
+    half, uneven = np.log(log_uniform(random, 4, 8)) + 0.2 * wander(150), random.uniform(0.02, 0.2)
+    # The line need not be in the middle, and may cut its corners.
+    lean = random.uniform(0, 0.5) ** 2 * wander(40) + random.uniform(-2, 3) * curvature
     widths = {}
     for name, side in (("width_left", 1), ("width_right", -1)):
-        width = np.exp(half + uneven * (wander(50) + 0.4 * wander(10))).clip(2.8, 15)
+        rough = wander(50) + (0.4 + 10 * gaussian_filter1d(abs(curvature), 10)) * wander(6)
+        width = (np.exp(half + uneven * rough).clip(3, 14) * (1 - side * lean.clip(-0.6, 0.6))).clip(1.3)
         # An inner edge cannot reach the centre of its bend.
-        widths[name] = np.minimum(width, 0.75 / np.maximum(side * curvature, 1e-3)).tolist()
+        widths[name] = np.minimum(width, 0.78 / np.maximum(side * curvature, 1e-3)).tolist()
     shape = {"closed": False, "length": (count - 1) * spacing, "curvature": curvature.tolist(), **widths}
-    return lt.Track.from_dict({"format": "ltcar-track", "version": 1, "start": {"x": 0, "y": 0, "heading": 0}, **shape})
+    return lt.Track.from_dict(
+        {"format": "ltcar-track", "version": 1, "start": {"x": 0, "y": 0, "heading": 0}, **shape}
+    )

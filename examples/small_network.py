@@ -59,13 +59,19 @@ class Network:
 
     def gather(self, steps):
         """Sum the gradients of the first steps."""
-        values, slopes = ([each[:steps].reshape(-1, each.shape[-1]) for each in kept] for kept in (self.values, self.slopes))
-        self.gradients = [a.T @ b for a, b in zip(values, slopes[1:], strict=False)] + [b.sum(0) for b in slopes[1:]]
+        values, slopes = (
+            [each[:steps].reshape(-1, each.shape[-1]) for each in kept] for kept in (self.values, self.slopes)
+        )
+        self.gradients = [a.T @ b for a, b in zip(values, slopes[1:], strict=False)] + [
+            b.sum(0) for b in slopes[1:]
+        ]
 
     def improve(self, rate):
         """Muon for the hidden layers' weights, and Adam for the rest."""
         size = np.sqrt(sum(np.square(each).sum() for each in self.gradients)) + 1e-20
-        for i, (value, mean, square) in enumerate(zip(self.weights + self.biases, self.means, self.squares, strict=True)):
+        for i, (value, mean, square) in enumerate(
+            zip(self.weights + self.biases, self.means, self.squares, strict=True)
+        ):
             gradient = self.gradients[i] / size
             mean += (1 - MOMENTUM) * (gradient - mean)
             square += (1 - SQUARES) * (gradient**2 - square)
@@ -76,4 +82,7 @@ class Network:
 
     def layers(self):
         """With a tanh on the outputs too."""
-        return tuple(Layer(weights.T, biases, "tanh") for weights, biases in zip(self.weights, self.biases, strict=True))
+        return tuple(
+            Layer(weights.T, biases, "tanh")
+            for weights, biases in zip(self.weights, self.biases, strict=True)
+        )

@@ -33,13 +33,13 @@ class Phase(NamedTuple):
 PHASES = (
     Phase(0.05, 0.08, 90, 4.0, 1.0, 2.0),
     Phase(0.5, 0.08, 120, 8.0, 0.7, 6.0),
-    Phase(0.8, 0.08, 120, 8.0, 0.6, 20.0),
-    Phase(1.0, 0.04, 220, 8.0, 0.6, 40.0),
+    Phase(0.8, 0.08, 120, 8.0, 0.65, 20.0),
+    Phase(1.0, 0.04, 220, 8.0, 0.65, 50.0),
 )
 # The speed limit rises, as a share of that on the centre line. A car that comes in far too fast learns nothing.
 PACES = ([0.0, 0.05, 0.25, 0.5], [0.75, 0.9, 1.4, 2.0])
 CAR = lt.load_vehicle("gt")
-ROADS, ROAD_LENGTH, RUN_OUT = 150, 8000.0, 1400.0  # The lengths are in metres.
+ROADS, ROAD_LENGTH, RUN_OUT = 200, 8000.0, 1400.0  # The lengths are in metres.
 CARS, HIDDEN, RATE = 96, (128, 128, 128), 3e-3
 UNSEEN = 0.2  # The share of a drive, at its end, whose actions have had no time to show their effect.
 SLIDE_PRICE, JERK_PRICES = 150.0, np.array([2e-3, 4e-4])  # The second are for the actions' squared rates.
@@ -49,7 +49,7 @@ LARGEST_LOSS = 15.0  # Seconds for such a change. One crash must not drown what 
 LOST = 3.0  # m beyond an edge.
 CRASH_PRICE = 0.1  # Seconds for each m/s at which a car is lost.
 LESSONS = 1500
-REAR_SHARE, SPUN, KICK = 0.7, 0.2, 0.03
+REAR_SHARE, SPUN, KICK = 0.7, 0.2, 0.04
 FRESH = 0.15  # The share of cars that start anew after a drive.
 
 
@@ -69,10 +69,15 @@ class Drives:
     def starts(self, slowest, pace):
         """Anywhere, at a speed that the road allows. Only short steps are stable from rest."""
         random = self.random
-        node = self.nodes * random.integers(ROADS, size=CARS) + random.integers(self.nodes * 3 // 4, size=CARS)
+        node = self.nodes * random.integers(ROADS, size=CARS) + random.integers(
+            self.nodes * 3 // 4, size=CARS
+        )
         curvature, left, right = self.roads[node, :3].T
         speed = (self.speeds[node] * random.uniform(-0.1, pace, CARS)).clip(slowest)
-        offset, error = random.uniform(2 - right, left - 2), random.normal(0, 0.03, CARS)
+        offset, error = (
+            0.5 * (left - right) + (left + right - 4).clip(0) * random.uniform(-0.5, 0.5, CARS),
+            random.normal(0, 0.03, CARS),
+        )
         return np.column_stack([node * race.SPACING, offset, error, speed, 0 * speed, speed * curvature])
 
     def teach(self, network):
@@ -83,11 +88,18 @@ class Drives:
         for column, spread in ((error, 0.06), (vy, 0.03 * vx), (r, 0.15)):
             column += spread * random.laplace(0, 0.7, len(points))
         outcomes = np.empty((len(points), race.OUTCOME))
-        race.outcomes[CAR._model](0, len(points), self.car, np.array([0.0, 0, 1, 1, 1, 1, 1]), self.roads, points, outcomes)
+        race.outcomes[CAR._model](
+            0, len(points), self.car, np.array([0.0, 0, 1, 1, 1, 1, 1]), self.roads, points, outcomes
+        )
         v, grip = np.maximum(vx, 5), 9.81 * CAR.front_tire.d_y
-        bend, speed = self.roads[((s + 0.15 * v) / race.SPACING).astype(int), 0], self.speeds[((s + 0.5 * v) / race.SPACING).astype(int)]
+        bend, speed = (
+            self.roads[((s + 0.15 * v) / race.SPACING).astype(int), 0],
+            self.speeds[((s + 0.5 * v) / race.SPACING).astype(int)],
+        )
         lateral = (v * v * bend - 1.5 * offset - 2.5 * (v * error + vy)).clip(-0.8 * grip, 0.8 * grip)
-        steer = (vy + CAR.wheelbase * lateral / v) / v + (lateral / 370 + 0.06 * (lateral / v - r)).clip(-0.08, 0.08)
+        steer = (vy + CAR.wheelbase * lateral / v) / v + (lateral / 370 + 0.06 * (lateral / v - r)).clip(
+            -0.08, 0.08
+        )
         wheel = steer / np.minimum(CAR.wheelbase * grip / v**2 + CAR.front_tire.peak_sideslip, CAR.max_steer)
         pedal = 0.8 * np.tanh(0.15 * (PACES[1][0] * speed - vx)) * np.sqrt(1 - (lateral / grip) ** 2)
         network.begin(1, len(points))
@@ -98,7 +110,9 @@ class Drives:
 
     def drive(self, network, phase, pace):
         """Drive, and leave the loss's gradient in the network. Gives the share that left the road, and the pace."""
-        rules = np.array(race.Rules(phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, pace))
+        rules = np.array(
+            race.Rules(phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, pace)
+        )
         step, pull_back = race.outcomes[CAR._model], race.pulled_back[CAR._model]
         points = np.zeros((phase.steps, CARS, race.STATES + race.ACTIONS))
         outcomes = np.empty((phase.steps + 1, CARS, race.OUTCOME))
@@ -148,12 +162,19 @@ def train(seed, updates):
         network.improve(5e-3 * (1 - lesson / LESSONS))
     for update in range(updates):
         done = update / updates
-        figures.append(drives.drive(network, next(phase for phase in PHASES if done < phase.until), np.interp(done, *PACES)))
+        figures.append(
+            drives.drive(
+                network, next(phase for phase in PHASES if done < phase.until), np.interp(done, *PACES)
+            )
+        )
         network.improve(RATE * min(50 * done + 0.05, 1 - done))
         if (update + 1) % max(updates // 10, 1) == 0:
             (off, pace), figures = np.mean(figures, axis=0), []
             seconds = time.process_time() - began
-            print(f"{update + 1}: {seconds:.0f} s, {off:.1%} of drives left the road, pace {pace:.3f}", flush=True)
+            print(
+                f"{update + 1}: {seconds:.0f} s, {off:.1%} of drives left the road, pace {pace:.3f}",
+                flush=True,
+            )
     # It never saw the last steer and slip.
     network.weights[0][3:5] = 0
     return lt.Policy(network.layers(), "LTCar/Race-v0", {})
@@ -162,7 +183,7 @@ def train(seed, updates):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--updates", type=int, default=3000)
+    parser.add_argument("--updates", type=int, default=3500)
     parser.add_argument("--output", default="race-v2.json")
     arguments = parser.parse_args()
     train(arguments.seed, arguments.updates).save(arguments.output)

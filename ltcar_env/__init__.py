@@ -15,6 +15,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs.adapters.parallel_factory import parallel_env
 from ltcar_env.envs.adapters.sb3_factory import make_sb3_env
 from ltcar_env.envs.episode import run_episode
+from ltcar_env.envs.f1tenth.factory import make_f1tenth_env
 from ltcar_env.envs.registration import register_environments as _register_environments
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.equilibrium.family import branch_family
@@ -31,6 +32,7 @@ from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.sensitivities import Sensitivities, sensitivities
 from ltcar_env.solver.status import Status
 from ltcar_env.studies.bench.run import bench
+from ltcar_env.studies.demonstrations import demonstrations
 from ltcar_env.studies.loading import load_study
 from ltcar_env.studies.sweep.run import sweep
 from ltcar_env.track.bundled import bundled_tracks
@@ -63,6 +65,7 @@ __all__ = [
     "branch_family",
     "bundled_tracks",
     "critical_speed",
+    "demonstrations",
     "disconnected_branches",
     "equilibria",
     "equilibrium_branch",
@@ -74,6 +77,7 @@ __all__ = [
     "load_study",
     "load_track",
     "load_vehicle",
+    "make_f1tenth_env",
     "make_sb3_env",
     "math",
     "parallel_env",

@@ -18,6 +18,7 @@ from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.race_line import RACE_LINE_FORMATS
 from ltcar_env.planning.plans.writing import to_document
 from ltcar_env.planning.roads import roads_under
+from ltcar_env.planning.terms.obstacles import COLUMNS, WIDTHS
 from ltcar_env.planning.terms.requested import DATA_NAMES, EVERYWHERE
 from ltcar_env.solver.status import Status
 from ltcar_env.viz.plan_figure import plan_figure
@@ -83,7 +84,8 @@ def plan(
     limits: Annotated[bool, Option(help="Keep the vehicle's limits.")] = True,
     edges: Annotated[bool, Option("--edges", help="Keep the car between the track's edges.")] = False,
     obstacle: Annotated[
-        list[str] | None, Option(metavar="X,Y,RADIUS", help="A circle to avoid. Repeatable.")
+        list[str] | None,
+        Option(metavar="X,Y,RADIUS", help="A circle to avoid, then any VX,VY and FROM,UNTIL. Repeatable."),
     ] = None,
     limit: Limits = None,
     warm_start: Annotated[Path | None, Option(help="An earlier plan to start from.")] = None,
@@ -110,13 +112,18 @@ def plan(
         start=start_from(start),
         limits=limits,
         edges=edges,
-        obstacles=[options.numbers("--obstacle", text, "x,y,radius") for text in obstacle or []],
+        obstacles=[_obstacle(text) for text in obstacle or []],
         constraints=constraints_from(limit),
         warm_start=warm_start,
         deadline=deadline,
         progress=solver_progress(),
     )
     report(result, files, as_json)
+
+
+def _obstacle(text: str) -> list[float]:
+    count = text.count(",") + 1
+    return options.numbers("--obstacle", text, ",".join(COLUMNS[: count if count in WIDTHS else 3]))
 
 
 def constraints_from(texts: list[str] | None) -> dict[str, Any]:

@@ -44,6 +44,7 @@ class Moment(NamedTuple):
     last_steer: float
     elapsed: float  # Seconds since the last step; infinite at the first.
     time: float
+    has_rows: bool = False  # Whether the rows to aim at are written already.
 
 
 class _Window(NamedTuple):
@@ -91,7 +92,10 @@ class Horizon:
             np.zeros(nodes + 1),
             np.zeros(space.passes.nx),
         )
-        self._packed = Packed((space.tables, self._window))
+        self._packed, self._own_obstacles = (
+            Packed((space.tables, self._window)),
+            self._window.around.obstacles,
+        )
 
     def _planned_motion(self) -> Motion:
         plan = self._reference.plan
@@ -105,6 +109,21 @@ class Horizon:
     def find_road(self, state: Array, hint: float, dt: float, out: Array) -> None:
         around = self._window.around
         find_road(around.nodes, 0, len(around.nodes) - 1, around.period > 0.0, state, hint, dt, out)
+
+    @property
+    def rows(self) -> Array:
+        """Of the reference, one for each node."""
+        return self._window.rows
+
+    def avoid(self, obstacles: Array) -> None:
+        """These, in full, as well as the plan's own."""
+        window, table = self._window, np.vstack([self._own_obstacles, obstacles])
+        if table.shape == window.around.obstacles.shape:
+            window.around.obstacles[:] = table
+            return
+        self._window = window._replace(around=window.around._replace(obstacles=table))
+        self._packed = Packed((self.space.tables, self._window))
+        CONSTANTS.fill(self.space.constants, has_obstacles=len(table))
 
     def set_car(self, car: Array) -> None:
         """Use these parameters of the vehicle from now on."""
@@ -154,10 +173,11 @@ def _slide(
     last_steer: float,
     elapsed: float,
     time: float,
+    has_rows: bool,
     step: bool,
 ) -> tuple[float, float]:
     t, window = box.content
-    _aim(t, window, state, progress, speed_share, last_steer, elapsed, time)
+    _aim(t, window, state, progress, speed_share, last_steer, elapsed, time, has_rows)
     points, last, nodes = t.current.points, t.stages - 1, elapsed / window.dt
     # A caller may wrap the yaw.
     turns = math.tau * np.rint((state[YAW] - points[0, YAW]) / math.tau)
@@ -199,10 +219,12 @@ def _aim(
     last_steer: float,
     elapsed: float,
     time: float,
+    has_rows: bool,
 ) -> None:
     """Start at `state`, and want the plan from `progress` on."""
     rows, data, stride = window.rows, t.data, speed_share * window.dt / window.plan_dt
-    sample_rows(window.plan, window.lap, window.plan_dt, progress, stride, state[YAW], rows)
+    if not has_rows:
+        sample_rows(window.plan, window.lap, window.plan_dt, progress, stride, state[YAW], rows)
     for k in range(len(rows)):
         for i in range(_S):
             data[k, _DESIRED + i] = rows[k, i] * (speed_share if VX <= i <= YAW_RATE else 1.0)

@@ -15,6 +15,7 @@ from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.grip_budget import GripBudget
 from ltcar_env.control.horizon import Horizon, Moment
 from ltcar_env.control.lqr import LQRTracker
+from ltcar_env.control.passing import MAX_RIVALS, Passing
 from ltcar_env.control.reference import FOLLOW_MODES, WITHOUT_GAINS, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
@@ -25,6 +26,7 @@ from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.model import Model, per_model
 from ltcar_env.planning.line.weights import mpc_weights
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
+from ltcar_env.planning.terms.obstacles import COLUMNS
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
@@ -105,6 +107,7 @@ class MPC:
         )
         self._known_grip = None if grip is None else checks.number("grip", grip, at_least=0.01, at_most=3.0)
         self._horizon: Horizon | None = None
+        self._passing: Passing | None = None
         self.statistics: Statistics | None = None
         if plan is not None:
             self.reset(plan)
@@ -117,7 +120,7 @@ class MPC:
             self._terms, *((plan.track.length, plan.track.closed) if plan.track else (plan.s[-1], False))
         )
         self._reference, self._fallback = Reference(plan, self._follow), LQRTracker(plan, follow=self._follow)
-        self._grip_budget = GripBudget(plan, vehicle)
+        self._grip_budget, self._passing = GripBudget(plan, vehicle), None
         self._inputs, self._time, self._steps = plan.inputs[0].copy(), 0.0, 0
         self._restarts, self._failures, self.statistics = 0, 0, None
         self._set_period(plan.dt)
@@ -140,6 +143,22 @@ class MPC:
         """The states that the last step expects, a row for each node; None without a solution."""
         return self._horizon.space.points[:, :6].copy() if self._horizon and self._solved else None
 
+    def watch(self, rivals: ArrayLike) -> None:
+        """Tell it where the other cars are, before each `act`. It passes a slower one, or follows where it cannot.
+
+        Args:
+            rivals: (N, 6) states of up to 16 cars of its own size, which may be none.
+        """
+        if self._horizon is None or self._reference.plan.track is None or self._follow == "time":
+            raise InputError(
+                'passing needs a plan on a track, followed by "position"; give one to reset(plan) first'
+            )
+        states = checks.array("rivals", rivals)
+        states = checks.array("rivals", states if states.size else np.zeros((0, 6)), (None, 6))
+        checks.integer("the number of rivals", len(states), at_most=MAX_RIVALS)
+        self._passing = self._passing or Passing(self._reference, self._vehicle)
+        self._passing.watch(states)
+
     def act(self, state: ArrayLike, time: float) -> Array:
         """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
         began = clock.perf_counter()
@@ -161,18 +180,28 @@ class MPC:
         moment = Moment(
             progress, self._speed_share(progress, x), float(self._inputs[STEER]), elapsed, time + delay
         )
+        if self._passing is not None:
+            moment = self._among_rivals(self._passing, horizon, x, moment)
         status, iterations, cost = self._solve(horizon, x, moment, began)
         if self._solved:
             wanted = horizon.inputs_for(self._period)
         else:
             self._failures += 1
             wanted = self._fallback._inputs_at(progress, x[:6])
-        _permit[model](0, 1, estimator.car, estimator.road, x, wanted, np.array(moment[2:]), self._inputs)
+        _permit[model](0, 1, estimator.car, estimator.road, x, wanted, np.array(moment[2:4]), self._inputs)
         seconds = clock.perf_counter() - began
         self.statistics = Statistics(
             status, iterations, cost, seconds, delay, self._grip, self._restarts, self._failures
         )
         return self._inputs.copy()
+
+    def _among_rivals(self, passing: Passing, horizon: Horizon, state: Array, moment: Moment) -> Moment:
+        progress, share, _, elapsed, time, _ = moment
+        if not passing.is_needed:
+            horizon.avoid(np.zeros((0, len(COLUMNS))))
+            return moment
+        horizon.avoid(passing.aim(state, progress, share, time, elapsed, horizon.dt, horizon.rows))
+        return moment._replace(speed_share=1.0, has_rows=True)
 
     def _elapsed(self, time: float) -> float:
         """Seconds since the last step. The caller's period is learnt from them, whatever the plan's own step."""

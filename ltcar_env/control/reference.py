@@ -46,7 +46,7 @@ class Reference:
             # Rounded, so that a whole number of steps reads exactly the plan's own row.
             self._last = round(time / self.plan.dt, 9), time
             return self._last[0]
-        hint, before = self._last or (self._nearest(state, time), time)
+        hint, before = self._last or (self.nearest(state, time), time)
         least = hint + (time - before) / self.plan.dt
         progress = _foot(self.table, self.lap, self.plan.dt, hint, least, self.plan.vehicle.low_speed, state)
         self._last = progress, time
@@ -54,7 +54,7 @@ class Reference:
 
     def arc_length_near(self, state: Array, time: float) -> float:
         """Good enough to tell the branches of a crossing apart."""
-        progress = self._last[0] if self._last else self._nearest(state, time)
+        progress = self._last[0] if self._last else self.nearest(state, time)
         self.sample(progress, state[YAW], row := np.empty((1, WITHOUT_GAINS)))
         return float(row[0, _S])
 
@@ -62,7 +62,7 @@ class Reference:
         """Fill `out` with a `ROW`, or one `WITHOUT_GAINS`, every `stride` steps, on the same turn as `yaw`."""
         sample_rows(self.table, self.lap, self.plan.dt, progress, stride, yaw, out)
 
-    def _nearest(self, state: Array, time: float) -> float:
+    def nearest(self, state: Array, time: float) -> float:
         """Heading tells the branches of a crossing apart, and time the two ends of a lap."""
         plan = self.plan
         turned = 1.0 - np.cos(plan.states[:, YAW] - state[YAW])
@@ -88,7 +88,7 @@ def _lap_of(plan: Plan) -> Array:
 
 
 @jit
-def _row_at(table: Array, lap: Array, dt: float, progress: float, out: Array) -> None:
+def row_at(table: Array, lap: Array, dt: float, progress: float, out: Array) -> None:
     lap_steps, lap_turn, lap_length = lap
     laps = math.floor(progress / lap_steps) if lap_steps > 0.0 else 0.0
     within, last = max(progress - laps * lap_steps, 0.0), len(table) - 1
@@ -117,7 +117,7 @@ def sample_rows(
     table: Array, lap: Array, dt: float, progress: float, stride: float, yaw: float, out: Array
 ) -> None:
     for k in range(len(out)):
-        _row_at(table, lap, dt, progress + k * stride, out[k])
+        row_at(table, lap, dt, progress + k * stride, out[k])
     turns = math.tau * np.rint((yaw - out[0, YAW]) / math.tau)
     for k in range(len(out)):
         out[k, YAW] += turns
@@ -130,7 +130,7 @@ def _foot(
     """Newton's method along the plan's path. Where the plan crawls its path says little, so time rules."""
     row = np.empty(WITHOUT_GAINS)
     for _ in range(_SEARCH_STEPS):
-        _row_at(table, lap, dt, progress, row)
+        row_at(table, lap, dt, progress, row)
         cos, sin = math.cos(row[YAW]), math.sin(row[YAW])
         east, north = row[VX] * cos - row[VY] * sin, row[VX] * sin + row[VY] * cos
         squared = east * east + north * north

@@ -22,10 +22,10 @@ from ltcar_env.planning.line.outcome import Report, finish
 from ltcar_env.planning.line.request import Request, Schedule, is_max, schedule_for
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.task import Task
-from ltcar_env.planning.line.track_constraints import checked_obstacles
 from ltcar_env.planning.line.weights import curve_weights, path_weights
 from ltcar_env.planning.plans.loading import PlanLike
 from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.terms.obstacles import checked_obstacles
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
@@ -70,7 +70,8 @@ def plan(
         start: the first state. The plan begins at the nearest point of the track, and joins the speed from there.
         limits: keep the vehicle's limits on steer, steer rate, slips, power, speed and wheel lift.
         edges: keep the car between the track's edges.
-        obstacles: circles to avoid, as rows of x, y and radius.
+        obstacles: circles to avoid, as rows of x, y and radius. One that moves adds vx and vy, and one that is there
+            only for a while adds from and until, in seconds; it is at x and y when it appears.
         weights: any of "state" (6; the first two are along and across the path), "input" (3), "terminal" (6)
             and "steer_rate".
         costs: {name: function of `at`}, each a rate per second that is added to the tracking cost.

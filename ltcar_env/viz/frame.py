@@ -1,13 +1,14 @@
 """A frame of the car from above, from a camera that follows it. It needs no display."""
 
 import cmath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW
+from ltcar_env.planning.terms.clearance import obstacle_at
 from ltcar_env.track.geometry import Track
 from ltcar_env.viz.canvas import HEIGHT, WIDTH, Canvas
 from ltcar_env.viz.gauges import draw_gauges, draw_map
@@ -57,8 +58,9 @@ def draw_frame(scene: Scene) -> NDArray[np.uint8]:
         near = np.abs(ends[:, 0] - camera.centre) < camera.reach + np.abs(ends[:, 1] - ends[:, 0])
         for wall in camera(ends[near]):
             canvas.line(wall, _EDGE, 2.5)
-    for x, y, radius in () if backdrop.obstacles is None else backdrop.obstacles:
-        if abs(x + 1j * y - camera.centre) < camera.reach + radius:
+    for row in () if backdrop.obstacles is None else backdrop.obstacles.tolist():
+        x, y, radius = cast(tuple[float, float, float], obstacle_at(row, scene.time))
+        if radius and abs(x + 1j * y - camera.centre) < camera.reach + radius:
             canvas.disc(camera(x + 1j * y), radius * camera.scale, _OBSTACLE)
     for line, colour, width in (
         (backdrop.path, _PLAN, 1.5),

@@ -1,6 +1,6 @@
 """A picture of a plan: its line coloured by speed, with speed, inputs, loads and offset along it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, X, Y
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.roads import surface_under
+from ltcar_env.planning.terms.clearance import obstacle_at
+from ltcar_env.planning.terms.obstacles import VELOCITY, in_full
 from ltcar_env.viz.track_figure import draw_track
 
 if TYPE_CHECKING:
@@ -101,8 +103,16 @@ def _draw_map(axes: "Axes", plan: Plan) -> None:
     line.set_array(plan.speed[:-1])
     axes.add_collection(line)
     axes.figure.colorbar(line, ax=axes, label="speed (m/s)", location="bottom", shrink=0.6, aspect=35)
-    for x, y, radius in plan.obstacles:
-        axes.add_patch(Circle((x, y), radius, color=_DRIVEN, zorder=4))
+    for row in in_full(plan.obstacles).tolist():
+        # One that moves is drawn where the car is nearest to it, on its path.
+        x, y, radius = np.broadcast_arrays(*obstacle_at(row, cast(Any, plan.time)))
+        gaps = np.where(radius > 0.0, np.hypot(x - points[:, X], y - points[:, Y]), np.inf)
+        step = int(np.argmin(gaps))
+        axes.plot(
+            x[radius > 0.0], y[radius > 0.0], color=_DRIVEN, lw=0.6, zorder=4, scalex=False, scaley=False
+        )
+        if gaps[step] < radius[step] + 2.0 * plan.vehicle.length or not any(row[VELOCITY]):
+            axes.add_patch(Circle((x[step], y[step]), radius[step], color=_DRIVEN, zorder=4))
     place = "" if plan.track is None else f" on {plan.track.name}"
     # A name with dollar signs is text, not a formula.
     axes.set_title(f"{plan.vehicle.name}{place}: {plan.duration:.2f} s, {plan.status}", parse_math=False)

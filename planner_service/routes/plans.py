@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 import ltcar_env as lt
-from ltcar_env.planning.line.track_constraints import MAX_OBSTACLES
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT
 from ltcar_env.planning.plans.writing import to_document
+from ltcar_env.planning.terms.obstacles import MAX_OBSTACLES
 from planner_service.errors import Refusal, blaming
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import (
@@ -23,7 +23,7 @@ from planner_service.schemas.base import (
     sized,
     unset,
 )
-from planner_service.schemas.plan import Constraints, LapConstraints, Plan, Sensitivities, Weights
+from planner_service.schemas.plan import Constraints, LapConstraints, Obstacle, Plan, Sensitivities, Weights
 from planner_service.schemas.track import TRACK_MEANING, Points, TrackSource, build_track
 from planner_service.schemas.vehicle import DrivenRequest
 from planner_service.settings import MAX_ITERATIONS, MAX_STEPS
@@ -76,8 +76,9 @@ class PlanningRequest(SolveRequest):
 class TrackingRequest(PlanningRequest):
     weights: Weights | None = None
     constraints: Constraints | None = None
-    obstacles: Annotated[list[Triple], sized(0, MAX_OBSTACLES)] | None = Field(
-        None, description="Circles to avoid, as rows of x, y and radius, m."
+    obstacles: Annotated[list[Obstacle], sized(0, MAX_OBSTACLES)] | None = Field(
+        None,
+        description="Circles to avoid: rows of x, y, radius, m; then any vx and vy, m/s; then any from and until, s.",
     )
     warm_start: dict[str, Any] | None = Field(None, description="An earlier plan, with all its fields.")
 

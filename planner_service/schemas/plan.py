@@ -23,6 +23,8 @@ from planner_service.schemas.base import (
 from planner_service.schemas.track import Track
 from planner_service.schemas.vehicle import VehicleParameters
 
+Obstacle = Annotated[list[float], sized(3, 7)]
+
 
 class Weights(Body):
     """The diagonals of the cost's matrices. Those left out scale with the car."""
@@ -105,7 +107,7 @@ class Plan(BaseModel):
     history: list[Iteration] = unset("Each Newton iteration.")
     continuation: list[Stage] = unset("Each solve of the continuation.")
     weights: Weights = unset("The weights that were used.")
-    obstacles: list[Triple] = unset("Rows of x, y and radius, m.")
+    obstacles: list[Obstacle] = unset("As in the request.")
     vehicle: VehicleParameters = unset("Every parameter of the car.")
     track: Track | None = unset("Null for `/v1/plan-curve`.")
     inner_states: list[list[float]] = unset(

@@ -66,7 +66,7 @@ def _governor(limits: Limits, vx: Scalar) -> Scalar:
     return clip((limits.speed - abs(vx)) / (_GOVERNED * limits.speed), 0.0, 1.0)
 
 
-def _controls(
+def inputs_for(
     car: Any, equations: SingleTrack, road: Road, assisted: Scalar, vx: Scalar, wheel: Scalar, pedal: Scalar
 ) -> list[Scalar]:
     """The inputs for a steering wheel and a pedal in [-1, 1]. The pedal asks for a share of the force."""
@@ -135,7 +135,7 @@ def _advance(
     state = [*slot.state, *branch(slot.has_inner, slot.inner[: len(settled)], settled)]
     action = [clip(*values) for values in zip(actions[k][:3], setting.low, setting.high, strict=True)]
     wheel, pedal = (clip(value, -1.0, 1.0) for value in actions[k][:2])
-    controls = _controls(car, equations, ahead, setting.assisted, slot.state[VX], wheel, pedal)
+    controls = inputs_for(car, equations, ahead, setting.assisted, slot.state[VX], wheel, pedal)
     is_raw = setting.raw_inputs > slot.pedals
     command = [where(is_raw, raw, made) for raw, made in zip(action, controls, strict=True)]
 

@@ -5,7 +5,7 @@ import lzma
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import orjson
@@ -24,7 +24,8 @@ from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
-from ltcar_env.planning.terms.clearance import edge_clearances, footprint_of, obstacle_clearance
+from ltcar_env.planning.terms.clearance import clearance_at, edge_clearances, footprint_of
+from ltcar_env.planning.terms.obstacles import COLUMNS, in_full
 from ltcar_env.viz.scene import Backdrop
 
 _STANDING = 1e-3  # m/s. Below it the path's direction is the car's heading.
@@ -77,7 +78,7 @@ class Follow(Task):
             width,
         )
         plans, plan_rows = stacked(nodes, NODE.size)
-        obstacles, obstacle_rows = stacked([p.obstacles for p in self.plans], 3)
+        obstacles, obstacle_rows = stacked([in_full(p.obstacles) for p in self.plans], len(COLUMNS))
         self.tables = (tracks, plans, obstacles)
         self.scenarios = np.array(
             [
@@ -112,7 +113,7 @@ class Follow(Task):
 
     def backdrop(self, scenario: int) -> Backdrop:
         plan = self.plans[scenario]
-        return Backdrop(plan.track, plan.states[:, [X, Y]], plan.obstacles)
+        return Backdrop(plan.track, plan.states[:, [X, Y]], in_full(plan.obstacles))
 
 
 @functools.cache
@@ -178,10 +179,9 @@ def _edge_room(plan: Plan) -> Array:
 
 
 def _avoids_obstacles(plan: Plan) -> bool:
-    body, (x, y, yaw) = footprint_of(plan.vehicle), plan.states.T[:VX]
+    body, pose, time = footprint_of(plan.vehicle), list(plan.states.T[:VX]), cast(Any, plan.time)
     return all(
-        np.array(obstacle_clearance(body, a - x, b - y, yaw, radius)).min() >= 1e-9
-        for a, b, radius in plan.obstacles
+        np.min(clearance_at(body, pose, row, time)) >= 1e-9 for row in in_full(plan.obstacles).tolist()
     )
 
 

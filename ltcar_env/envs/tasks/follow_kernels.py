@@ -17,7 +17,8 @@ from ltcar_env.envs.engine.projection import find_on_tracks
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks import rules
 from ltcar_env.model.dynamics import MOST_INNER_STATES, STEER, VX, VY, YAW, YAW_RATE, X, Y
-from ltcar_env.planning.terms.clearance import Footprint, obstacle_clearance
+from ltcar_env.planning.terms.clearance import Footprint, clearance_at
+from ltcar_env.planning.terms.obstacles import COLUMNS
 
 NODE = Columns(
     "Node",
@@ -184,10 +185,8 @@ def judge(
     scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
 
     def nearer(i: Scalar, least: list[Scalar]) -> list[Scalar]:
-        x, y, radius = obstacles[scenario.obstacle_first + i][:3]
-        gap = obstacle_clearance(
-            Footprint(*car.footprint), x - slot.state[X], y - slot.state[Y], slot.state[YAW], radius
-        )
+        row = obstacles[scenario.obstacle_first + i][: len(COLUMNS)]
+        gap = clearance_at(Footprint(*car.footprint), slot.state, row, slot.time)
         return [where(i < scenario.obstacle_count, minimum(gap, least[0]), least[0])]
 
     far = _HOPELESS * car.size

@@ -16,9 +16,9 @@ from ltcar_env.compiler.expression import Scalar, atan, cos, floor, maximum, min
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.actuators import _controls, steer_range
+from ltcar_env.envs.engine.actuators import inputs_for
 from ltcar_env.envs.engine.layout import CAR
-from ltcar_env.envs.tasks import lookahead, rules
+from ltcar_env.envs.tasks import lookahead
 from ltcar_env.envs.tasks.race_kernels import OBSERVATIONS, of_the_car
 from ltcar_env.model.integrator import runge_kutta
 from ltcar_env.model.model import Model, per_model
@@ -44,7 +44,9 @@ class Rules(NamedTuple):
     margin: Scalar  # m from the edges.
     edge_price: Scalar  # Seconds a second for a square metre inside the margin.
     slide_price: Scalar  # Likewise for a square radian past a tire's peak.
-    rear_share: Scalar  # Of the rear tire's peak, where that begins. At the peak a spin can no longer be caught.
+    rear_share: (
+        Scalar  # Of the rear tire's peak, where that begins. At the peak a spin can no longer be caught.
+    )
     pace: Scalar  # The share of the road's speeds above which it is speeding.
 
 
@@ -58,7 +60,9 @@ def road_table(track: Track, speed: Array, reach: float, size: float) -> Array:
 def _at(roads: Table, s: Scalar, count: int) -> list[Scalar]:
     place = s * (1.0 / SPACING)
     row = floor(place)
-    return [a + (place - row) * (b - a) for a, b in zip(roads[row][:count], roads[row + 1.0][:count], strict=True)]
+    return [
+        a + (place - row) * (b - a) for a, b in zip(roads[row][:count], roads[row + 1.0][:count], strict=True)
+    ]
 
 
 def _penalty(excess: Scalar, knee: float) -> Scalar:
@@ -67,9 +71,12 @@ def _penalty(excess: Scalar, knee: float) -> Scalar:
 
 
 def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Scalar]) -> list[Scalar]:
-    car, (h, count, margin, edge_price, slide_price, rear_share, pace) = CAR.read(row), numbers[: len(Rules._fields)]
+    car, (h, count, margin, edge_price, slide_price, rear_share, pace) = (
+        CAR.read(row),
+        numbers[: len(Rules._fields)],
+    )
     equations = model.car(car.model)
-    inputs = _controls(car, equations, FLAT, 1.0, z[3], *z[STATES:])
+    inputs = inputs_for(car, equations, FLAT, 1.0, z[3], *z[STATES:])
 
     def rate(state: Sequence[Scalar], _: float) -> list[Scalar]:
         s, offset, error, vx, vy, r = state
@@ -84,9 +91,15 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
     sideslips = atan(vy, rolling), atan(vy + equations.wheelbase * r, rolling) - inputs[0] * (vx / rolling)
     clearance, gained = minimum(minimum(a, b), minimum(c, d)), schedule - _at(roads, z[0], 4)[3]
     peaks = rear_share * equations.limits.rear_sideslip, equations.limits.front_sideslip
-    sliding = sum(_penalty(abs(angle) - peak, _SLIDE_KNEE) for angle, peak in zip(sideslips, peaks, strict=True))
+    sliding = sum(
+        _penalty(abs(angle) - peak, _SLIDE_KNEE) for angle, peak in zip(sideslips, peaks, strict=True)
+    )
     speeding = _penalty(sqrt(vx * vx + vy * vy + 1e-9) / (pace * speed) - 1.0, _SPEEDING_KNEE)
-    penalties = edge_price * _penalty(margin - clearance, _EDGE_KNEE) + slide_price * sliding + _SPEEDING_PRICE * speeding
+    penalties = (
+        edge_price * _penalty(margin - clearance, _EDGE_KNEE)
+        + slide_price * sliding
+        + _SPEEDING_PRICE * speeding
+    )
     loss = h * count * (1.0 + penalties) - gained
     slot = SimpleNamespace(
         measured_state=[0.0, 0.0, error, vx, vy, r],
@@ -100,7 +113,9 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
 
 
 @per_model(simd_kernel)
-def outcomes(model: Model, k: Scalar, car: Row, numbers: Row, roads: Table, points: Table, out: Table) -> None:
+def outcomes(
+    model: Model, k: Scalar, car: Row, numbers: Row, roads: Table, points: Table, out: Table
+) -> None:
     """Of each point, a state and an action. `numbers` are the `Rules`."""
     out[k] = _outcome(model, car, numbers, roads, points[k][: STATES + ACTIONS])
 
@@ -111,5 +126,7 @@ def pulled_back(
 ) -> None:
     """The gradient in each point of its outcome's weighted sum."""
     z = points[k][: STATES + ACTIONS]
-    weighted = sum(w * y for w, y in zip(weights[k][:OUTCOME], _outcome(model, car, numbers, roads, z), strict=True))
+    weighted = sum(
+        w * y for w, y in zip(weights[k][:OUTCOME], _outcome(model, car, numbers, roads, z), strict=True)
+    )
     out[k] = jacobian([weighted], z)[0].tolist()

@@ -17,11 +17,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from ltcar_env.planning.line.avoidance import sidesteps
 from ltcar_env.planning.line.desired import Curve
 from ltcar_env.planning.line.gentle import Family, hard_spans, speeding_up
 from ltcar_env.planning.line.request import Schedule
 from ltcar_env.planning.line.task import Aim, Task
-from ltcar_env.planning.line.track_constraints import sidesteps
 from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
@@ -199,7 +199,7 @@ class Exploration:
         )
         if len(shifts):
             shifts[:, :2] = sidesteps(
-                obstacles, task.vehicle, target, task.track if task.rules.edges else None
+                obstacles, task.vehicle, target, task.dt, task.track if task.rules.edges else None
             )
             # An obstacle that moved past the car's middle in one step would push it out on the wrong side.
             reach = (np.linalg.norm(shifts, axis=1) / (obstacles[:, 2] + 0.5 * task.vehicle.width)).max()

@@ -67,7 +67,7 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
         edge_breach(car, rules.edge_margin, task.track, states, s, offset)
         if task.track and rules.edges
         else None,
-        obstacle_breach(car, rules.obstacles, states) if len(rules.obstacles) else None,
+        obstacle_breach(car, rules.obstacles, states, motion.times) if len(rules.obstacles) else None,
     ]
     broken = max(filter(None, breaches), key=lambda breach: breach.amount, default=None)
     impossible = tuple(

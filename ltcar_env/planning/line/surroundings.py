@@ -10,7 +10,9 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning import roads
 from ltcar_env.planning.line import track_constraints
+from ltcar_env.planning.line.avoidance import find_obstacles
 from ltcar_env.planning.line.problem import DATA, Anchor
+from ltcar_env.planning.terms.obstacles import in_full
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import ONSET, speed_limits
 from ltcar_env.planning.terms.rules import Rules
@@ -33,7 +35,7 @@ class Surroundings(NamedTuple):
     anchor_reach: float  # Metres within which an anchor stays.
     wheelbase: float
     dt: float
-    obstacles: Array
+    obstacles: Array  # In full.
     stretches: Array
     onset: float = ONSET  # The braking that leads into a stretch.
 
@@ -63,7 +65,7 @@ def surroundings_of(
         reach * vehicle.wheelbase,
         vehicle.wheelbase,
         dt,
-        np.array(rules.obstacles),
+        in_full(rules.obstacles),
         rules.terms.stretches,
     )
 
@@ -80,7 +82,7 @@ def look_around(around: Surroundings, points: Array, hints: Array, data: Array) 
         for k in range(len(data)):
             _anchor_on_the_curve(data, k, points[k], hints[k])
     if len(around.obstacles):
-        track_constraints.find_obstacles(around.obstacles, around.wheelbase, points, data)
+        find_obstacles(around.obstacles, around.wheelbase, points, data)
     if len(around.stretches):
         reach = SPEED_LIMIT_REACH * around.wheelbase + around.anchor_reach
         for k, limit in enumerate(

@@ -26,6 +26,7 @@ from ltcar_env.planning.line.weights import (
 )
 from ltcar_env.planning.roads import roads_under
 from ltcar_env.planning.terms.clearance import footprint_of
+from ltcar_env.planning.terms.obstacles import in_full
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.budget import Budget
@@ -303,7 +304,7 @@ class Task:
         needs_anchors = self._around.needs_anchors and (
             rules.edges or self._problem.needs_places or self._around.feels_road
         )
-        around = self._around._replace(needs_anchors=bool(needs_anchors), obstacles=np.array(rules.obstacles))
+        around = self._around._replace(needs_anchors=bool(needs_anchors), obstacles=in_full(rules.obstacles))
         if around.matter:
             self._s = self._s.copy()
             look_around(around, self.space.points, self._s, self.space.data)

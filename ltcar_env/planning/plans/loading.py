@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from ltcar_env.core import checks, documents, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.loading import vehicle_from_dict
-from ltcar_env.planning.line.track_constraints import checked_obstacles
 from ltcar_env.planning.line.weights import curve_weights
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import Stretch, Subproblem
 from ltcar_env.planning.plans.writing import FORMAT, VERSION
+from ltcar_env.planning.terms.obstacles import checked_obstacles
 from ltcar_env.solver.budget import Iteration
 from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track

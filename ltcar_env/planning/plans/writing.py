@@ -21,7 +21,13 @@ def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
     for name in ("impossible", "history", "continuation"):
         document[name] = [record._asdict() for record in getattr(plan, name)]
     # A plan that needs nothing newer is written as version 1, which older releases open.
-    if not (plan.inner_states.size or plan.costs or plan.constraints or plan.reserve):
+    if not (
+        plan.inner_states.size
+        or plan.costs
+        or plan.constraints
+        or plan.reserve
+        or plan.obstacles.shape[1] > 3
+    ):
         document = {name: value for name, value in document.items() if name not in SINCE_VERSION_2} | {
             "version": 1
         }

@@ -4,9 +4,10 @@ A car is on the track while both axle centres are half its width inside the edge
 axle. To an obstacle it is a capsule of its own length and width.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ltcar_env.compiler.expression import Scalar, clip, cos, maximum, sin, sqrt
+from ltcar_env.compiler.expression import Scalar, clip, cos, maximum, sin, sqrt, where
 from ltcar_env.model.vehicle import Vehicle
 
 EDGE_NAMES = ("left edge", "right edge") * 2
@@ -44,3 +45,19 @@ def obstacle_clearance(body: Footprint, dx: Scalar, dy: Scalar, yaw: Scalar, rad
     reach = maximum(body.half_length - body.half_width, 0.0)
     beyond = ahead - clip(ahead, -reach, reach)
     return sqrt(beyond * beyond + left * left + 1e-12) - radius - body.half_width
+
+
+def obstacle_at(row: Sequence[Scalar], time: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+    """The centre and the radius of an obstacle that is given in full. The radius is 0 while it is not there."""
+    x, y, radius, vx, vy, first, last = row
+    return (
+        x + vx * (time - first),
+        y + vy * (time - first),
+        where((time < first) | (time > last), 0.0, radius),
+    )
+
+
+def clearance_at(body: Footprint, pose: Sequence[Scalar], row: Sequence[Scalar], time: Scalar) -> Scalar:
+    """Metres to spare from a car at x, y and yaw to such an obstacle."""
+    x, y, radius = obstacle_at(row, time)
+    return where(radius > 0.0, obstacle_clearance(body, x - pose[0], y - pose[1], pose[2], radius), 1e9)

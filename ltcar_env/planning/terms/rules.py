@@ -19,11 +19,12 @@ from ltcar_env.planning.terms import limits
 from ltcar_env.planning.terms.at import At, Place
 from ltcar_env.planning.terms.clearance import (
     EDGE_NAMES,
+    clearance_at,
     edge_clearances,
     footprint_of,
-    obstacle_clearance,
 )
 from ltcar_env.planning.terms.limits import Bounds
+from ltcar_env.planning.terms.obstacles import in_full
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import NO_TERMS, Terms, speed_limits
 from ltcar_env.solver.formulation import Slack, values_of
@@ -149,11 +150,11 @@ def edge_breach(
     return _worst(metres / vehicle.wheelbase, EDGE_NAMES, "wheelbases")
 
 
-def obstacle_breach(vehicle: Vehicle, obstacles: Array, states: Array) -> Breach | None:
+def obstacle_breach(vehicle: Vehicle, obstacles: Array, states: Array, times: Any) -> Breach | None:
     """The deepest overlap with any obstacle."""
-    body, (x, y, yaw) = footprint_of(vehicle), states.T[:VX]
+    body, pose = footprint_of(vehicle), list(states.T[:VX])
     least: Any = functools.reduce(
-        minimum, (obstacle_clearance(body, a - x, b - y, yaw, radius) for a, b, radius in obstacles)
+        minimum, (clearance_at(body, pose, row, times) for row in in_full(obstacles).tolist())
     )
     return _worst(least[:, None] / vehicle.wheelbase, ("obstacle",), "wheelbases")
 
