@@ -1,0 +1,1 @@
+"""A driven lap beside the fastest one."""
