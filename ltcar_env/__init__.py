@@ -19,6 +19,8 @@ from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_bran
 from ltcar_env.equilibrium.family import branch_family
 from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
 from ltcar_env.equilibrium.solutions import equilibria
+from ltcar_env.logs.fitting.fit import fit_vehicle
+from ltcar_env.logs.reading.loading import load_log
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.tire_fit import fit_tire
@@ -65,7 +67,9 @@ __all__ = [
     "equilibrium_branch",
     "fastest_lap",
     "fit_tire",
+    "fit_vehicle",
     "load_controller",
+    "load_log",
     "load_plan",
     "load_policy",
     "load_study",

@@ -1,12 +1,14 @@
 """A driving log: channels on one clock, in SI units, with x forward and y to the left."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.logs import signals
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,6 +37,8 @@ class Log:
     lap: Array | None = None
     origin: tuple[float, float] | None = None
     """The longitude and latitude that x and y are east and north of, if the file has degrees."""
+    rates: Mapping[str, float] = field(default_factory=dict)
+    """In Hz, of each channel that was sampled more slowly than the times."""
     notes: tuple[str, ...] = ()
     """What was assumed and repaired."""
 
@@ -46,6 +50,11 @@ class Log:
     @property
     def duration(self) -> float:
         return float(self.time[-1] - self.time[0])
+
+    @property
+    def recorded(self) -> float:
+        """The duration without the pauses."""
+        return signals.recorded(self.time)
 
     def __repr__(self) -> str:
         channels = [each.name for each in fields(self) if isinstance(getattr(self, each.name), np.ndarray)]

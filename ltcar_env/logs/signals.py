@@ -27,6 +27,12 @@ def longest_bridge(time: Array) -> float:
     return max(LONGEST_BRIDGE, _MISSED_SAMPLES * float(np.median(np.diff(time)))) if len(time) > 1 else 0.0
 
 
+def recorded(time: Array) -> float:
+    """The seconds that these times cover, without their gaps."""
+    steps = np.diff(time)
+    return float(steps[steps <= longest_bridge(time)].sum())
+
+
 def bridged(time: Array, values: Array, at: Array) -> Array:
     """The values at other times, by straight lines. They are NaN in a gap, and well past the ends."""
     known = np.isfinite(values)

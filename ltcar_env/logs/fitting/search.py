@@ -15,7 +15,8 @@ from ltcar_env.logs.fitting.simulation import Run, simulate
 from ltcar_env.logs.fitting.stretches import Stretch
 from ltcar_env.logs.fitting.unknowns import AXLES, Unknowns
 from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.tire import load_factor, magic_formula
+from ltcar_env.model.parameters import Tire
+from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 
 _HELD_ROUNDS, _FREE_ROUNDS = 5, 2  # Each weighs the channels by the errors that the last one left.
@@ -85,7 +86,7 @@ def grip_used(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[
         for axle in ("front", "rear")
     )
 
-    def share(tire, slip):
+    def share(tire: Tire, slip: float) -> float:
         return float(magic_formula(min(slip, tire.peak_sideslip), 1.0, tire.c_y, tire.b_y, tire.e_y))
 
     return share(car.front_tire, front), share(car.rear_tire, rear)

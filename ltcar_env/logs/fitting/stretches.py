@@ -74,11 +74,16 @@ class Stretch:
         return replace(self, fixed=table)
 
 
-def stretches_of(log: Log, car: Vehicle, with_slips: bool = False) -> list[Stretch]:
+def step_of(car: Vehicle) -> float:
+    """In seconds. A smaller car is quicker, by the root of its size."""
+    return _STEP * math.sqrt(car.wheelbase / 2.5)
+
+
+def stretches_of(log: Log, car: Vehicle) -> list[Stretch]:
     """The parts of a log that have steer and speed, in open loop."""
     assert log.steer is not None
     parts = signals.unbroken(log.time, np.isfinite(log.steer + log.speed))
-    return [_stretch(log, rows, car, with_slips) for rows in parts if rows.stop - rows.start > 1]
+    return [_stretch(log, rows, car) for rows in parts if rows.stop - rows.start > 1]
 
 
 class _Grid:
@@ -98,8 +103,15 @@ class _Grid:
 
     def fresh_noise(self, name: str) -> Array:
         """Noise like the channel's own, but another draw."""
-        size = 0.0 if (values := getattr(self.log, name)) is None else signals.noise(values[self.rows])
-        return signals.filled(signals.resampled(self.clock, self._random.normal(0.0, size, len(self.clock)), self.time))
+        clock, size = self._sampling(name)
+        return signals.filled(signals.resampled(clock, self._random.normal(0.0, size, len(clock)), self.time))
+
+    def _sampling(self, name: str) -> tuple[Array, float]:
+        """Times as far apart as the channel's own samples, and its noise at them."""
+        stride = round(1.0 / (self.log.rates[name] * self.period)) if name in self.log.rates else 1
+        own = slice(None, None, min(max(stride, 1), len(self.clock) - 1))
+        values = getattr(self.log, name)
+        return self.clock[own], 0.0 if values is None else signals.noise(values[self.rows][own])
 
     def rate(self, values: Array, width: float) -> Array:
         return np.gradient(signals.smoothed(signals.filled(values), width), self.step)
@@ -112,27 +124,27 @@ class _Grid:
             # Adding back what a second pass would take keeps the height of peaks.
             return 2.0 * once - signals.smoothed(once, width)
 
-        values, noise = self.channel(name), signals.noise(getattr(self.log, name)[self.rows])
+        values, (clock, noise) = self.channel(name), self._sampling(name)
+        period = float(np.median(np.diff(clock)))
         wanted = (_SLIP_NOISE_LEFT if "slip" in name else _NOISE_LEFT) * np.quantile(np.abs(filtered(values, 10.0)), 0.99) + 1e-9
         # This filter, w seconds wide, leaves white noise a variance of about spread / w, and its rate that over w^2.
-        spread = 1.5 * noise**2 * self.period / (2.0 * math.sqrt(math.pi))
+        spread = 1.5 * noise**2 * period / (2.0 * math.sqrt(math.pi))
         seconds = min((spread / wanted**2) ** (1.0 / (1 + 2 * order)), _WIDEST_SMOOTHING)
-        width = max(seconds, 0.5 * self.period * order) / self.step
+        width = max(seconds, 0.5 * period * order) / self.step
         result = filtered(values, width)
         # Smoothing once more shows where the first time blurred a sharp change.
         blur = result - signals.smoothed(result, max(width, 0.5))
         return np.array([result, filtered(self.fresh_noise(name), width), blur])
 
 
-def _stretch(log: Log, rows: slice, car: Vehicle, with_slips: bool) -> Stretch:
+def _stretch(log: Log, rows: slice, car: Vehicle) -> Stretch:
     from scipy.interpolate import CubicSpline
 
-    # A smaller car is quicker, by the root of its size.
-    grid = _Grid(log, rows, step := _STEP * math.sqrt(car.wheelbase / 2.5))
+    grid = _Grid(log, rows, step := step_of(car))
     inputs = {"steer": grid.denoised("steer"), "push": grid.denoised("speed", 1)}
     if (is_felt := np.isfinite(grid.channel("longitudinal_acceleration"))).any():
         inputs["push"] = np.where(is_felt, grid.denoised("longitudinal_acceleration"), inputs["push"])
-    has_slips = np.isfinite(grid.channel("rear_slip") + grid.channel("front_slip")) & with_slips
+    has_slips = np.isfinite(grid.channel("rear_slip") + grid.channel("front_slip"))
     if has_slips.any():
         inputs |= {name: grid.denoised(name) for name in ("rear_slip", "front_slip")}
 

@@ -63,7 +63,7 @@ def of_the_car(car: Vehicle) -> dict[str, Unknown]:
     for axle in AXLES:
         for way in "xy":
             found |= around(f"{axle}.d_{way}", math.inf, 0.1 / car.friction, min(3.0 / car.friction, 5.0))
-            found |= around(f"{axle}.b_{way}", math.inf, 2.0, 60.0)
+            found |= around(f"{axle}.b_{way}", math.inf, 3.0, 60.0)
             found |= around(f"{axle}.c_{way}", 0.25, 1.15, 1.95)
             spread = max(1.0, 0.7 * abs(value_of(car, f"{axle}.e_{way}")))
             found |= around(f"{axle}.e_{way}", spread, -4.0, 0.9, False)

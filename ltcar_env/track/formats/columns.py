@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ltcar_env.core.errors import InputError
@@ -137,12 +137,12 @@ def _position(labels: Sequence[str], choice: str | int) -> int | None:
     return None
 
 
-def with_units(columns: dict[str, Column], cells: Sequence[str]) -> dict[str, Column]:
+def with_units(columns: dict[str, Column], cells: Sequence[str], known: Collection[str]) -> dict[str, Column]:
     """The columns with the units that a row below the header gives."""
     given = {position: units.spelled(cell) for position, cell in enumerate(cells)}
     return {
         role: column._replace(unit=given[column.position])
-        if given.get(column.position) in units.KNOWN
+        if given.get(column.position) in known
         else column
         for role, column in columns.items()
     }

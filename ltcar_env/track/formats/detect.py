@@ -1,6 +1,7 @@
 """Tell a track file's format from its content, and read it."""
 
 import re
+from typing import Any
 
 import orjson
 
@@ -11,13 +12,13 @@ from ltcar_env.track.formats import geojson, loggers
 from ltcar_env.track.formats.arrays import read_npy
 from ltcar_env.track.formats.cones import survey_of_cone_lists
 from ltcar_env.track.formats.friction_map import is_friction_data
-from ltcar_env.track.formats.gpx import read_gpx
-from ltcar_env.track.formats.json_columns import read_json_columns
+from ltcar_env.track.formats.gpx import gpx_channels, read_gpx
+from ltcar_env.track.formats.json_columns import json_channels, read_json_columns
 from ltcar_env.track.formats.kml import read_kml
 from ltcar_env.track.formats.markup import parse_xml
 from ltcar_env.track.formats.osm import read_osm, read_overpass
 from ltcar_env.track.formats.reading import Reading
-from ltcar_env.track.formats.table import Channel, read_table, table_channels
+from ltcar_env.track.formats.table import Channel, Wanted, read_table, table_channels
 from ltcar_env.track.formats.yaml_text import parse_yaml
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.repair.survey import Survey
@@ -39,8 +40,7 @@ def read_content(content: bytes, reading: Reading) -> Survey | Track:
     if content.startswith(b"\x93NUMPY"):
         return read_npy(content, reading)
     text = _text(content)
-    start = text.lstrip()[:200]
-    if re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|\s*/>|>\s*<)", start):
+    if _is_xml(text):
         reading.refuse_columns("XML")
         return _read_xml(text)
     if _CONE_YAML.search(text[: 2 * limits.MAX_YAML_BYTES]):
@@ -48,7 +48,7 @@ def read_content(content: bytes, reading: Reading) -> Survey | Track:
         return survey_of_cone_lists(parse_yaml(text), reading.start)
     if is_friction_data(content):
         raise InputError("the file is half of a friction map, not a track; give it as a track's friction")
-    if re.match(r"\{|\[\s*[\[{\]\d-]", start) and not re.match(r"\[[-\d :.]{8,}\] *\$", start):
+    if _is_json(text):
         return _read_json(text, reading)
     if logged := loggers.as_table(text):
         found = read_table(logged[0], reading)
@@ -56,10 +56,23 @@ def read_content(content: bytes, reading: Reading) -> Survey | Track:
     return read_table(text, reading)
 
 
-def read_channels(content: bytes) -> dict[str, Channel]:
-    """Every channel of a log by its name: a table's columns, or what a VBO or NMEA file records."""
+def read_channels(content: bytes, wanted: Wanted = set) -> dict[str, Channel]:
+    """A log's channels by name: the `wanted` columns of a table, a VBO or an NMEA file, or all of GPX or JSON."""
     text = _text(content)
-    return table_channels((loggers.as_table(text) or (text,))[0])
+    if _is_xml(text):
+        return gpx_channels(parse_xml(text))
+    if _is_json(text):
+        return json_channels(_parse_json(text))
+    return table_channels((loggers.as_table(text) or (text,))[0], wanted)
+
+
+def _is_xml(text: str) -> bool:
+    return bool(re.match(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|\s*/>|>\s*<)", text.lstrip()[:200]))
+
+
+def _is_json(text: str) -> bool:
+    start = text.lstrip()[:200]
+    return bool(re.match(r"\{|\[\s*[\[{\]\d-]", start)) and not re.match(r"\[[-\d :.]{8,}\] *\$", start)
 
 
 def _text(content: bytes) -> str:
@@ -97,14 +110,18 @@ def _read_xml(text: str) -> Survey:
     raise InputError(f"the file is XML of the kind <{root.tag[:40]}>; tracks are read from GPX, KML and OSM")
 
 
-def _read_json(text: str, reading: Reading) -> Survey | Track:
+def _parse_json(text: str) -> Any:
     if text.count(",") > 10 * limits.MAX_POINTS:
         raise InputError(f"the JSON is too large; the limit is {limits.MAX_POINTS} points, so thin it")
     try:
-        document = orjson.loads(text)
+        return orjson.loads(text)
     except orjson.JSONDecodeError as error:
         near = text[error.pos : error.pos + 20]
         raise InputError(f"the JSON is broken in row {error.lineno}, at {near!r}: {error.msg}") from None
+
+
+def _read_json(text: str, reading: Reading) -> Survey | Track:
+    document = _parse_json(text)
     if isinstance(document, dict):
         if document.get("format") == saved.FORMAT:
             reading.refuse_columns("a saved track")

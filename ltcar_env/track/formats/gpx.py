@@ -8,6 +8,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.formats.geographic import geographic_survey
 from ltcar_env.track.formats.markup import position
+from ltcar_env.track.formats.table import Channel
 from ltcar_env.track.formats.ways import MAX_PAUSE, Way, survey_of_ways
 from ltcar_env.track.polyline import Indices, chords, norms
 from ltcar_env.track.repair.survey import Survey
@@ -36,6 +37,15 @@ def read_gpx(root: Element) -> Survey:
     if unfixed:
         notes.insert(0, f"Left out {unfixed} point(s) without a position.")
     return survey_of_ways(ways, recorded=True).noting(*notes[:5])
+
+
+def gpx_channels(root: Element) -> dict[str, Channel]:
+    """The time and position of every recorded point."""
+    rows = np.array([_row(index, point) for index, point in enumerate(root.iter("trkpt"))]).reshape(-1, 4)
+    if not np.isfinite(rows[:, 3]).any():
+        raise InputError("the XML is no GPX recording with times; export the log as CSV")
+    longitude, latitude, _, time = rows.T
+    return {"time": Channel(time, "s"), "latitude": Channel(latitude, "deg"), "longitude": Channel(longitude, "deg")}
 
 
 def _row(index: int, point: Element) -> tuple[float, ...]:

@@ -9,11 +9,35 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.formats.arrays import read_array
 from ltcar_env.track.formats.assembly import survey_of_columns
-from ltcar_env.track.formats.columns import EXTRAS, recognise
+from ltcar_env.track.formats.cells import loose_number
+from ltcar_env.track.formats.columns import EXTRAS, recognise, words_of
 from ltcar_env.track.formats.reading import Reading
+from ltcar_env.track.formats.table import Channel
 from ltcar_env.track.repair.survey import Survey
 
 _MAX_KEYS = 1000
+
+
+def json_channels(document: Any) -> dict[str, Channel]:
+    """The lists of numbers in an object, or the numbers in a list of objects, by their keys."""
+    if isinstance(document, dict):
+        inner = [value for value in document.values() if isinstance(value, list | dict)]
+        document = inner[0] if len(inner) == 1 else document
+    if isinstance(document, list) and all(isinstance(item, dict) for item in document):
+        keys = list(dict.fromkeys(key for item in document[:_MAX_KEYS] for key in item))[:_MAX_KEYS]
+        document = {key: [item.get(key) for item in document] for key in keys}
+    if not isinstance(document, dict):
+        raise InputError("the JSON has no names; a log is an object of lists, or a list of objects")
+
+    def number(value: Any) -> float:
+        return value if type(value) in (int, float) else loose_number(value) if type(value) is str else np.nan
+
+    found = {
+        key: Channel(np.array([*map(number, values)], float), words_of(key)[1])
+        for key, values in document.items()
+        if isinstance(values, list)
+    }
+    return {key: channel for key, channel in found.items() if np.isfinite(channel.values).any()}
 
 
 def read_json_columns(document: Any, reading: Reading) -> Survey:

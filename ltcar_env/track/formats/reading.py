@@ -40,7 +40,7 @@ class Reading(NamedTuple):
             )
 
 
-def _from_text(value: object) -> object:
+def from_text(value: object) -> object:
     """ "a,b" as a list and "a=1,b=2" as a mapping, as a command line or a query gives them."""
     if not isinstance(value, str):
         return value
@@ -55,7 +55,7 @@ def _role(name: object) -> str:
 
 
 def _columns(value: object) -> dict[str, str | int | None]:
-    given = {} if value is None else _from_text(value)
+    given = {} if value is None else from_text(value)
     if isinstance(given, Mapping) and all(isinstance(name, str | None) for name in given.values()):
         return {_role(role): name or None for role, name in given.items()}
     if not isinstance(given, list | tuple) or not all(isinstance(name, str | None) for name in given):
@@ -71,7 +71,7 @@ def _columns(value: object) -> dict[str, str | int | None]:
 
 
 def _units(value: object) -> dict[str, str]:
-    given = {} if value is None else _from_text(value)
+    given = {} if value is None else from_text(value)
     if isinstance(given, list) and len(given) == 1:
         given = {"speed" if units.spelled(str(given[0])) in units.SPEEDS else "length": given[0]}
     if not isinstance(given, Mapping) or not all(isinstance(unit, str) for unit in given.values()):

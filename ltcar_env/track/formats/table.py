@@ -1,7 +1,7 @@
 """Delimited text: TUM and F1TENTH centre lines and race lines, cone lists, and any table of positions."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import islice
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ _SAMPLE_ROWS = 60
 _SUMMARIES = ("total", "totals", "sum", "mean", "average", "min", "max")
 
 _Lines = list[tuple[int, str]]
+Wanted = Callable[[list[str]], Collection[str]]
 
 
 class _Header(NamedTuple):
@@ -48,11 +49,11 @@ class _Table(NamedTuple):
     typical: list[str]
     notes: list[str]
 
-    def named_columns(self) -> dict[str, Column]:
+    def named_columns(self, known: Collection[str] = units.KNOWN) -> dict[str, Column]:
         """The header's columns, with the units of any rows between it and the numbers."""
         columns = self.header.columns if self.header else {}
         for _, line in self.above:
-            columns = with_units(columns, cells.split(line, self.delimiter))
+            columns = with_units(columns, cells.split(line, self.delimiter), known)
         return columns
 
 
@@ -95,22 +96,32 @@ def read_table(text: str, reading: Reading) -> Survey | Track:
     return survey if kinds is None else survey_of_cone_rows(kinds, survey, reading.start)
 
 
-def table_channels(text: str) -> dict[str, Channel]:
-    """Every column of numbers in a table with a header, by its name. It need not hold a position."""
+def table_channels(text: str, wanted: Wanted = set) -> dict[str, Channel]:
+    """The columns of numbers in a table with a header, by their names. It need not hold a position.
+
+    `wanted` picks from a row's names those to read. A row is the header only if it picks several.
+    """
 
     def every_column(labels: list[str]) -> dict[str, Column]:
         names = [label.strip("#%/ ") for label in labels]
-        named = {name: Column(i, name, words_of(name)[1]) for i, name in enumerate(names) if name}
+        picked = wanted(names)
+        # Of two columns with one name, the first counts.
+        named = {
+            name: Column(names.index(name), name, words_of(name)[1]) for name in names if name and name in picked
+        }
         # A row of units is no header.
-        plain = sum(units.spelled(name) not in units.KNOWN and name[0] not in "([" for name in named)
+        plain = sum(units.spelled(name) not in units.OF_CHANNELS and name[0] not in "([" for name in named)
         return named if len(named) > 1 and 2 * plain > len(named) else {}
 
     table = _split(text, every_column)
     if table.header is None:
         raise InputError("the table has no header; add a row that names its columns")
-    columns = table.named_columns()
+    columns, body = table.named_columns(units.OF_CHANNELS), table.body
+    # A logger that loses its power stops in the middle of a row.
+    if len(body) > 1 and len(cells.split(body[-1][1], table.delimiter)) < len(table.typical):
+        body = body[:-1]
     keyed = {f"column {column.position}": column for column in columns.values()}
-    texts, _, _ = _gather(table.body, table.delimiter, keyed, table.typical, table.header)
+    texts, _, _ = _gather(body, table.delimiter, keyed, table.typical, table.header)
     found = {
         name: Channel(cells.read_loosely(column_cells), columns[name].unit)
         for name, column_cells in zip(columns, texts.values(), strict=True)

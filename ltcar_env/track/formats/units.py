@@ -14,6 +14,11 @@ ANGLES = dict.fromkeys(("rad", "radians"), 1.0) | dict.fromkeys(
 )
 TIMES = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 KNOWN = LENGTHS | SPEEDS | POSITIONS | ANGLES | TIMES
+# Only a log's channels have these.
+RATES = dict.fromkeys(("rads", "radsec", "radps"), 1.0)
+RATES |= dict.fromkeys(("degs", "degsec", "degps", "dps", "degreess"), math.radians(1.0))
+ACCELERATIONS = dict.fromkeys(("ms2", "mss", "mps2", "msec2"), 1.0) | {"g": 9.81, "mg": 9.81e-3, "fts2": 0.3048}
+OF_CHANNELS = KNOWN | RATES | ACCELERATIONS
 
 _BY_ROLE: dict[str, tuple[dict[str, float], str]] = {
     "speed": (SPEEDS, "m/s"),

@@ -1,0 +1,121 @@
+"""`fit_vehicle`."""
+
+import dataclasses
+import reprlib
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ltcar_env.core import checks
+from ltcar_env.core.errors import InputError
+from ltcar_env.logs import signals
+from ltcar_env.logs.fitting.equations import Readings
+from ltcar_env.logs.fitting.result import TirePoints, VehicleFit
+from ltcar_env.logs.fitting.search import Solution, accelerations_seen, solve
+from ltcar_env.logs.fitting.stretches import Stretch, step_of, stretches_of
+from ltcar_env.logs.fitting.unknowns import AXLES, of_the_car
+from ltcar_env.logs.fitting.verdicts import STEERING, judge
+from ltcar_env.logs.log import Log, require
+from ltcar_env.logs.reading.evidence import peak, shares
+from ltcar_env.logs.reading.loading import LogLike, load_log
+from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.vehicle import Vehicle
+
+MAX_LOGS, MAX_STEPS = 100, 1_000_000
+_LEAST_STEPS = 200  # Of driving, about 5 s.
+_LEAST_TURNING = 0.3  # m/s^2
+_SLOWEST_RATE = 4.0  # Hz
+_SLIPS_AGREE = 0.85  # The correlation with the acceleration from which logged slips are believed.
+_POINT_SMOOTHING = 4.0  # Steps.
+
+
+def fit_vehicle(
+    logs: LogLike | Sequence[LogLike], base: VehicleLike = "gt", *, fixed: Collection[str] = ()
+) -> VehicleFit:
+    """The car that best explains some logs: its tires, yaw inertia, and whatever else they show.
+
+    Args:
+        logs: one log or several of one car, each with at least steer, speed and yaw rate.
+        base: the car to start from. It gives the model, the tire law, the drive, the mass, `a` and `b`, and what is
+            expected of the rest.
+        fixed: names to keep at the base's value, such as "i_zz", "front_tire.d_y", "rear_tire" or "steer_lag".
+
+    Returns:
+        The `vehicle`, each value's `uncertainty` (one standard deviation, in its own unit), the names that are
+        `undetermined`, `notes` in plain words, and `predict`.
+    """
+    car, sources = load_vehicle(base), list(logs) if isinstance(logs, list | tuple) else [logs]
+    checks.integer("the number of logs", len(sources), at_least=1, at_most=MAX_LOGS)
+    held, loaded, notes = _checked_names(fixed, car), tuple(map(load_log, sources)), list[str]()
+    steps = sum(log.recorded for log in loaded) / step_of(car)
+    if steps > MAX_STEPS:
+        raise InputError(f"for this car a fit takes {MAX_STEPS * step_of(car) / 3600:.2g} hours of log; give less")
+    stretches = [stretch for log in loaded for stretch in _usable(log, car, notes)]
+    seen = accelerations_seen(stretches)[0]
+    if sum(np.isfinite(each.measured[:, 0]).sum() for each in stretches) < _LEAST_STEPS or seen < _LEAST_TURNING:
+        raise InputError(
+            f"the logs show too little: a fit needs {_LEAST_STEPS * step_of(car):.2g} s above the base's low_speed "
+            f"of {car.low_speed:g} m/s, with some cornering; for a model car, start from f1tenth"
+        )
+    solution = solve(car, stretches, held)
+    verdict = judge(solution, held)
+    return VehicleFit(
+        vehicle=verdict.vehicle.replace(name=f"{car.name.removesuffix(', fitted')[:190]}, fitted"),
+        uncertainty=verdict.uncertainty,
+        undetermined=verdict.undetermined,
+        max_lateral_acceleration=seen,
+        notes=(*verdict.notes, *notes),
+        logs=loaded,
+        _setup=solution.objective.unknowns.built(solution.at.vector)[1],
+        _tire_points=_tire_points(solution, verdict.vehicle),
+    )
+
+
+def _checked_names(fixed: Collection[str], car: Vehicle) -> set[str]:
+    names = [fixed] if isinstance(fixed, str) else fixed
+    if not isinstance(names, Collection):
+        raise InputError(f"fixed is a list of parameters' names, not {reprlib.repr(fixed)}")
+    fitted = [*of_the_car(car), "max_power", *STEERING]
+    # To fix what is never fitted is no mistake.
+    known = dict.fromkeys([*fitted, *(field.name for field in dataclasses.fields(car))])
+    asked = {checks.choice("parameter to keep fixed", name, known) for name in names}
+    return {name for name in fitted if name in asked or name.partition(".")[0] in asked & set(AXLES)}
+
+
+def _usable(log: Log, car: Vehicle, notes: list[str]) -> list[Stretch]:
+    """The stretches in which the car drives, with the slips only if they tell of its acceleration."""
+    require(log, "a fit", "steer", "yaw_rate")
+    if (rate := 1.0 / float(np.median(np.diff(log.time)))) < _SLOWEST_RATE:
+        raise InputError(f"{log.name} has {rate:.2g} samples a second, and a fit needs {_SLOWEST_RATE:g}")
+    stretches = [each for each in stretches_of(log, car) if np.isfinite(each.measured[:, 0]).any()]
+    if slipping := [each for each in stretches if "rear_slip" in each.inputs]:
+        moving = np.concatenate([np.isfinite(each.measured[:, 0]) for each in slipping])
+        push, rear, front = (
+            np.concatenate([each.column(name) for each in slipping])[moving]
+            for name in ("push", "rear_slip", "front_slip")
+        )
+        # A force levels off with its slip.
+        slips = [np.tanh(2.0 * each / (max(peak(rear), peak(front)) or 1.0)) for each in (rear + front, rear - front)]
+        _, weights, correlation = shares(push, slips, [1e-3, 1e-3])
+        if correlation < _SLIPS_AGREE or weights[0] + abs(weights[1]) < 0.0:
+            notes.append(f"The slips in {log.name} hardly follow its acceleration, so they are not used.")
+            return _usable(dataclasses.replace(log, rear_slip=None, front_slip=None), car, notes)
+    return stretches
+
+
+def _tire_points(solution: Solution, car: Vehicle) -> tuple[TirePoints, ...]:
+    """The model's side forces, each with what it lacks to give the measured accelerations."""
+    parts = []
+    for stretch, run in zip(solution.objective.stretches, solution.at.runs, strict=True):
+        at, known = run.contact, np.isfinite(stretch.measured[:, 0])
+        errors = Readings(*np.nan_to_num(stretch.measured - run.readings).T)
+        sideways = errors.lateral_acceleration
+        if stretch.log.lateral_acceleration is None:
+            sideways = errors.yaw_rate * stretch.column("speed")
+        force = car.mass * signals.smoothed(np.asarray(sideways), _POINT_SMOOTHING)
+        moment = car.i_zz * np.gradient(signals.smoothed(np.asarray(errors.yaw_rate), _POINT_SMOOTHING), stretch.step)
+        front = at.front_mu_y + (car.b * force + moment) / (car.wheelbase * np.maximum(at.front_load, 1e-9))
+        rear = at.rear_mu_y + (car.a * force - moment) / (car.wheelbase * np.maximum(at.rear_load, 1e-9))
+        table = [[at.front_sideslip, front, at.front_mu_x], [at.rear_sideslip, rear, at.rear_mu_x]]
+        parts.append(np.array(table)[..., known])
+    return tuple(TirePoints(*axle) for axle in np.concatenate(parts, axis=2))

@@ -1,0 +1,51 @@
+"""What a fitted car does with a log's steer and speed, in open loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.logs import signals
+from ltcar_env.logs.fitting.equations import Readings, Setup
+from ltcar_env.logs.fitting.simulation import simulate
+from ltcar_env.logs.fitting.stretches import stretches_of
+from ltcar_env.logs.log import Log, require
+from ltcar_env.model.vehicle import Vehicle
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """A value for each of the log's times, and NaN where it has no steer or speed."""
+
+    time: Array
+    yaw_rate: Array
+    """rad/s, with the offset of the gyro that was fitted to."""
+    lateral_acceleration: Array
+    """m/s^2 at the centre of mass, likewise as the accelerometer reads it."""
+    sideslip: Array
+    """rad, at the centre of mass."""
+    sliding: signals.Mask
+    """Where the rear tires are past their peak. The model would spin there, and is held at that slide."""
+
+    def __repr__(self) -> str:
+        return f"<Prediction of {len(self.time)} samples>"
+
+
+def predict(car: Vehicle, setup: Setup, log: Log) -> Prediction:
+    require(log, "a prediction", "steer")
+    # Only these two are passed on, so nothing that is predicted can leak in.
+    inputs = Log(name=log.name, time=log.time, steer=log.steer, speed=log.speed, rates=log.rates)
+    centred = setup._replace(acceleration_place=0.0, sideslip_place=0.0, sideslip_offset=0.0)
+    table = np.full((4, len(log.time)), np.nan)
+    for stretch in stretches_of(inputs, car):
+        run = simulate(car, centred, stretch)
+        found = [*Readings(*run.readings.T)[:3], np.abs(run.contact.rear_sideslip)]
+        table[:, stretch.rows] = [np.interp(log.time[stretch.rows], stretch.time, each) for each in found]
+    yaw_rate, lateral, sideslip, rear = table
+    return Prediction(log.time, yaw_rate, lateral, sideslip, rear > car.rear_tire.peak_sideslip)
+
+
+def error(predicted: Array, measured: Array | None) -> float | None:
+    """The RMS difference, where both are known."""
+    errors = np.empty(0) if measured is None else (predicted - measured)[np.isfinite(predicted - measured)]
+    return float(np.sqrt(np.mean(errors**2))) if len(errors) else None

@@ -1,0 +1,94 @@
+"""A fitted car, with what is known of it."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import orjson
+
+from ltcar_env.core import files
+from ltcar_env.core.checks import Array
+from ltcar_env.logs.fitting.equations import Setup
+from ltcar_env.logs.fitting.prediction import Prediction, predict
+from ltcar_env.logs.fitting.unknowns import value_of
+from ltcar_env.logs.log import Log
+from ltcar_env.logs.reading.loading import LogLike, load_log
+from ltcar_env.model.loading import FORMAT_VERSION
+from ltcar_env.model.vehicle import Vehicle
+
+
+class TirePoints(NamedTuple):
+    """One axle's samples: its sideslip in radians, and its side force and forward force over its load."""
+
+    sideslip: Array
+    lateral: Array
+    longitudinal: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class VehicleFit:
+    """What `fit_vehicle` returns."""
+
+    vehicle: Vehicle
+    uncertainty: Mapping[str, float]
+    """One standard deviation of each fitted value, by the name that `Vehicle.replace` takes, and of the steering's."""
+    undetermined: tuple[str, ...]
+    """The names of those that the logs say little about."""
+    max_lateral_acceleration: float
+    """The most that the logs show, in m/s^2. Beyond it the car is extrapolated."""
+    notes: tuple[str, ...]
+    logs: tuple[Log, ...]
+    _setup: Setup
+    _tire_points: tuple[TirePoints, ...]
+
+    @property
+    def steer_offset(self) -> float:
+        """What the logs read with the wheels straight, in radians at the road wheels."""
+        return self.values["steer_offset"]
+
+    @property
+    def steer_lag(self) -> float:
+        """The seconds by which the car's steer follows the logged one."""
+        return self.values["steer_lag"]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Each value that has an uncertainty."""
+        steering = {name: value for name, value in self._setup._asdict().items() if name.startswith("steer")}
+        return {name: value_of(self.vehicle, name) for name in self.uncertainty if name not in steering} | steering
+
+    def predict(self, log: LogLike) -> Prediction:
+        """The car's motion in open loop, from a log's steer and speed and nothing else.
+
+        Args:
+            log: a log from the same logger, or anything that `load_log` reads with no option.
+
+        Returns:
+            `yaw_rate` in rad/s, `sideslip` in rad and `lateral_acceleration` in m/s^2, each shaped like `log.time`.
+        """
+        return predict(self.vehicle, self._setup, load_log(log))
+
+    def save(self, path: files.PathLike) -> None:
+        """Write a vehicle file: TOML with the notes and uncertainties as comments, or JSON for a .json name."""
+        document = {"version": FORMAT_VERSION} | self.vehicle.to_dict()
+        if str(path).lower().endswith(".json"):
+            files.write_atomically(path, orjson.dumps(document, option=orjson.OPT_INDENT_2) + b"\n")
+            return
+        notes = [f"Fitted to {', '.join(log.name for log in self.logs)}.", *self.notes]
+        comments = [f"# {line}" for note in notes for line in textwrap.wrap(note, 110)]
+        files.write_atomically(path, "\n".join([*comments, "", *self._lines(document), ""]))
+
+    def _lines(self, table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+        for key, value in table.items():
+            if isinstance(value, Mapping):
+                yield from self._lines(value, f"{key}.")
+            elif value is not None:
+                # One line of printable text, a finite number and a truth value are the same in JSON and TOML.
+                line = f"{(name := prefix + key)} = {orjson.dumps(value).decode()}"
+                remark = ", not determined" if name in self.undetermined else ""
+                yield f"{line}  # \xb1 {self.uncertainty[name]:.2g}{remark}" if name in self.uncertainty else line
+
+    def __repr__(self) -> str:
+        known = len(self.uncertainty) - len(self.undetermined)
+        return f"<VehicleFit to {len(self.logs)} log(s): {known} of {len(self.uncertainty)} values determined>"
