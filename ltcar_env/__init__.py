@@ -19,11 +19,13 @@ from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_bran
 from ltcar_env.equilibrium.family import branch_family
 from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
 from ltcar_env.equilibrium.solutions import equilibria
+from ltcar_env.logs.comparing.comparison import compare
 from ltcar_env.logs.fitting.fit import fit_vehicle
 from ltcar_env.logs.reading.loading import load_log
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.tire_fit import fit_tire
+from ltcar_env.model.tire_loading import load_tire
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.planner import plan, plan_curve
@@ -61,6 +63,7 @@ __all__ = [
     "bench",
     "branch_family",
     "bundled_tracks",
+    "compare",
     "critical_speed",
     "disconnected_branches",
     "equilibria",
@@ -73,6 +76,7 @@ __all__ = [
     "load_plan",
     "load_policy",
     "load_study",
+    "load_tire",
     "load_track",
     "load_vehicle",
     "make_sb3_env",

@@ -11,7 +11,20 @@ from typer.core import TyperGroup
 from ltcar_env.cli.printing import announce_compiling, note
 from ltcar_env.core.errors import InputError
 
-_COMMANDS = ("demo", "plan", "lap", "equilibria", "track", "drive", "bench", "sweep", "paper", "serve")
+_COMMANDS = (
+    "demo",
+    "plan",
+    "lap",
+    "equilibria",
+    "track",
+    "drive",
+    "fit",
+    "compare",
+    "bench",
+    "sweep",
+    "paper",
+    "serve",
+)
 
 
 class _Commands(TyperGroup):

@@ -24,10 +24,10 @@ def check_picture(path: Path | None) -> None:
     check_output(path)
 
 
-def check_not_read(path: Path | None, sources: list[str]) -> None:
-    """A user's track file must not be lost to a result that is given its name."""
+def check_not_read(path: Path | None, sources: list[str], kind: str = "track") -> None:
+    """A user's file must not be lost to a result that is given its name."""
     for source in sources:
         if path is not None and os.path.exists(path) and os.path.exists(source) and path.samefile(source):  # noqa: PTH110
             raise InputError(
-                f"writing {path} would replace the track that is being read; choose another name"
+                f"writing {path} would replace the {kind} that is being read; choose another name"
             )

@@ -11,21 +11,25 @@ from typing import Any
 
 from ltcar_env.core import checks, documents, files, words
 from ltcar_env.core.errors import InputError
+from ltcar_env.model.dynamics import GRAVITY
 from ltcar_env.model.parameters import Tire, checked_arguments
 from ltcar_env.model.presets import PRESETS
+from ltcar_env.model.tire_loading import load_tire
 from ltcar_env.model.vehicle import Vehicle
 
 VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
 FORMAT_VERSION = 2
 MAX_FILE_BYTES = 1_000_000
 _KEYS = ("version", "base", *(field.name for field in dataclasses.fields(Vehicle)))
-_TIRE_KEYS = tuple(field.name for field in dataclasses.fields(Tire))
+_TIRE_KEYS = ("file", "load", *(field.name for field in dataclasses.fields(Tire)))
+_AXLES = ("front_tire", "rear_tire")
 
 
 def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
     """A preset by name, a TOML or JSON file, or a mapping of parameters.
 
-    A file or mapping gives every required parameter, or names a preset as its `base` and changes some.
+    A file or mapping gives every required parameter, or names a preset as its `base` and changes some. A file may
+    give a tire as a .tir file, by a path from its own folder.
     """
     if isinstance(source, Vehicle):
         return source
@@ -42,7 +46,8 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
     name = "".join(filter(str.isprintable, words.plain_spaces(path.stem)))[:200]
     with documents.blaming(path):
         parameters = _parse(words.plain_spaces(files.decode(content)))
-        return vehicle_from_dict({"name": name} | _with_known_keys(parameters, _KEYS))
+        values = {"name": name} | _with_known_keys(parameters, _KEYS)
+        return vehicle_from_dict(_with_tire_files(values, path.parent))
 
 
 def preset(name: str) -> Vehicle:
@@ -51,11 +56,32 @@ def preset(name: str) -> Vehicle:
 
 
 def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
+    """It never opens a file, so it is safe for a request or a stored plan."""
     values = _with_known_keys(parameters, _KEYS)
+    for axle in _AXLES:
+        if isinstance(tire := values.get(axle), str) or (isinstance(tire, Mapping) and "file" in tire):
+            raise InputError(f"only a vehicle file may name a file as its {axle}; give load_tire(file).tire")
     documents.check_version("vehicle", values.pop("version", FORMAT_VERSION), FORMAT_VERSION)
     if "base" in values:
         return preset(values.pop("base")).replace(**{"name": "custom", **values})
     return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
+
+
+def _with_tire_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """With `front_tire = "a.tir"` as coefficients. As a table it has a `file`, and may have a `load` and changes."""
+    named = {axle: {"file": tire} if isinstance(tire := values.get(axle), str) else tire for axle in _AXLES}
+    named = {axle: dict(tire) for axle, tire in named.items() if isinstance(tire, Mapping) and "file" in tire}
+    if not named:
+        return values
+    # Any tire will do to find the loads at rest.
+    car, tires = vehicle_from_dict(values | dict.fromkeys(named, PRESETS["sports"].rear_tire)), {}
+    for axle, changes in named.items():
+        at_rest = 0.5 * car.mass * GRAVITY * (car.b if axle == "front_tire" else car.a) / car.wheelbase
+        if not isinstance(file := changes.pop("file"), str):
+            raise InputError(f"{axle}.file must be the name of a .tir file, not {reprlib.repr(file)}")
+        with documents.blaming(axle):
+            tires[axle] = vars(load_tire(folder / file, load=changes.pop("load", at_rest)).tire) | changes
+    return values | tires
 
 
 def _with_known_keys(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:

@@ -187,6 +187,21 @@ class _Problem(NamedTuple):
         return values, 2.0 * result.cost / len(self.slips)
 
 
+def with_fitted_losses(tire: Tire, slips: Array, friction: Array) -> Tire:
+    """The tire with its own curves, and the combined-slip losses that best give (mu_x, mu_y) at these slips."""
+    values = np.array([getattr(tire, name) for name in _NAMES])
+    for axis, (_, loss) in enumerate(_COEFFICIENTS):
+        free = [_NAMES.index(name) for name in loss]
+        problem = _Problem(axis, free, slips, friction[:, axis], values, np.maximum(values, 1.0))
+        values = problem.best([values], 0.0, 200)[0]
+    return dataclasses.replace(tire, **dict(zip(_NAMES, values.tolist(), strict=True)))
+
+
+def friction_at(tire: Tire, slips: Array) -> Array:
+    """(mu_x, mu_y) for each row of (slip, sideslip)."""
+    return _evaluate(np.array([getattr(tire, name) for name in _NAMES]), slips)[:, :, 0]
+
+
 def _fit_axis(axis: int, names: tuple[str, ...], values: Array, slips: Array, measured: Array) -> Array:
     """The best of several starts on a sample of the data, refined on all of it."""
     free = [_NAMES.index(name) for name in names]

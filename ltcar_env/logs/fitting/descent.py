@@ -25,7 +25,9 @@ def minimise(objective: Objective, start: Array, iterations: int, tolerance: flo
         if not np.isfinite(matrix).all():
             break
         while damping < _MOST_DAMPING:
-            move = _step(matrix + damping * prior, gradient, unknowns.low - at.vector, unknowns.high - at.vector)
+            move = _step(
+                matrix + damping * prior, gradient, unknowns.low - at.vector, unknowns.high - at.vector
+            )
             trial = objective.evaluate(np.clip(at.vector + move, unknowns.low, unknowns.high))
             gain, promised = at.cost - trial.cost, -float(move @ (gradient + 0.5 * matrix @ move))
             if gain > 0.0 or promised < 0.1 * tolerance:
@@ -33,7 +35,10 @@ def minimise(objective: Objective, start: Array, iterations: int, tolerance: flo
             damping = max(6.0 * damping, _FIRST_DAMPING)
         if not gain > 0.0:
             break
-        at, damping = trial, damping * (0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 3.0)
+        at, damping = (
+            trial,
+            damping * (0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 3.0),
+        )
         if max(gain, promised) < tolerance:
             break
     return at
@@ -59,7 +64,9 @@ def unbiased(objective: Objective, at: Evaluation) -> Array:
     unknowns, blocks, pull = objective.unknowns, objective.linearise(at), np.zeros(len(at.vector))
     for sign in (-1.0, 1.0):
         noisier = replace(objective, stretches=[each.disturbed(sign, 0.0) for each in objective.stretches])
-        pull += 0.5 * (noisier.linearise(noisier.evaluate(at.vector)).gradients - blocks.gradients).sum(axis=0)
+        pull += 0.5 * (noisier.linearise(noisier.evaluate(at.vector)).gradients - blocks.gradients).sum(
+            axis=0
+        )
     prior = unknowns.prior.T @ unknowns.prior
     # A first order does not hold far, so a long move is shortened where the logs know least.
     for damping in 4.0 ** np.arange(8):

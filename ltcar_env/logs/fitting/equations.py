@@ -1,7 +1,7 @@
 """The model, driven by a log's steer and speed, and what the log's sensors would read of it.
 
 Few logs have slips to put in. So the two slips are states here, which a quick driver moves until the car accelerates as
-the log says, or else to the log's own. The state is [vy, r, any inner states, rear_slip, front_slip], and vx is the log's.
+the log says, or else to the log's own. The state is [vy, r, any inner states, rear_slip, front_slip, steer], and vx is the log's.
 
 The driver and a slow car are both stiff, so a step is the third-order backward difference formula, solved by Newton's
 method. Its derivatives in the parameters then need only the Jacobian of the rate, at the states that were found.
@@ -35,7 +35,10 @@ class Setup(NamedTuple):
 
     steer_offset: Scalar = 0.0  # rad that the log reads with the wheels straight.
     steer_gain: Scalar = 1.0
-    steer_lag: Scalar = 0.0  # s
+    steer_lag: Scalar = 0.0  # s, in all.
+    steer_sloth: Scalar = (
+        0.01  # The part of that which is a first-order lag, as of a servo. The rest is a delay.
+    )
     brake_balance: Scalar = 0.7
     brake_adaptation: Scalar = 0.0  # How far the balance follows the axles' loads.
     brake_bias: Scalar = 0.0  # Added to the balance.
@@ -53,6 +56,10 @@ class Setup(NamedTuple):
     slip_lag: Scalar = 0.0
     rear_slip_offset: Scalar = 0.0
     front_slip_offset: Scalar = 0.0
+
+    @property
+    def steer_delay(self) -> Scalar:
+        return self.steer_lag - self.steer_sloth
 
 
 class Sample(NamedTuple):
@@ -102,7 +109,7 @@ VARIED = (
 
 
 def state_size(model: Model) -> int:
-    return model.size - 2
+    return model.size - 1
 
 
 def _equations(
@@ -110,8 +117,8 @@ def _equations(
 ) -> tuple[list[Scalar], Readings, Contact]:
     """The state's rate, the readings, and what happens at the axles."""
     car, setup = model.car(values), Setup(*values[PARAMETERS.size :])
-    (vy, r, *inner, rear_slip, front_slip), vx, body = state, log.speed, car.body
-    steer = setup.steer_gain * (_later(log.steer, log.steer_rate, setup.steer_lag) - setup.steer_offset)
+    (vy, r, *inner, rear_slip, front_slip, steer), vx, body = state, log.speed, car.body
+    asked = setup.steer_gain * (_later(log.steer, log.steer_rate, setup.steer_delay) - setup.steer_offset)
     motion, inputs = [vx, vy, r, *inner], [steer, rear_slip, front_slip]
     at, (vx_dot, vy_dot, r_dot, *inner_rates) = car.contact(motion, inputs), car.change(motion, inputs)
     forward, left = car.specific_force(motion, inputs)
@@ -130,10 +137,15 @@ def _equations(
     # With the measured yaw rate in the place of its own, a car is stable for as long as its tires grip.
     error = log.hold * (log.yaw_rate - yaw_rate)
     # The driver's steer answered the real car's slide and not the model's, so nothing in it would catch that one.
-    caught = -body.mass * GRAVITY * _wall(at.rear_sideslip / maximum(log.slide * car.rear.peak_sideslip, log.seen_slide))
+    caught = (
+        -body.mass
+        * GRAVITY
+        * _wall(at.rear_sideslip / maximum(log.slide * car.rear.peak_sideslip, log.seen_slide))
+    )
     turning = -body.b * caught / body.i_zz
     vy_dot += caught / body.mass - body.b * turning - vx * error
     rates = [vy_dot, r_dot + turning + HOLD / step * error, *inner_rates, *slip_rates]
+    rates.append((asked - steer) / setup.steer_sloth)
 
     felt = setup.acceleration_gain * (left + setup.acceleration_place * r_dot) + setup.acceleration_offset
     sideslip = atan(vy + (body.b + setup.sideslip_place) * r, abs(vx) + 1e-3) + setup.sideslip_offset
@@ -172,9 +184,11 @@ def _driver(
 
     balance = setup.brake_balance + setup.brake_adaptation * (loaded - setup.brake_balance)
     braking = minimum(demand + setup.engine_braking * weight, 0.0)
-    front = braking * front_share(limits.front_brake_slip, limits.rear_brake_slip, balance + setup.brake_bias) + (
-        demand - braking
-    ) * front_share(limits.front_drive_slip, limits.rear_drive_slip, loaded + setup.drive_bias)
+    front = braking * front_share(
+        limits.front_brake_slip, limits.rear_brake_slip, balance + setup.brake_bias
+    ) + (demand - braking) * front_share(
+        limits.front_drive_slip, limits.rear_drive_slip, loaded + setup.drive_bias
+    )
     rates, walls = [], []
     for tire, slip, force, wanted in zip(
         (car.rear, car.front), slips, forces, (demand - front, front), strict=True
@@ -195,7 +209,7 @@ def advance(
     history = [sum(c * z for c, z in zip(EARLIER, past, strict=True)) for past in zip(*earlier, strict=True)]
     car = model.car(parameters)
     slip_reaches = [0.3 * car.rear.peak_slip, 0.3 * car.front.peak_slip]
-    reaches = [1.0, 0.5, *[GRAVITY, GRAVITY, *slip_reaches][: size - 4], *slip_reaches]
+    reaches = [1.0, 0.5, *[GRAVITY, GRAVITY, *slip_reaches][: size - 5], *slip_reaches, 1.0]
 
     def newton_step(_: Scalar, carried: list[Scalar]) -> list[Scalar]:
         last, *state = carried
@@ -221,7 +235,9 @@ def slopes(
 ) -> None:
     """The Jacobian of the rate and the readings, in the state and the `VARIED` values. Zeros are not written."""
     parameters, state = values[: len(NAMES)], states[k][: state_size(model)]
-    rates, readings, _ = _equations(model, parameters, grid[0], Sample(*samples[k][: len(Sample._fields)]), state)
+    rates, readings, _ = _equations(
+        model, parameters, grid[0], Sample(*samples[k][: len(Sample._fields)]), state
+    )
     found = jacobian([*rates, *readings], [*state, *(parameters[NAMES.index(name)] for name in VARIED)])
     for column, slope in enumerate(np.ravel(found)):
         if not isinstance(slope, float) or slope:

@@ -49,10 +49,15 @@ def fit_vehicle(
     held, loaded, notes = _checked_names(fixed, car), tuple(map(load_log, sources)), list[str]()
     steps = sum(log.recorded for log in loaded) / step_of(car)
     if steps > MAX_STEPS:
-        raise InputError(f"for this car a fit takes {MAX_STEPS * step_of(car) / 3600:.2g} hours of log; give less")
+        raise InputError(
+            f"for this car a fit takes {MAX_STEPS * step_of(car) / 3600:.2g} hours of log; give less"
+        )
     stretches = [stretch for log in loaded for stretch in _usable(log, car, notes)]
     seen = accelerations_seen(stretches)[0]
-    if sum(np.isfinite(each.measured[:, 0]).sum() for each in stretches) < _LEAST_STEPS or seen < _LEAST_TURNING:
+    if (
+        sum(np.isfinite(each.measured[:, 0]).sum() for each in stretches) < _LEAST_STEPS
+        or seen < _LEAST_TURNING
+    ):
         raise InputError(
             f"the logs show too little: a fit needs {_LEAST_STEPS * step_of(car):.2g} s above the base's low_speed "
             f"of {car.low_speed:g} m/s, with some cornering; for a model car, start from f1tenth"
@@ -95,7 +100,10 @@ def _usable(log: Log, car: Vehicle, notes: list[str]) -> list[Stretch]:
             for name in ("push", "rear_slip", "front_slip")
         )
         # A force levels off with its slip.
-        slips = [np.tanh(2.0 * each / (max(peak(rear), peak(front)) or 1.0)) for each in (rear + front, rear - front)]
+        slips = [
+            np.tanh(2.0 * each / (max(peak(rear), peak(front)) or 1.0))
+            for each in (rear + front, rear - front)
+        ]
         _, weights, correlation = shares(push, slips, [1e-3, 1e-3])
         if correlation < _SLIPS_AGREE or weights[0] + abs(weights[1]) < 0.0:
             notes.append(f"The slips in {log.name} hardly follow its acceleration, so they are not used.")
@@ -113,7 +121,9 @@ def _tire_points(solution: Solution, car: Vehicle) -> tuple[TirePoints, ...]:
         if stretch.log.lateral_acceleration is None:
             sideways = errors.yaw_rate * stretch.column("speed")
         force = car.mass * signals.smoothed(np.asarray(sideways), _POINT_SMOOTHING)
-        moment = car.i_zz * np.gradient(signals.smoothed(np.asarray(errors.yaw_rate), _POINT_SMOOTHING), stretch.step)
+        moment = car.i_zz * np.gradient(
+            signals.smoothed(np.asarray(errors.yaw_rate), _POINT_SMOOTHING), stretch.step
+        )
         front = at.front_mu_y + (car.b * force + moment) / (car.wheelbase * np.maximum(at.front_load, 1e-9))
         rear = at.rear_mu_y + (car.a * force - moment) / (car.wheelbase * np.maximum(at.rear_load, 1e-9))
         table = [[at.front_sideslip, front, at.front_mu_x], [at.rear_sideslip, rear, at.rear_mu_x]]

@@ -12,7 +12,7 @@ from ltcar_env.logs.fitting.objective import BLOCK
 from ltcar_env.logs.fitting.simulation import Run, jacobians
 
 _LIGHTEST = 0.05
-_MARGIN = 0.3  # The least stiffness that is left to the car, as a share of the firmly held model's.
+_MARGIN = 0.2  # The least stiffness that is left to the car, as a share of the firmly held model's.
 _REACH = 41  # Steps around an unstable one that are held too.
 
 

@@ -20,7 +20,8 @@ _LONGEST_MEMORY = 200  # Steps over which errors are searched for correlation.
 _LEAST_SCATTER = np.array(Readings(1e-3, 0.02, 3e-4, 0.05), float)
 # The other channels share the yaw rate's errors, and have more of their own that the model lacks, as from banking.
 _TRUST = np.array(Readings(1.0, 0.25, 0.25, 0.25), float)
-_SHARE_DOUBT = 0.1  # Of the force. A log without slips does not tell how the axles shared it from moment to moment.
+# A log without slips does not tell how the axles shared a force from moment to moment. Brakes vary less than a drive.
+_BRAKE_DOUBT, _DRIVE_DOUBT = 0.04, 0.12
 _DOUBT_SMOOTHING = 10.0  # Steps.
 
 
@@ -62,7 +63,9 @@ class Objective:
                 error, explained = errors[channel, known], doubt[channel, known]
                 for _ in range(3):
                     sizes[channel] *= signals.scatter(error / np.hypot(sizes[channel], explained))
-                    sizes[channel] = max(sizes[channel], _LEAST_SCATTER[channel], 0.3 * signals.scatter(error))
+                    sizes[channel] = max(
+                        sizes[channel], _LEAST_SCATTER[channel], 0.3 * signals.scatter(error)
+                    )
                 scaled = np.clip(error / np.hypot(sizes[channel], explained), -_OUTLIER, _OUTLIER)
                 worth[own, channel] = _TRUST[channel] / _memory(scaled)
             for i in own:
@@ -79,7 +82,9 @@ class Objective:
         cost = 0.5 * float(np.sum((self.unknowns.prior @ (vector - self.unknowns.usual)) ** 2))
         for i, run in enumerate(runs):
             errors = self._errors(i, run)
-            cost += _OUTLIER**2 * float(np.sum(np.sqrt(1.0 + (errors / _OUTLIER) ** 2) - 1.0, axis=0) @ self.worth[i])
+            cost += _OUTLIER**2 * float(
+                np.sum(np.sqrt(1.0 + (errors / _OUTLIER) ** 2) - 1.0, axis=0) @ self.worth[i]
+            )
         return Evaluation(vector, cost if np.isfinite(cost) else np.inf, runs)
 
     def linearise(self, at: Evaluation) -> Linearisation:
@@ -106,8 +111,9 @@ def _doubt(car: Vehicle, setup: Setup, stretch: Stretch, readings: Array) -> Arr
     """How far the readings move, at each step, for errors that the inputs may well have."""
     squares = np.zeros_like(readings)
     for sign in (-1.0, 1.0):
-        share = sign * _SHARE_DOUBT
-        other = setup._replace(brake_bias=share, drive_bias=setup.drive_bias + share)
+        other = setup._replace(
+            brake_bias=sign * _BRAKE_DOUBT, drive_bias=setup.drive_bias + sign * _DRIVE_DOUBT
+        )
         for run in (simulate(car, setup, stretch.disturbed(sign, sign)), simulate(car, other, stretch)):
             squares += 0.5 * np.nan_to_num(run.readings - readings) ** 2
     return np.sqrt(np.maximum([signals.smoothed(each, _DOUBT_SMOOTHING) for each in squares.T], 0.0)).T

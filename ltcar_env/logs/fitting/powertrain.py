@@ -47,10 +47,12 @@ class Powertrain(NamedTuple):
 
 
 def powertrain(
-    car: Vehicle, stretches: list[Stretch], runs: list[Run], driven_hard: bool, drag_is_free: bool
+    car: Vehicle, stretches: list[Stretch], runs: list[Run], driven_briskly: bool, drag_is_free: bool
 ) -> Powertrain:
-    """Without a throttle in the log, only a car that was `driven_hard` in the corners is taken to have used it all."""
-    speed, force, load, throttle = np.hstack([_driving(car, *pair) for pair in zip(stretches, runs, strict=True)])
+    """Without a throttle in the log, only a car `driven_briskly` in the corners is taken to have used it all."""
+    speed, force, load, throttle = np.hstack(
+        [_driving(car, *pair) for pair in zip(stretches, runs, strict=True)]
+    )
     if len(speed) < _LEAST_STEPS:
         return Powertrain(0.0, None, None)
     reach = of_the_car(car)["drag"]
@@ -58,11 +60,11 @@ def powertrain(
     friction, most = force / load, float(np.quantile(force * speed, _TOP))
     peak = car.friction * (car.front_tire if car.drive == "front" else car.rear_tire).d_x
     gripping = friction < (1.0 - _BAND) * max(np.quantile(friction, _TOP), _NEAR_GRIP * peak)
-    flat_out = np.where(np.isnan(throttle), driven_hard, throttle > _FULL_THROTTLE)
+    flat_out = np.where(np.isnan(throttle), driven_briskly, throttle > _FULL_THROTTLE)
     if level := _level(force * speed, speed**3, speed, gripping & flat_out, car.drag, drags):
         return Powertrain(most, level.top, level.drag if drag_is_free else None)
     level = _level(friction, speed**2 / load, speed, friction > _NEAR_GRIP * peak, car.drag, drags)
-    if not (level and driven_hard and drag_is_free):
+    if not (level and driven_briskly and drag_is_free):
         return Powertrain(most, None, None)
     return Powertrain(most, None, (level.drag[0], float(np.hypot(level.drag[1], _HELD_BACK * level.drag[0]))))
 
@@ -76,7 +78,9 @@ def _driving(car: Vehicle, stretch: Stretch, run: Run) -> Array:
     throttle = np.full(len(speed), np.nan)
     if log.throttle is not None:
         throttle = signals.bridged(log.time[stretch.rows], log.throttle[stretch.rows], stretch.time)
-    straight = np.abs(signals.smoothed(at.rear_mu_y, _SMOOTHING)) < _STRAIGHT * car.friction * car.rear_tire.d_y
+    straight = (
+        np.abs(signals.smoothed(at.rear_mu_y, _SMOOTHING)) < _STRAIGHT * car.friction * car.rear_tire.d_y
+    )
     driving = np.isfinite(stretch.measured[:, -1]) & (force > 0.0) & (load > 0.0) & straight
     return np.array([speed, force, signals.smoothed(load, _SMOOTHING), throttle])[:, driving]
 
@@ -94,7 +98,10 @@ def _level(
     some = slice(None, None, 1 + len(values) // _SEARCHED_SAMPLES)
     found = max(drags, key=lambda trial: sum(on_top(trial, some, band).sum() for band in _BANDS))
     chosen = on_top(found)
-    if chosen.sum() < _LEAST_STEPS or np.divide(*np.quantile(speed[chosen], [0.95, 0.05])) < _LEAST_SPEED_RATIO:
+    if (
+        chosen.sum() < _LEAST_STEPS
+        or np.divide(*np.quantile(speed[chosen], [0.95, 0.05])) < _LEAST_SPEED_RATIO
+    ):
         return None
     table = np.column_stack([np.ones(len(lever)), -lever / lever.max()])[chosen, : min(len(drags), 2)]
     target, weights = values[chosen], np.ones(chosen.sum())

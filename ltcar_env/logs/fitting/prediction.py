@@ -10,7 +10,11 @@ from ltcar_env.logs.fitting.equations import Readings, Setup
 from ltcar_env.logs.fitting.simulation import simulate
 from ltcar_env.logs.fitting.stretches import stretches_of
 from ltcar_env.logs.log import Log, require
+from ltcar_env.model.parameters import LARGEST_USEFUL_SLIP
+from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
+
+_SLIDING = 0.97  # Of the peak force. From there on the curve is so flat that the least error is a spin.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +29,7 @@ class Prediction:
     sideslip: Array
     """rad, at the centre of mass."""
     sliding: signals.Mask
-    """Where the rear tires are past their peak. The model would spin there, and is held at that slide."""
+    """Where the rear tires are at their peak. The model might spin there, and is kept from sliding further."""
 
     def __repr__(self) -> str:
         return f"<Prediction of {len(self.time)} samples>"
@@ -36,13 +40,23 @@ def predict(car: Vehicle, setup: Setup, log: Log) -> Prediction:
     # Only these two are passed on, so nothing that is predicted can leak in.
     inputs = Log(name=log.name, time=log.time, steer=log.steer, speed=log.speed, rates=log.rates)
     centred = setup._replace(acceleration_place=0.0, sideslip_place=0.0, sideslip_offset=0.0)
+    widest = _sliding_sideslip(car)
     table = np.full((4, len(log.time)), np.nan)
     for stretch in stretches_of(inputs, car):
-        run = simulate(car, centred, stretch)
+        run = simulate(car, centred, stretch.caught_at(widest))
         found = [*Readings(*run.readings.T)[:3], np.abs(run.contact.rear_sideslip)]
         table[:, stretch.rows] = [np.interp(log.time[stretch.rows], stretch.time, each) for each in found]
     yaw_rate, lateral, sideslip, rear = table
-    return Prediction(log.time, yaw_rate, lateral, sideslip, rear > car.rear_tire.peak_sideslip)
+    return Prediction(log.time, yaw_rate, lateral, sideslip, rear > widest)
+
+
+def _sliding_sideslip(car: Vehicle) -> float:
+    tire = car.rear_tire
+    if car.tire_model == "linear":
+        return LARGEST_USEFUL_SLIP
+    sideslips = np.linspace(0.0, tire.peak_sideslip, 200)
+    forces = np.asarray(magic_formula(sideslips, 1.0, tire.c_y, tire.b_y, tire.e_y))  # type: ignore[arg-type]
+    return float(np.interp(_SLIDING * forces[-1], forces, sideslips))
 
 
 def error(predicted: Array, measured: Array | None) -> float | None:

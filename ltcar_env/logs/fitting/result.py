@@ -12,6 +12,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting.equations import Setup
 from ltcar_env.logs.fitting.prediction import Prediction, predict
 from ltcar_env.logs.fitting.unknowns import value_of
+from ltcar_env.logs.fitting.verdicts import STEERING
 from ltcar_env.logs.log import Log
 from ltcar_env.logs.reading.loading import LogLike, load_log
 from ltcar_env.model.loading import FORMAT_VERSION
@@ -55,8 +56,10 @@ class VehicleFit:
     @property
     def values(self) -> dict[str, Any]:
         """Each value that has an uncertainty."""
-        steering = {name: value for name, value in self._setup._asdict().items() if name.startswith("steer")}
-        return {name: value_of(self.vehicle, name) for name in self.uncertainty if name not in steering} | steering
+        steering = {name: value for name, value in self._setup._asdict().items() if name in STEERING}
+        return {
+            name: value_of(self.vehicle, name) for name in self.uncertainty if name not in steering
+        } | steering
 
     def predict(self, log: LogLike) -> Prediction:
         """The car's motion in open loop, from a log's steer and speed and nothing else.
@@ -87,8 +90,14 @@ class VehicleFit:
                 # One line of printable text, a finite number and a truth value are the same in JSON and TOML.
                 line = f"{(name := prefix + key)} = {orjson.dumps(value).decode()}"
                 remark = ", not determined" if name in self.undetermined else ""
-                yield f"{line}  # \xb1 {self.uncertainty[name]:.2g}{remark}" if name in self.uncertainty else line
+                yield (
+                    f"{line}  # \xb1 {self.uncertainty[name]:.2g}{remark}"
+                    if name in self.uncertainty
+                    else line
+                )
 
     def __repr__(self) -> str:
         known = len(self.uncertainty) - len(self.undetermined)
-        return f"<VehicleFit to {len(self.logs)} log(s): {known} of {len(self.uncertainty)} values determined>"
+        return (
+            f"<VehicleFit to {len(self.logs)} log(s): {known} of {len(self.uncertainty)} values determined>"
+        )

@@ -1,6 +1,7 @@
 """The course of a fit: from a start that can do what the logs show, first firmly held, then as free as is stable."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,12 @@ _SHRUNK = 0.7  # Errors that a round leaves at more than this share are as small
 _ITERATIONS = 12
 _ROUGHLY, _FINELY = 0.5, 0.05  # Gains that end a round. A standard deviation costs 0.5.
 _SPARE_GRIP = 1.15  # The start's, over the most that the logs show.
+_LEAST_SPREAD = 0.015  # Of the prior's. Steps and smoothing leave errors that no amount of data removes.
 _BRIEFLY = 20  # Steps, about half a second. What lasts no longer was not seen.
-DRIVEN_HARD = 0.85  # Of an axle's peak force.
+_PEAKS = [f"{axle}.d_{way}" for axle in AXLES for way in "xy"]
+_RULED_OUT = 12.5  # The cost of five standard deviations.
+VAGUE_PEAK = 0.05  # The standard deviation, as a share, above which a peak that was not reached is unknown.
+DRIVEN_BRISKLY, DRIVEN_HARD = 0.7, 0.85  # Of an axle's peak force.
 
 
 class Solution(NamedTuple):
@@ -44,12 +49,16 @@ def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> So
         if (objective.usual_scatter > _SHRUNK * before.usual_scatter).all():
             break
 
+    at = objective.evaluate(vector)
+    if keeps_peaks := _with_base_peaks(objective, at, stretches):
+        at, vector = keeps_peaks, keeps_peaks.vector
+
     def drive() -> Powertrain:
         car = unknowns.built(vector)[0]
-        hard = max(grip_used(car, stretches, at.runs)) > DRIVEN_HARD
-        return powertrain(car, stretches, at.runs, hard, "drag" not in fixed)
+        brisk = max(grip_used(car, stretches, at.runs)) > DRIVEN_BRISKLY
+        return powertrain(car, stretches, at.runs, brisk, "drag" not in fixed)
 
-    unknowns = Unknowns(base, fixed, drive().drag)
+    unknowns = Unknowns(base, fixed, drive().drag).pinned(_PEAKS if keeps_peaks else ())
     for _ in range(_FREE_ROUNDS):
         runs = [simulate(*unknowns.built(vector), stretch) for stretch in held]
         eased = [stretch.held(needed_hold(run)) for stretch, run in zip(stretches, runs, strict=True)]
@@ -58,13 +67,39 @@ def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> So
         vector = at.vector
     spread, moved = covariance(objective, at), unbiased(objective, at) - vector
     at = objective.evaluate(vector := vector + moved)
-    return Solution(objective, at, spread + np.outer(moved, moved), drive())
+    spread += np.outer(moved, moved) + _LEAST_SPREAD**2 * np.linalg.inv(unknowns.prior.T @ unknowns.prior)
+    return Solution(objective, at, spread, drive())
+
+
+def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stretch]) -> Evaluation | None:
+    """The fit with the base's peaks, if the logs stay far below any peak and do not rule those out.
+
+    There, whatever the model lacks would be taken for a low peak.
+    """
+    unknowns, vector = objective.unknowns, at.vector.copy()
+    peaks = [i for i, name in enumerate(unknowns.names) if name.endswith(".d_y")]
+    if not peaks or max(grip_used(unknowns.built(vector)[0], stretches, at.runs)) > DRIVEN_HARD:
+        return None
+    if np.diag(covariance(objective, at))[peaks].min() < VAGUE_PEAK**2:
+        return None
+    for i in peaks:
+        # Each curve keeps its slope at zero.
+        vector += (vector[i] - unknowns.usual[i]) * np.equal(
+            unknowns.names, unknowns.names[i].replace("d_y", "b_y")
+        )
+    pinned = unknowns.pinned(_PEAKS)
+    start = np.clip(vector, pinned.low, pinned.high)
+    trial = minimise(replace(objective, unknowns=pinned), start, _ITERATIONS, _ROUGHLY)
+    return trial if trial.cost < at.cost + _RULED_OUT else None
 
 
 def sustained(values: list[Array], stretches: list[Stretch]) -> float:
     """The largest of these values, one array a stretch, that was reached for more than a moment."""
     counted = np.concatenate(
-        [each[np.isfinite(stretch.measured[:, 0] + each)] for each, stretch in zip(values, stretches, strict=True)]
+        [
+            each[np.isfinite(stretch.measured[:, 0] + each)]
+            for each, stretch in zip(values, stretches, strict=True)
+        ]
     )
     return float(np.sort(counted)[-min(_BRIEFLY, len(counted))]) if len(counted) else 0.0
 
@@ -97,7 +132,7 @@ def _start(unknowns: Unknowns, stretches: list[Stretch]) -> Array:
     needed = _SPARE_GRIP * max(accelerations_seen(stretches)) / (GRAVITY * unknowns.base.friction)
     values = unknowns.decoded(unknowns.usual)
     if unknowns.base.downforce <= 0.0:
-        for name in (f"{axle}.d_{way}" for axle in AXLES for way in "xy"):
+        for name in _PEAKS:
             if name in unknowns.names:
                 values[unknowns.names.index(name)] = max(values[unknowns.names.index(name)], needed)
     return np.clip(unknowns.encoded(values), unknowns.low, unknowns.high)

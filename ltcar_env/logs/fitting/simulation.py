@@ -67,7 +67,12 @@ def _carry(slopes: Array, step: float, first: int, wanted: Array, recent: Array,
     square = np.empty((size, size))
     for k in range(len(slopes)):
         turn = first + k
-        now, old, older, oldest = recent[turn % 4], recent[(turn + 3) % 4], recent[(turn + 2) % 4], recent[(turn + 1) % 4]
+        now, old, older, oldest = (
+            recent[turn % 4],
+            recent[(turn + 3) % 4],
+            recent[(turn + 2) % 4],
+            recent[(turn + 1) % 4],
+        )
         for i in range(size):
             for j in range(size):
                 square[i, j] = NEWEST * (i == j) - step * slopes[k, i, j]

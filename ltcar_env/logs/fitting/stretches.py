@@ -22,7 +22,7 @@ _RATE_SMOOTHING = 2.0  # Steps, for the rates that stand for a sensor's lag.
 _HELD_SLIDE = 1.5  # Times the peak's sideslip, or the measured one. A real car is seldom past it.
 _COLUMNS = {name: i for i, name in enumerate(Sample._fields)}
 # The first columns of a `Sample`, each with the lag that it has.
-_LAGS = {"steer": "steer_lag", "push": "push_lag", "rear_slip": "slip_lag", "front_slip": "slip_lag"}
+_LAGS = {"steer": "steer_delay", "push": "push_lag", "rear_slip": "slip_lag", "front_slip": "slip_lag"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,9 @@ class Stretch:
     step: float
     time: Array
     inputs: dict[str, Any]  # Splines in time, so that a lag has a derivative.
-    doubts: dict[str, Array]  # For each input, (2, N): noise like its own, and what smoothing may have blurred.
+    doubts: dict[
+        str, Array
+    ]  # For each input, (2, N): noise like its own, and what smoothing may have blurred.
     fixed: Array  # (N, Sample): the columns that no parameter changes.
     measured: Array  # (N, Readings): NaN where there is nothing to fit.
     has_yaw_rate: signals.Mask
@@ -57,6 +59,10 @@ class Stretch:
         firmness = np.where(np.arange(len(self.time)) < _LEAD_IN, 1.0, hold) * self.has_yaw_rate
         seen = np.abs(np.nan_to_num(Readings(*self.measured.T).sideslip))
         return self._with(hold=firmness, slide=_HELD_SLIDE, seen_slide=_HELD_SLIDE * seen)
+
+    def caught_at(self, sideslip: float) -> "Stretch":
+        """In open loop, with a slide stopped at this sideslip of the rear tires."""
+        return self._with(slide=0.0, seen_slide=sideslip)
 
     def disturbed(self, noise: float, blur: float) -> "Stretch":
         """With the inputs off by these multiples of their doubts."""
@@ -126,7 +132,9 @@ class _Grid:
 
         values, (clock, noise) = self.channel(name), self._sampling(name)
         period = float(np.median(np.diff(clock)))
-        wanted = (_SLIP_NOISE_LEFT if "slip" in name else _NOISE_LEFT) * np.quantile(np.abs(filtered(values, 10.0)), 0.99) + 1e-9
+        wanted = (_SLIP_NOISE_LEFT if "slip" in name else _NOISE_LEFT) * np.quantile(
+            np.abs(filtered(values, 10.0)), 0.99
+        ) + 1e-9
         # This filter, w seconds wide, leaves white noise a variance of about spread / w, and its rate that over w^2.
         spread = 1.5 * noise**2 * period / (2.0 * math.sqrt(math.pi))
         seconds = min((spread / wanted**2) ** (1.0 / (1 + 2 * order)), _WIDEST_SMOOTHING)

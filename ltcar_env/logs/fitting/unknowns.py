@@ -1,5 +1,6 @@
 """What a fit may change, the range in which each is physical, and what is expected of it before any log is seen."""
 
+import copy
 import math
 from collections.abc import Collection
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 
 AXLES = ("front_tire", "rear_tire")
+_PIN = 1e-12  # The room that is left to a pinned unknown, since bounds may not be equal.
 # Standard deviations of logarithms.
 _GRIP_SPREAD = 0.5  # From snow to slicks.
 _BETWEEN_AXLES, _BETWEEN_DIRECTIONS = 0.1, 0.08
@@ -43,12 +45,14 @@ def value_of(car: Vehicle, name: str) -> float:
 def of_the_car(car: Vehicle) -> dict[str, Unknown]:
     """A tire's peaks and stiffnesses have no spread of their own: `Unknowns` ties them to each other."""
 
-    def around(name: str, spread: float, low: float, high: float, relative: bool = True) -> dict[str, Unknown]:
+    def around(
+        name: str, spread: float, low: float, high: float, relative: bool = True
+    ) -> dict[str, Unknown]:
         usual = value_of(car, name)
         return {name: Unknown(usual, spread, min(low, usual), max(high, usual), relative)}
 
     inertia, lift = car.mass * car.a * car.b, car.mass * GRAVITY / min(car.max_speed, 60.0) ** 2
-    found = around("i_zz", 0.35, 0.4 * inertia, 1.8 * inertia)
+    found = around("i_zz", 0.35, 0.4 * inertia, 1.6 * inertia)
     if car.load_transfer and car.h:
         found |= around("h", 0.2, 0.6 * car.h, 1.6 * car.h)
     found |= around("drag", 0.07 * lift + 0.3 * car.drag, 0.0, min(1.5 * lift, 1e3), False)
@@ -82,6 +86,7 @@ def of_the_setup(car: Vehicle) -> dict[str, Unknown]:
         "steer_offset": about(0.02, 0.2),
         "steer_gain": Unknown(1.0, 0.05, 0.5, 2.0, True),
         "steer_lag": about(0.1, 0.5),
+        "steer_sloth": Unknown(0.002, 0.07, 0.002, 0.5),
         "brake_adaptation": Unknown(0.0, 0.7, 0.0, 1.5),
         "engine_braking": Unknown(0.0, 0.07, 0.0, 0.3),
         "drive_bias": about(0.15, 0.4),
@@ -103,13 +108,16 @@ def of_the_setup(car: Vehicle) -> dict[str, Unknown]:
 class Unknowns:
     """The vector that is optimised: each free value, or the logarithm of a relative one."""
 
-    def __init__(self, base: Vehicle, fixed: Collection[str], drag: tuple[float, float] | None = None) -> None:
+    def __init__(
+        self, base: Vehicle, fixed: Collection[str], drag: tuple[float, float] | None = None
+    ) -> None:
         """`drag` is a better value than the base's, and its standard deviation."""
         every = of_the_car(base) | of_the_setup(base)
         if drag is not None:
             every["drag"] = every["drag"]._replace(usual=drag[0], spread=drag[1])
         free = {name: unknown for name, unknown in every.items() if name not in fixed}
         self.base, self.names = base, tuple(free)
+        self.pins: tuple[str, ...] = ()
         self.relative = np.array([unknown.relative for unknown in free.values()], bool)
         self.usual, self.low, self.high = (
             self.encoded(np.array([getattr(unknown, field) for unknown in free.values()]))
@@ -120,6 +128,14 @@ class Unknowns:
         self.prior = np.array(
             [[terms.get(name, 0.0) / spread for name in free] for terms, spread in expectations]
         )
+
+    def pinned(self, names: Collection[str]) -> "Unknowns":
+        """With these kept at their usual values. They stay unknowns, and so get an uncertainty."""
+        other, chosen = copy.copy(self), np.isin(self.names, list(names))
+        other.low = np.where(chosen, self.usual - _PIN, self.low)
+        other.high = np.where(chosen, self.usual + _PIN, self.high)
+        other.pins = tuple(name for name in self.names if name in names)
+        return other
 
     def encoded(self, values: Array) -> Array:
         return np.log(values, out=values.copy(), where=self.relative)
@@ -161,7 +177,9 @@ def _ties() -> list[tuple[dict[str, float], float]]:
         (["c_x", "b_x"], _STIFFNESS_SPREAD, _STIFFNESS_BETWEEN_AXLES),
     ):
         for shares, spread in (((0.5, 0.5), common), ((1.0, -1.0), between)):
-            terms = {f"{axle}.{name}": share for axle, share in zip(AXLES, shares, strict=True) for name in names}
+            terms = {
+                f"{axle}.{name}": share for axle, share in zip(AXLES, shares, strict=True) for name in names
+            }
             ties.append((terms, spread))
     return ties + [({f"{axle}.d_x": 1.0, f"{axle}.d_y": -1.0}, _BETWEEN_DIRECTIONS) for axle in AXLES]
 

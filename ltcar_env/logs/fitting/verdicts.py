@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.logs.fitting.equations import Setup
-from ltcar_env.logs.fitting.search import DRIVEN_HARD, Solution, accelerations_seen, grip_used
+from ltcar_env.logs.fitting.search import (
+    DRIVEN_BRISKLY,
+    DRIVEN_HARD,
+    VAGUE_PEAK,
+    Solution,
+    accelerations_seen,
+    grip_used,
+)
 from ltcar_env.logs.fitting.unknowns import AXLES, value_of
 from ltcar_env.model.dynamics import GRAVITY
 from ltcar_env.model.vehicle import Vehicle
@@ -14,6 +21,8 @@ from ltcar_env.model.vehicle import Vehicle
 STEERING = ("steer_offset", "steer_lag", "steer_gain")
 _LEARNED = 0.5  # Of what was expected before: the logs determine a value if they narrow it so far.
 _VAGUE = 0.2  # A standard deviation of more than this share of the value determines nothing.
+_VAGUE_CURVATURE = 0.5
+_UNSTABLE = 0.05  # The share of the logs from which it is said that the model had to be held.
 _SPARE = 1.02  # A limit that the logs exceed is raised to this much over what they show.
 _UNSEEN_POWER = 0.3  # The spread of a power that was only bounded, as a share of it.
 _POOR = 0.15  # An error in yaw rate, as a share of the yaw rate, that no sound fit leaves.
@@ -27,7 +36,11 @@ class Verdict(NamedTuple):
 
 
 def judge(solution: Solution, fixed: Collection[str]) -> Verdict:
-    unknowns, vector, stretches = solution.objective.unknowns, solution.at.vector, solution.objective.stretches
+    unknowns, vector, stretches = (
+        solution.objective.unknowns,
+        solution.at.vector,
+        solution.objective.stretches,
+    )
     car, setup = unknowns.built(vector)
     spreads = np.sqrt(np.diag(solution.covariance)) * unknowns.scales(vector)
     uncertainty = {
@@ -42,7 +55,8 @@ def judge(solution: Solution, fixed: Collection[str]) -> Verdict:
     vague = {name for name in uncertainty if not _is_learned(solution, name)}
     vague -= {"drag"} if solution.powertrain.drag else set()
     for axle, used in zip(AXLES, grip_used(car, stretches, solution.at.runs), strict=True):
-        if used < DRIVEN_HARD:
+        is_sure = uncertainty.get(f"{axle}.d_y", 0.0) < VAGUE_PEAK * value_of(car, f"{axle}.d_y")
+        if unknowns.pins or used < (DRIVEN_BRISKLY if is_sure else DRIVEN_HARD):
             vague |= {f"{axle}.{name}" for name in ("d_x", "b_x", "d_y", "b_y", "c_y", "e_y")}
     notes += _on_the_tires(solution, car, vague, sideways)
     if "max_power" not in fixed:
@@ -53,7 +67,9 @@ def judge(solution: Solution, fixed: Collection[str]) -> Verdict:
     undetermined = tuple(name for name in uncertainty if name in vague)
     if undetermined:
         notes.append(f"The logs do not determine {', '.join(undetermined)}. These lean on the base vehicle.")
-    notes.append(f"The mass ({car.mass:g} kg), a ({car.a:g} m) and b ({car.b:g} m) are the base's: no log shows them.")
+    notes.append(
+        f"The mass ({car.mass:g} kg), a ({car.a:g} m) and b ({car.b:g} m) are the base's: no log shows them."
+    )
     return Verdict(car, uncertainty, undetermined, notes + _doubts(solution, setup, uncertainty))
 
 
@@ -65,8 +81,14 @@ def _is_learned(solution: Solution, name: str) -> bool:
         direction -= [float(each == name.replace("d_x", "d_y")) for each in unknowns.names]
     before = direction @ np.linalg.solve(unknowns.prior.T @ unknowns.prior, direction)
     after = direction @ solution.covariance @ direction
-    is_relative = unknowns.relative[unknowns.names.index(name)]
-    return bool(after < _LEARNED**2 * before and not (is_relative and after > _VAGUE**2))
+    widest = (
+        _VAGUE
+        if unknowns.relative[unknowns.names.index(name)]
+        else _VAGUE_CURVATURE
+        if ".e_" in name
+        else np.inf
+    )
+    return bool(after < min(_LEARNED**2 * before, widest**2))
 
 
 def _on_the_tires(solution: Solution, car: Vehicle, vague: set[str], sideways: float) -> list[str]:
@@ -75,17 +97,23 @@ def _on_the_tires(solution: Solution, car: Vehicle, vague: set[str], sideways: f
     if len(unknown) == 2:
         notes.append(
             f"The tires' peak is unknown: at {sideways:.2f} g the car stayed well short of it. "
-            "Its grip, and so any lap time, is a guess; log some corners at the limit."
+            f"Its grip is {'the base vehicle' if solution.objective.unknowns.pins else 'extrapolation'}'s, "
+            "so any lap time is a guess; log some corners at the limit."
         )
     elif unknown:
-        notes.append(f"The {unknown[0]} tires' peak is unknown, as the other axle reaches its own first.")
+        notes.append(
+            f"The {unknown[0]} tires' peak is unknown, as they stayed further from it than the others."
+        )
     slopes = []
     for axle in AXLES:
         factors = [f"{axle}.{name}_y" for name in "dcb"]
         slope = car.friction * float(np.prod([value_of(car, name) for name in factors]))
         direction = np.array([float(name in factors) for name in names])
         slopes.append(f"{slope:.1f} \xb1 {slope * np.sqrt(direction @ solution.covariance @ direction):.1f}")
-    return [*notes, f"Cornering stiffness over load, per radian: {slopes[0]} at the front, {slopes[1]} at the rear."]
+    return [
+        *notes,
+        f"Cornering stiffness over load, per radian: {slopes[0]} at the front, {slopes[1]} at the rear.",
+    ]
 
 
 def _with_power(car: Vehicle, solution: Solution) -> tuple[Vehicle, float, str]:
@@ -93,7 +121,11 @@ def _with_power(car: Vehicle, solution: Solution) -> tuple[Vehicle, float, str]:
     found = solution.powertrain
     if found.power:
         words = f"The hardest acceleration levels off at {found.power[0] / 1e3:.3g} kW at the wheels"
-        return car.replace(max_power=found.power[0]), found.power[1], f"{words}, which is taken for full throttle."
+        return (
+            car.replace(max_power=found.power[0]),
+            found.power[1],
+            f"{words}, which is taken for full throttle.",
+        )
     if car.max_power is not None:
         car = car.replace(max_power=max(car.max_power, _SPARE * found.most_power))
     note = f"Full power was not seen; it is at least {found.most_power / 1e3:.3g} kW at the wheels."
@@ -102,7 +134,10 @@ def _with_power(car: Vehicle, solution: Solution) -> tuple[Vehicle, float, str]:
 
 def _with_limits_seen(car: Vehicle, setup: Setup, solution: Solution, notes: list[str]) -> Vehicle:
     """A planner must not forbid what the car was seen to do."""
-    for name, column, gain, most in (("max_speed", "speed", 1.0, 200.0), ("max_steer", "steer", setup.steer_gain, 1.2)):
+    for name, column, gain, most in (
+        ("max_speed", "speed", 1.0, 200.0),
+        ("max_steer", "steer", setup.steer_gain, 1.2),
+    ):
         seen = gain * max(np.abs(stretch.column(column)).max() for stretch in solution.objective.stretches)
         if _SPARE * getattr(car, name) < min(seen, most):
             car = car.replace(**{name: min(_SPARE * float(seen), most)})
@@ -112,7 +147,11 @@ def _with_limits_seen(car: Vehicle, setup: Setup, solution: Solution, notes: lis
 
 def _doubts(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -> list[str]:
     """Signs that the base or the reading of a log is wrong."""
-    unknowns, vector, stretches = solution.objective.unknowns, solution.at.vector, solution.objective.stretches
+    unknowns, vector, stretches = (
+        solution.objective.unknowns,
+        solution.at.vector,
+        solution.objective.stretches,
+    )
     notes = []
     at_bounds = np.minimum(vector - unknowns.low, unknowns.high - vector) < 1e-6
     moved = np.abs(vector - unknowns.usual) > 1e-3
@@ -127,7 +166,15 @@ def _doubts(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -> 
     errors = np.concatenate([run.readings for run in solution.at.runs]) - measured
     known = np.isfinite(errors[:, 0])
     if np.linalg.norm(errors[known, 0]) > _POOR * np.linalg.norm(measured[known, 0]):
-        notes.append("The model follows the yaw rate poorly; check how the logs were read, and the base's size and drive.")
+        notes.append(
+            "The model follows the yaw rate poorly; check how the logs were read, and the base's size and drive."
+        )
+    holds = np.concatenate([stretch.column("hold") for stretch in stretches])[known]
+    if (share := np.mean(holds > 0.25)) > _UNSTABLE:
+        notes.append(
+            f"In {share:.0%} of the logs the car is hardly stable without its driver. "
+            "The fit allows for that, but a prediction in open loop strays there."
+        )
     if unknowns.base.drive in ("rear", "front"):
         notes.append(
             f"With drive = {unknowns.base.drive!r}, only that axle brakes. If your car brakes on both, "

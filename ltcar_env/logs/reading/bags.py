@@ -49,7 +49,8 @@ _STANDARD = {
 # Bags of ROS 2 before Iron hold no definitions, and `rosbags` does not bring these.
 _ACKERMANN = {
     "ackermann_msgs/msg/AckermannDrive": "\n".join(
-        f"float32 {name}" for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+        f"float32 {name}"
+        for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
     ),
     "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nackermann_msgs/AckermannDrive drive",
 }

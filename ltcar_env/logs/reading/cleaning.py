@@ -10,7 +10,10 @@ _NO_VALUE = (-999.0, 999.0, -9999.0, 9999.0, -99999.0, 99999.0, -32768.0, 32767.
 # These count or wrap around, so a jump in one is no spike, and a value that stays is not a slow one.
 _JUMPING = ("lap", "yaw", "throttle")
 _SPIKE_SECONDS = 0.04  # The longest, unless two samples last longer.
-_SPIKE_NOISES, _SPIKE_SHARE = 8.0, 0.1  # A spike is off by so many times the noise, and this share of the range.
+_SPIKE_NOISES, _SPIKE_SHARE = (
+    8.0,
+    0.1,
+)  # A spike is off by so many times the noise, and this share of the range.
 _QUICK = 0.11  # s. Between slower samples a car can do much that looks like a spike.
 _SUDDEN = 0.2  # Of the top speed. No car loses so much from one sample to the next.
 
@@ -51,7 +54,11 @@ def _fresh(values: Array) -> signals.Mask:
     """All samples, unless each is repeated. A coarse sensor repeats too, but not while the value moves quickly."""
     changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
     lengths = np.diff(changes)
-    if len(lengths) < 20 or (period := int(np.quantile(lengths, 0.05))) < 2 or np.median(lengths) > 2 * period + 1:
+    if (
+        len(lengths) < 20
+        or (period := int(np.quantile(lengths, 0.05))) < 2
+        or np.median(lengths) > 2 * period + 1
+    ):
         return np.ones(len(values), bool)
     steps = np.arange(len(values))
     age = steps - changes[np.searchsorted(changes, steps, "right") - 1]

@@ -18,7 +18,9 @@ _CREEPING = 0.1  # m/s
 _SHUFFLED = 0.1  # With this share of its steps falling, a table is simply out of order.
 
 
-def timed(channels: dict[str, Series], given: Mapping[str, str], notes: list[str]) -> tuple[Array, dict[str, Series]]:
+def timed(
+    channels: dict[str, Series], given: Mapping[str, str], notes: list[str]
+) -> tuple[Array, dict[str, Series]]:
     """The distinct times, and the other channels at them. Rows that share a time are merged."""
     clock = channels["time"] if "time" in channels else _by_distance(channels, given)
     rows = np.flatnonzero(np.isfinite(clock.values))
@@ -49,7 +51,9 @@ def timed(channels: dict[str, Series], given: Mapping[str, str], notes: list[str
     if len(time) < len(rows):
         notes.append(f"Merged {len(rows) - len(time)} row(s) that repeat a time.")
     others = {kind: each for kind, each in channels.items() if kind != "time"}
-    return time, {kind: each._replace(values=merged(each.values[rows]), time=time) for kind, each in others.items()}
+    return time, {
+        kind: each._replace(values=merged(each.values[rows]), time=time) for kind, each in others.items()
+    }
 
 
 def _by_distance(channels: dict[str, Series], given: Mapping[str, str]) -> Series:

@@ -30,7 +30,9 @@ def add_positions(channels: Channels, given: Mapping[str, str]) -> tuple[float, 
     north, east, origin = channels.pop("latitude", None), channels.pop("longitude", None), None
     if north is not None and east is not None:
         usual = "e7" if peak(north.values) > 1e4 else "deg"
-        degrees = np.column_stack([at(east, north.time), north.values]) * factor("latitude", north, given, usual)
+        degrees = np.column_stack([at(east, north.time), north.values]) * factor(
+            "latitude", north, given, usual
+        )
         if (known := np.isfinite(degrees[:, 0])).sum() > 1:
             survey = geographic_survey(degrees[known])
             for kind, series, values in zip("xy", (east, north), survey.points.T, strict=True):
@@ -58,7 +60,9 @@ def add_speed(channels: Channels, given: Mapping[str, str], notes: list[str]) ->
     elif "x" in channels:
         east = _rate(channels["x"], "the positions' rate", "mps")
         north = at(_rate(channels["y"], "", "mps"), east.time)
-        channels["speed"] = east._replace(values=np.hypot(east.values, north) * factor("x", channels["x"], given, "m"))
+        channels["speed"] = east._replace(
+            values=np.hypot(east.values, north) * factor("x", channels["x"], given, "m")
+        )
     elif "distance" in channels:
         distance = channels["distance"]
         driven = np.cumsum(np.maximum(np.diff(distance.values, prepend=distance.values[0]), 0.0))
@@ -78,12 +82,18 @@ def add_yaw_rate(channels: Channels, given: Mapping[str, str], notes: list[str])
     in_degrees = steps.max() > 7.0 or peak(steps / np.diff(yaw.time)) > 4.0
     angle = np.unwrap(yaw.values * factor("yaw", yaw, given, "deg" if in_degrees else "rad"))
     channels["yaw_rate"] = _rate(yaw._replace(values=angle), f"the rate of {yaw.label}", "rads")
-    notes.append(f"There is no yaw rate but that of {yaw}. A receiver's heading lags the car's, which spoils a fit.")
+    notes.append(
+        f"There is no yaw rate but that of {yaw}. A receiver's heading lags the car's, which spoils a fit."
+    )
 
 
 def add_sideslip(channels: Channels, given: Mapping[str, str], speed_unit: str) -> None:
     """The other channels are in SI units."""
-    speed, sideways, angle = channels["speed"], channels.pop("lateral_velocity", None), channels.get("sideslip")
+    speed, sideways, angle = (
+        channels["speed"],
+        channels.pop("lateral_velocity", None),
+        channels.get("sideslip"),
+    )
     if angle is not None:
         # Turning gives at most about the steer, and the tires a tenth of a radian for each g.
         likely = sum(
@@ -117,7 +127,9 @@ def add_slips(channels: Channels) -> None:
         if (known := np.isfinite(turning + push)).any():
             free = np.median(turning[known & (push <= np.quantile(push[known], 0.3))])
             if free > 0.0:
-                channels[kind] = Series(f"{left.label} and {right.label}", None, turning / free - 1.0, left.time)
+                channels[kind] = Series(
+                    f"{left.label} and {right.label}", None, turning / free - 1.0, left.time
+                )
 
 
 def _while_rolling(speed: Series, time: Array) -> Array:
@@ -131,6 +143,8 @@ def _rate(series: Series, label: str, unit: str | None) -> Series:
         if len(time := series.time[rows]) > 1:
             width = _RATE_SECONDS / float(np.median(np.diff(time)))
             # Smoothing the times alike takes out the clock's jitter.
-            change, passed = (np.gradient(signals.smoothed(v, width)) for v in (series.values[rows], time - time[0]))
+            change, passed = (
+                np.gradient(signals.smoothed(v, width)) for v in (series.values[rows], time - time[0])
+            )
             rates[rows] = change / passed
     return Series(label, unit, rates, series.time, True)

@@ -12,7 +12,9 @@ _STEP, _SMOOTHING = 0.05, 4.0  # s, and steps: slow enough that lags and noise d
 _MOVING = 0.15  # Of the top speed.
 _AGREEING = 0.7  # The correlation from which two channels tell of the same thing.
 _LEAST_STEPS = 20
-_RIDGE = 0.002  # At one speed, curvature and acceleration cannot be told apart, and curvature gets the credit.
+_RIDGE = (
+    0.002  # At one speed, curvature and acceleration cannot be told apart, and curvature gets the credit.
+)
 
 
 class Relation(NamedTuple):
@@ -50,7 +52,11 @@ class Evidence:
         return np.where(self._moving, self._values.get(kind, self._nothing), np.nan)
 
     def rate(self, values: Array) -> Array:
-        return np.gradient(np.where(self._ends, np.nan, values), self._step) if len(values) > 1 else self._nothing
+        return (
+            np.gradient(np.where(self._ends, np.nan, values), self._step)
+            if len(values) > 1
+            else self._nothing
+        )
 
     def path(self) -> tuple[Array, Array]:
         """The speed and the rate of turn that the positions give."""
@@ -100,7 +106,9 @@ def shares(values: Array, causes: list[Array], ridges: list[float]) -> tuple[Arr
     sizes = np.linalg.norm(table, axis=1) + 1e-300
     target, *columns = table / sizes[:, None]
     matrix = np.array(columns)
-    weights = np.linalg.solve(matrix @ matrix.T + np.diag(ridges) + 1e-12 * np.eye(len(causes)), matrix @ target)
+    weights = np.linalg.solve(
+        matrix @ matrix.T + np.diag(ridges) + 1e-12 * np.eye(len(causes)), matrix @ target
+    )
     return weights * sizes[0] / sizes[1:], weights, float(np.sqrt(max(weights @ matrix @ target, 0.0)))
 
 

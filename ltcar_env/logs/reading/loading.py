@@ -116,7 +116,9 @@ def _assembled(
     signs.to_our_axes(Evidence(time, channels), channels, notes)
     derived.add_slips(channels)
     if throttle := channels.get("throttle"):
-        channels["throttle"] = throttle._replace(values=throttle.values / (100.0 if peak(throttle.values) > 1.1 else 1))
+        channels["throttle"] = throttle._replace(
+            values=throttle.values / (100.0 if peak(throttle.values) > 1.1 else 1)
+        )
 
     values = {kind: derived.at(series, time) for kind, series in channels.items()}
     if lap := channels.get("lap"):
@@ -124,7 +126,9 @@ def _assembled(
     if "sideslip" in values and not names.is_forward(channels["speed"].label):
         values["speed"] *= np.cos(np.nan_to_num(values["sideslip"]))
     periods = {kind: float(np.median(np.diff(series.time))) for kind, series in channels.items()}
-    rates = {kind: 1.0 / period for kind, period in periods.items() if period > _SLOWER * np.median(np.diff(time))}
+    rates = {
+        kind: 1.0 / period for kind, period in periods.items() if period > _SLOWER * np.median(np.diff(time))
+    }
     if rates:
         slow = ", ".join(f"{kind.replace('_', ' ')} ({rate:.3g} Hz)" for kind, rate in rates.items())
         notes.append(f"Interpolated what was sampled more slowly: {slow}.")
@@ -136,7 +140,11 @@ def _assembled(
 
 
 def _to_si(
-    seen: Evidence, channels: dict[str, Series], given: Mapping[str, str], ratio: float | None, notes: list[str]
+    seen: Evidence,
+    channels: dict[str, Series],
+    given: Mapping[str, str],
+    ratio: float | None,
+    notes: list[str],
 ) -> tuple[str, dict[str, str]]:
     """Converts the channels. Returns the speed's unit, and for each kind the words for how it was read."""
     found, read = likeliest_units(seen, channels, given, ratio), {}
@@ -148,7 +156,9 @@ def _to_si(
         if series.is_derived:
             del read[kind]
         elif kind not in given and series.unit and known[series.unit] != known[unit]:
-            notes.append(f"{series} is said to be in {_WRITTEN.get(series.unit, series.unit)}, but moves as {written}.")
+            notes.append(
+                f"{series} is said to be in {_WRITTEN.get(series.unit, series.unit)}, but moves as {written}."
+            )
         elif kind in found.guessed:
             notes.append(f"The log hardly tells the unit of {series}; if it is not {written}, set units.")
     if steer := channels.get("steer"):
@@ -160,5 +170,7 @@ def _to_si(
         else:
             read["steer"] += " at the road wheels" + (", so the steering ratio is not used" if ratio else "")
         if (largest := peak(channels["steer"].values)) > _LARGEST_STEER:
-            raise InputError(f"{steer} turns the road wheels by {largest:.3g} rad; check its unit and the steering ratio")
+            raise InputError(
+                f"{steer} turns the road wheels by {largest:.3g} rad; check its unit and the steering ratio"
+            )
     return found.units["speed"], read

@@ -11,7 +11,11 @@ from ltcar_env.track.formats import units
 
 WHEELS = ("wheel_fl", "wheel_fr", "wheel_rl", "wheel_rr")
 _ACC, _STEER = "(?:acc|accel|acceleration|gforce|g|a)", "(?:steer|steering|steered|str)"
-_VEL, _LAT, _LONG = "(?:v|vel|velocity|speed)", "(?:lat|lateral|y)", "(?:lon|long|longi|longitudinal|inline|x)"
+_VEL, _LAT, _LONG = (
+    "(?:v|vel|velocity|speed)",
+    "(?:lat|lateral|y)",
+    "(?:lon|long|longi|longitudinal|inline|x)",
+)
 _HAND_WHEEL = re.compile(r"hand|steer.*wheel|stw|swa|lenkrad", re.IGNORECASE)
 _ROAD_WHEEL = re.compile(r"delta|road|tire|tyre|front", re.IGNORECASE)
 
@@ -54,17 +58,25 @@ _KINDS: dict[str, tuple[Mapping[str, float], tuple[str, ...]]] = {
         units.RATES,
         (
             "yaw(?:rate|velocity|vel|speed|dot)|rateyaw|nyaw|psidot|dpsi|gierrate",
-            _either("(?:gyro|gyr|omega|w|angular|angularvelocity|angvel|rateofrotation|rotationrate)", "(?:z|yaw)"),
+            _either(
+                "(?:gyro|gyr|omega|w|angular|angularvelocity|angvel|rateofrotation|rotationrate)", "(?:z|yaw)"
+            ),
             "omega|r|gyro|yr",
         ),
     ),
-    "lateral_acceleration": (units.ACCELERATIONS, (_either(f"(?:linear)?{_ACC}", _LAT), "querbeschleunigung")),
+    "lateral_acceleration": (
+        units.ACCELERATIONS,
+        (_either(f"(?:linear)?{_ACC}", _LAT), "querbeschleunigung"),
+    ),
     "longitudinal_acceleration": (
         units.ACCELERATIONS,
         (_either(f"(?:linear)?{_ACC}", _LONG), "langsbeschleunigung"),
     ),
     "lateral_velocity": (units.SPEEDS, (_either(_VEL, _LAT) + "|lineary",)),
-    "sideslip": (units.ANGLES, ("(?:body)?(?:sideslip|slipangle|sideslipangle)|beta|driftangle|schwimmwinkel",)),
+    "sideslip": (
+        units.ANGLES,
+        ("(?:body)?(?:sideslip|slipangle|sideslipangle)|beta|driftangle|schwimmwinkel",),
+    ),
     "yaw": (units.ANGLES, ("yaw(?:angle)?|psi", "heading(?:angle)?")),
     "rear_slip": ({}, (_either("rear", "slip(?:ratio)?"),)),
     "front_slip": ({}, (_either("front", "slip(?:ratio)?"),)),
@@ -73,7 +85,10 @@ _KINDS: dict[str, tuple[Mapping[str, float], tuple[str, ...]]] = {
         for axle in ("front", "rear")
         for side in ("left", "right")
     },
-    "throttle": ({}, ("r?(?:throttle|accelerator|gas)(?:ped|pedal)?(?:pos|position|cmd)?(?:pct|percent)?|tps|pps",)),
+    "throttle": (
+        {},
+        ("r?(?:throttle|accelerator|gas)(?:ped|pedal)?(?:pos|position|cmd)?(?:pct|percent)?|tps|pps",),
+    ),
     "x": (units.LENGTHS, (_either("x", "(?:pos|position)?") + "|east(?:ing)?",)),
     "y": (units.LENGTHS, (_either("y", "(?:pos|position)?") + "|north(?:ing)?",)),
     "latitude": (units.POSITIONS, ("(?:pos|position)?lat(?:itude)?",)),
@@ -106,12 +121,18 @@ def units_of(kind: str) -> Mapping[str, float]:
 
 def match(label: str) -> Match | None:
     """What a name stands for, and any unit at its end. A unit in brackets is the table's business."""
-    plain = unicodedata.normalize("NFKD", label[:100].replace("\xb0", "deg")).encode("ascii", "ignore").decode()
+    plain = (
+        unicodedata.normalize("NFKD", label[:100].replace("\xb0", "deg")).encode("ascii", "ignore").decode()
+    )
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", re.split(r"[(\[*]", plain)[0])
     words = re.findall(r"[a-z0-9]+", plain.lower())
     kept = [word for word in words if not _FILLER.fullmatch(word)]
     found = [
-        Match((rank + bool(hit["unit"]) * (len(kept) == 1) * 9, len(words) - len(kept)), kind, hit["unit"] or None)
+        Match(
+            (rank + bool(hit["unit"]) * (len(kept) == 1) * 9, len(words) - len(kept)),
+            kind,
+            hit["unit"] or None,
+        )
         for kind, patterns in _PATTERNS.items()
         for rank, pattern in enumerate(patterns)
         if (hit := pattern.fullmatch("".join(kept)))
@@ -127,7 +148,9 @@ def wheel_of(label: str) -> str | None:
 def assign(matches: Mapping[str, Match | None], chosen: Mapping[str, str | None]) -> dict[str, str]:
     """Each kind's label: the caller's choice, or else the best name. Of equals, the first is taken."""
     labels = {kind: _named(matches, kind, name) for kind, name in chosen.items() if name is not None}
-    recognised = [(found, label) for label, found in matches.items() if found and label not in labels.values()]
+    recognised = [
+        (found, label) for label, found in matches.items() if found and label not in labels.values()
+    ]
     for found, label in sorted(recognised, key=lambda pair: pair[0].rank):
         if found.kind not in chosen:
             labels.setdefault(found.kind, label)
@@ -153,4 +176,6 @@ def _named(labels: Iterable[str], kind: str, name: str) -> str:
 
 def is_forward(label: str) -> bool:
     """Whether a speed's name says that it is the component along the car, and not the speed over the ground."""
-    return bool((found := match(label)) and found.kind == "speed" and found.rank[0] == 0) or label.endswith(".x")
+    return bool((found := match(label)) and found.kind == "speed" and found.rank[0] == 0) or label.endswith(
+        ".x"
+    )

@@ -25,9 +25,15 @@ _USUAL = {
 }
 _MISLABELLED = 12.0  # The cost of any unit but the one that the file names.
 _UNUSED_RATIO = 2.0  # The cost of a steer at the road wheels, when a steering ratio is given.
-_UNKNOWN_RATIO, _USUAL_RATIO = 1.5, 13.0  # The cost of a hand wheel when none is given, and the ratio to judge it by.
+_UNKNOWN_RATIO, _USUAL_RATIO = (
+    1.5,
+    13.0,
+)  # The cost of a hand wheel when none is given, and the ratio to judge it by.
 _AGAINST_ITS_NAME = 12.0
-_TOLERANCE, _MOST = 0.1, 40.0  # The logarithm by which a law may be off, and the most that breaking one costs.
+_TOLERANCE, _MOST = (
+    0.1,
+    40.0,
+)  # The logarithm by which a law may be off, and the most that breaking one costs.
 _CLEAR = 3.0  # The lead of a unit over the next, below which it is a guess.
 _WHEELBASE, _MODEL_WHEELBASE, _MODEL_SPEED = 2.5, 0.35, 20.0  # m, m, and the top speed of a model car in m/s.
 # What a car seldom exceeds: m/s, rad/s, m/s^2 and rad.
@@ -48,13 +54,17 @@ def likeliest_units(
     laws, scored = _Laws(seen), []
     for *chosen, at_hand_wheel in itertools.product(*options.values(), wheels):
         units = dict(zip(options, map(str, chosen), strict=True))
-        factors = dict.fromkeys(_USUAL, 1.0) | {kind: names.units_of(kind)[unit] for kind, unit in units.items()}
+        factors = dict.fromkeys(_USUAL, 1.0) | {
+            kind: names.units_of(kind)[unit] for kind, unit in units.items()
+        }
         factors["steer"] /= (steering_ratio or _USUAL_RATIO) if at_hand_wheel else 1.0
         cost = wheels[bool(at_hand_wheel)] + sum(options[kind][unit] for kind, unit in units.items())
         scored.append((cost + laws.cost(**factors), units, bool(at_hand_wheel)))
     least, best, at_hand_wheel = min(scored, key=lambda each: each[0])
     close = [units for cost, units, _ in scored if cost < least + _CLEAR]
-    return Scales(best, at_hand_wheel, tuple(kind for kind in best if any(u[kind] != best[kind] for u in close)))
+    return Scales(
+        best, at_hand_wheel, tuple(kind for kind in best if any(u[kind] != best[kind] for u in close))
+    )
 
 
 def _options(kind: str, series: Series, given: Mapping[str, str]) -> dict[str, float]:
@@ -65,7 +75,9 @@ def _options(kind: str, series: Series, given: Mapping[str, str]) -> dict[str, f
     if series.unit is None:
         return _USUAL[kind]
     known = names.units_of(kind)
-    return {series.unit: 0.0} | {unit: _MISLABELLED for unit in _USUAL[kind] if known[unit] != known[series.unit]}
+    return {series.unit: 0.0} | {
+        unit: _MISLABELLED for unit in _USUAL[kind] if known[unit] != known[series.unit]
+    }
 
 
 def _wheels(label: str, steering_ratio: float | None) -> dict[bool, float]:
@@ -113,8 +125,10 @@ class _Laws:
             sizes.append(_off(relation, factor / _MODEL_WHEELBASE, 0.35) + 0.5)
         cost += min(sizes)
         # One sensor gives both accelerations, in one unit.
-        cost += 3.0 * bool(peaks["lateral_acceleration"] and peaks["longitudinal_acceleration"]) * (
-            lateral_acceleration != longitudinal_acceleration
+        cost += (
+            3.0
+            * bool(peaks["lateral_acceleration"] and peaks["longitudinal_acceleration"])
+            * (lateral_acceleration != longitudinal_acceleration)
         )
         return cost + sum(
             _beyond(size, limit, spread)

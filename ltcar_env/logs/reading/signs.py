@@ -20,7 +20,9 @@ def uncrossed(seen: Evidence, channels: dict[str, Series], notes: list[str]) -> 
         return False
     if crossed := related(seen[FORWARD], turning).holds:
         channels[LATERAL], channels[FORWARD] = channels[FORWARD], channels[LATERAL]
-        notes.append(f"Took {channels[LATERAL]} for the lateral acceleration, as it follows speed times yaw rate.")
+        notes.append(
+            f"Took {channels[LATERAL]} for the lateral acceleration, as it follows speed times yaw rate."
+        )
     return crossed
 
 
@@ -34,7 +36,9 @@ def to_our_axes(seen: Evidence, channels: dict[str, Series], notes: list[str]) -
         "steer": wheelbase(seen, turning),
         LATERAL: related(seen[LATERAL], speed * turning),
     }
-    signs = {kind: math.copysign(1.0, r.slope) for kind, r in relations.items() if kind in channels and r.holds}
+    signs = {
+        kind: math.copysign(1.0, r.slope) for kind, r in relations.items() if kind in channels and r.holds
+    }
     path = related(seen.path()[1], turning)
     left = math.copysign(1.0, path.slope if path.holds else sum(signs.values()) + 0.5)
     signs = {kind: sign * left for kind, sign in signs.items()}
@@ -56,7 +60,9 @@ def to_our_axes(seen: Evidence, channels: dict[str, Series], notes: list[str]) -
             how = f"is {abs(relation.slope):.3g} times" if relation.holds else "does not follow"
             notes.append(f"Left out {channels.pop(kind)}, which {how} {words}; check the units of both.")
     if "steer" in channels and not relations["steer"].holds and peak(speed * turning) > _TELLING:
-        notes.append(f"The car's turning hardly follows {channels['steer']}, so its unit and sign are not checked.")
+        notes.append(
+            f"The car's turning hardly follows {channels['steer']}, so its unit and sign are not checked."
+        )
     if FORWARD in channels:
         _level(channels, signs[FORWARD] * seen[FORWARD] - seen.rate(speed), speed * turning, notes)
 

@@ -43,7 +43,9 @@ def from_file(content: bytes, chosen: Choices) -> dict[str, Series]:
 
     def wanted(labels: list[str]) -> set[str]:
         given = [name for name in chosen.values() if name]
-        known = {label for label in labels if names.match(label) or any(names.is_called(label, n) for n in given)}
+        known = {
+            label for label in labels if names.match(label) or any(names.is_called(label, n) for n in given)
+        }
         # The lines above a header name a time or a speed too, but one at most.
         return known if len(known) > 1 else set()
 
@@ -84,11 +86,15 @@ def _by_kind(channels: dict[str, Channel], chosen: Choices) -> dict[str, Series]
         unit = next((each for each in (unit, suffix) if each in known), None)
         found[kind] = Series(label, unit, np.where(np.abs(values) < 1e30, values, np.nan))
     if len(sizes := {len(each.values) for each in found.values()}) > 1:
-        raise InputError(f"the channels have from {min(sizes)} to {max(sizes)} values; give each one for every time")
+        raise InputError(
+            f"the channels have from {min(sizes)} to {max(sizes)} values; give each one for every time"
+        )
     if len(found) < 2 or not ("time" in found or {"distance", "speed"} <= found.keys()):
         there = ", ".join(repr(label[:30]) for label in list(channels)[:30]) or "no numbers"
         lacking = "speed" if "time" in found else "time"
-        raise InputError(f"found no {lacking} among {there}; name its column with columns, as in {lacking}=NAME")
+        raise InputError(
+            f"found no {lacking} among {there}; name its column with columns, as in {lacking}=NAME"
+        )
     if max(sizes) > MAX_ROWS:
         raise InputError(f"the log has {max(sizes)} rows; the limit is {MAX_ROWS}, so cut it")
     return found

@@ -141,9 +141,7 @@ def with_units(columns: dict[str, Column], cells: Sequence[str], known: Collecti
     """The columns with the units that a row below the header gives."""
     given = {position: units.spelled(cell) for position, cell in enumerate(cells)}
     return {
-        role: column._replace(unit=given[column.position])
-        if given.get(column.position) in known
-        else column
+        role: column._replace(unit=given[column.position]) if given.get(column.position) in known else column
         for role, column in columns.items()
     }
 

@@ -1,5 +1,8 @@
 """From longitude and latitude to metres east and north."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 
 from ltcar_env.core.checks import Array
@@ -32,6 +35,14 @@ def geographic_survey(degrees: Array, rows: Indices | None = None) -> Survey:
         )
     note = f"x and y are metres east and north of latitude {latitude:.7f}, longitude {longitude:.7f}."
     return Survey(np.column_stack([east, north]), rows=rows, origin=(longitude, latitude), notes=(note,))
+
+
+def noted_origin(notes: Iterable[str]) -> tuple[float, float] | None:
+    """The longitude and latitude of a track's origin, which only its notes keep."""
+    found = (
+        re.search(r"east and north of latitude (-?\d+\.\d+), longitude (-?\d+\.\d+)", note) for note in notes
+    )
+    return next(((float(hit[2]), float(hit[1])) for hit in found if hit), None)
 
 
 def about_origin(survey: Survey, origin: tuple[float, float]) -> Array:

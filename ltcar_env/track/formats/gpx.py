@@ -45,7 +45,11 @@ def gpx_channels(root: Element) -> dict[str, Channel]:
     if not np.isfinite(rows[:, 3]).any():
         raise InputError("the XML is no GPX recording with times; export the log as CSV")
     longitude, latitude, _, time = rows.T
-    return {"time": Channel(time, "s"), "latitude": Channel(latitude, "deg"), "longitude": Channel(longitude, "deg")}
+    return {
+        "time": Channel(time, "s"),
+        "latitude": Channel(latitude, "deg"),
+        "longitude": Channel(longitude, "deg"),
+    }
 
 
 def _row(index: int, point: Element) -> tuple[float, ...]:

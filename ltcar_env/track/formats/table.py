@@ -107,7 +107,9 @@ def table_channels(text: str, wanted: Wanted = set) -> dict[str, Channel]:
         picked = wanted(names)
         # Of two columns with one name, the first counts.
         named = {
-            name: Column(names.index(name), name, words_of(name)[1]) for name in names if name and name in picked
+            name: Column(names.index(name), name, words_of(name)[1])
+            for name in names
+            if name and name in picked
         }
         # A row of units is no header.
         plain = sum(units.spelled(name) not in units.OF_CHANNELS and name[0] not in "([" for name in named)

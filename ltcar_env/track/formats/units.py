@@ -17,7 +17,11 @@ KNOWN = LENGTHS | SPEEDS | POSITIONS | ANGLES | TIMES
 # Only a log's channels have these.
 RATES = dict.fromkeys(("rads", "radsec", "radps"), 1.0)
 RATES |= dict.fromkeys(("degs", "degsec", "degps", "dps", "degreess"), math.radians(1.0))
-ACCELERATIONS = dict.fromkeys(("ms2", "mss", "mps2", "msec2"), 1.0) | {"g": 9.81, "mg": 9.81e-3, "fts2": 0.3048}
+ACCELERATIONS = dict.fromkeys(("ms2", "mss", "mps2", "msec2"), 1.0) | {
+    "g": 9.81,
+    "mg": 9.81e-3,
+    "fts2": 0.3048,
+}
 OF_CHANNELS = KNOWN | RATES | ACCELERATIONS
 
 _BY_ROLE: dict[str, tuple[dict[str, float], str]] = {

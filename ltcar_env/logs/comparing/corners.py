@@ -1,0 +1,62 @@
+"""A lap cut into corners, each from its braking point to the next one's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.logs import signals
+from ltcar_env.model.dynamics import YAW_RATE
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.track.geometry import Track
+
+_CORNERING = 0.4  # Of the lap's largest lateral acceleration.
+_LEAST_TURN = 0.15  # rad of the road itself. Less is a kink, or a move across the road.
+_SMOOTHING = 0.3  # s
+_BRAKING = 1.02  # A top speed between two corners is this much above that of both.
+
+
+class Turn(NamedTuple):
+    """Arc lengths within one lap. On a closed track the first may start near the end of the lap."""
+
+    start: float
+    apex: float
+    direction: str
+
+
+def turns_of(plan: Plan, track: Track) -> list[Turn]:
+    """By the fastest lap, since a bend that it takes in a straight line is no corner. Never empty."""
+    count, copies = len(plan.inputs), 3 if track.closed else 1
+    s, speed, yaw_rate = (
+        np.tile(each[:count], copies) for each in (plan.s, plan.speed, plan.states[:, YAW_RATE])
+    )
+    lateral = signals.smoothed(speed * yaw_rate, _SMOOTHING / plan.dt)
+    bending = track.sample(s).curvature * speed * plan.dt
+    level, apexes = _CORNERING * np.abs(lateral).max(), []
+    for sign in (1.0, -1.0):
+        for run in signals.runs(sign * lateral > level):
+            if sign * bending[run].sum() > _LEAST_TURN:
+                apexes.append(run.start + int(np.argmax(np.abs(lateral[run]) / (speed[run] ** 2 + 1e-9))))
+    apexes.sort()
+    turns, first = [], count * (copies // 2)
+    for before, apex in zip([0, *apexes], apexes, strict=False):
+        if first <= apex < first + count:
+            start = _between(before, apex, speed, lateral) if track.closed or turns else 0
+            turns.append(Turn(float(s[start]), float(s[apex]), "left" if lateral[apex] > 0.0 else "right"))
+    if not turns:
+        turning = yaw_rate[:count].sum() * plan.dt
+        direction = "straight" if abs(turning) < _LEAST_TURN else "left" if turning > 0.0 else "right"
+        turns = [Turn(float(s[0]), float(s[count // 2]), direction)]
+    return (
+        [Turn(*np.mod(turn[:2], track.length).tolist(), turn.direction) for turn in turns]
+        if track.closed
+        else turns
+    )
+
+
+def _between(before: int, after: int, speed: Array, lateral: Array) -> int:
+    """Where braking starts between two apexes, or else where the car runs straightest."""
+    rows = slice(before, after + 1)
+    if speed[rows].max() > _BRAKING * max(speed[before], speed[after]):
+        return before + int(np.argmax(speed[rows]))
+    return before + int(np.argmin(np.abs(lateral[rows])))

@@ -1,0 +1,137 @@
+"""The laps in a log, as time, speed and offset against the track's arc length."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.logs import signals
+from ltcar_env.logs.comparing.placing import Placer
+from ltcar_env.logs.log import Log
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.track.geometry import Track
+
+_SHORT = 0.01  # Of a lap: what a log may lack at its ends, which is then driven at its last speed.
+_SAME_LENGTH = 0.05  # Without positions, a lap's distance must be this near that of the fastest.
+_ON_TRACK = 0.8  # Of a lap's samples.
+_LEAST_PART = 0.2  # Of an open track.
+
+
+class Trace(NamedTuple):
+    """Samples with a rising arc length, which runs on past the end of a lap."""
+
+    s: Array
+    time: Array
+    speed: Array
+    offset: Array
+
+    def at(self, s: Array) -> "Trace":
+        speed, offset = (np.interp(s, self.s, values) for values in (self.speed, self.offset))
+        beyond = s - np.clip(s, self.s[0], self.s[-1])
+        # From rest there is no speed to go on with, and nothing to make up.
+        late = np.where(speed > 0.1 * self.speed.max(), beyond / np.maximum(speed, 1e-9), 0.0)
+        return Trace(s, np.interp(s, self.s, self.time) + late, speed, offset)
+
+
+class Lap(NamedTuple):
+    trace: Trace
+    start: float
+    end: float
+
+    @property
+    def seconds(self) -> float:
+        return float(np.diff(self.trace.at(np.array([self.start, self.end])).time)[0])
+
+
+def trace_of(plan: Plan, track: Track) -> Trace:
+    """A closed lap is repeated before and after, so that it can be read from any start."""
+    s = np.unwrap(plan.s, period=track.length) if track.closed else plan.s
+    if not track.closed:
+        return _rising(Trace(s, plan.time, plan.speed, plan.offset))
+    laps = np.repeat(np.arange(-2, 4), len(plan.inputs))
+    s, time, speed, offset = (np.tile(each[:-1], 6) for each in (s, plan.time, plan.speed, plan.offset))
+    return _rising(Trace(s + laps * track.length, time + laps * plan.duration, speed, offset))
+
+
+def laps_by_position(log: Log, track: Track, notes: list[str]) -> dict[int, Lap]:
+    """Each whole lap, by the log's own number if it has one."""
+    assert log.x is not None and log.y is not None
+    known, placer = np.isfinite(log.x + log.y), Placer(track)
+    points = placer.placed((log.x + 1j * log.y)[known], log.origin, notes)
+    s, offset, on_track = placer.frenet(points)
+    speed = signals.filled(log.speed / np.cos(0.0 if log.sideslip is None else np.nan_to_num(log.sideslip)))
+    time, speed, laps = log.time[known], speed[known], []
+    # Where the logger paused for long, nobody knows how far the car went.
+    pauses = np.flatnonzero(np.diff(time) * speed.max() > 0.1 * track.length) + 1
+    for rows in np.split(np.arange(len(time)), pauses):
+        if len(kept := rows[on_track[rows]]) < 2:
+            continue
+        along = np.unwrap(s[kept], period=track.length) if track.closed else s[kept]
+        trace = _rising(Trace(along, time[kept], speed[kept], offset[kept]))
+        for start, end in _spans(trace.s[0], trace.s[-1], track):
+            first, last = trace.at(np.array([start, end])).time
+            if on_track[(time >= first) & (time <= last)].mean() > _ON_TRACK:
+                laps.append(Lap(trace, start, end))
+    if not laps:
+        share = np.abs(np.diff(points)).sum() / track.length
+        raise InputError(f"{log.name} holds no whole lap of this track; its path is {share:.2f} laps long")
+    if log.lap is not None:
+        middles = [lap.trace.at(np.array([0.5 * (lap.start + lap.end)])).time[0] for lap in laps]
+        numbers = [round(number) for number in np.interp(middles, log.time, log.lap)]
+        if len(set(numbers)) == len(laps):
+            return dict(zip(numbers, laps, strict=True))
+    return dict(enumerate(laps, 1))
+
+
+def _spans(first: float, last: float, track: Track) -> list[tuple[float, float]]:
+    """From line to line; or, if the log has no such lap, once round from where it starts."""
+    length, short = track.length, _SHORT * track.length
+    if not track.closed:
+        span = (0.0 if first < short else first), (length if last > length - short else last)
+        return [span] if span[1] - span[0] > _LEAST_PART * length else []
+    lines = length * np.arange(np.ceil((first - short) / length), np.floor((last + short) / length) + 1)
+    if len(lines) < 2 and last - first > length - short:
+        return [(first, first + length)]
+    return list(zip(lines[:-1].tolist(), lines[1:].tolist(), strict=True))
+
+
+def laps_by_distance(log: Log, plan: Plan, track: Track, notes: list[str]) -> dict[int, Lap]:
+    """Without positions, each lap is stretched to the fastest lap's length, and is taken to start at the line."""
+    from scipy.integrate import cumulative_trapezoid
+
+    speed, counter = signals.filled(log.speed), np.ones(len(log.time))
+    if log.lap is not None:
+        counter = log.lap
+    elif log.distance is not None:
+        counter = 1.0 + np.cumsum(
+            np.diff(signals.filled(log.distance), prepend=-np.inf) < -0.5 * track.length
+        )
+    driven = cumulative_trapezoid(np.maximum(speed, 0.0), log.time, initial=0.0)
+    ideal, s = (
+        cumulative_trapezoid(plan.speed, plan.time, initial=0.0),
+        np.unwrap(plan.s, period=track.length),
+    )
+    starts, laps, lengths = np.flatnonzero(np.diff(counter, prepend=np.nan) != 0.0), {}, []
+    for first, last in zip(starts, [*starts[1:], len(counter) - 1], strict=True):
+        rows = slice(first, last + 1)
+        lengths.append(length := driven[last] - driven[first])
+        if abs(length / ideal[-1] - 1.0) < _SAME_LENGTH:
+            along = np.interp((driven[rows] - driven[first]) / length, ideal / ideal[-1], s)
+            trace = _rising(Trace(along, log.time[rows], speed[rows], np.full(len(along), np.nan)))
+            laps[round(counter[first])] = Lap(trace, float(s[0]), float(s[-1]))
+    if not laps:
+        raise InputError(
+            f"{log.name} has no positions, and its longest lap is {max(lengths):.0f} m where this track's is "
+            f"{ideal[-1]:.0f} m; give positions, a lap counter, or one lap from the line"
+        )
+    notes.append(
+        "The log has no positions, so the laps are matched by distance from the line, and no line is shown."
+    )
+    return laps
+
+
+def _rising(trace: Trace) -> Trace:
+    """Only the samples that get further than all before. Time spent in a spin counts where the car goes on."""
+    further = trace.s > np.maximum.accumulate(np.concatenate([[-np.inf], trace.s[:-1]]))
+    return Trace(*(values[further] for values in trace))
