@@ -91,6 +91,7 @@ class Readings(NamedTuple):
     lateral_acceleration: Scalar
     sideslip: Scalar
     shortfall: Scalar  # The acceleration that the log has and the tires cannot give.
+    catching: Scalar  # That which stops a slide. Both should be 0.
 
 
 # The entries of the vector that the kernels read: the car's parameters, then the setup.
@@ -154,6 +155,7 @@ def _equations(
         felt - setup.acceleration_lag * log.acceleration_rate,
         sideslip - setup.sideslip_lag * log.sideslip_rate,
         where(log.has_slips > 0.0, lacking, shortfall),
+        caught / body.mass,
     )
     return rates, readings, at
 

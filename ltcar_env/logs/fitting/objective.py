@@ -17,9 +17,9 @@ BLOCK = 256  # Steps, about a corner. Errors in different blocks are taken for i
 _OUTLIER = 2.0  # Standard deviations, past which an error counts in proportion and not squared.
 _LONGEST_MEMORY = 200  # Steps over which errors are searched for correlation.
 # No sensor is trusted beyond this, in the channel's own unit.
-_LEAST_SCATTER = np.array(Readings(1e-3, 0.02, 3e-4, 0.05), float)
+_LEAST_SCATTER = np.array(Readings(1e-3, 0.02, 3e-4, 0.05, 0.1), float)
 # The other channels share the yaw rate's errors, and have more of their own that the model lacks, as from banking.
-_TRUST = np.array(Readings(1.0, 0.25, 0.25, 0.25), float)
+_TRUST = np.array(Readings(1.0, 0.25, 0.25, 0.25, 0.25), float)
 # A log without slips does not tell how the axles shared a force from moment to moment. Brakes vary less than a drive.
 _BRAKE_DOUBT, _DRIVE_DOUBT = 0.04, 0.12
 _DOUBT_SMOOTHING = 10.0  # Steps.

@@ -20,11 +20,14 @@ from ltcar_env.model.parameters import Tire
 from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 
-_HELD_ROUNDS, _FREE_ROUNDS = 5, 2  # Each weighs the channels by the errors that the last one left.
+_HELD_ROUNDS, _FREE_ROUNDS = 5, 3  # Each weighs the channels by the errors that the last one left.
 _SHRUNK = 0.7  # Errors that a round leaves at more than this share are as small as they get.
+_SETTLED = 0.95  # Likewise for the cost.
+_FOUR_WHEELS = 0.1  # The logarithm of the factor on the peaks at a two-track fit's start.
 _ITERATIONS = 12
 _ROUGHLY, _FINELY = 0.5, 0.05  # Gains that end a round. A standard deviation costs 0.5.
-_SPARE_GRIP = 1.15  # The start's, over the most that the logs show.
+_SPARE_GRIP = 1.03
+_SMOOTHING = 4.0  # Steps.
 _LEAST_SPREAD = 0.015  # Of the prior's. Steps and smoothing leave errors that no amount of data removes.
 _BRIEFLY = 20  # Steps, about half a second. What lasts no longer was not seen.
 _PEAKS = [f"{axle}.d_{way}" for axle in AXLES for way in "xy"]
@@ -41,34 +44,56 @@ class Solution(NamedTuple):
 
 
 def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> Solution:
-    unknowns, held = Unknowns(base, fixed), [stretch.held(1.0) for stretch in stretches]
-    objective = Objective.calibrated(unknowns, held, vector := _start(unknowns, stretches))
+    # A wheel that spins or lifts makes a far start rough ground, so a two-track car starts from the single-track fit.
+    simple = base.replace(model="single-track")
+    objective, at = _held_fit(_with_enough_grip(Unknowns(simple, fixed), stretches), stretches)
+    if keeps_peaks := _with_base_peaks(objective, at, stretches):
+        at = keeps_peaks
+    drag, pins = _powertrain(objective, at, fixed).drag, _PEAKS if keeps_peaks else ()
+    objective, at = _free_fit(Unknowns(simple, fixed, drag).pinned(pins), stretches, at.vector)
+    if base != simple:
+        unknowns, found = Unknowns(base, fixed, drag).pinned(pins), objective.unknowns.names
+        start = unknowns.usual.copy()
+        start[[unknowns.names.index(name) for name in found]] = at.vector
+        objective, at = _free_fit(unknowns, stretches, _with_grip_for_four_wheels(unknowns, start))
+    spread, moved = covariance(objective, at), unbiased(objective, at) - at.vector
+    prior, at = objective.unknowns.prior, objective.evaluate(at.vector + moved)
+    spread += np.outer(moved, moved) + _LEAST_SPREAD**2 * np.linalg.inv(prior.T @ prior)
+    return Solution(objective, at, spread, _powertrain(objective, at, fixed))
+
+
+def _held_fit(unknowns: Unknowns, stretches: list[Stretch]) -> tuple[Objective, Evaluation]:
+    held, vector = [stretch.held(1.0) for stretch in stretches], np.maximum(unknowns.usual, unknowns.low)
+    objective = Objective.calibrated(unknowns, held, vector)
     for _ in range(_HELD_ROUNDS):
-        at = minimise(objective, vector, _ITERATIONS, _ROUGHLY)
-        before, objective = objective, Objective.calibrated(unknowns, held, vector := at.vector)
+        vector = minimise(objective, vector, _ITERATIONS, _ROUGHLY).vector
+        before, objective = objective, Objective.calibrated(unknowns, held, vector)
         if (objective.usual_scatter > _SHRUNK * before.usual_scatter).all():
             break
+    return objective, objective.evaluate(vector)
 
-    at = objective.evaluate(vector)
-    if keeps_peaks := _with_base_peaks(objective, at, stretches):
-        at, vector = keeps_peaks, keeps_peaks.vector
 
-    def drive() -> Powertrain:
-        car = unknowns.built(vector)[0]
-        brisk = max(grip_used(car, stretches, at.runs)) > DRIVEN_BRISKLY
-        return powertrain(car, stretches, at.runs, brisk, "drag" not in fixed)
-
-    unknowns = Unknowns(base, fixed, drive().drag).pinned(_PEAKS if keeps_peaks else ())
+def _free_fit(unknowns: Unknowns, stretches: list[Stretch], vector: Array) -> tuple[Objective, Evaluation]:
     for _ in range(_FREE_ROUNDS):
-        runs = [simulate(*unknowns.built(vector), stretch) for stretch in held]
-        eased = [stretch.held(needed_hold(run)) for stretch, run in zip(stretches, runs, strict=True)]
+        car, setup = unknowns.built(vector)
+        eased = [each.held(needed_hold(simulate(car, setup, each.held(1.0)))) for each in stretches]
         objective = Objective.calibrated(unknowns, eased, vector)
-        at = minimise(objective, vector, _ITERATIONS, _FINELY)
+        before, at = objective.evaluate(vector).cost, minimise(objective, vector, _ITERATIONS, _FINELY)
         vector = at.vector
-    spread, moved = covariance(objective, at), unbiased(objective, at) - vector
-    at = objective.evaluate(vector := vector + moved)
-    spread += np.outer(moved, moved) + _LEAST_SPREAD**2 * np.linalg.inv(unknowns.prior.T @ unknowns.prior)
-    return Solution(objective, at, spread, drive())
+        if at.cost > _SETTLED * before:
+            break
+    return objective, at
+
+
+def _powertrain(objective: Objective, at: Evaluation, fixed: Collection[str]) -> Powertrain:
+    car = objective.unknowns.built(at.vector)[0]
+    brisk = max(grip_used(car, objective.stretches, at.runs)) > DRIVEN_BRISKLY
+    return powertrain(car, objective.stretches, at.runs, brisk, "drag" not in fixed)
+
+
+def _with_grip_for_four_wheels(unknowns: Unknowns, vector: Array) -> Array:
+    """Load transfer and a light inner wheel take some of the grip that the single track has."""
+    return np.minimum(vector + _FOUR_WHEELS * np.isin(unknowns.names, _PEAKS), unknowns.high)
 
 
 def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stretch]) -> Evaluation | None:
@@ -81,6 +106,8 @@ def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stret
     if not peaks or max(grip_used(unknowns.built(vector)[0], stretches, at.runs)) > DRIVEN_HARD:
         return None
     if np.diag(covariance(objective, at))[peaks].min() < VAGUE_PEAK**2:
+        return None
+    if (unknowns.usual < unknowns.low)[peaks].any():
         return None
     for i in peaks:
         # Each curve keeps its slope at zero.
@@ -106,12 +133,14 @@ def sustained(values: list[Array], stretches: list[Stretch]) -> float:
 
 def accelerations_seen(stretches: list[Stretch]) -> tuple[float, float, float]:
     """The largest sideways, braking and driving acceleration, in m/s^2."""
-    sideways, pushes = [], [stretch.column("push") for stretch in stretches]
-    for stretch in stretches:
-        turning, felt = stretch.column("speed") * stretch.measured[:, 0], stretch.measured[:, 1]
-        sideways.append(np.abs(signals.smoothed(np.where(np.isfinite(felt), felt, turning), 4.0)))
+    sideways, pushes = list(map(_sideways, stretches)), [stretch.column("push") for stretch in stretches]
     braking, driving = (max(sustained([sign * push for push in pushes], stretches), 0.0) for sign in (-1, 1))
     return sustained(sideways, stretches), braking, driving
+
+
+def _sideways(stretch: Stretch) -> Array:
+    turning, felt = stretch.column("speed") * stretch.measured[:, 0], stretch.measured[:, 1]
+    return np.abs(signals.smoothed(np.where(np.isfinite(felt), felt, turning), _SMOOTHING))
 
 
 def grip_used(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[float, float]:
@@ -127,12 +156,13 @@ def grip_used(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[
     return share(car.front_tire, front), share(car.rear_tire, rear)
 
 
-def _start(unknowns: Unknowns, stretches: list[Stretch]) -> Array:
-    """The base, with more grip if it has too little for the logs. A saturated tire would give no lead."""
-    needed = _SPARE_GRIP * max(accelerations_seen(stretches)) / (GRAVITY * unknowns.base.friction)
-    values = unknowns.decoded(unknowns.usual)
-    if unknowns.base.downforce <= 0.0:
-        for name in _PEAKS:
-            if name in unknowns.names:
-                values[unknowns.names.index(name)] = max(values[unknowns.names.index(name)], needed)
-    return np.clip(unknowns.encoded(values), unknowns.low, unknowns.high)
+def _with_enough_grip(unknowns: Unknowns, stretches: list[Stretch]) -> Unknowns:
+    """A saturated tire gives no lead, so the first rounds keep more grip than the logs need, even on a banked road."""
+    car, needs = unknowns.base, []
+    for stretch in stretches:
+        speed = stretch.column("speed")
+        weight = GRAVITY + max(car.downforce, 0.0) / car.mass * speed**2
+        needs.append(_sideways(stretch) / (car.friction * weight))
+    least = np.log(_SPARE_GRIP * max(sustained(needs, stretches), 1e-3))
+    floor = np.where(np.isin(unknowns.names, _PEAKS), np.minimum(least, unknowns.high - 0.1), -np.inf)
+    return unknowns.within(np.maximum(unknowns.low, floor), unknowns.high)

@@ -156,7 +156,7 @@ def _stretch(log: Log, rows: slice, car: Vehicle) -> Stretch:
     if has_slips.any():
         inputs |= {name: grid.denoised(name) for name in ("rear_slip", "front_slip")}
 
-    measured = np.column_stack([*map(grid.channel, Readings._fields[:-1]), np.zeros(len(grid.time))])
+    measured = np.column_stack([*map(grid.channel, Readings._fields[:-2]), np.zeros((len(grid.time), 2))])
     columns = {
         "speed": signals.smoothed(signals.filled(grid.channel("speed")), _RATE_SMOOTHING),
         "has_slips": has_slips,

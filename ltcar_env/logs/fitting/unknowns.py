@@ -129,11 +129,15 @@ class Unknowns:
             [[terms.get(name, 0.0) / spread for name in free] for terms, spread in expectations]
         )
 
+    def within(self, low: Array, high: Array) -> "Unknowns":
+        other = copy.copy(self)
+        other.low, other.high = low, high
+        return other
+
     def pinned(self, names: Collection[str]) -> "Unknowns":
         """With these kept at their usual values. They stay unknowns, and so get an uncertainty."""
-        other, chosen = copy.copy(self), np.isin(self.names, list(names))
-        other.low = np.where(chosen, self.usual - _PIN, self.low)
-        other.high = np.where(chosen, self.usual + _PIN, self.high)
+        chosen = np.isin(self.names, list(names))
+        other = self.within(np.where(chosen, self.usual - _PIN, self.low), np.where(chosen, self.usual + _PIN, self.high))
         other.pins = tuple(name for name in self.names if name in names)
         return other
 
