@@ -21,7 +21,11 @@ FIRST_SEED = 100  # The fit's constants were chosen on cars 0 to 19.
 STEER_OFFSET, STEER_LAG_STEPS = 0.004, 2
 NOISE = {"steer": 0.001, "speed": 0.05, "yaw_rate": 0.005, "ax": 0.15, "ay": 0.15}
 NOISE |= {"rear_slip": 0.003, "front_slip": 0.003}
-CHANNELS = {"all channels": tuple(NOISE), "no slips": tuple(NOISE)[:5], "steer, speed, yaw rate": tuple(NOISE)[:3]}
+CHANNELS = {
+    "all channels": tuple(NOISE),
+    "no slips": tuple(NOISE)[:5],
+    "steer, speed, yaw rate": tuple(NOISE)[:3],
+}
 AXLES = ("front_tire", "rear_tire")
 
 
@@ -74,8 +78,12 @@ def cars() -> None:
         for words, names in CHANNELS.items():
             fit = lt.fit_vehicle({name: log[name] for name in ("time", *names)}, what_an_owner_knows(car))
             lap = lt.fastest_lap(TRACK, fit.vehicle)
-            errors[words].append(100.0 * (lap.duration / truth - 1.0) if lap.status == "converged" else np.inf)
-            inside[words] += [(abs(z), name not in fit.undetermined) for name, z in deviations(fit, car).items()]
+            errors[words].append(
+                100.0 * (lap.duration / truth - 1.0) if lap.status == "converged" else np.inf
+            )
+            inside[words] += [
+                (abs(z), name not in fit.undetermined) for name, z in deviations(fit, car).items()
+            ]
         shown = ", ".join(f"{each[-1]:+.2f}%" for each in errors.values())
         print(f"{car.name}, {car.drive} drive, friction {car.rear_tire.d_y:.2f}: {shown}", flush=True)
     for words in CHANNELS:
@@ -99,7 +107,9 @@ def timing() -> None:
             lt.fit_vehicle({name: log[name][rows] for name in ("time", *CHANNELS["no slips"])}, base)
             # The first fit loads the kernels.
             if minutes > 1:
-                print(f"{model}, {log['time'][rows][-1] / 60:.0f} minutes: {time.perf_counter() - began:.2f} s")
+                print(
+                    f"{model}, {log['time'][rows][-1] / 60:.0f} minutes: {time.perf_counter() - began:.2f} s"
+                )
 
 
 def real() -> None:

@@ -10,14 +10,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def _real_files(kind):
+    name = f"LTCAR_TEST_{kind.upper()}S"
+    if not (folder := os.environ.get(name)):
+        pytest.skip(f"set {name} to a folder of real {kind} files")
+    assert Path(folder).is_dir(), f"{name} is not a folder: {folder}"
+    return Path(folder)
+
+
 @pytest.fixture(scope="session")
 def real_tracks():
     """The folder of other people's track files, which the repository does not hold."""
-    folder = os.environ.get("LTCAR_TEST_TRACKS")
-    if not folder:
-        pytest.skip("set LTCAR_TEST_TRACKS to a folder of real track files")
-    assert Path(folder).is_dir(), f"LTCAR_TEST_TRACKS is not a folder: {folder}"
-    return Path(folder)
+    return _real_files("track")
+
+
+@pytest.fixture(scope="session")
+def real_logs():
+    return _real_files("log")
+
+
+@pytest.fixture(scope="session")
+def real_tires():
+    return _real_files("tire")
 
 
 @pytest.fixture(scope="session")

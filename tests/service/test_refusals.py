@@ -121,3 +121,10 @@ def test_wrong_routes_and_methods(http):
     assert "/docs" in refusal(http.get("/v2/plan"), 404)["message"]
     refusal(answer := http.get("/v1/plan"), 405)
     assert answer.headers["allow"] == "POST"
+
+
+def test_a_request_cannot_name_a_tire_file(http, inputs):
+    path = str(inputs / "slick.tir")
+    for tire in (path, {"file": path}):
+        body = {"track": "chicane", "vehicle": {"base": "gt", "front_tire": tire}}
+        assert refusal(http.post("/v1/plan", json=body))["field"].startswith("vehicle.front_tire")

@@ -25,7 +25,7 @@ from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 
 _STATIONS = 2001
-_STANDING = 0.3  # Of the fastest lap's speed at the line.
+_STANDING = 0.2  # Of the usual speed: a start that is no faster is a standing one.
 
 
 class Corner(NamedTuple):
@@ -98,9 +98,8 @@ def compare(
     number = None if lap is None else checks.integer("lap", lap, at_least=-1)
     # A log that cannot be used is refused before the solver starts.
     laps = laps_by_position(drive, road, notes) if drive.x is not None else {}
-    if laps:
-        _chosen(laps, number)
-    fastest = fastest_lap(road, vehicle, grip=grip, margin=margin, progress=progress)
+    start = _flying_start(laps[_chosen(laps, number)], road) if laps else None
+    fastest = fastest_lap(road, vehicle, grip=grip, margin=margin, start=start, progress=progress)
     if fastest.status is not Status.CONVERGED and not _goes_round(fastest, road):
         raise InputError(f"there is no fastest lap to compare with. {fastest.message}")
     if fastest.status is not Status.CONVERGED:
@@ -157,8 +156,18 @@ def _is_plan(path: str | os.PathLike[str]) -> bool:
         return False
 
 
+def _flying_start(lap: Lap, track: Track) -> list[float] | None:
+    """On an open track the fastest run starts from rest, unless the log enters it at speed."""
+    _, _, (speed,), (offset,) = lap.trace.at(np.array([lap.start]))
+    if track.closed or (lap.start == 0.0 and speed < _STANDING * lap.trace.speed.max()):
+        return None
+    x, y = map(float, track.to_world(lap.start, offset))
+    return [x, y, float(track.sample(lap.start).heading), speed, 0.0, 0.0]
+
+
 def _goes_round(plan: Plan, track: Track) -> bool:
-    return len(plan.inputs) > 1 and np.ptp(np.unwrap(plan.s, period=track.length)) > 0.99 * track.length
+    s = np.unwrap(plan.s, period=track.length)
+    return bool(s[-1] - s[0] * track.closed > 0.99 * track.length)
 
 
 def _chosen(laps: Mapping[int, Lap], number: int | None) -> int:
@@ -186,7 +195,7 @@ def _corners(driven: Trace, ideal: Trace, fastest: Plan, track: Track) -> tuple[
     ends = [*(turn.start for turn in turns[1:]), turns[0].start if track.closed else track.length]
     corners = []
     for number, (turn, end) in enumerate(zip(turns, ends, strict=True), 1):
-        start = turn.start if track.closed or number > 1 else 0.0
+        start = turn.start if track.closed or number > 1 else float(first)
         speeds: list[float] = [
             float(np.interp(place(turn.apex), each.s, each.speed)) for each in (driven, ideal)
         ]

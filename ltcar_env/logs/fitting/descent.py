@@ -11,13 +11,14 @@ from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting.objective import Evaluation, Objective
 
 _FIRST_DAMPING, _MOST_DAMPING = 1.0, 1e7  # In units of the prior's own curvature.
+_NEGLIGIBLE = 3e-4  # Of the cost. With it, a long log takes no more steps than a short one.
 _LONGEST_CORRECTION = 1.5  # In the prior's standard deviations.
 
 
 def minimise(objective: Objective, start: Array, iterations: int, tolerance: float) -> Evaluation:
     """It stops once a step gains less than `tolerance`, where 0.5 is what one standard deviation costs."""
     unknowns, at, damping = objective.unknowns, objective.evaluate(start), _FIRST_DAMPING
-    prior = unknowns.prior.T @ unknowns.prior
+    prior, slow = unknowns.prior.T @ unknowns.prior, 0
     for _ in range(iterations):
         blocks = objective.linearise(at)
         matrix = blocks.matrices.sum(axis=0) + prior
@@ -39,7 +40,10 @@ def minimise(objective: Objective, start: Array, iterations: int, tolerance: flo
             trial,
             damping * (0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 3.0),
         )
-        if max(gain, promised) < tolerance:
+        # At a kink, as where a tire saturates, steps keep promising more than they gain.
+        enough = tolerance + _NEGLIGIBLE * at.cost
+        slow = slow + 1 if gain < 3.0 * enough else 0
+        if max(gain, promised) < enough or slow > 1:
             break
     return at
 

@@ -50,12 +50,15 @@ def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> So
     if keeps_peaks := _with_base_peaks(objective, at, stretches):
         at = keeps_peaks
     drag, pins = _powertrain(objective, at, fixed).drag, _PEAKS if keeps_peaks else ()
-    objective, at = _free_fit(Unknowns(simple, fixed, drag).pinned(pins), stretches, at.vector)
+    rounds = _FREE_ROUNDS if base == simple else 1
+    objective, at = _free_fit(Unknowns(simple, fixed, drag).pinned(pins), stretches, at.vector, rounds)
     if base != simple:
         unknowns, found = Unknowns(base, fixed, drag).pinned(pins), objective.unknowns.names
         start = unknowns.usual.copy()
         start[[unknowns.names.index(name) for name in found]] = at.vector
-        objective, at = _free_fit(unknowns, stretches, _with_grip_for_four_wheels(unknowns, start))
+        objective, at = _free_fit(
+            unknowns, stretches, _with_grip_for_four_wheels(unknowns, start), _FREE_ROUNDS - 1
+        )
     spread, moved = covariance(objective, at), unbiased(objective, at) - at.vector
     prior, at = objective.unknowns.prior, objective.evaluate(at.vector + moved)
     spread += np.outer(moved, moved) + _LEAST_SPREAD**2 * np.linalg.inv(prior.T @ prior)
@@ -73,12 +76,16 @@ def _held_fit(unknowns: Unknowns, stretches: list[Stretch]) -> tuple[Objective, 
     return objective, objective.evaluate(vector)
 
 
-def _free_fit(unknowns: Unknowns, stretches: list[Stretch], vector: Array) -> tuple[Objective, Evaluation]:
-    for _ in range(_FREE_ROUNDS):
+def _free_fit(
+    unknowns: Unknowns, stretches: list[Stretch], vector: Array, rounds: int
+) -> tuple[Objective, Evaluation]:
+    # A two-track car starts near its answer, and each of its steps costs three times as much.
+    iterations = _ITERATIONS if unknowns.base.model == "single-track" else _ITERATIONS // 2
+    for _ in range(rounds):
         car, setup = unknowns.built(vector)
         eased = [each.held(needed_hold(simulate(car, setup, each.held(1.0)))) for each in stretches]
         objective = Objective.calibrated(unknowns, eased, vector)
-        before, at = objective.evaluate(vector).cost, minimise(objective, vector, _ITERATIONS, _FINELY)
+        before, at = objective.evaluate(vector).cost, minimise(objective, vector, iterations, _FINELY)
         vector = at.vector
         if at.cost > _SETTLED * before:
             break

@@ -14,7 +14,7 @@ from ltcar_env.model.dynamics import Contact
 from ltcar_env.model.model import Model
 from ltcar_env.model.vehicle import Vehicle
 
-_READINGS = len(Readings._fields)
+_READINGS, _COUNT = len(Readings._fields), len(VARIED)
 
 
 class Run(NamedTuple):
@@ -53,7 +53,7 @@ def jacobians(run: Run, length: int) -> Iterator[tuple[slice, Array]]:
 
 def sensitivities(run: Run, length: int, wanted: Array) -> Iterator[tuple[slice, Array]]:
     """For each block, d readings[wanted] / d VARIED, shaped (steps, wanted, VARIED)."""
-    recent = np.zeros((4, run.states.shape[1], len(VARIED)))
+    recent = np.zeros((3, run.states.shape[1], len(VARIED)))
     for rows, slopes in jacobians(run, length):
         out = np.empty((len(slopes), len(wanted), len(VARIED)))
         _carry(slopes, run.grid[0], rows.start, wanted, recent, out)
@@ -63,48 +63,40 @@ def sensitivities(run: Run, length: int, wanted: Array) -> Iterator[tuple[slice,
 @jit
 def _carry(slopes: Array, step: float, first: int, wanted: Array, recent: Array, out: Array) -> None:
     """The step's formula, differentiated. `recent` is a ring of the last states' derivatives."""
-    size, count = recent.shape[1:]
-    square = np.empty((size, size))
+    size = recent.shape[1]
+    square, now = np.empty((size, size)), np.empty((size, _COUNT))
     for k in range(len(slopes)):
-        turn = first + k
-        now, old, older, oldest = (
-            recent[turn % 4],
-            recent[(turn + 3) % 4],
-            recent[(turn + 2) % 4],
-            recent[(turn + 1) % 4],
-        )
+        old, older, oldest = (first + k + 2) % 3, (first + k + 1) % 3, (first + k) % 3
         for i in range(size):
             for j in range(size):
                 square[i, j] = NEWEST * (i == j) - step * slopes[k, i, j]
-            direct = slopes[k, i, size:]
-            for p in range(count):
-                past = EARLIER[0] * old[i, p] + EARLIER[1] * older[i, p] + EARLIER[2] * oldest[i, p]
-                now[i, p] = past + step * direct[p]
+            for p in range(_COUNT):
+                past = EARLIER[0] * recent[old, i, p] + EARLIER[1] * recent[older, i, p]
+                now[i, p] = past + EARLIER[2] * recent[oldest, i, p] + step * slopes[k, i, size + p]
+        _eliminate(square, now)
         for i in range(size):
             inverse = 1.0 / square[i, i]
-            _scale(square[i], inverse)
-            _scale(now[i], inverse)
-            for j in range(size):
-                factor = square[j, i]
-                if j != i and factor != 0.0:
-                    _add(square[j], -factor, square[i])
-                    _add(now[j], -factor, now[i])
+            for p in range(_COUNT):
+                recent[oldest, i, p] = inverse * now[i, p]
         for place in range(len(wanted)):
-            row, result = slopes[k, size + int(wanted[place])], out[k, place]
-            for p in range(count):
-                result[p] = row[size + p]
+            row = size + int(wanted[place])
+            for p in range(_COUNT):
+                out[k, place, p] = slopes[k, row, size + p]
             for i in range(size):
-                if row[i] != 0.0:
-                    _add(result, row[i], now[i])
+                factor = slopes[k, row, i]
+                if factor != 0.0:
+                    for p in range(_COUNT):
+                        out[k, place, p] += factor * recent[oldest, i, p]
 
 
 @jit
-def _scale(row: Array, factor: float) -> None:
-    for i in range(len(row)):
-        row[i] *= factor
-
-
-@jit
-def _add(row: Array, factor: float, other: Array) -> None:
-    for i in range(len(row)):
-        row[i] += factor * other[i]
+def _eliminate(square: Array, right: Array) -> None:
+    """Gauss-Jordan down to a diagonal. Each state's own slope is strong, so it needs no pivoting."""
+    for i in range(len(square)):
+        for j in range(len(square)):
+            if j != i and square[j, i] != 0.0:
+                factor = square[j, i] / square[i, i]
+                for column in range(len(square)):
+                    square[j, column] -= factor * square[i, column]
+                for p in range(_COUNT):
+                    right[j, p] -= factor * right[i, p]

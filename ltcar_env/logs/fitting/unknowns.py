@@ -137,7 +137,9 @@ class Unknowns:
     def pinned(self, names: Collection[str]) -> "Unknowns":
         """With these kept at their usual values. They stay unknowns, and so get an uncertainty."""
         chosen = np.isin(self.names, list(names))
-        other = self.within(np.where(chosen, self.usual - _PIN, self.low), np.where(chosen, self.usual + _PIN, self.high))
+        other = self.within(
+            np.where(chosen, self.usual - _PIN, self.low), np.where(chosen, self.usual + _PIN, self.high)
+        )
         other.pins = tuple(name for name in self.names if name in names)
         return other
 
