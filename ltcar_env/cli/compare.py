@@ -63,8 +63,9 @@ def compare(
     fastest = result.lap_time - result.gap
     if as_json:
         facts = {"lap": result.lap, "lap_time": result.lap_time, "fastest_time": fastest, "gap": result.gap}
-        facts |= {"lap_times": {str(number): seconds for number, seconds in result.lap_times.items()}}
-        print_json(facts | {"corners": [each._asdict() for each in result.corners], "notes": result.notes})
+        laps = {str(number): seconds for number, seconds in result.lap_times.items()}
+        corners = [each._asdict() for each in result.corners]
+        print_json({**facts, "lap_times": laps, "corners": corners, "notes": result.notes})
     else:
         _print(result, fastest)
     if result.fastest.status is not Status.CONVERGED:

@@ -69,8 +69,10 @@ def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
 
 def _with_tire_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     """With `front_tire = "a.tir"` as coefficients. As a table it has a `file`, and may have a `load` and changes."""
-    named = {axle: {"file": tire} if isinstance(tire := values.get(axle), str) else tire for axle in _AXLES}
-    named = {axle: dict(tire) for axle, tire in named.items() if isinstance(tire, Mapping) and "file" in tire}
+    given = {axle: {"file": tire} if isinstance(tire := values.get(axle), str) else tire for axle in _AXLES}
+    named: dict[str, dict[str, Any]] = {
+        axle: dict(tire) for axle, tire in given.items() if isinstance(tire, Mapping) and "file" in tire
+    }
     if not named:
         return values
     # Any tire will do to find the loads at rest.

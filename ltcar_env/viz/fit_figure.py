@@ -29,7 +29,7 @@ def fit_figure(fit: VehicleFit, log: Log | None = None) -> "Figure":
 
     log = log or max(fit.logs, key=lambda each: each.recorded)
     figure = Figure(figsize=(13, 7.5), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=[1.9, 1])
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1.9, 1])[0]
     panels, predicted, time = left.subplots(3, sharex=True), fit.predict(log), log.time - log.time[0]
     for panel, (name, (words, unit, scale)) in zip(panels, _CHANNELS.items(), strict=True):
         ours, measured = getattr(predicted, name), getattr(log, name)

@@ -90,7 +90,12 @@ def test_three_channels_are_enough_to_tell_the_units(speed, angle, car):
     table = sensed(made, ("steer", "speed", "yaw_rate"))
     factors = {"time": 1.0, "steer": angle, "speed": speed, "yaw_rate": angle}
     log = lt.load_log({name: values * factors[name] for name, values in table.items()})
-    assert_same(log, table)
+    if car == "f1tenth" and speed != 1.0:
+        # A model car in km/h could be a kart in m/s.
+        assert said(log, "hardly tells the unit of 'speed'")
+    else:
+        assert_same(log, table)
+        assert not said(log, "hardly tells the unit of 'yaw_rate'")
 
 
 def test_positions_say_which_way_is_left_and_get_their_unit():

@@ -38,7 +38,7 @@ def turns_of(plan: Plan, track: Track) -> list[Turn]:
             if sign * bending[run].sum() > _LEAST_TURN:
                 apexes.append(run.start + int(np.argmax(np.abs(lateral[run]) / (speed[run] ** 2 + 1e-9))))
     apexes.sort()
-    turns, first = [], count * (copies // 2)
+    turns, first = list[Turn](), count * (copies // 2)
     for before, apex in zip([0, *apexes], apexes, strict=False):
         if first <= apex < first + count:
             start = _between(before, apex, speed, lateral) if track.closed or turns else 0
@@ -47,11 +47,9 @@ def turns_of(plan: Plan, track: Track) -> list[Turn]:
         turning = yaw_rate[:count].sum() * plan.dt
         direction = "straight" if abs(turning) < _LEAST_TURN else "left" if turning > 0.0 else "right"
         turns = [Turn(float(s[0]), float(s[count // 2]), direction)]
-    return (
-        [Turn(*np.mod(turn[:2], track.length).tolist(), turn.direction) for turn in turns]
-        if track.closed
-        else turns
-    )
+    if track.closed:
+        return [Turn(start % track.length, apex % track.length, way) for start, apex, way in turns]
+    return turns
 
 
 def _between(before: int, after: int, speed: Array, lateral: Array) -> int:

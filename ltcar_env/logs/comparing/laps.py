@@ -1,6 +1,6 @@
 """The laps in a log, as time, speed and offset against the track's arc length."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,7 +100,8 @@ def laps_by_distance(log: Log, plan: Plan, track: Track, notes: list[str]) -> di
     """Without positions, each lap is stretched to the fastest lap's length, and is taken to start at the line."""
     from scipy.integrate import cumulative_trapezoid
 
-    speed, counter = signals.filled(log.speed), np.ones(len(log.time))
+    speed = signals.filled(log.speed)
+    counter: Any = np.ones(len(log.time))
     if log.lap is not None:
         counter = log.lap
     elif log.distance is not None:

@@ -11,11 +11,14 @@ from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting.objective import Evaluation, Objective
 
 _FIRST_DAMPING, _MOST_DAMPING = 1.0, 1e7  # In units of the prior's own curvature.
-_NEGLIGIBLE = 3e-4  # Of the cost. With it, a long log takes no more steps than a short one.
+# Two gains under this share of the cost end a search too, so that a long log takes no more steps than a short one.
+_ROUGH_SHARE, _FINE_SHARE = 1e-3, 1e-4
 _LONGEST_CORRECTION = 1.5  # In the prior's standard deviations.
 
 
-def minimise(objective: Objective, start: Array, iterations: int, tolerance: float) -> Evaluation:
+def minimise(
+    objective: Objective, start: Array, iterations: int, tolerance: float, rough: bool = False
+) -> Evaluation:
     """It stops once a step gains less than `tolerance`, where 0.5 is what one standard deviation costs."""
     unknowns, at, damping = objective.unknowns, objective.evaluate(start), _FIRST_DAMPING
     prior, slow = unknowns.prior.T @ unknowns.prior, 0
@@ -41,9 +44,8 @@ def minimise(objective: Objective, start: Array, iterations: int, tolerance: flo
             damping * (0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 3.0),
         )
         # At a kink, as where a tire saturates, steps keep promising more than they gain.
-        enough = tolerance + _NEGLIGIBLE * at.cost
-        slow = slow + 1 if gain < 3.0 * enough else 0
-        if max(gain, promised) < enough or slow > 1:
+        slow = slow + 1 if gain < (_ROUGH_SHARE if rough else _FINE_SHARE) * at.cost else 0
+        if max(gain, promised) < tolerance or slow > 1:
             break
     return at
 

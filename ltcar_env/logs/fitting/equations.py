@@ -1,7 +1,8 @@
 """The model, driven by a log's steer and speed, and what the log's sensors would read of it.
 
 Few logs have slips to put in. So the two slips are states here, which a quick driver moves until the car accelerates as
-the log says, or else to the log's own. The state is [vy, r, any inner states, rear_slip, front_slip, steer], and vx is the log's.
+the log says, or else to the log's own. The state is [vy, r, any inner states, rear_slip, front_slip, steer], and vx is
+the log's.
 
 The driver and a slow car are both stiff, so a step is the third-order backward difference formula, solved by Newton's
 method. Its derivatives in the parameters then need only the Jacobian of the rate, at the states that were found.

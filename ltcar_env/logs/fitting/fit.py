@@ -3,13 +3,13 @@
 import dataclasses
 import reprlib
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs import signals
-from ltcar_env.logs.fitting.equations import Readings
 from ltcar_env.logs.fitting.result import TirePoints, VehicleFit
 from ltcar_env.logs.fitting.search import Solution, accelerations_seen, solve
 from ltcar_env.logs.fitting.stretches import Stretch, step_of, stretches_of
@@ -44,7 +44,8 @@ def fit_vehicle(
         The `vehicle`, each value's `uncertainty` (one standard deviation, in its own unit), the names that are
         `undetermined`, `notes` in plain words, and `predict`.
     """
-    car, sources = load_vehicle(base), list(logs) if isinstance(logs, list | tuple) else [logs]
+    car = load_vehicle(base)
+    sources: list[Any] = list(logs) if isinstance(logs, list | tuple) else [logs]
     checks.integer("the number of logs", len(sources), at_least=1, at_most=MAX_LOGS)
     held, loaded, notes = _checked_names(fixed, car), tuple(map(load_log, sources)), list[str]()
     steps = sum(log.recorded for log in loaded) / step_of(car)
@@ -116,14 +117,11 @@ def _tire_points(solution: Solution, car: Vehicle) -> tuple[TirePoints, ...]:
     parts = []
     for stretch, run in zip(solution.objective.stretches, solution.at.runs, strict=True):
         at, known = run.contact, np.isfinite(stretch.measured[:, 0])
-        errors = Readings(*np.nan_to_num(stretch.measured - run.readings).T)
-        sideways = errors.lateral_acceleration
+        turning, sideways, *_ = np.nan_to_num(stretch.measured - run.readings).T
         if stretch.log.lateral_acceleration is None:
-            sideways = errors.yaw_rate * stretch.column("speed")
-        force = car.mass * signals.smoothed(np.asarray(sideways), _POINT_SMOOTHING)
-        moment = car.i_zz * np.gradient(
-            signals.smoothed(np.asarray(errors.yaw_rate), _POINT_SMOOTHING), stretch.step
-        )
+            sideways = turning * stretch.column("speed")
+        force = car.mass * signals.smoothed(sideways, _POINT_SMOOTHING)
+        moment = car.i_zz * np.gradient(signals.smoothed(turning, _POINT_SMOOTHING), stretch.step)
         front = at.front_mu_y + (car.b * force + moment) / (car.wheelbase * np.maximum(at.front_load, 1e-9))
         rear = at.rear_mu_y + (car.a * force - moment) / (car.wheelbase * np.maximum(at.rear_load, 1e-9))
         table = [[at.front_sideslip, front, at.front_mu_x], [at.rear_sideslip, rear, at.rear_mu_x]]

@@ -1,7 +1,7 @@
 """Where a fit must hold the model to the measured yaw rate.
 
-A fit in open loop gives the best predictions. But near its limit, or above its critical speed, a car is kept on the road
-by its driver, and a model with the same steer would spin. So it is held there, as lightly as keeps it stable.
+A fit in open loop gives the best predictions. But near its limit, or above its critical speed, a car is kept on the
+road by its driver, and a model with the same steer would spin. So it is held there, as lightly as keeps it stable.
 """
 
 import numpy as np

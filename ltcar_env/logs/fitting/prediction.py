@@ -6,7 +6,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
-from ltcar_env.logs.fitting.equations import Readings, Setup
+from ltcar_env.logs.fitting.equations import Setup
 from ltcar_env.logs.fitting.simulation import simulate
 from ltcar_env.logs.fitting.stretches import stretches_of
 from ltcar_env.logs.log import Log, require
@@ -44,7 +44,7 @@ def predict(car: Vehicle, setup: Setup, log: Log) -> Prediction:
     table = np.full((4, len(log.time)), np.nan)
     for stretch in stretches_of(inputs, car):
         run = simulate(car, centred, stretch.caught_at(widest))
-        found = [*Readings(*run.readings.T)[:3], np.abs(run.contact.rear_sideslip)]
+        found = [*run.readings.T[:3], np.abs(run.contact.rear_sideslip)]
         table[:, stretch.rows] = [np.interp(log.time[stretch.rows], stretch.time, each) for each in found]
     yaw_rate, lateral, sideslip, rear = table
     return Prediction(log.time, yaw_rate, lateral, sideslip, rear > widest)

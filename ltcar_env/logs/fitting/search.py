@@ -69,7 +69,7 @@ def _held_fit(unknowns: Unknowns, stretches: list[Stretch]) -> tuple[Objective, 
     held, vector = [stretch.held(1.0) for stretch in stretches], np.maximum(unknowns.usual, unknowns.low)
     objective = Objective.calibrated(unknowns, held, vector)
     for _ in range(_HELD_ROUNDS):
-        vector = minimise(objective, vector, _ITERATIONS, _ROUGHLY).vector
+        vector = minimise(objective, vector, _ITERATIONS, _ROUGHLY, rough=True).vector
         before, objective = objective, Objective.calibrated(unknowns, held, vector)
         if (objective.usual_scatter > _SHRUNK * before.usual_scatter).all():
             break
@@ -79,15 +79,16 @@ def _held_fit(unknowns: Unknowns, stretches: list[Stretch]) -> tuple[Objective, 
 def _free_fit(
     unknowns: Unknowns, stretches: list[Stretch], vector: Array, rounds: int
 ) -> tuple[Objective, Evaluation]:
-    # A two-track car starts near its answer, and each of its steps costs three times as much.
-    iterations = _ITERATIONS if unknowns.base.model == "single-track" else _ITERATIONS // 2
-    for _ in range(rounds):
+    # Fewer rounds are those of a two-track fit, which starts near its answer, and whose steps cost three times as much.
+    rough = rounds < _FREE_ROUNDS
+    iterations = _ITERATIONS // 2 if rough else _ITERATIONS
+    for turn in range(rounds):
         car, setup = unknowns.built(vector)
         eased = [each.held(needed_hold(simulate(car, setup, each.held(1.0)))) for each in stretches]
         objective = Objective.calibrated(unknowns, eased, vector)
-        before, at = objective.evaluate(vector).cost, minimise(objective, vector, iterations, _FINELY)
+        before, at = objective.evaluate(vector).cost, minimise(objective, vector, iterations, _FINELY, rough)
         vector = at.vector
-        if at.cost > _SETTLED * before:
+        if at.cost > _SETTLED * before and (rough or turn > 0):
             break
     return objective, at
 
@@ -123,7 +124,7 @@ def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stret
         )
     pinned = unknowns.pinned(_PEAKS)
     start = np.clip(vector, pinned.low, pinned.high)
-    trial = minimise(replace(objective, unknowns=pinned), start, _ITERATIONS, _ROUGHLY)
+    trial = minimise(replace(objective, unknowns=pinned), start, _ITERATIONS, _ROUGHLY, rough=True)
     return trial if trial.cost < at.cost + _RULED_OUT else None
 
 

@@ -57,7 +57,7 @@ class Stretch:
     def held(self, hold: Array | float) -> "Stretch":
         """With the model held to the measured yaw rate: not at all at 0, and firmly at 1."""
         firmness = np.where(np.arange(len(self.time)) < _LEAD_IN, 1.0, hold) * self.has_yaw_rate
-        seen = np.abs(np.nan_to_num(Readings(*self.measured.T).sideslip))
+        seen = np.abs(np.nan_to_num(self.measured[:, Readings._fields.index("sideslip")]))
         return self._with(hold=firmness, slide=_HELD_SLIDE, seen_slide=_HELD_SLIDE * seen)
 
     def caught_at(self, sideslip: float) -> "Stretch":

@@ -157,7 +157,7 @@ def _doubts(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -> 
     moved = np.abs(vector - unknowns.usual) > 1e-3
     if pinned := [name for name in np.array(unknowns.names)[at_bounds & moved] if name in uncertainty]:
         notes.append(f"At the end of the range that is physical: {', '.join(pinned)}.")
-    if abs(np.log(setup.steer_gain)) > 0.1:
+    if abs(np.log(np.asarray(setup.steer_gain))) > 0.1:
         notes.append(
             f"The wheels seem to turn {setup.steer_gain:.2f} times as far as the logs say; "
             "check the steering ratio and the wheelbase."

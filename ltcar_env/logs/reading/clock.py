@@ -64,7 +64,7 @@ def _by_distance(channels: dict[str, Series], given: Mapping[str, str]) -> Serie
             f"found no time; name its column with columns, or give the unit of {speed} to work it out from {distance}"
         )
     steps = np.maximum(np.diff(signals.filled(distance.values)), 0.0)
-    steps *= LENGTHS[given.get("distance", distance.unit) or "m"]
+    steps *= LENGTHS[given.get("distance") or distance.unit or "m"]
     speeds = SPEEDS[unit] * signals.filled(speed.values)
     seconds = steps / np.maximum(0.5 * (speeds[1:] + speeds[:-1]), _CREEPING)
     return Series(f"the time by {distance.label}", "s", np.concatenate([[0.0], np.cumsum(seconds)]))

@@ -164,7 +164,7 @@ def _to_si(
     if steer := channels.get("steer"):
         if found.at_hand_wheel and ratio is None:
             raise InputError(f"{steer} is the hand wheel's angle; give the car's steering ratio, such as 14")
-        if found.at_hand_wheel:
+        if found.at_hand_wheel and ratio:
             channels["steer"] = steer._replace(values=steer.values / ratio)
             read["steer"] += f" at the hand wheel, over {ratio:g}"
         else:

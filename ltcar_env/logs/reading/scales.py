@@ -34,6 +34,10 @@ _TOLERANCE, _MOST = (
     0.1,
     40.0,
 )  # The logarithm by which a law may be off, and the most that breaking one costs.
+_CORNERING, _NEVER_CORNERING = (
+    1.0,
+    4.0,
+)  # m/s^2 that nearly every log reaches, and the cost of one that does not.
 _CLEAR = 3.0  # The lead of a unit over the next, below which it is a guess.
 _WHEELBASE, _MODEL_WHEELBASE, _MODEL_SPEED = 2.5, 0.35, 20.0  # m, m, and the top speed of a model car in m/s.
 # What a car seldom exceeds: m/s, rad/s, m/s^2 and rad.
@@ -124,6 +128,8 @@ class _Laws:
         if speed * peaks["speed"] < _MODEL_SPEED:
             sizes.append(_off(relation, factor / _MODEL_WHEELBASE, 0.35) + 0.5)
         cost += min(sizes)
+        if sideways := speed * yaw_rate * peaks["sideways"]:
+            cost += min(_beyond(_CORNERING, sideways, 0.5), _NEVER_CORNERING)
         # One sensor gives both accelerations, in one unit.
         cost += (
             3.0
