@@ -19,6 +19,8 @@ _COMMANDS = (
     "track",
     "drive",
     "race",
+    "fit",
+    "compare",
     "bench",
     "sweep",
     "paper",

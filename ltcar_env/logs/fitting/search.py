@@ -1,0 +1,176 @@
+"""The course of a fit: from a start that can do what the logs show, first firmly held, then as free as is stable."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.logs import signals
+from ltcar_env.logs.fitting.descent import covariance, minimise, unbiased
+from ltcar_env.logs.fitting.holding import needed_hold
+from ltcar_env.logs.fitting.objective import Evaluation, Objective
+from ltcar_env.logs.fitting.powertrain import Powertrain, powertrain
+from ltcar_env.logs.fitting.simulation import Run, simulate
+from ltcar_env.logs.fitting.stretches import Stretch
+from ltcar_env.logs.fitting.unknowns import AXLES, Unknowns
+from ltcar_env.model.dynamics import GRAVITY
+from ltcar_env.model.parameters import Tire
+from ltcar_env.model.tire import magic_formula
+from ltcar_env.model.vehicle import Vehicle
+
+_HELD_ROUNDS, _FREE_ROUNDS = 5, 3  # Each weighs the channels by the errors that the last one left.
+_SHRUNK = 0.7  # Errors that a round leaves at more than this share are as small as they get.
+_SETTLED = 0.95  # Likewise for the cost.
+_FOUR_WHEELS = 0.1  # The logarithm of the factor on the peaks at a two-track fit's start.
+_ITERATIONS = 12
+_ROUGHLY, _FINELY = 0.5, 0.05  # Gains that end a round. A standard deviation costs 0.5.
+_SPARE_GRIP = 1.03
+_SMOOTHING = 4.0  # Steps.
+_LEAST_SPREAD = 0.015  # Of the prior's. Steps and smoothing leave errors that no amount of data removes.
+_BRIEFLY = 20  # Steps, about half a second. What lasts no longer was not seen.
+_PEAKS = [f"{axle}.d_{way}" for axle in AXLES for way in "xy"]
+_RULED_OUT = 12.5  # The cost of five standard deviations.
+VAGUE_PEAK = 0.05  # The standard deviation, as a share, above which a peak that was not reached is unknown.
+DRIVEN_BRISKLY, DRIVEN_HARD = 0.7, 0.85  # Of an axle's peak force.
+
+
+class Solution(NamedTuple):
+    objective: Objective
+    at: Evaluation
+    covariance: Array
+    powertrain: Powertrain
+
+
+def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> Solution:
+    # A wheel that spins or lifts makes a far start rough ground, so a two-track car starts from the single-track fit.
+    simple = base.replace(model="single-track")
+    objective, at = _held_fit(_with_enough_grip(Unknowns(simple, fixed), stretches), stretches)
+    if keeps_peaks := _with_base_peaks(objective, at, stretches):
+        at = keeps_peaks
+    drag, pins = _powertrain(objective, at, fixed).drag, _PEAKS if keeps_peaks else ()
+    rounds = _FREE_ROUNDS if base == simple else 1
+    objective, at = _free_fit(Unknowns(simple, fixed, drag).pinned(pins), stretches, at.vector, rounds)
+    if base != simple:
+        unknowns, found = Unknowns(base, fixed, drag).pinned(pins), objective.unknowns.names
+        start = unknowns.usual.copy()
+        start[[unknowns.names.index(name) for name in found]] = at.vector
+        objective, at = _free_fit(
+            unknowns, stretches, _with_grip_for_four_wheels(unknowns, start), _FREE_ROUNDS - 1
+        )
+    spread, moved = covariance(objective, at), unbiased(objective, at) - at.vector
+    prior, at = objective.unknowns.prior, objective.evaluate(at.vector + moved)
+    spread += np.outer(moved, moved) + _LEAST_SPREAD**2 * np.linalg.inv(prior.T @ prior)
+    return Solution(objective, at, spread, _powertrain(objective, at, fixed))
+
+
+def _held_fit(unknowns: Unknowns, stretches: list[Stretch]) -> tuple[Objective, Evaluation]:
+    held, vector = [stretch.held(1.0) for stretch in stretches], np.maximum(unknowns.usual, unknowns.low)
+    objective = Objective.calibrated(unknowns, held, vector)
+    for _ in range(_HELD_ROUNDS):
+        vector = minimise(objective, vector, _ITERATIONS, _ROUGHLY, rough=True).vector
+        before, objective = objective, Objective.calibrated(unknowns, held, vector)
+        if (objective.usual_scatter > _SHRUNK * before.usual_scatter).all():
+            break
+    return objective, objective.evaluate(vector)
+
+
+def _free_fit(
+    unknowns: Unknowns, stretches: list[Stretch], vector: Array, rounds: int
+) -> tuple[Objective, Evaluation]:
+    # Fewer rounds are those of a two-track fit, which starts near its answer, and whose steps cost three times as much.
+    rough = rounds < _FREE_ROUNDS
+    iterations = _ITERATIONS // 2 if rough else _ITERATIONS
+    for turn in range(rounds):
+        car, setup = unknowns.built(vector)
+        eased = [each.held(needed_hold(simulate(car, setup, each.held(1.0)))) for each in stretches]
+        objective = Objective.calibrated(unknowns, eased, vector)
+        before, at = objective.evaluate(vector).cost, minimise(objective, vector, iterations, _FINELY, rough)
+        vector = at.vector
+        if at.cost > _SETTLED * before and (rough or turn > 0):
+            break
+    return objective, at
+
+
+def _powertrain(objective: Objective, at: Evaluation, fixed: Collection[str]) -> Powertrain:
+    car = objective.unknowns.built(at.vector)[0]
+    brisk = max(grip_used(car, objective.stretches, at.runs)) > DRIVEN_BRISKLY
+    return powertrain(car, objective.stretches, at.runs, brisk, "drag" not in fixed)
+
+
+def _with_grip_for_four_wheels(unknowns: Unknowns, vector: Array) -> Array:
+    """Load transfer and a light inner wheel take some of the grip that the single track has."""
+    return np.minimum(vector + _FOUR_WHEELS * np.isin(unknowns.names, _PEAKS), unknowns.high)
+
+
+def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stretch]) -> Evaluation | None:
+    """The fit with the base's peaks, if the logs stay far below any peak and do not rule those out.
+
+    There, whatever the model lacks would be taken for a low peak.
+    """
+    unknowns, vector = objective.unknowns, at.vector.copy()
+    peaks = [i for i, name in enumerate(unknowns.names) if name.endswith(".d_y")]
+    if not peaks or max(grip_used(unknowns.built(vector)[0], stretches, at.runs)) > DRIVEN_HARD:
+        return None
+    if np.diag(covariance(objective, at))[peaks].min() < VAGUE_PEAK**2:
+        return None
+    if (unknowns.usual < unknowns.low)[peaks].any():
+        return None
+    for i in peaks:
+        # Each curve keeps its slope at zero.
+        vector += (vector[i] - unknowns.usual[i]) * np.equal(
+            unknowns.names, unknowns.names[i].replace("d_y", "b_y")
+        )
+    pinned = unknowns.pinned(_PEAKS)
+    start = np.clip(vector, pinned.low, pinned.high)
+    trial = minimise(replace(objective, unknowns=pinned), start, _ITERATIONS, _ROUGHLY, rough=True)
+    return trial if trial.cost < at.cost + _RULED_OUT else None
+
+
+def sustained(values: list[Array], stretches: list[Stretch]) -> float:
+    """The largest of these values, one array a stretch, that was reached for more than a moment."""
+    counted = np.concatenate(
+        [
+            each[np.isfinite(stretch.measured[:, 0] + each)]
+            for each, stretch in zip(values, stretches, strict=True)
+        ]
+    )
+    return float(np.sort(counted)[-min(_BRIEFLY, len(counted))]) if len(counted) else 0.0
+
+
+def accelerations_seen(stretches: list[Stretch]) -> tuple[float, float, float]:
+    """The largest sideways, braking and driving acceleration, in m/s^2."""
+    sideways, pushes = list(map(_sideways, stretches)), [stretch.column("push") for stretch in stretches]
+    braking, driving = (max(sustained([sign * push for push in pushes], stretches), 0.0) for sign in (-1, 1))
+    return sustained(sideways, stretches), braking, driving
+
+
+def _sideways(stretch: Stretch) -> Array:
+    turning, felt = stretch.column("speed") * stretch.measured[:, 0], stretch.measured[:, 1]
+    return np.abs(signals.smoothed(np.where(np.isfinite(felt), felt, turning), _SMOOTHING))
+
+
+def grip_used(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[float, float]:
+    """The largest share of its peak side force that the front and the rear axle's sideslip stands for."""
+    front, rear = (
+        sustained([np.abs(getattr(run.contact, f"{axle}_sideslip")) for run in runs], stretches)
+        for axle in ("front", "rear")
+    )
+
+    def share(tire: Tire, slip: float) -> float:
+        return float(magic_formula(min(slip, tire.peak_sideslip), 1.0, tire.c_y, tire.b_y, tire.e_y))
+
+    return share(car.front_tire, front), share(car.rear_tire, rear)
+
+
+def _with_enough_grip(unknowns: Unknowns, stretches: list[Stretch]) -> Unknowns:
+    """A saturated tire gives no lead, so the first rounds keep more grip than the logs need, even on a banked road."""
+    car, needs = unknowns.base, []
+    for stretch in stretches:
+        speed = stretch.column("speed")
+        weight = GRAVITY + max(car.downforce, 0.0) / car.mass * speed**2
+        needs.append(_sideways(stretch) / (car.friction * weight))
+    least = np.log(_SPARE_GRIP * max(sustained(needs, stretches), 1e-3))
+    floor = np.where(np.isin(unknowns.names, _PEAKS), np.minimum(least, unknowns.high - 0.1), -np.inf)
+    return unknowns.within(np.maximum(unknowns.low, floor), unknowns.high)
