@@ -87,7 +87,7 @@ def test_the_old_api_has_four_values_and_takes_the_old_arguments(tmp_path):
     assert (reward, done) == (0.01, False)
     with pytest.warns(UserWarning, match="pyglet"):
         env.add_render_callback(print)
-    while not done:
+    while not done and env.current_time < 5.0:
         observation, reward, done, info = env.step(np.array([[0.0, 2.0]]))
     assert observation["collisions"].tolist() == [1.0] and "checkpoint_done" in info
 
@@ -263,7 +263,7 @@ def test_laps_are_counted_at_each_cars_start_until_all_have_two(ring, timestep):
     env = lt.make_f1tenth_env(ring, timestep=timestep, params={"C_Sf": 5.0, "C_Sr": 5.0})
     env.reset([[4.0, 0.0, np.pi / 2], [-4.0, 0.0, -np.pi / 2]])
     results = [env.step([[0.0825, 0.0]] * 2) for _ in range(5)]
-    while not results[-1][2]:
+    while not results[-1][2] and env.current_time < 30.0:
         results.append(env.step([[0.0825, 3.0], [0.0825, 2.6]]))
     observation, *_, info = results[-1]
     assert observation["lap_counts"].tolist() == [2, 2] and info["checkpoint_done"].all()

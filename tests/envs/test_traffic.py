@@ -332,9 +332,11 @@ def test_a_frame_shows_each_car_in_its_colour():
 
 def assert_the_field_finishes(**options):
     env = gym.make(OVERTAKE, cars=8, start="standing", time_limit=1e4, **options).unwrapped
-    env.reset(seed=0)
-    while len(env.rival_states):
-        env.step(np.zeros(env.action_space.shape))  # The agent stays on the grid, and is taken off it.
+    _, info = env.reset(seed=0)
+    while len(env.rival_states) and info["time"] < 500.0:
+        *_, info = env.step(
+            np.zeros(env.action_space.shape)
+        )  # The agent stays on the grid, and is taken off it.
     slots = env.get_state()["slots"]
     assert [env.reasons[int(reason)] for reason in slots["reason"]] == ["stopped"] + ["finished"] * 7
     assert slots["position"][1:] != [7, 6, 5, 4, 3, 2, 1]  # Some have passed others.
