@@ -15,6 +15,7 @@ from pathlib import Path
 
 import loky
 
+from ltcar_env.studies.bench.entrants import BASELINES
 from ltcar_env.studies.bench.figures import score_figure
 from ltcar_env.studies.bench.results import BenchResult
 from ltcar_env.studies.bench.run import bench
@@ -52,7 +53,7 @@ def tables(result: BenchResult) -> str:
 
 
 def main() -> None:
-    result = bench(version=2, workers=max(loky.cpu_count() - 1, 1))
+    result = bench([*BASELINES, "race-v2"], version=2, workers=max(loky.cpu_count() - 1, 1))
     if result.notes:
         raise SystemExit("\n".join(result.notes))
     text = tables(result)

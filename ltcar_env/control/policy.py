@@ -18,7 +18,9 @@ from ltcar_env.core.errors import InputError
 
 FORMAT, VERSION = "ltcar-policy", 1
 MAX_FILE_BYTES = 100_000_000
-SHIPPED = ("race", "follow", "drift")
+SHIPPED = ("race", "follow", "drift", "race-v2")
+AS_DRIVERS = {"ppo-race": "race", "ppo-follow": "follow", "ppo-drift": "drift", "race-v2": "race-v2"}
+"""Their names among the controllers."""
 _FOLDER = Path(__file__).with_name("policies")
 
 
@@ -90,7 +92,7 @@ class Policy:
 
 
 def load_policy(source: Policy | files.PathLike) -> Policy:
-    """A shipped policy ("race", "follow" or "drift"), or a file from `Policy.save`."""
+    """A shipped policy ("race", "race-v2", "follow" or "drift"), or a file from `Policy.save`."""
     if isinstance(source, Policy):
         return source
     if not isinstance(source, str | os.PathLike):

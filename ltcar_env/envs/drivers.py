@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ltcar_env.control.policy import SHIPPED, Policy, load_policy
+from ltcar_env.control.policy import AS_DRIVERS, Policy, load_policy
 from ltcar_env.control.registry import BUILT_IN, load_controller, split_options
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.registration import DRIFT, ENVIRONMENTS, FOLLOW, RACE
 
-NAMES = (*BUILT_IN, *(f"ppo-{name}" for name in SHIPPED), "keyboard")
+NAMES = (*BUILT_IN, *AS_DRIVERS, "keyboard")
 _KEY_LAGS = np.array([0.25, 0.15])  # Seconds that the wheel and the pedal take to follow the keys.
 _KEY_THROTTLE = 0.8  # A key cannot feather the pedal, and all of it would spin the car in every corner.
 
@@ -44,8 +44,8 @@ def load_driver(spec: str) -> Driver:
             name = checks.choice("controller", name.replace("_", "-"), NAMES)
         except InputError as error:
             raise InputError(f"{error}, a policy's .json or .zip file, or your own as module:Class") from None
-    if name.startswith("ppo-") and ":" not in name:
-        return _of_policy(load_policy(spec.replace("_", "-").removeprefix("ppo-")))
+    if name in AS_DRIVERS:
+        return _of_policy(load_policy(AS_DRIVERS.get(spec.replace("_", "-"), spec)))
     controller: Any = load_controller(spec)
 
     def begin(env: Any) -> Act:

@@ -27,6 +27,21 @@ def test_the_race_policy_laps_circuits_that_it_never_saw(dt):
     assert outcomes(load_policy("race"), track="random", start="standing", dt=dt) >= 18
 
 
+@pytest.mark.parametrize("dt", [0.02, 0.06])
+def test_race_v2_does_too(dt):
+    assert outcomes(load_policy("race-v2"), track="random", start="standing", dt=dt) == 20
+
+
+@pytest.mark.parametrize("name", ["Monza", "Norisring", "Suzuka"])
+def test_race_v2_laps_real_circuits_near_the_optimum(real_tracks, name):
+    track, policy = lt.load_track(real_tracks / f"tum/{name}.csv"), load_policy("race-v2")
+    env = gym.make("LTCar/Race-v0", track=track, start="standing", laps=2)
+    observation, info = env.reset(seed=0)
+    while "reason" not in info:
+        observation, *_, info = env.step(policy(observation))
+    assert info["reason"] == "finished" and info["lap_times"][1] < 1.08 * lt.fastest_lap(track, "gt").duration
+
+
 def test_the_follow_policy_follows_plans_that_it_never_saw():
     plans = [lt.plan(lt.random_track(seed, length=1200.0), "max", "gt", grip=0.8) for seed in range(3)]
     assert outcomes(load_policy("follow"), plan=plans) >= 18

@@ -146,3 +146,8 @@ def test_a_two_track_plan_on_a_hill_replays_over_http(client):
         each.equilibrium_branch("gt", speed=30, banking=0.1, turn="right") for each in (client, lt)
     )
     assert theirs.loads == pytest.approx(own.loads) and theirs.residual.max() < 1e-9
+
+
+def test_obstacles_that_move(client):
+    options = {"obstacles": [[20, 0, 1, 8, 0], [90, 30, 1]], "edges": True}
+    assert client.plan("chicane", 15, **options).to_json() == lt.plan("chicane", 15, **options).to_json()

@@ -19,7 +19,7 @@ from ltcar_env.studies.bench import policies
 from ltcar_env.studies.jobs import key_of
 from ltcar_env.studies.laps import distinct_names
 
-BASELINES = ("replay", "pure-pursuit", "stanley", "lqr", "mpc", *policies.SHIPPED)
+BASELINES = ("replay", "pure-pursuit", "stanley", "lqr", "mpc", "ppo-follow", "ppo-race")
 MAX_CONTROLLERS = 100
 
 

@@ -9,12 +9,12 @@ import gymnasium
 import numpy as np
 
 from ltcar_env.control import policy_conversion
-from ltcar_env.control.policy import MAX_FILE_BYTES, Policy, load_policy
+from ltcar_env.control.policy import AS_DRIVERS, MAX_FILE_BYTES, Policy, load_policy
 from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.registration import FOLLOW, RACE
 
-SHIPPED = {"ppo-follow": "follow", "ppo-race": "race"}
+SHIPPED = {name: policy for name, policy in AS_DRIVERS.items() if policy != "drift"}
 _TASKS = {"follow": FOLLOW, "race": RACE}
 # The options that shape what a policy sees and does. All others are the suite's to set.
 _OWN_OPTIONS = ("action_mode", "dt", "lookahead", "rays")
