@@ -100,11 +100,15 @@ def test_a_draw_that_is_too_stiff_is_refused_with_the_cause():
 @pytest.mark.parametrize("vehicle", ["gt", "f1tenth", pytest.param("f1", marks=pytest.mark.slow)])
 def test_substeps_by_speed_are_fewer_when_fast_and_stay_accurate(vehicle):
     car = lt.load_vehicle(vehicle)
-    env = gym.make_vec(RACE, 200, vehicle=car, dt=0.06, substeps="by-speed", action_mode="inputs")
     states, inputs = np.zeros((200, 6)), np.tile([0.01, 0.0, 0.0], (200, 1))
     states[:, 3], states[:, 4] = np.linspace(0.0, 0.6 * car.max_speed, 200), 0.02 * car.low_speed
-    env.reset(seed=0, options={"state": states})
-    errors = np.abs(env.step(inputs)[-1]["state"] - car.step(states, inputs, 0.06)).max(axis=1)
+
+    def after(substeps):
+        env = gym.make_vec(RACE, 200, vehicle=car, dt=0.06, substeps=substeps, action_mode="inputs")
+        env.reset(seed=0, options={"state": states})
+        return env.step(inputs)[-1]["state"]
+
+    errors = np.abs(after("by-speed") - after("fixed")).max(axis=1)
     assert errors[states[:, 3] < car.low_speed].max() == 0.0 < errors[-1]
     assert errors.max() < 0.03
 

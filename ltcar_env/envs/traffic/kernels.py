@@ -6,7 +6,7 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import AT, COLLISION, OF_CAR, SET, SLOT, STOPPED
 from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.tasks import race_kernels
@@ -55,7 +55,7 @@ def judge(
         slots[k, AT.cost] = max(slots[k, AT.cost], slots[k, AT.contact])
 
 
-@inner
+@inlined
 def _velocity(slot: Array, seen: Array) -> complex:
     """As measured: along the track, and to its left."""
     turned = complex(seen[_COSINE], 0.25 * seen[_SINE])

@@ -3,7 +3,7 @@
 import math
 
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import AT, OF_CAR, SET
 from ltcar_env.envs.engine.projection import extent
 from ltcar_env.envs.tasks.lookahead import BRAKING_SHARE
@@ -30,14 +30,14 @@ _SIDE_ROOM = (
 )
 
 
-@inner
+@inlined
 def _following_speed(gap: float, speed: float, leaders: float, braking: float, scale: float) -> float:
     """The speed from which it could stop behind a car that is `gap` metres ahead of its nose."""
     room = gap - _REACTION_SECONDS * scale * speed + 0.5 * max(leaders, 0.0) ** 2 / braking
     return math.sqrt(2.0 * _RESERVE * braking * max(room, 0.0))
 
 
-@inner
+@inlined
 def _traffic(
     world: Array, k: int, cars: Array, scenario: Array, offset: float, scale: float
 ) -> tuple[float, bool, float, float]:
@@ -72,7 +72,7 @@ def _traffic(
     return allowed, taken, right, left
 
 
-@inner
+@inlined
 def lanes(car: Array, scenario: Array, tracks: Array, s: float, aim: float) -> tuple[float, float]:
     """The offset midway between the lanes, and from there to each. They close in before the road narrows."""
     right, left = -math.inf, math.inf

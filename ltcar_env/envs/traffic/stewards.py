@@ -7,7 +7,7 @@ import cmath
 import math
 
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
+from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import AT, FINISHED, OF_CAR, OF_SCENARIO, SET, STOPPED
 from ltcar_env.envs.engine.projection import extent
 from ltcar_env.envs.tasks.lookahead import RADIUS
@@ -24,7 +24,7 @@ _SHARED_FAULT = 0.5  # A car that closes at this share of the other's speed is a
 _CLASS = 1e9  # Sets finishers, runners and those who are out apart in one number, being above any distance or time.
 
 
-@inner
+@inlined
 def lead(one: Array, other: Array, scenario: Array, column: int) -> float:
     """How far `other` is ahead along the track, the shorter way round, by the arc lengths in this column."""
     ahead, length = other[column] - one[column], scenario[OF_SCENARIO.length]
@@ -38,7 +38,7 @@ def is_running(slot: Array) -> bool:
     return slot[AT.reason] < FINISHED
 
 
-@inner
+@inlined
 def radius_at(scenario: Array, tracks: Array, s: float) -> float:
     first, last, closed = extent(scenario)
     row = table.locate(tracks, first, last, closed, s)[0]
@@ -52,7 +52,7 @@ def _velocity(slot: Array) -> complex:
     return complex(slot[AT.state + VX], slot[AT.state + VY]) * turned
 
 
-@inner
+@inlined
 def _is_blocking(settings: Array, world: Array, k: int, cars: Array, scenario: Array, tracks: Array) -> bool:
     slot, car = world[k], cars[int(world[k, AT.car])]
     slowest = SLOWEST_LAP * car[OF_CAR.top_speed]
@@ -106,7 +106,7 @@ def watch(settings: Array, world: Array, cars: Array, scenario: Array, tracks: A
                     _blame(one, other, normal)
 
 
-@inner
+@inlined
 def share_road(one: Array, car: Array, other: Array, other_car: Array, scenario: Array) -> bool:
     """Whether two cars are near along the track. Where it crosses itself there is a bridge."""
     # Inside a tight corner a short way spans much of the track's line.
@@ -114,7 +114,7 @@ def share_road(one: Array, car: Array, other: Array, other_car: Array, scenario:
     return abs(lead(one, other, scenario, AT.s)) < reach + abs(one[AT.gained] - other[AT.gained])
 
 
-@inner
+@inlined
 def _merit(slot: Array, scenario: Array) -> float:
     if slot[AT.reason] == FINISHED:
         return _CLASS - slot[AT.lap_start]  # The moment at which it crossed the line.
