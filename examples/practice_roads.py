@@ -33,12 +33,15 @@ def practice_road(random, length, spacing):
     curvature = np.concatenate(pieces)[:count]
     curvature = curvature * (1 + random.uniform(0, 0.15) * wander(6)) + random.uniform(0, 8e-4) * wander(8)
     half, uneven = np.log(log_uniform(random, 4, 8)) + 0.2 * wander(150), random.uniform(0.02, 0.2)
-    # The line need not be in the middle, and may cut its corners.
-    lean = random.uniform(0, 0.5) ** 2 * wander(40) + random.uniform(-2, 3) * curvature
+    # The line need not be in the middle, and the inner edge of a corner may jut in, as at a kerb.
+    lean = random.uniform(0, 0.55) ** 2 * wander(40) + random.uniform(-1, 2) * curvature
+    jutting = random.uniform(0, 1.6) * wander(6).clip(-0.3) * np.tanh(gaussian_filter1d(curvature, 3) / 0.02)
     widths = {}
     for name, side in (("width_left", 1), ("width_right", -1)):
         rough = wander(50) + (0.4 + 10 * gaussian_filter1d(abs(curvature), 10)) * wander(6)
-        width = (np.exp(half + uneven * rough).clip(3, 14) * (1 - side * lean.clip(-0.6, 0.6))).clip(1.3)
+        width = (
+            np.exp(half + uneven * rough).clip(3, 14) * (1 - side * lean.clip(-0.6, 0.6)) - side * jutting
+        ).clip(1.3)
         # An inner edge cannot reach the centre of its bend.
         widths[name] = np.minimum(width, 0.78 / np.maximum(side * curvature, 1e-3)).tolist()
     shape = {"closed": False, "length": (count - 1) * spacing, "curvature": curvature.tolist(), **widths}

@@ -2,8 +2,9 @@
 
     python examples/train_race.py --seed 0          # writes race-v2.json
 
-Cars drive under the policy for some seconds. The loss is the time that they lose on a schedule, with penalties near
-the edges and past the tires' peaks, and its gradient is carried back through every step and observation.
+The network first imitates a cautious driver, so that the gradients begin with a car that stays on the road. Then
+cars drive under the policy for some seconds. The loss is the time that they lose on a schedule, with penalties near
+the edges and the tires' peaks, and its gradient is carried back through every step and observation.
 """
 
 import argparse
@@ -32,9 +33,9 @@ class Phase(NamedTuple):
 
 PHASES = (
     Phase(0.05, 0.08, 90, 4.0, 1.0, 2.0),
-    Phase(0.5, 0.08, 120, 8.0, 0.7, 6.0),
-    Phase(0.8, 0.08, 120, 8.0, 0.65, 20.0),
-    Phase(1.0, 0.04, 220, 8.0, 0.65, 50.0),
+    Phase(0.5, 0.08, 120, 8.0, 0.9, 6.0),
+    Phase(0.8, 0.08, 120, 8.0, 0.9, 20.0),
+    Phase(1.0, 0.04, 220, 8.0, 0.9, 50.0),
 )
 # The speed limit rises, as a share of that on the centre line. A car that comes in far too fast learns nothing.
 PACES = ([0.0, 0.05, 0.25, 0.5], [0.75, 0.9, 1.4, 2.0])
@@ -48,8 +49,11 @@ TYPICAL = np.array([5.0, 0.5, 0.02, 1.0, 0.5, 0.1, 0.1, 0.1])  # Changes of the 
 LARGEST_LOSS = 15.0  # Seconds for such a change. One crash must not drown what the other cars have to teach.
 LOST = 3.0  # m beyond an edge.
 CRASH_PRICE = 0.1  # Seconds for each m/s at which a car is lost.
-LESSONS = 1500
-REAR_SHARE, SPUN, KICK = 0.7, 0.2, 0.04
+LESSONS = 1500  # Updates that imitate.
+REAR_SHARE = 0.7  # Of the rear tire's peak sideslip, where its penalty begins.
+SPUN = 0.2  # vy over vx. The gradients of a spin say nothing of how to avoid it.
+KICK = 0.04  # Of the yaw rate, in rad/s over a second. Without it nothing teaches the policy to keep the car stable.
+STANDSTILL = np.array(race.Rules(0.0, 0, 1, 1, 1, 1, 1))  # For an observation without a step.
 FRESH = 0.15  # The share of cars that start anew after a drive.
 
 
@@ -69,42 +73,41 @@ class Drives:
     def starts(self, slowest, pace):
         """Anywhere, at a speed that the road allows. Only short steps are stable from rest."""
         random = self.random
-        node = self.nodes * random.integers(ROADS, size=CARS) + random.integers(
-            self.nodes * 3 // 4, size=CARS
-        )
+        road = random.integers(ROADS, size=CARS)
+        node = self.nodes * road + random.integers(self.nodes * 3 // 4, size=CARS)
         curvature, left, right = self.roads[node, :3].T
         speed = (self.speeds[node] * random.uniform(-0.1, pace, CARS)).clip(slowest)
-        offset, error = (
-            0.5 * (left - right) + (left + right - 4).clip(0) * random.uniform(-0.5, 0.5, CARS),
-            random.normal(0, 0.03, CARS),
-        )
+        offset = 0.5 * (left - right) + (left + right - 4).clip(0) * random.uniform(-0.5, 0.5, CARS)
+        error = random.normal(0, 0.03, CARS)
         return np.column_stack([node * race.SPACING, offset, error, speed, 0 * speed, speed * curvature])
 
+    def cautious_actions(self, points):
+        """It keeps to the centre line, and steers by the front tire's slip angle, which catches a slide."""
+        s, offset, error, vx, vy, r = points.T[: race.STATES]
+        v, grip = np.maximum(vx, 5), 9.81 * CAR.front_tire.d_y
+        soon, later = (((s + seconds * v) / race.SPACING).astype(int) for seconds in (0.15, 0.5))
+        lateral = v * v * self.roads[soon, 0] - 1.5 * offset - 2.5 * (v * error + vy)
+        lateral = lateral.clip(-0.8 * grip, 0.8 * grip)
+        slip_angle = (lateral / 370 + 0.06 * (lateral / v - r)).clip(-0.08, 0.08)
+        steer = (vy + CAR.wheelbase * lateral / v) / v + slip_angle
+        wheel = steer / np.minimum(CAR.wheelbase * grip / v**2 + CAR.front_tire.peak_sideslip, CAR.max_steer)
+        pedal = (
+            0.8 * np.tanh(0.15 * (PACES[1][0] * self.speeds[later] - vx)) * np.sqrt(1 - (lateral / grip) ** 2)
+        )
+        return np.column_stack([wheel, pedal])
+
     def teach(self, network):
-        """Leave in the network the gradient of its error against a cautious driver who keeps to the centre line."""
+        """Leave in the network the gradient of its error against the cautious driver."""
         random = self.random
         points = np.pad(np.vstack([self.starts(0, 1.1) for _ in range(8)]), ((0, 0), (0, race.ACTIONS)))
-        s, offset, error, vx, vy, r = points.T[: race.STATES]
+        _, _, error, vx, vy, r = points.T[: race.STATES]
         for column, spread in ((error, 0.06), (vy, 0.03 * vx), (r, 0.15)):
             column += spread * random.laplace(0, 0.7, len(points))
         outcomes = np.empty((len(points), race.OUTCOME))
-        race.outcomes[CAR._model](
-            0, len(points), self.car, np.array([0.0, 0, 1, 1, 1, 1, 1]), self.roads, points, outcomes
-        )
-        v, grip = np.maximum(vx, 5), 9.81 * CAR.front_tire.d_y
-        bend, speed = (
-            self.roads[((s + 0.15 * v) / race.SPACING).astype(int), 0],
-            self.speeds[((s + 0.5 * v) / race.SPACING).astype(int)],
-        )
-        lateral = (v * v * bend - 1.5 * offset - 2.5 * (v * error + vy)).clip(-0.8 * grip, 0.8 * grip)
-        steer = (vy + CAR.wheelbase * lateral / v) / v + (lateral / 370 + 0.06 * (lateral / v - r)).clip(
-            -0.08, 0.08
-        )
-        wheel = steer / np.minimum(CAR.wheelbase * grip / v**2 + CAR.front_tire.peak_sideslip, CAR.max_steer)
-        pedal = 0.8 * np.tanh(0.15 * (PACES[1][0] * speed - vx)) * np.sqrt(1 - (lateral / grip) ** 2)
+        race.outcomes[CAR._model](0, len(points), self.car, STANDSTILL, self.roads, points, outcomes)
         network.begin(1, len(points))
         actions = np.tanh(network.forward(0, outcomes[:, race.SEEN :]))
-        errors = actions - np.column_stack([wheel, pedal]).clip(-0.95, 0.95)
+        errors = actions - self.cautious_actions(points).clip(-0.95, 0.95)
         network.backward(0, (errors * [3, 1]).clip(-0.2, 0.2))
         network.gather(1)
 
@@ -117,7 +120,7 @@ class Drives:
         points = np.zeros((phase.steps, CARS, race.STATES + race.ACTIONS))
         outcomes = np.empty((phase.steps + 1, CARS, race.OUTCOME))
         points[0, :, : race.STATES] = self.states
-        step(0, CARS, self.car, rules * [0, 0, 1, 1, 1, 1, 1], self.roads, points[0], outcomes[0])
+        step(0, CARS, self.car, STANDSTILL, self.roads, points[0], outcomes[0])
         kicks = self.random.normal(0, KICK * phase.dt**0.5, (phase.steps, CARS))
         network.begin(phase.steps, CARS)
         for k, point in enumerate(points):
@@ -183,7 +186,7 @@ def train(seed, updates):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--updates", type=int, default=3500)
+    parser.add_argument("--updates", type=int, default=3000)
     parser.add_argument("--output", default="race-v2.json")
     arguments = parser.parse_args()
     train(arguments.seed, arguments.updates).save(arguments.output)

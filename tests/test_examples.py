@@ -1,3 +1,4 @@
+import importlib
 import runpy
 from pathlib import Path
 
@@ -35,3 +36,22 @@ def test_each_observation_has_its_own_name(task, options):
     names = env.unwrapped.observation_names
     assert len(set(names)) == len(env.reset(seed=0)[0])
     assert gym.make_vec(f"LTCar/{task}-v0", 2, **options).observation_names == names
+
+
+@pytest.mark.slow
+def test_a_short_training_by_gradients_drives_faster_than_its_teacher(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    script = importlib.import_module("train_race")
+    monkeypatch.setattr(script, "ROADS", 10)
+    monkeypatch.setattr(script, "LESSONS", 300)
+
+    def progress(updates):
+        policy = script.train(0, updates)
+        envs = gym.make_vec("LTCar/Race-v0", 16, track=lt.random_track(1))
+        observations, total = envs.reset(seed=0)[0], 0.0
+        for _ in range(400):
+            observations, rewards, *_ = envs.step(policy(observations))
+            total += rewards.mean()
+        return total
+
+    assert progress(40) > 1.05 * progress(0) > 0

@@ -105,7 +105,7 @@ def _draw_map(axes: "Axes", plan: Plan) -> None:
     axes.figure.colorbar(line, ax=axes, label="speed (m/s)", location="bottom", shrink=0.6, aspect=35)
     for row in in_full(plan.obstacles).tolist():
         # One that moves is drawn where the car is nearest to it, on its path.
-        x, y, radius = np.broadcast_arrays(*obstacle_at(row, cast(Any, plan.time)))
+        x, y, radius = np.broadcast_arrays(*cast(Any, obstacle_at)(row, plan.time))
         gaps = np.where(radius > 0.0, np.hypot(x - points[:, X], y - points[:, Y]), np.inf)
         step = int(np.argmin(gaps))
         axes.plot(

@@ -181,7 +181,8 @@ def _edge_room(plan: Plan) -> Array:
 def _avoids_obstacles(plan: Plan) -> bool:
     body, pose, time = footprint_of(plan.vehicle), list(plan.states.T[:VX]), cast(Any, plan.time)
     return all(
-        np.min(clearance_at(body, pose, row, time)) >= 1e-9 for row in in_full(plan.obstacles).tolist()
+        np.array(clearance_at(body, pose, row, time)).min() >= 1e-9
+        for row in in_full(plan.obstacles).tolist()
     )
 
 

@@ -17,7 +17,7 @@ from ltcar_env.envs.registration import FOLLOW, RACE
 SHIPPED = {name: policy for name, policy in AS_DRIVERS.items() if policy != "drift"}
 _TASKS = {"follow": FOLLOW, "race": RACE}
 # The options that shape what a policy sees and does. All others are the suite's to set.
-_OWN_OPTIONS = ("action_mode", "dt", "lookahead", "rays")
+_OWN_OPTIONS = ("action_mode", "dt", "lookahead", "rays", "lidar")
 
 
 class Setting(NamedTuple):
