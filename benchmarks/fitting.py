@@ -97,18 +97,19 @@ def cars() -> None:
 
 
 def timing() -> None:
+    """In the processor's time, which other work on the machine changes least."""
     car = ordinary_car(14)
     log = logged_laps(car, 0, laps=30)
     for model, lengths in (("single-track", (5, 10, 20, 40)), ("two-track", (10,))):
         base = what_an_owner_knows(car).replace(model=model)
         for minutes in (1, *lengths):
             rows = log["time"] < 60.0 * minutes
-            began = time.perf_counter()
+            began = time.process_time()
             lt.fit_vehicle({name: log[name][rows] for name in ("time", *CHANNELS["no slips"])}, base)
             # The first fit loads the kernels.
             if minutes > 1:
                 print(
-                    f"{model}, {log['time'][rows][-1] / 60:.0f} minutes: {time.perf_counter() - began:.2f} s"
+                    f"{model}, {log['time'][rows][-1] / 60:.0f} minutes: {time.process_time() - began:.2f} s"
                 )
 
 

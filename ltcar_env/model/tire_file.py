@@ -146,5 +146,5 @@ def _version(fit_type: float | None, file_format: str, has_coefficients: bool) -
         return _VERSIONS[int(fit_type)]
     if fit_type is None and file_format in ("", "user", "mf05", "mftyre") and has_coefficients:
         raise InputError("the file does not say its version; add FITTYP = 6 for MF 5.2, or 61 or 62")
-    kind = f"FITTYP {fit_type:g}" if fit_type is not None else repr(file_format[:30].upper() or "no tire")
+    kind = f"FITTYP {fit_type:g}" if fit_type is not None else file_format[:30].upper() or "no tire"
     raise InputError(f"the file holds {kind}; tires are read from .tir files of MF 5.2, 6.1, 6.2 and PAC2002")

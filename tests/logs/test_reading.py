@@ -1,5 +1,6 @@
 import contextlib
 import json
+import re
 
 import numpy as np
 import pytest
@@ -193,6 +194,12 @@ def test_an_export_with_a_preamble_a_row_of_units_and_a_cut_last_row(table, writ
     assert_same(lt.load_log(written(text), steering_ratio=15), table)
 
 
+@pytest.mark.parametrize("form", [r"(\1)", r"\1-"])
+def test_negative_numbers_as_spreadsheets_write_them(table, written, form):
+    text = as_csv({name: values.round(3) for name, values in table.items()})
+    assert_same(lt.load_log(written(re.sub(r"-([\d.]+)", form, text))), table, 0.01)
+
+
 def test_json_and_gpx(table, written):
     columns = {name: values.tolist() for name, values in table.items()}
     records = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -242,6 +249,7 @@ def test_bad_sources(table, written, tmp_path, monkeypatch):
         (tmp_path / "none.csv", "cannot read"),
         (tmp_path, "no ROS 2 bag"),
         (written("t,speed\n0,1\n1,2\n"), "at least 5"),
+        (written("\0\1\2\3binary", "run.ld"), "export a logger's own file as CSV"),
         (table | {"steer": [1.0, 2.0]}, "from 2 to"),
         ({"time": table["time"], "steer": table["steer"]}, "found no speed"),
     ]:

@@ -19,6 +19,7 @@ from ltcar_env.track.formats.table import Channel
 
 MAX_FILE_BYTES = 256_000_000
 MAX_ROWS = limits.MAX_POINTS
+_FORMATS = "a log is a table, a VBO, NMEA, GPX or JSON file, or a ROS bag; export a logger's own file as CSV"
 Choices = Mapping[str, str | None]
 
 
@@ -52,6 +53,9 @@ def from_file(content: bytes, chosen: Choices) -> dict[str, Series]:
     try:
         return _by_kind(read_channels(content, wanted), chosen)
     except InputError as error:
+        # These two messages speak of tracks.
+        if "no row holds" in str(error) or "is binary" in str(error):
+            raise InputError(f"the file holds no table of numbers; {_FORMATS}") from None
         if not any(words in str(error) for words in ("no header", "unknown column")):
             raise
     # With every column read, a message can list them.

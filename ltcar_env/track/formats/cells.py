@@ -23,6 +23,7 @@ _GROUPED = {
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u201c\u201d\u00a0\u202f\u2009\u3000", '--\'""    ', "\u200b")
 _TYPOGRAPHY |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d{1,12})?)")
+_NEGATIVE = re.compile(r"\((\d[\d.eE+-]{0,40})\)|(\d[\d.]{0,40})-")
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}"(?=[,;\t]|$)', re.MULTILINE)
 _HEMISPHERE = re.compile(
     r'(?<![\w.-])(\d{1,3}\.\d{4,})\xb0? ?("?[,;\t] ?"?)?([NSEW])(?="?(?:[,;\t]|$))', re.MULTILINE
@@ -104,6 +105,9 @@ def loose_number(cell: str) -> float:
     try:
         value = float(cell or "nan")
     except ValueError:
+        # Spreadsheets may write a negative number in brackets, or with its sign behind.
+        if negative := _NEGATIVE.fullmatch(cell):
+            return -loose_number(negative[1] or negative[2])
         clock = _CLOCK.search(cell)
         return 3600.0 * int(clock[1] or 0) + 60.0 * int(clock[2]) + float(clock[3]) if clock else np.nan
     return value if abs(value) < 1e30 else np.nan
