@@ -1,5 +1,7 @@
 """Sampled signals that have noise and gaps."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,9 +19,9 @@ def scatter(values: Array) -> float:
     return _MAD_TO_SIGMA * float(np.median(np.abs(values))) if len(values) else 0.0
 
 
-def noise(values: Array) -> float:
-    """The standard deviation of the part that is new in each sample."""
-    return scatter(np.diff(values[np.isfinite(values)], 3)) / np.sqrt(20.0)
+def noise(values: Array, order: int = 3) -> float:
+    """The standard deviation of the part that is new in each sample. A higher order lets less motion in."""
+    return scatter(np.diff(values[np.isfinite(values)], order)) / math.sqrt(math.comb(2 * order, order))
 
 
 def longest_bridge(time: Array) -> float:

@@ -90,6 +90,7 @@ def test_a_prediction_survives_rest_reverse_gaps_and_a_spin(fit):
     )
     assert np.array_equal(np.isnan(found.yaw_rate), np.isnan(steer)) and found.sliding.any()
     assert np.nanmax(np.abs(found.yaw_rate)) < 2.0 and abs(found.yaw_rate[50]) < 0.005
+    assert np.nanmax(np.abs(found.sideslip)) < 0.15
     assert found.yaw_rate[200] == pytest.approx(-3 * 0.02 / CAR.wheelbase, abs=0.005)
 
 
@@ -111,6 +112,11 @@ def test_a_gentle_drive_leaves_the_peak_unknown():
     assert said(gentle, "peak is unknown") and {"front_tire.d_y", "rear_tire.d_y"} <= set(gentle.undetermined)
     assert gentle.vehicle.front_tire.d_y == pytest.approx(GT.front_tire.d_y)
     assert abs(gentle.vehicle.front_tire.d_y - 1.1) < 2 * gentle.uncertainty["front_tire.d_y"]
+
+
+def test_a_slow_logger_s_steering_is_not_taken_for_noise():
+    found = lt.fit_vehicle({name: values[::10] for name, values in sensed(drive()).items()}, GT)
+    assert_is_near(found, CAR, 0.04)
 
 
 def test_fixed_values_stay():
@@ -174,6 +180,8 @@ def test_what_cannot_be_fitted_is_refused():
         ({name: values[:100] for name, values in table.items()}, {}, "too little"),
         (sensed(drive(CAR, 20.0, 0.0)), {}, "too little"),
         ({name: values[::20] for name, values in table.items()}, {}, "samples a second"),
+        ({name: values * (name == "time") for name, values in table.items()}, {}, "too little"),
+        (table | {"steer": 0 * table["steer"]}, {}, "never moves"),
         (table, {"fixed": ["izz"]}, "did you mean 'i_zz'"),
     ]:
         with pytest.raises(lt.InputError, match=words):

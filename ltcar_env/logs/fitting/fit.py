@@ -24,6 +24,7 @@ from ltcar_env.model.vehicle import Vehicle
 MAX_LOGS, MAX_STEPS = 100, 1_000_000
 _LEAST_STEPS = 200  # Of driving, about 5 s.
 _LEAST_TURNING = 0.3  # m/s^2
+_LEAST_STEERING = 1e-4  # rad
 _SLOWEST_RATE = 4.0  # Hz
 _SLIPS_AGREE = 0.85  # The correlation with the acceleration from which logged slips are believed.
 _POINT_SMOOTHING = 4.0  # Steps.
@@ -54,7 +55,7 @@ def fit_vehicle(
             f"for this car a fit takes {MAX_STEPS * step_of(car) / 3600:.2g} hours of log; give less"
         )
     stretches = [stretch for log in loaded for stretch in _usable(log, car, notes)]
-    seen = accelerations_seen(stretches)[0]
+    seen = accelerations_seen(stretches)[0] if stretches else 0.0
     if (
         sum(np.isfinite(each.measured[:, 0]).sum() for each in stretches) < _LEAST_STEPS
         or seen < _LEAST_TURNING
@@ -63,6 +64,8 @@ def fit_vehicle(
             f"the logs show too little: a fit needs {_LEAST_STEPS * step_of(car):.2g} s above the base's low_speed "
             f"of {car.low_speed:g} m/s, with some cornering; for a model car, start from f1tenth"
         )
+    if not max(np.ptp(each.column("steer")) for each in stretches) > _LEAST_STEERING:
+        raise InputError("the steer never moves while the car turns; name the right column with columns")
     solution = solve(car, stretches, held)
     verdict = judge(solution, held)
     return VehicleFit(

@@ -18,6 +18,7 @@ _SETTLING = 20  # Steps of the stretch itself that still show the unknown start.
 _NOISE_LEFT = 0.012  # Of an input's largest size. It is smoothed until no more than this is noise.
 _SLIP_NOISE_LEFT = 0.03  # Near its peak, a tire's force hardly feels its slip.
 _WIDEST_SMOOTHING = 0.4  # s
+_SLOW = 0.07  # s between samples, from which the driving itself looks like noise.
 _RATE_SMOOTHING = 2.0  # Steps, for the rates that stand for a sensor's lag.
 _HELD_SLIDE = 1.5  # Times the peak's sideslip, or the measured one. A real car is seldom past it.
 _COLUMNS = {name: i for i, name in enumerate(Sample._fields)}
@@ -103,9 +104,18 @@ class _Grid:
         self._random = np.random.default_rng(0)
 
     def channel(self, name: str) -> Array:
+        from scipy.interpolate import CubicSpline
+
         if (values := getattr(self.log, name)) is None:
             return np.full(len(self.time), np.nan)
-        return signals.resampled(self.clock, values[self.rows], self.time)
+        straight = signals.resampled(self.clock, values[self.rows], self.time)
+        if self.period < _SLOW or np.isnan(values[self.rows]).any():
+            return straight
+        # Straight lines between slow samples would cut the peaks off.
+        curved = CubicSpline(self.clock, values[self.rows], bc_type="natural")(
+            np.minimum(self.time, self.clock[-1])
+        )
+        return np.where(np.isnan(straight), np.nan, curved)
 
     def fresh_noise(self, name: str) -> Array:
         """Noise like the channel's own, but another draw."""
@@ -116,8 +126,8 @@ class _Grid:
         """Times as far apart as the channel's own samples, and its noise at them."""
         stride = round(1.0 / (self.log.rates[name] * self.period)) if name in self.log.rates else 1
         own = slice(None, None, min(max(stride, 1), len(self.clock) - 1))
-        values = getattr(self.log, name)
-        return self.clock[own], 0.0 if values is None else signals.noise(values[self.rows][own])
+        values, order = getattr(self.log, name), 3 if stride * self.period < _SLOW else 8
+        return self.clock[own], 0.0 if values is None else signals.noise(values[self.rows][own], order)
 
     def rate(self, values: Array, width: float) -> Array:
         return np.gradient(signals.smoothed(signals.filled(values), width), self.step)
