@@ -61,6 +61,7 @@ def test_three_channels_give_the_car_and_its_steering():
     )
 
 
+@pytest.mark.slow
 def test_logged_slips_give_the_longitudinal_curve():
     car = CAR.replace(rear_tire={"b_x": 5.0})
     table = sensed(drive(car), (*NOISE, "rear_slip", "front_slip", "sideslip"))
@@ -114,6 +115,7 @@ def test_a_gentle_drive_leaves_the_peak_unknown():
     assert abs(gentle.vehicle.front_tire.d_y - 1.1) < 2 * gentle.uncertainty["front_tire.d_y"]
 
 
+@pytest.mark.slow
 def test_a_slow_logger_s_steering_is_not_taken_for_noise():
     found = lt.fit_vehicle({name: values[::10] for name, values in sensed(drive()).items()}, GT)
     assert_is_near(found, CAR, 0.04)
@@ -135,6 +137,7 @@ def test_a_wrong_steering_ratio_is_named():
     assert said(lt.fit_vehicle(table | {"steer": 1.3 * table["steer"]}, GT), "check the steering ratio")
 
 
+@pytest.mark.slow
 def test_a_model_car():
     assert_is_near(lt.fit_vehicle(sensed(drive(MODEL_CAR, 40.0, 1.3, 0.01)), "f1tenth"), MODEL_CAR, 0.04)
 
