@@ -118,6 +118,11 @@ def test_a_crossing_an_open_road_and_a_circle(track):
     assert np.abs(result.driven.offset).max() < 0.3
 
 
+def test_two_bends_with_braking_between_them_are_two_corners():
+    result = lt.compare(lt.plan("proving-ground", "max", "gt", grip=0.8), "proving-ground", "gt")
+    assert [corner.direction for corner in result.corners] == ["left", "right", "left", "left", "right"]
+
+
 def test_logs_that_do_not_fit_are_refused(best):
     table = logged(best, 1.1)
     backwards = {name: values if name == "time" else values[::-1] for name, values in table.items()}

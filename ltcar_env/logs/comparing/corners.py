@@ -12,6 +12,7 @@ from ltcar_env.track.geometry import Track
 
 _CORNERING = 0.4  # Of the lap's largest lateral acceleration.
 _LEAST_TURN = 0.15  # rad of the road itself. Less is a kink, or a move across the road.
+_BENT = 0.3  # Of that. Where the road's own line would take less, it is a straight between two corners.
 _SMOOTHING = 0.3  # s
 _BRAKING = 1.02  # A top speed between two corners is this much above that of both.
 
@@ -34,10 +35,12 @@ def turns_of(plan: Plan, track: Track) -> list[Turn]:
     bending = track.sample(s).curvature * speed * plan.dt
     level, apexes = _CORNERING * np.abs(lateral).max(), []
     for sign in (1.0, -1.0):
-        for run in signals.runs(sign * lateral > level):
+        for run in signals.runs(
+            (sign * lateral > level) & (sign * bending * speed / plan.dt > _BENT * level)
+        ):
             if sign * bending[run].sum() > _LEAST_TURN:
                 apexes.append(run.start + int(np.argmax(np.abs(lateral[run]) / (speed[run] ** 2 + 1e-9))))
-    apexes.sort()
+    apexes = _distinct(sorted(apexes), speed, lateral)
     turns, first = list[Turn](), count * (copies // 2)
     for before, apex in zip([0, *apexes], apexes, strict=False):
         if first <= apex < first + count:
@@ -52,9 +55,24 @@ def turns_of(plan: Plan, track: Track) -> list[Turn]:
     return turns
 
 
+def _distinct(apexes: list[int], speed: Array, lateral: Array) -> list[int]:
+    """Two bends the same way with no braking between them are one corner, with the slower apex."""
+    kept = apexes[:1]
+    for apex in apexes[1:]:
+        if lateral[apex] * lateral[kept[-1]] < 0.0 or _brakes_between(kept[-1], apex, speed):
+            kept.append(apex)
+        elif speed[apex] < speed[kept[-1]]:
+            kept[-1] = apex
+    return kept
+
+
+def _brakes_between(before: int, after: int, speed: Array) -> bool:
+    return bool(speed[before : after + 1].max() > _BRAKING * max(speed[before], speed[after]))
+
+
 def _between(before: int, after: int, speed: Array, lateral: Array) -> int:
     """Where braking starts between two apexes, or else where the car runs straightest."""
     rows = slice(before, after + 1)
-    if speed[rows].max() > _BRAKING * max(speed[before], speed[after]):
+    if _brakes_between(before, after, speed):
         return before + int(np.argmax(speed[rows]))
     return before + int(np.argmin(np.abs(lateral[rows])))
