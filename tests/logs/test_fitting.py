@@ -61,6 +61,7 @@ def test_three_channels_give_the_car_and_its_steering():
     )
 
 
+@pytest.mark.slow
 def test_logged_slips_give_the_longitudinal_curve():
     car = CAR.replace(rear_tire={"b_x": 5.0})
     table = sensed(drive(car), (*NOISE, "rear_slip", "front_slip", "sideslip"))
@@ -90,6 +91,7 @@ def test_a_prediction_survives_rest_reverse_gaps_and_a_spin(fit):
     )
     assert np.array_equal(np.isnan(found.yaw_rate), np.isnan(steer)) and found.sliding.any()
     assert np.nanmax(np.abs(found.yaw_rate)) < 2.0 and abs(found.yaw_rate[50]) < 0.005
+    assert np.nanmax(np.abs(found.sideslip)) < 0.15
     assert found.yaw_rate[200] == pytest.approx(-3 * 0.02 / CAR.wheelbase, abs=0.005)
 
 
@@ -113,6 +115,12 @@ def test_a_gentle_drive_leaves_the_peak_unknown():
     assert abs(gentle.vehicle.front_tire.d_y - 1.1) < 2 * gentle.uncertainty["front_tire.d_y"]
 
 
+@pytest.mark.slow
+def test_a_slow_logger_s_steering_is_not_taken_for_noise():
+    found = lt.fit_vehicle({name: values[::10] for name, values in sensed(drive()).items()}, GT)
+    assert_is_near(found, CAR, 0.04)
+
+
 def test_fixed_values_stay():
     found = lt.fit_vehicle(
         sensed(drive()), GT.replace(rear_tire=CAR.rear_tire), fixed=["rear_tire", "h", "mass"]
@@ -129,6 +137,7 @@ def test_a_wrong_steering_ratio_is_named():
     assert said(lt.fit_vehicle(table | {"steer": 1.3 * table["steer"]}, GT), "check the steering ratio")
 
 
+@pytest.mark.slow
 def test_a_model_car():
     assert_is_near(lt.fit_vehicle(sensed(drive(MODEL_CAR, 40.0, 1.3, 0.01)), "f1tenth"), MODEL_CAR, 0.04)
 
@@ -174,6 +183,8 @@ def test_what_cannot_be_fitted_is_refused():
         ({name: values[:100] for name, values in table.items()}, {}, "too little"),
         (sensed(drive(CAR, 20.0, 0.0)), {}, "too little"),
         ({name: values[::20] for name, values in table.items()}, {}, "samples a second"),
+        ({name: values * (name == "time") for name, values in table.items()}, {}, "too little"),
+        (table | {"steer": 0 * table["steer"]}, {}, "never moves"),
         (table, {"fixed": ["izz"]}, "did you mean 'i_zz'"),
     ]:
         with pytest.raises(lt.InputError, match=words):
