@@ -14,7 +14,7 @@ def practice_road(random, length, spacing):
     """An open road, which may cross itself, with nodes `spacing` metres apart."""
     count, pieces = round(length / spacing) + 1, []
     while sum(map(len, pieces)) < count:
-        straight = random.uniform(300, 1200) if random.random() < 0.3 else log_uniform(random, 10, 300)
+        straight = random.uniform(300, 1500) if random.random() < 0.35 else log_uniform(random, 10, 300)
         part, side = [np.zeros(round(straight / spacing))], random.choice([-1, 1])
         for _ in range(random.integers(1, 5)):
             radius = log_uniform(random, 6, 30) if random.random() < 0.5 else log_uniform(random, 30, 600)

@@ -77,8 +77,11 @@ class Drives:
         node = self.nodes * road + random.integers(self.nodes * 3 // 4, size=CARS)
         curvature, left, right = self.roads[node, :3].T
         speed = (self.speeds[node] * random.uniform(-0.1, pace, CARS)).clip(slowest)
+        # The hardest braking comes after the longest straights, which a short drive would seldom reach at full speed.
+        is_straight = (np.abs(curvature) < 2e-3) & (self.speeds[node + 20] > self.speeds[node]) & (speed > 25)
+        speed = np.where(is_straight, self.speeds[node] * random.uniform(0.85, 1.02, CARS), speed)
         offset = 0.5 * (left - right) + (left + right - 4).clip(0) * random.uniform(-0.5, 0.5, CARS)
-        error = random.normal(0, 0.03, CARS)
+        error = random.normal(0, 0.03, CARS) * np.where(is_straight, 0.3, 1)
         return np.column_stack([node * race.SPACING, offset, error, speed, 0 * speed, speed * curvature])
 
     def cautious_actions(self, points):
