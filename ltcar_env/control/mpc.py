@@ -15,8 +15,9 @@ from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.grip_budget import GripBudget
 from ltcar_env.control.horizon import Horizon, Moment
 from ltcar_env.control.lqr import LQRTracker
-from ltcar_env.control.passing import MAX_RIVALS, Passing
+from ltcar_env.control.passing import Passing
 from ltcar_env.control.reference import FOLLOW_MODES, WITHOUT_GAINS, Reference
+from ltcar_env.control.rivals import MAX_RIVALS
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
