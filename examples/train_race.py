@@ -1,4 +1,4 @@
-"""Train `race-v2` by gradients through the model, on generated roads. It needs only NumPy, and one core.
+"""Train `race-v2` by gradients through the model, on generated roads. It needs no torch, and one core.
 
     python examples/train_race.py --seed 0          # writes race-v2.json
 
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import gymnasium as gym
 import numpy as np
 from practice_roads import practice_road
+from scipy.ndimage import minimum_filter1d
 from small_network import Network
 
 import ltcar_env as lt
@@ -34,8 +35,8 @@ class Phase(NamedTuple):
 PHASES = (
     Phase(0.05, 0.08, 90, 4.0, 1.0, 2.0),
     Phase(0.5, 0.08, 120, 8.0, 0.9, 6.0),
-    Phase(0.8, 0.08, 120, 8.0, 0.9, 20.0),
-    Phase(1.0, 0.04, 220, 8.0, 0.9, 50.0),
+    Phase(0.8, 0.08, 120, 8.0, 0.8, 20.0),
+    Phase(1.0, 0.04, 220, 8.0, 0.8, 50.0),
 )
 # The speed limit rises, as a share of that on the centre line. A car that comes in far too fast learns nothing.
 PACES = ([0.0, 0.05, 0.25, 0.5], [0.75, 0.9, 1.4, 2.0])
@@ -47,6 +48,7 @@ SLIDE_PRICE, JERK_PRICES = 150.0, np.array([2e-3, 4e-4])  # The second are for t
 SATURATED, SATURATION_PRICE = 3.0, 1e-3  # Of an action before its tanh.
 TYPICAL = np.array([5.0, 0.5, 0.02, 1.0, 0.5, 0.1, 0.1, 0.1])  # Changes of the state and the action.
 LARGEST_LOSS = 15.0  # Seconds for such a change. One crash must not drown what the other cars have to teach.
+INSIDE = 7.0  # Metres of width that are given up for each 1/m of curvature.
 LOST = 3.0  # m beyond an edge.
 CRASH_PRICE = 0.1  # Seconds for each m/s at which a car is lost.
 LESSONS = 1500  # Updates that imitate.
@@ -55,6 +57,13 @@ SPUN = 0.2  # vy over vx. The gradients of a spin say nothing of how to avoid it
 KICK = 0.04  # Of the yaw rate, in rad/s over a second. Without it nothing teaches the policy to keep the car stable.
 STANDSTILL = np.array(race.Rules(0.0, 0, 1, 1, 1, 1, 1))  # For an observation without a step.
 FRESH = 0.15  # The share of cars that start anew after a drive.
+
+
+def usable_widths(road):
+    """A long step can jump a kerb, above all on the inside of a tight bend, where the nodes crowd together."""
+    widths = np.column_stack([road.width_left, road.width_right])
+    inside = np.outer(road.curvature, [INSIDE, -INSIDE]).clip(0)
+    return minimum_filter1d(widths - inside, 5, axis=0)
 
 
 class Drives:
@@ -66,7 +75,8 @@ class Drives:
         for _ in range(ROADS):
             road = practice_road(random, ROAD_LENGTH, race.SPACING)
             speeds.append(SpeedLimits.along(road, road.s, CAR).fastest(1.0, checked=False))
-            tables.append(race.road_table(road, speeds[-1], batch.task.settings["lookahead"], CAR.wheelbase))
+            reach = batch.task.settings["lookahead"]
+            tables.append(race.road_table(road, speeds[-1], usable_widths(road), reach, CAR.wheelbase))
         self.roads, self.speeds, self.nodes = np.vstack(tables), np.concatenate(speeds), len(road.s)
         self.states = self.starts(8, 0.7)
 

@@ -166,10 +166,10 @@ def _wishes(
             move_on(course, rival, dt, scratch),
         )
         if side and _is_near(manners, rival, gap, row[VX]):
-            wanted = side * max(side * wanted, side * rival[OFFSET] + manners.beside)
-            across = min(
-                side * (offset + shift - rival[OFFSET]), _room(course, manners, rival, row[VX], side)
-            )
+            room = _room(course, manners, rival, row[VX], side)
+            if room >= manners.clear or gap < manners.alongside:
+                wanted = side * max(side * wanted, side * rival[OFFSET] + manners.beside)
+            across = min(side * (offset + shift - rival[OFFSET]), room)
             if across < manners.clear and gap > 0.0:
                 spare = gap - manners.behind
                 closing = min(math.sqrt(2.0 * manners.braking * max(spare, 0.0)), 0.5 * manners.rate * spare)

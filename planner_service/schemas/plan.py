@@ -78,7 +78,8 @@ class Stage(BaseModel):
 class Plan(BaseModel):
     """N steps of `dt` seconds. Whatever the status, it is an exact trajectory of the model.
 
-    Every field is there unless the request named `fields`. The last four are only in version 2.
+    Every field is there unless the request named `fields`. The last four are only in version 2, and the very
+    last only for a lap that has one.
     """
 
     format: Literal["ltcar-plan"]

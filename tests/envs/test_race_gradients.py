@@ -25,7 +25,13 @@ def world():
         {"format": "ltcar-track", "version": 1, "closed": False, "length": s[-1], "start": start} | shape
     )
     env = gym.make("LTCar/Race-v0", track=track).unwrapped
-    roads = race.road_table(track, 25 + s / 100, env._batch.task.settings["lookahead"], CAR.wheelbase)
+    roads = race.road_table(
+        track,
+        25 + s / 100,
+        np.column_stack([track.width_left, track.width_right]),
+        env._batch.task.settings["lookahead"],
+        CAR.wheelbase,
+    )
 
     def outcome(point):
         race.outcomes[CAR._model](

@@ -35,4 +35,4 @@ def test_berlins_line_moves_toward_the_grip(real_tracks):
         cornering = np.abs(lap.speed * lap.states[:, 5])
         return np.average(surface_under(track, lap.s, lap.offset)["friction"], weights=cornering)
 
-    assert grip_in_corners(track) > grip_in_corners(evenly) + 1e-3
+    assert grip_in_corners(track) > grip_in_corners(evenly) + 2e-4

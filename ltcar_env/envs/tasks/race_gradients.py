@@ -31,7 +31,7 @@ STATES, ACTIONS = 6, 2
 # An outcome is the next state, the step's loss, two measures, and the observation.
 LOSS, GAINED, CLEARANCE, SEEN = range(STATES, STATES + 4)
 OUTCOME = SEEN + OBSERVATIONS
-_OF_A_NODE = 5 + lookahead.COLUMNS
+_OF_A_NODE = 7 + lookahead.COLUMNS
 _EDGE_KNEE, _SLIDE_KNEE = 0.5, 0.1  # m and rad, from where a penalty grows in a straight line.
 _SPEEDING_KNEE, _SPEEDING_PRICE = 0.2, 30.0
 
@@ -50,11 +50,17 @@ class Rules(NamedTuple):
     pace: Scalar  # The share of the road's speeds above which it is speeding.
 
 
-def road_table(track: Track, speed: Array, reach: float, size: float) -> Array:
-    """Rows for a track with nodes `SPACING` apart. The `speed` at each sets the schedule."""
+def road_table(track: Track, speed: Array, usable: Array, reach: float, size: float) -> Array:
+    """Rows for a track with nodes `SPACING` apart.
+
+    The `speed` at each sets the schedule. The clearance is that from the `usable` left and right width, which may be
+    less than what is seen.
+    """
     schedule = np.cumsum(SPACING / speed)
     ahead = lookahead.with_lookahead(track, reach, size, False)[:, -lookahead.COLUMNS :]
-    return np.column_stack([track.curvature, track.width_left, track.width_right, schedule, speed, ahead])
+    return np.column_stack(
+        [track.curvature, usable, schedule, speed, track.width_left, track.width_right, ahead]
+    )
 
 
 def _at(roads: Table, s: Scalar, count: int) -> list[Scalar]:
@@ -85,7 +91,7 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
         return [along, vx * n + vy * c, r - curvature * along, *equations.change([vx, vy, r], inputs)]
 
     s, offset, error, vx, vy, r = state = repeat(count, lambda _, x: runge_kutta(rate, x, h), z[:STATES])
-    curvature, left, right, schedule, speed, *ahead = _at(roads, s, _OF_A_NODE)
+    curvature, left, right, schedule, speed, seen_left, seen_right, *ahead = _at(roads, s, _OF_A_NODE)
     a, b, c, d = edge_clearances(Footprint(*car.footprint), offset, error, curvature, left, right)
     rolling = abs(vx) + equations.body.low_speed * 0.25
     sideslips = atan(vy, rolling), atan(vy + equations.wheelbase * r, rolling) - inputs[0] * (vx / rolling)
@@ -106,8 +112,8 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
         inputs=[0.0] * 3,
         seen_heading=0.0,
         seen_offset=offset,
-        seen_left=left,
-        seen_right=right,
+        seen_left=seen_left,
+        seen_right=seen_right,
     )
     return [*state, loss, gained, clearance, *of_the_car(slot, car), *ahead]
 

@@ -12,7 +12,7 @@ from ltcar_env.planning.plans.trajectory import PlannedTrajectory
 from ltcar_env.planning.roads import surface_under
 
 FORMAT, VERSION = "ltcar-plan", 2
-SINCE_VERSION_2 = ("inner_states", "costs", "constraints", "reserve")
+SINCE_VERSION_2 = ("inner_states", "costs", "constraints")
 
 
 def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
@@ -20,6 +20,9 @@ def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
     document = {"format": FORMAT, "version": VERSION} | {f.name: getattr(plan, f.name) for f in fields(plan)}
     for name in ("impossible", "history", "continuation"):
         document[name] = [record._asdict() for record in getattr(plan, name)]
+    document["inner_states"] = plan.inner_states if plan.inner_states.size else []
+    if not plan.reserve:
+        del document["reserve"]
     # A plan that needs nothing newer is written as version 1, which older releases open.
     if not (
         plan.inner_states.size

@@ -30,8 +30,7 @@ _OUTLINE_POINTS = 500
 
 class _Course(NamedTuple):
     track: Track
-    plan: Plan
-    key: str
+    plans: dict[float, tuple[Plan, str]]  # With its job's key, for each factor on the grip.
     fastest: dict[str, float | None]  # For each condition.
 
 
@@ -82,15 +81,12 @@ def bench(
         cases = list(itertools.product(entrants, courses, chosen, range(seeds)))
         jobs = []
         for entrant, name, condition, seed in cases:
-            course, traced = courses[name], (condition, seed) == (chosen[0], 0)
-            arguments = (
-                suite.CONDITIONS[condition],
-                seed,
-                suite.start_state(course.plan, margin, seed),
-                traced,
+            plan, plan_key = courses[name].plans[suite.CONDITIONS[condition].plan_grip]
+            traced, start = (condition, seed) == (chosen[0], 0), suite.start_state(plan, margin, seed)
+            call = functools.partial(
+                measured_episode, entrant, plan, suite.CONDITIONS[condition], seed, start, traced
             )
-            call = functools.partial(measured_episode, entrant, course.plan, *arguments)
-            key = key_of("episode", entrant.key, course.key, condition, seed, traced)
+            key = key_of("episode", entrant.key, plan_key, condition, seed, traced)
             jobs.append(Job(key, call, lasting=not entrant.own_code))
         answers = runner.run("episodes", jobs)
 
@@ -125,7 +121,9 @@ def _courses(
     runner: Runner, roads: dict[str, Track], car: Vehicle, conditions: list[str], grip: float, margin: float
 ) -> tuple[dict[str, _Course], list[str]]:
     """Each track's plan and yardsticks, and notes on those that fell short."""
-    jobs, courses, needed = {}, {}, car.width + 2.0 * margin
+    jobs: dict[tuple[str, float | str], Job] = {}
+    shares = list(dict.fromkeys(suite.CONDITIONS[each].plan_grip for each in conditions))
+    courses, needed = {}, car.width + 2.0 * margin
     widths = {name: float((track.width_left + track.width_right).min()) for name, track in roads.items()}
     notes = [
         f"{name} is left out: it narrows to {width:.3g} m, and the car with its margins needs {needed:.3g} m."
@@ -134,7 +132,8 @@ def _courses(
     ]
     roads = {name: track for name, track in roads.items() if widths[name] > needed}
     for name, track in roads.items():
-        jobs[name, ""] = lap_job(track, car, whole=True, grip=grip, margin=margin)
+        for share in shares:
+            jobs[name, share] = lap_job(track, car, whole=True, grip=share * grip, margin=margin)
         for each in conditions:
             condition = suite.CONDITIONS[each]
             jobs[name, each] = lap_job(condition.road(track, car), condition.car(car))
@@ -142,17 +141,18 @@ def _courses(
         zip(jobs, (got or CRASHED for got in runner.run("laps", list(jobs.values()))), strict=True)
     )
     for name, track in roads.items():
-        planned = answers[name, ""]
-        if "states" not in planned or planned["violated_limit"] is not None:
-            notes.append(f"{name} is left out, for want of a plan: {planned['message']}")
+        planned = {share: answers[name, share] for share in shares}
+        if failed := [each for each in planned.values() if "states" not in each or each["violated_limit"]]:
+            notes.append(f"{name} is left out, for want of a plan: {failed[0]['message']}")
             continue
-        if planned["status"] != Status.CONVERGED:
-            notes.append(f"The plan for {name} is not optimal: {planned['message']}")
+        if rough := [each for each in planned.values() if each["status"] != Status.CONVERGED]:
+            notes.append(f"The plan for {name} is not optimal: {rough[0]['message']}")
         fastest = {each: answers[name, each].get("lap_time") for each in conditions}
         if short := [each for each in conditions if answers[name, each]["status"] != Status.CONVERGED]:
             fastest |= dict.fromkeys(short)
             notes.append(f"{name} has no gap for {', '.join(short)}: {answers[name, short[0]]['message']}")
-        courses[name] = _Course(track, load_plan(planned), jobs[name, ""].key, fastest)
+        plans = {share: (load_plan(each), jobs[name, share].key) for share, each in planned.items()}
+        courses[name] = _Course(track, plans, fastest)
     if not courses:
         raise InputError(f"{notes[0]} Try a smaller vehicle or margin.")
     return courses, notes
@@ -179,4 +179,4 @@ def _outline(name: str, course: _Course) -> TrackResult:
         [(x, y) for x, y in np.round(track.to_world(s, offset), 3).T.tolist()]
         for offset in (at.width_left, -at.width_right)
     )
-    return TrackResult(name, track.length, course.plan.duration, left, right)
+    return TrackResult(name, track.length, course.plans[max(course.plans)][0].duration, left, right)

@@ -38,6 +38,8 @@ class Condition(NamedTuple):
     two_track: bool = False
     patch: float = 1.0
     """The friction across the road at its tightest place."""
+    plan_grip: float = 1.0
+    """A factor on the grip of the plan that trackers get."""
     version: int = 1
     """The first of the suite that has it."""
 
@@ -81,7 +83,13 @@ CONDITIONS = {
     "heavy": Condition("10% more mass and yaw inertia", mass=1.1),
     "delay": Condition("inputs arrive 40 ms late", delay=0.04),
     "noise": Condition("typical sensor noise on every state", noise=1.0),
-    "two-track": Condition("a car with four wheels, whose grip falls with load", two_track=True, version=2),
+    # A single-track plan brakes deep into corners, which an unloaded inner wheel cannot do at the usual grip.
+    "two-track": Condition(
+        "a car with four wheels, whose grip falls with load, and a gentler plan",
+        two_track=True,
+        plan_grip=0.7,
+        version=2,
+    ),
     "wet-patch": Condition("20% less grip for 20 m at the tightest place", patch=0.8, version=2),
 }
 VERSIONS = {
