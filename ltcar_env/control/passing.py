@@ -25,11 +25,12 @@ from ltcar_env.control.rivals import (
 )
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import grip_of
-from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, REAR_SLIP, VX, VY, YAW, YAW_RATE, X, Y
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line.weights import size_of
 
 _S, _COURSE = ROW["s"], ROW["course"].start
+_REAR, _FRONT = ROW["inputs"].start + REAR_SLIP, ROW["inputs"].start + FRONT_SLIP
 _LOOKS = 10  # At the road's width, over the stretch of a pass.
 _LONGEST_STEP = 0.2  # s, of the move across the road.
 
@@ -45,21 +46,23 @@ class Manners(NamedTuple):
     past: float  # Along, from which it may move back.
     behind: float  # Along, while following.
     warning: float  # Seconds before it would catch up, at which it moves over.
+    headway: float  # Seconds more to stay behind where it cannot pass, since the other may brake hard.
     braking: float  # m/s^2 down to a rival's speed.
     slowing: float  # m/s^2 by which it may fall below the plan's speed.
     speeding: float  # Likewise, to come back to it.
     swerving: float  # m/s^2 across the road.
     rate: float  # 1/s, at which it settles into a lane.
-    caution: (
-        float  # The share of its speed that it gives up off its line, where the plan's grip goes less far.
-    )
+    caution: float  # The share of its speed that it gives up off its line.
+    slip: float  # Of each axle, for 1 m/s^2 of braking.
 
 
 def _manners(car: Vehicle) -> Manners:
     seconds, grip = math.sqrt(size_of(car)), grip_of(car)
     across, along = car.width * np.array([1.6, 1.3, 0.7, 0.3]), car.length * np.array([1.2, 1.5, 2.0])
-    accelerations = grip * np.array([0.15, 0.3, 1.2, 0.12])
-    return Manners._make(map(float, (*across, *along, 3.0 * seconds, *accelerations, 1.8 / seconds, 0.03)))
+    accelerations = grip * np.array([0.15, 0.75, 1.2, 0.12])
+    slip = 1.0 / (GRAVITY * car.friction * car.rear_tire.d_x * car.rear_tire.c_x * car.rear_tire.b_x)
+    times = 3.0 * seconds, 0.6 * seconds
+    return Manners._make(map(float, (*across, *along, *times, *accelerations, 1.8 / seconds, 0.03, slip)))
 
 
 class Passing:
@@ -171,11 +174,19 @@ def _wishes(
                 wanted = side * max(side * wanted, side * rival[OFFSET] + manners.beside)
             across = min(side * (offset + shift - rival[OFFSET]), room)
             if across < manners.clear and gap > 0.0:
-                spare = gap - manners.behind
+                spare = gap - manners.behind - manners.headway * their_speed * (room < manners.clear)
                 closing = min(math.sqrt(2.0 * manners.braking * max(spare, 0.0)), 0.5 * manners.rate * spare)
                 fastest = min(fastest, max(rival[SHARE] * row[VX], their_speed) + closing)
     _, _, left, right = section_at(course, row[_S])
     return min(max(wanted, min(manners.edge - right, offset)), max(left - manners.edge, offset)), fastest
+
+
+@jit
+def _brake_harder(row: Array, slip: float) -> None:
+    """The MPC is held to the inputs that it aims at, so it would not slow down with those of the plan."""
+    both = row[_REAR] + row[_FRONT] - 2.0 * slip
+    row[_FRONT] = min(0.5 * both, 0.0)
+    row[_REAR] = both - row[_FRONT]
 
 
 @jit
@@ -204,7 +215,9 @@ def _aim(
         stretch = max(1.0 - shift * row[YAW_RATE] * per_speed, 0.5)
         gripping = math.sqrt(min(stretch, 1.0)) - manners.caution * min(abs(shift) / manners.clear, 1.0)
         most = min(fastest * per_speed, allowed, gripping, share + manners.speeding * dt * per_speed)
-        share = max(most, share - manners.slowing * dt * per_speed, 0.0)
+        share, before = max(most, share - manners.slowing * dt * per_speed, 0.0), share
+        if share < before:
+            _brake_harder(row, manners.slip * (before - share) * row[VX] / dt)
         speed = max(share * row[VX], manners.alongside * manners.rate)
         row[X], row[Y] = row[X] - shift * row[_COURSE + 1], row[Y] + shift * row[_COURSE]
         row[YAW] += math.atan2(drift, speed)
