@@ -35,7 +35,8 @@ def test_a_route_takes_every_argument_of_its_function(path):
 
 def test_the_schemas_name_every_field(http):
     plan = http.post("/v1/plan", json={"track": "lane-change", "constraints": {"speed": 20}}).json()
-    assert set(plan) == set(Plan.model_fields)
+    lap = http.post("/v1/fastest-lap", json={"track": "lane-change", "margin": 0.2}).json()
+    assert set(plan) | {"reserve"} == set(lap) == set(Plan.model_fields)
     assert {field.name for field in dataclasses.fields(lt.Vehicle)} == set(VehicleParameters.model_fields) - {
         "base",
         "version",
