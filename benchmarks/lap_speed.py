@@ -7,7 +7,7 @@ do: from our guess on our coarse nodes, loosely, then from their own result on n
 spared the limits that stay idle. IPOPT closes the lap with a constraint. fatrop cannot, so it has a run-up and a
 run-out, which are short on the fine nodes. Every solver has the best of three runs. The peers' time is that inside
 CasADi alone; ours is all of `fastest_lap`, the conversion to the time grid included.
-Catalunya is for `f1`, and the others for `sports` and `gt`.
+Catalunya is for `f1`, and the others for `sports` and `gt`. Building its peers takes about ten minutes.
 """
 
 import os
