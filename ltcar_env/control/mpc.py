@@ -189,7 +189,8 @@ class MPC:
         else:
             self._failures += 1
             wanted = self._fallback._inputs_at(progress, x[:6])
-        _permit[model](0, 1, estimator.car, estimator.road, x, wanted, np.array(moment[2:4]), self._inputs)
+        last = np.array((moment.last_steer, elapsed))
+        _permit[model](0, 1, estimator.car, estimator.road, x, wanted, last, self._inputs)
         seconds = clock.perf_counter() - began
         self.statistics = Statistics(
             status, iterations, cost, seconds, delay, self._grip, self._restarts, self._failures

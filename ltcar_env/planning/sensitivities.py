@@ -77,8 +77,8 @@ def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> S
         A parameter that is not set, such as a `max_power` of None, is left out.
     """
     plan = load_plan(lap)
-    task = _solved_again(plan, constraints or {})
     grip, car = plan.reserve.get("grip", 1.0), plan.vehicle
+    task = _solved_again(plan, grip, constraints or {})
 
     def numbers(vehicle: Vehicle) -> Array:
         searched = dataclasses.replace(vehicle, friction=grip * vehicle.friction) if grip < 1.0 else vehicle
@@ -91,7 +91,7 @@ def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> S
     return Sensitivities(plan.duration, {name: value for name, value, *_ in nudged}, s, along)
 
 
-def _solved_again(plan: Plan, functions: Constraints) -> LapTask:
+def _solved_again(plan: Plan, grip: float, functions: Constraints) -> LapTask:
     """A plan is on the time grid, and the multipliers are those of the search in arc length."""
     car, track = plan.vehicle, plan.track
     if track is None or plan.cost != plan.duration:
@@ -117,17 +117,16 @@ def _solved_again(plan: Plan, functions: Constraints) -> LapTask:
         else plan.states[0].copy()
     )
     request = lap_request(car, track, plan.dt, start, terms, MAX_STEPS, **plan.reserve)
-    search = Lap(request, Budget(DEFAULT_ITERATIONS), grip=plan.reserve.get("grip", 1.0)).search
+    search = Lap(request, Budget(DEFAULT_ITERATIONS), grip=grip).search
     states = np.hstack([plan.states, plan.inner_states.reshape(len(plan.states), -1)])
     run = Run.driven(track, plan.s, plan.offset, states, np.vstack([plan.inputs, plan.inputs[-1]]))
 
     def is_the_lap() -> bool:
         return abs(search.subproblems[-1].cost / plan.duration - 1.0) < _SAME_LAP
 
-    can_resume = plan.reserve.get("grip", 1.0) == 1.0
-    if not (can_resume and search.resume(run) and is_the_lap()) and not (
-        search.begin() and search.solve() and is_the_lap()
-    ):
+    # With a reserve of grip the plan is another car's imitation of the optimum, so the search starts afresh.
+    resumed = grip == 1.0 and search.resume(run) and is_the_lap()
+    if not (resumed or (search.begin() and search.solve() and is_the_lap())):
         raise InputError(
             "the search does not find this lap again; solve it anew, and ask for that one's sensitivities"
         )

@@ -123,15 +123,13 @@ class LapSearch:
 
     def resume(self, optimum: Run) -> bool:
         """In place of `begin` and `solve`: converge again on the result of an earlier search, if that works."""
+        if self._energy:
+            return False  # A plan does not keep the price of its energy.
         if self._start is not None:
             later = optimum.s[optimum.s > self._start.s + 1e-6]
             optimum = optimum.at(np.append(self._start.s, later))
         task, weights = self._task(optimum, self._fine), SETTINGS.fine_weights
-        return (
-            not self._energy
-            and task.step_onto_guess(weights[0])
-            and self._solve(task, weights, SETTINGS.pull)
-        )
+        return task.step_onto_guess(weights[0]) and self._solve(task, weights, SETTINGS.pull)
 
     def _begin_with(self, guess: Run) -> bool:
         """Take this guess, and say if the car can follow it."""
