@@ -1,10 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test test-slow test-install lint
+.PHONY: demo docs test test-slow test-install lint
 
 demo: $(VENV)/.core
 	$(VENV)/bin/ltcar demo
+
+docs: $(VENV)/.docs
+	rm -rf site
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees --fresh-env docs site
 
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -27,6 +31,10 @@ $(VENV)/bin/pip:
 $(VENV)/.core: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install -q -e .
 	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install -q -e '.[docs]'
+	touch $@ $(VENV)/.core
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install -q -e '.[dev,cluster,paper]'

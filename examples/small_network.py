@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ltcar_env.control.policy_layer import Layer
+from ltcar_env.control.policy_layer import PolicyLayer
 
 MOMENTUM, SQUARES = 0.9, 0.98
 
@@ -83,6 +83,6 @@ class Network:
     def layers(self):
         """With a tanh on the outputs too."""
         return tuple(
-            Layer(weights.T, biases, "tanh")
+            PolicyLayer(weights.T, biases, "tanh")
             for weights, biases in zip(self.weights, self.biases, strict=True)
         )

@@ -12,7 +12,7 @@ from typer import Exit, Option
 from ltcar_env.cli import options
 from ltcar_env.cli.printing import note
 from ltcar_env.core.errors import InputError
-from ltcar_env.studies.jobs import Tally, forget
+from ltcar_env.studies.jobs import StudyProgress, forget
 from ltcar_env.studies.loading import load_study
 from ltcar_env.studies.stored import Stored
 from ltcar_env.track.geometry import Track
@@ -88,7 +88,7 @@ def _progress() -> Iterator[Any]:
     tasks: dict[str, Any] = {}
     last = time.monotonic()
 
-    def report(tally: Tally) -> None:
+    def report(tally: StudyProgress) -> None:
         nonlocal last
         reused = f" ({tally.reused} from an earlier run)" if tally.reused else ""
         is_new = tally.stage not in tasks

@@ -42,7 +42,7 @@ _LARGEST_EXCESS = 0.01  # Of the speed, over the one that it aims at.
 _TOLERANCE = 1e-3  # Of the weights' cost over the horizon.
 
 
-class Statistics(NamedTuple):
+class MPCStatistics(NamedTuple):
     """About the last step."""
 
     status: Status
@@ -109,7 +109,7 @@ class MPC:
         self._known_grip = None if grip is None else checks.number("grip", grip, at_least=0.01, at_most=3.0)
         self._horizon: Horizon | None = None
         self._passing: Passing | None = None
-        self.statistics: Statistics | None = None
+        self.statistics: MPCStatistics | None = None
         if plan is not None:
             self.reset(plan)
 
@@ -192,7 +192,7 @@ class MPC:
         last = np.array((moment.last_steer, elapsed))
         _permit[model](0, 1, estimator.car, estimator.road, x, wanted, last, self._inputs)
         seconds = clock.perf_counter() - began
-        self.statistics = Statistics(
+        self.statistics = MPCStatistics(
             status, iterations, cost, seconds, delay, self._grip, self._restarts, self._failures
         )
         return self._inputs.copy()

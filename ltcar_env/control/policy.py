@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike, NDArray
 
-from ltcar_env.control.policy_layer import Layer
+from ltcar_env.control.policy_layer import PolicyLayer
 from ltcar_env.core import checks, documents, files
 from ltcar_env.core.errors import InputError
 
@@ -28,7 +28,7 @@ _FOLDER = Path(__file__).with_name("policies")
 class Policy:
     """`policy(observation)` is the action, for one observation or a batch of them."""
 
-    layers: tuple[Layer, ...]
+    layers: tuple[PolicyLayer, ...]
     env_id: str
     options: Mapping[str, Any]
     """The options of `gymnasium.make` that it was trained with and that shape what it sees and does."""
@@ -113,5 +113,7 @@ def _from_document(document: Any) -> Policy:
     rows: Any = document.get("layers")
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError("the policy's layers must be a list of objects")
-    layers = tuple(Layer(**{name: row.get(name) for name in Layer.__annotations__}) for row in rows)
+    layers = tuple(
+        PolicyLayer(**{name: row.get(name) for name in PolicyLayer.__annotations__}) for row in rows
+    )
     return Policy(layers, document.get("env_id"), document.get("options"))  # type: ignore[arg-type]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ltcar_env.control.policy_layer import Layer
+from ltcar_env.control.policy_layer import PolicyLayer
 from ltcar_env.core import files
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
@@ -43,7 +43,7 @@ _ACTIVATIONS: dict[str, Callable[[Any], dict[str, Any]]] = {
 }
 
 
-def layers_of(model: Any) -> tuple[Layer, ...]:
+def layers_of(model: Any) -> tuple[PolicyLayer, ...]:
     """Of a model, of its policy, or of its .zip file."""
     if isinstance(model, str | os.PathLike):
         model = actor_from_archive(model)
@@ -85,14 +85,14 @@ def _flattened(modules: Any) -> Iterator[Any]:
         yield from _flattened(module) if type(module).__name__ == "Sequential" else [module]
 
 
-def _network(modules: list[Any], actor: Any) -> list[Layer]:
-    layers: list[Layer] = []
+def _network(modules: list[Any], actor: Any) -> list[PolicyLayer]:
+    layers: list[PolicyLayer] = []
     for module in modules:
         kind = type(module).__name__
         if kind == "Linear":
             weights = module.weight.detach().cpu().numpy()
             biases = np.zeros(len(weights)) if module.bias is None else module.bias.detach().cpu().numpy()
-            layers.append(Layer(weights, biases))
+            layers.append(PolicyLayer(weights, biases))
         elif kind in _ACTIVATIONS:
             layers = layers or [_identity(actor.observation_space.shape[0])]
             layers[-1:] = _followed_by(layers[-1], **_activation(module))
@@ -103,14 +103,14 @@ def _network(modules: list[Any], actor: Any) -> list[Layer]:
         return [*layers[:-1], *_followed_by(layers[-1], low=low, high=high)]
     if layers[-1].activation != "tanh":  # TD3's network ends with it; the others' distributions apply it.
         layers[-1:] = _followed_by(layers[-1], activation="tanh")
-    return [*layers, Layer(np.diag(0.5 * (high - low)), 0.5 * (high + low))]
+    return [*layers, PolicyLayer(np.diag(0.5 * (high - low)), 0.5 * (high + low))]
 
 
-def _identity(size: int) -> Layer:
-    return Layer(np.eye(size), np.zeros(size))
+def _identity(size: int) -> PolicyLayer:
+    return PolicyLayer(np.eye(size), np.zeros(size))
 
 
-def _followed_by(layer: Layer, **fields: Any) -> list[Layer]:
+def _followed_by(layer: PolicyLayer, **fields: Any) -> list[PolicyLayer]:
     """The layer with an activation or bounds after it, in one more layer if it has no room for them."""
     size = len(layer.biases)
     if "low" in fields:
@@ -136,13 +136,13 @@ def _activation(module: Any) -> dict[str, Any]:
     return fields
 
 
-def _run(layers: Sequence[Layer], x: Array) -> Array:
+def _run(layers: Sequence[PolicyLayer], x: Array) -> Array:
     for layer in layers:
         x = layer(x)
     return x
 
 
-def _check_actions(layers: list[Layer], model: Any, size: int) -> None:
+def _check_actions(layers: list[PolicyLayer], model: Any, size: int) -> None:
     """On observations from small ones, which saturate nothing, to the largest that an environment gives."""
     random = np.random.default_rng(0)
     probes = random.uniform(-1.0, 1.0, (_PROBES, size)) * np.geomspace(0.01, 10.0, _PROBES)[:, None]
@@ -158,9 +158,9 @@ def _check_actions(layers: list[Layer], model: Any, size: int) -> None:
         )
 
 
-def _normalisation(model: Any, size: int) -> list[Layer]:
+def _normalisation(model: Any, size: int) -> list[PolicyLayer]:
     """A layer for each `VecNormalize`, from the one nearest the environment."""
-    layers: list[Layer] = []
+    layers: list[PolicyLayer] = []
     wrapper = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
     while wrapper is not None:
         # Not getattr, which a wrapper passes on to the one inside it.
@@ -170,14 +170,14 @@ def _normalisation(model: Any, size: int) -> list[Layer]:
     return layers
 
 
-def _normalising(wrapper: Any, size: int) -> Layer:
+def _normalising(wrapper: Any, size: int) -> PolicyLayer:
     mean, deviation = wrapper.obs_rms.mean, np.sqrt(wrapper.obs_rms.var + wrapper.epsilon)
     if mean.shape != (size,):
         raise InputError(
             f"the model's VecNormalize takes observations of shape {mean.shape}, but its network of ({size},); "
             "put VecNormalize outside the wrappers that change the observation, such as VecFrameStack"
         )
-    scaling = Layer(np.diag(1.0 / deviation), -mean / deviation)
+    scaling = PolicyLayer(np.diag(1.0 / deviation), -mean / deviation)
     (layer,) = _followed_by(scaling, low=-wrapper.clip_obs, high=wrapper.clip_obs)
     probes = mean + deviation * np.sinh(np.linspace(-4.0, 4.0, _PROBES))[:, None]
     if not np.allclose(layer(probes), wrapper.normalize_obs(probes), rtol=1e-5, atol=1e-5):

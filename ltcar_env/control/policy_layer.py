@@ -48,7 +48,7 @@ _PARAMETRIC: dict[str, Callable[[Array, float], Array]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class PolicyLayer:
     """activation(weights @ x + biases), kept within `low` and `high` if they are given."""
 
     weights: Array

@@ -34,7 +34,7 @@ class Job(NamedTuple):
     """False if the key cannot see all that the result depends on. It is then kept only until the run ends."""
 
 
-class Tally(NamedTuple):
+class StudyProgress(NamedTuple):
     stage: str
     done: int
     total: int
@@ -42,7 +42,7 @@ class Tally(NamedTuple):
     """Those of `done` that an earlier run had finished."""
 
 
-Progress = Callable[[Tally], None]
+Progress = Callable[[StudyProgress], None]
 
 
 def key_of(*parts: Any) -> str:
@@ -103,12 +103,12 @@ class Runner:
         self._passing += [job for job in distinct.values() if not job.lasting]
         results = {key: kept for key in distinct if (kept := self._kept(key)) is not None}
         reused = len(results)
-        self._progress(Tally(stage, reused, len(distinct), reused))
+        self._progress(StudyProgress(stage, reused, len(distinct), reused))
         for job, answer in self._computed([job for key, job in distinct.items() if key not in results]):
             results[job.key] = answer and orjson.loads(answer)
             if self._store is not None and answer is not None:
                 files.write_atomically(self._store / f"{job.key}.json", answer)
-            self._progress(Tally(stage, len(results), len(distinct), reused))
+            self._progress(StudyProgress(stage, len(results), len(distinct), reused))
         return [results[job.key] for job in jobs]
 
     def _kept(self, key: str) -> Any:

@@ -12,7 +12,7 @@ GATE_COUNTS = {"acceleration": 2, "skidpad": 5}
 _STAGING = 0.3
 
 
-class Event(NamedTuple):
+class TrackEvent(NamedTuple):
     """An event, and the arc length of each pass through a timing gate."""
 
     name: str

@@ -11,7 +11,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track import table as columns
-from ltcar_env.track.events import Event
+from ltcar_env.track.events import TrackEvent
 from ltcar_env.track.line import Line, TrackSample
 from ltcar_env.track.saved import track_arguments, track_document
 from ltcar_env.track.surface import HEIGHT, Surface
@@ -33,7 +33,7 @@ class Track:
     _line: Line
     _surface: Surface | None
     _surface_table: Array | None
-    event: Event | None
+    event: TrackEvent | None
     """The Formula Student event that the track is laid out for, with its timing gates."""
     name: str
     notes: tuple[str, ...]
@@ -51,7 +51,7 @@ class Track:
         point_s: Array | None = None,
         speed: Array | None = None,
         surface: Surface | None = None,
-        event: Event | None = None,
+        event: TrackEvent | None = None,
     ) -> None:
         line.table.flags.writeable = False  # Unpickling makes it writable.
         for field, value in {

@@ -10,7 +10,7 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.events import GATE_COUNTS, Event
+from ltcar_env.track.events import GATE_COUNTS, TrackEvent
 from ltcar_env.track.line import Line, Pose
 from ltcar_env.track.surface import FRICTION_POINTS, Surface
 from ltcar_env.track.table import MAX_NODE_TURN, WIDTH_LEFT, WIDTH_RIGHT
@@ -32,7 +32,7 @@ def track_document(
     point_s: Array,
     speed: Array | None,
     surface: Surface | None,
-    event: Event | None,
+    event: TrackEvent | None,
 ) -> dict[str, Any]:
     """The JSON-ready form of a track's parts."""
     document = {
@@ -62,7 +62,7 @@ def track_document(
 
 def track_arguments(
     document: object,
-) -> tuple[Line, str, list[str], Array | None, Array | None, Surface | None, Event | None]:
+) -> tuple[Line, str, list[str], Array | None, Array | None, Surface | None, TrackEvent | None]:
     """A track's parts from its checked JSON form."""
     fields = _fields(document)
     closed = checks.flag("the track's closed", fields["closed"])
@@ -111,16 +111,16 @@ def _surface(fields: Mapping[str, Any], line: Line) -> Surface | None:
     return surface
 
 
-def _event(value: object, length: float) -> Event | None:
+def _event(value: object, length: float) -> TrackEvent | None:
     if value is None:
         return None
-    if not isinstance(value, Mapping) or set(value) != set(Event._fields):
+    if not isinstance(value, Mapping) or set(value) != set(TrackEvent._fields):
         raise InputError(f"the track's event must hold name and gates, not {reprlib.repr(value)}")
     name = checks.choice("event", value["name"], GATE_COUNTS)
     gates = checks.array("the event's gates", value["gates"], (GATE_COUNTS[name],))
     if gates[0] < 0.0 or gates[-1] > length or (np.diff(gates) <= 0.0).any():
         raise InputError("the event's gates must rise from 0 to the track's length")
-    return Event(name, tuple(gates.tolist()))
+    return TrackEvent(name, tuple(gates.tolist()))
 
 
 def _compact(values: Array) -> float | list[float]:

@@ -10,7 +10,7 @@ import numpy as np
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs.comparing.corners import turns_of
-from ltcar_env.logs.comparing.laps import Lap, Trace, laps_by_distance, laps_by_position, trace_of
+from ltcar_env.logs.comparing.laps import Lap, LapTrace, laps_by_distance, laps_by_position, trace_of
 from ltcar_env.logs.log import Log
 from ltcar_env.logs.reading.loading import load_log
 from ltcar_env.model.dynamics import VX, VY, X, Y
@@ -51,9 +51,9 @@ class Comparison:
     lap_times: Mapping[int, float]
     """Of every whole lap in the log."""
     corners: tuple[Corner, ...]
-    driven: Trace
+    driven: LapTrace
     """`s`, `time`, `speed` and `offset` at even arc lengths, with the time from 0."""
-    ideal: Trace
+    ideal: LapTrace
     """The fastest lap at the same arc lengths."""
     fastest: Plan
     track: Track
@@ -177,11 +177,11 @@ def _chosen(laps: Mapping[int, Lap], number: int | None) -> int:
     return min(laps, key=lambda key: laps[key].seconds) if number is None else number
 
 
-def _from_zero(trace: Trace) -> Trace:
-    return Trace(*map(checks.frozen, trace._replace(time=trace.time - trace.time[0])))
+def _from_zero(trace: LapTrace) -> LapTrace:
+    return LapTrace(*map(checks.frozen, trace._replace(time=trace.time - trace.time[0])))
 
 
-def _corners(driven: Trace, ideal: Trace, fastest: Plan, track: Track) -> tuple[Corner, ...]:
+def _corners(driven: LapTrace, ideal: LapTrace, fastest: Plan, track: Track) -> tuple[Corner, ...]:
     first, behind, turns = driven.s[0], driven.time - ideal.time, turns_of(fastest, track)
 
     def place(s: float) -> float:

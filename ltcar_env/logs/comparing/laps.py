@@ -18,7 +18,7 @@ _ON_TRACK = 0.8  # Of a lap's samples.
 _LEAST_PART = 0.2  # Of an open track.
 
 
-class Trace(NamedTuple):
+class LapTrace(NamedTuple):
     """Samples with a rising arc length, which runs on past the end of a lap."""
 
     s: Array
@@ -26,16 +26,16 @@ class Trace(NamedTuple):
     speed: Array
     offset: Array
 
-    def at(self, s: Array) -> "Trace":
+    def at(self, s: Array) -> "LapTrace":
         speed, offset = (np.interp(s, self.s, values) for values in (self.speed, self.offset))
         beyond = s - np.clip(s, self.s[0], self.s[-1])
         # From rest there is no speed to go on with, and nothing to make up.
         late = np.where(speed > 0.1 * self.speed.max(), beyond / np.maximum(speed, 1e-9), 0.0)
-        return Trace(s, np.interp(s, self.s, self.time) + late, speed, offset)
+        return LapTrace(s, np.interp(s, self.s, self.time) + late, speed, offset)
 
 
 class Lap(NamedTuple):
-    trace: Trace
+    trace: LapTrace
     start: float
     end: float
 
@@ -44,14 +44,14 @@ class Lap(NamedTuple):
         return float(np.diff(self.trace.at(np.array([self.start, self.end])).time)[0])
 
 
-def trace_of(plan: Plan, track: Track) -> Trace:
+def trace_of(plan: Plan, track: Track) -> LapTrace:
     """A closed lap is repeated before and after, so that it can be read from any start."""
     s = np.unwrap(plan.s, period=track.length) if track.closed else plan.s
     if not track.closed:
-        return _rising(Trace(s, plan.time, plan.speed, plan.offset))
+        return _rising(LapTrace(s, plan.time, plan.speed, plan.offset))
     laps = np.repeat(np.arange(-2, 4), len(plan.inputs))
     s, time, speed, offset = (np.tile(each[:-1], 6) for each in (s, plan.time, plan.speed, plan.offset))
-    return _rising(Trace(s + laps * track.length, time + laps * plan.duration, speed, offset))
+    return _rising(LapTrace(s + laps * track.length, time + laps * plan.duration, speed, offset))
 
 
 def laps_by_position(log: Log, track: Track, notes: list[str]) -> dict[int, Lap]:
@@ -68,7 +68,7 @@ def laps_by_position(log: Log, track: Track, notes: list[str]) -> dict[int, Lap]
         if len(kept := rows[on_track[rows]]) < 2:
             continue
         along = np.unwrap(s[kept], period=track.length) if track.closed else s[kept]
-        trace = _rising(Trace(along, time[kept], speed[kept], offset[kept]))
+        trace = _rising(LapTrace(along, time[kept], speed[kept], offset[kept]))
         for start, end in _spans(trace.s[0], trace.s[-1], track):
             first, last = trace.at(np.array([start, end])).time
             if on_track[(time >= first) & (time <= last)].mean() > _ON_TRACK:
@@ -119,7 +119,7 @@ def laps_by_distance(log: Log, plan: Plan, track: Track, notes: list[str]) -> di
         lengths.append(length := driven[last] - driven[first])
         if abs(length / ideal[-1] - 1.0) < _SAME_LENGTH:
             along = np.interp((driven[rows] - driven[first]) / length, ideal / ideal[-1], s)
-            trace = _rising(Trace(along, log.time[rows], speed[rows], np.full(len(along), np.nan)))
+            trace = _rising(LapTrace(along, log.time[rows], speed[rows], np.full(len(along), np.nan)))
             laps[round(counter[first])] = Lap(trace, float(s[0]), float(s[-1]))
     if not laps:
         raise InputError(
@@ -132,7 +132,7 @@ def laps_by_distance(log: Log, plan: Plan, track: Track, notes: list[str]) -> di
     return laps
 
 
-def _rising(trace: Trace) -> Trace:
+def _rising(trace: LapTrace) -> LapTrace:
     """Only the samples that get further than all before. Time spent in a spin counts where the car goes on."""
     further = trace.s > np.maximum.accumulate(np.concatenate([[-np.inf], trace.s[:-1]]))
-    return Trace(*(values[further] for values in trace))
+    return LapTrace(*(values[further] for values in trace))

@@ -15,7 +15,7 @@ from ltcar_env.planning.line.desired import Curve, distances_along
 from ltcar_env.planning.line.task import Task
 from ltcar_env.planning.line.weights import error_sizes
 from ltcar_env.planning.plans.plan import Plan
-from ltcar_env.planning.plans.trajectory import Stretch, Subproblem
+from ltcar_env.planning.plans.trajectory import ImpossibleStretch, Subproblem
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Breach, edge_breach, limit_breaches, obstacle_breach
 from ltcar_env.solver.budget import Budget
@@ -32,7 +32,7 @@ class Report(NamedTuple):
 
     ended: Status
     subproblems: Sequence[Subproblem]
-    impossible: tuple[Stretch, ...] = ()
+    impossible: tuple[ImpossibleStretch, ...] = ()
     """Where the speed envelope doubts the request."""
     reduced: bool = False
     """Whether the desired curve is slower than was asked."""
@@ -122,7 +122,7 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
     )
 
 
-def _fell_short(task: Task, part: Stretch, s: Array, offset: Array) -> bool:
+def _fell_short(task: Task, part: ImpossibleStretch, s: Array, offset: Array) -> bool:
     """False if the car did drive this stretch as asked."""
     there = (task.target.s >= part.start) & (task.target.s <= part.end)
     there[min(int(np.searchsorted(task.target.s, part.start)), len(s) - 1)] = True
@@ -164,7 +164,7 @@ def _breach(task: Task, breach: Breach, s: Array) -> str:
     return f"{limit} by {size} at t = {breach.step * task.dt:.2f} s, s = {s[breach.step]:.0f} m"
 
 
-def _impossible(stretches: tuple[Stretch, ...]) -> list[str]:
+def _impossible(stretches: tuple[ImpossibleStretch, ...]) -> list[str]:
     if not stretches:
         return []
     worst = sorted(stretches, key=lambda part: part.possible_speed / part.requested_speed)[:_LISTED_STRETCHES]

@@ -18,7 +18,7 @@ from ltcar_env.planning.line.desired import Path
 from ltcar_env.planning.line.request import REDUCED_GRIP, Schedule
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import size_of
-from ltcar_env.planning.plans.trajectory import Stretch
+from ltcar_env.planning.plans.trajectory import ImpossibleStretch
 from ltcar_env.track.geometry import Track
 
 _GRIP, _CORNERING_GRIP = 0.85, 0.7
@@ -67,7 +67,7 @@ def with_recovery(schedule: Schedule, track: Track, start: Array) -> Schedule:
         line = SpeedLimits.along(track, on, vehicle)
         speed = np.append(speed, line.fastest(REDUCED_GRIP, np.interp(on, ahead, asked), start=speed[-1])[1:])
     too_fast = lead.speed[0] > (limit := float(schedule.limits.fastest(1.0, periodic=track.closed)[0]))
-    stretch = Stretch(float(ahead[0]), float(lead.track_s[-1]), float(lead.speed[0]), limit)
+    stretch = ImpossibleStretch(float(ahead[0]), float(lead.track_s[-1]), float(lead.speed[0]), limit)
     impossible = (stretch,) * bool(too_fast) + schedule.impossible
     reduced = bool(impossible) or schedule.reduced or schedule.safer is not None
     return Schedule(path, speed, limits, impossible=impossible, reduced=reduced)

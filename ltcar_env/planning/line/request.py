@@ -15,7 +15,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line.desired import Path
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import Weights
-from ltcar_env.planning.plans.trajectory import Stretch
+from ltcar_env.planning.plans.trajectory import ImpossibleStretch
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.track.geometry import Track
@@ -47,7 +47,7 @@ class Schedule(NamedTuple):
     speed: Array
     limits: SpeedLimits
     drivable: bool = True
-    impossible: tuple[Stretch, ...] = ()
+    impossible: tuple[ImpossibleStretch, ...] = ()
     reduced: bool = False
     safer: Array | None = None  # Speeds to fall back on, if these may be too much for the car.
     falls_behind: bool = False  # Whether these are too much to be posed in time.
@@ -155,7 +155,7 @@ def _judged(
     for begin, end in np.flatnonzero(np.diff(beyond)).reshape(-1, 2):
         worst = begin + np.argmax(asked[begin:end] - at_limit[begin:end])
         stretches.append(
-            Stretch(*map(float, (path.s[begin], path.s[end - 1], asked[worst], at_limit[worst])))
+            ImpossibleStretch(*map(float, (path.s[begin], path.s[end - 1], asked[worst], at_limit[worst])))
         )
         lost = asked[begin:end].sum() / max(at_limit[begin:end].sum(), 1e-9) - 1.0
         lag = max(lag, lost * (path.s[end - 1] - path.s[begin]))

@@ -10,7 +10,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.loading import vehicle_from_dict
 from ltcar_env.planning.line.weights import curve_weights
 from ltcar_env.planning.plans.plan import Plan
-from ltcar_env.planning.plans.trajectory import Stretch, Subproblem
+from ltcar_env.planning.plans.trajectory import ImpossibleStretch, Subproblem
 from ltcar_env.planning.plans.writing import FORMAT, VERSION
 from ltcar_env.planning.terms.obstacles import checked_obstacles
 from ltcar_env.solver.budget import Iteration
@@ -19,7 +19,7 @@ from ltcar_env.track.geometry import Track
 
 PlanLike = Plan | Mapping[str, Any] | files.PathLike
 MAX_FILE_BYTES = 1_000_000_000
-Record = TypeVar("Record", Iteration, Subproblem, Stretch)
+Record = TypeVar("Record", Iteration, Subproblem, ImpossibleStretch)
 
 
 def load_plan(source: PlanLike) -> Plan:
@@ -74,7 +74,7 @@ def _from_document(document: object) -> Plan:
         cost=checks.number("cost", field("cost")),
         violation=checks.number("violation", field("violation")),
         violated_limit=field("violated_limit", str | None),
-        impossible=_records(Stretch, "impossible", field("impossible", list)),
+        impossible=_records(ImpossibleStretch, "impossible", field("impossible", list)),
         history=_records(Iteration, "history", field("history", list)),
         continuation=_records(Subproblem, "continuation", field("continuation", list)),
         weights=curve_weights(vehicle).updated(field("weights", Mapping)).to_dict(),

@@ -24,7 +24,7 @@ class Subproblem(NamedTuple):
     cost: float
 
 
-class Stretch(NamedTuple):
+class ImpossibleStretch(NamedTuple):
     """A part of the path where the speed that was asked for is beyond the car."""
 
     start: float  # Arc lengths, in metres.
@@ -65,7 +65,7 @@ class PlannedTrajectory:
     violation: float
     """The largest breach of a limit that was asked for, as a share of it; 0 if all are kept."""
     violated_limit: str | None
-    impossible: tuple[Stretch, ...]
+    impossible: tuple[ImpossibleStretch, ...]
     history: tuple[Iteration, ...]
     continuation: tuple[Subproblem, ...]
     weights: Mapping[str, Any]

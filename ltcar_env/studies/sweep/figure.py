@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.studies.sweep.points import FIGURES, Point, Points
+from ltcar_env.studies.sweep.points import FIGURES, Points, SweepPoint
 from ltcar_env.studies.tables import shown
 from ltcar_env.viz.legend import add_legend, key, series_colours
 
@@ -26,7 +26,7 @@ def sweep_figure(result: Points) -> Figure:
     panels = (
         [(track, "lap_time") for track in tracks] if result.kind == "laps" else [(None, n) for n in names]
     )
-    lines: dict[str, list[Point]] = defaultdict(list)
+    lines: dict[str, list[SweepPoint]] = defaultdict(list)
     for point in result.points:
         lines[", ".join(f"{name} = {shown(point.values[name])}" for name in others)].append(point)
     colours, labelled = series_colours(len(lines))
@@ -60,7 +60,9 @@ def _axis_label(parameter: str) -> str:
     return textwrap.fill(f"{parameter} ({meaning})", 45) if meaning else parameter
 
 
-def _draw(axes: Axes, points: list[Point], along: str, values: list[Any], name: str, colour: Any) -> None:
+def _draw(
+    axes: Axes, points: list[SweepPoint], along: str, values: list[Any], name: str, colour: Any
+) -> None:
     numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     if not numeric:
         axes.set_xticks(range(len(values)), map(shown, values), parse_math=False)

@@ -21,7 +21,7 @@ FIGURES = {
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """One car of the grid, on one track. Unless `status` is "converged", its figures are not optimal."""
 
     values: dict[str, Value]
@@ -39,11 +39,11 @@ class Points(Stored):
     grid: dict[str, list[Value]]
     settings: dict[str, Any] = field(repr=False)
     """The vehicle before any change, and the other arguments."""
-    points: list[Point] = field(repr=False)
+    points: list[SweepPoint] = field(repr=False)
     """For each track in turn; the last parameter changes fastest."""
 
     def __post_init__(self) -> None:
-        def on_grid(point: Point) -> bool:
+        def on_grid(point: SweepPoint) -> bool:
             return point.values.keys() == self.grid.keys() and all(
                 value in allowed[name] for name, value in point.values.items()
             )

@@ -17,7 +17,7 @@ from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.jobs import Job, Progress, Runner, key_of
 from ltcar_env.studies.laps import CRASHED, lap_job, named_tracks
-from ltcar_env.studies.sweep.points import FIGURES, Point
+from ltcar_env.studies.sweep.points import FIGURES, SweepPoint
 from ltcar_env.studies.sweep.results import SweepResult
 
 MAX_POINTS = 20_000
@@ -76,7 +76,9 @@ def sweep(
         answers = [answer or CRASHED for answer in runner.run(kind, jobs)]
     names: list[str | None] = [*roads] if roads else [None]
     points = [
-        Point(values, track, got["status"], got["message"], {name: got.get(name) for name in FIGURES[kind]})
+        SweepPoint(
+            values, track, got["status"], got["message"], {name: got.get(name) for name in FIGURES[kind]}
+        )
         for (track, values), got in zip(itertools.product(names, combinations), answers, strict=True)
     ]
     settings = {"vehicle": car.to_dict(), "speed": speed, "keep_wheelbase": bool(keep_wheelbase)}

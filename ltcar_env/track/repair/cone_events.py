@@ -7,7 +7,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.track.design.pieces import Arc, Straight, track_from_pieces
-from ltcar_env.track.events import Event
+from ltcar_env.track.events import TrackEvent
 from ltcar_env.track.geometry import UNNAMED, Track
 from ltcar_env.track.line import Line, Pose
 from ltcar_env.track.polyline import cross, norms
@@ -63,7 +63,7 @@ def _acceleration(cones: Cones, notes: tuple[str, ...]) -> Track | None:
             run = track_from_pieces([Straight(length)], width=width)
             note = f"The cones are the acceleration event: {length:.4g} m from gate to gate."
             return _placed(
-                run, middle + start * ahead, ahead, Event("acceleration", (0.0, length)), (*notes, note)
+                run, middle + start * ahead, ahead, TrackEvent("acceleration", (0.0, length)), (*notes, note)
             )
     return None
 
@@ -91,7 +91,7 @@ def _skidpad(cones: Cones, notes: tuple[str, ...]) -> Track | None:
     run = track_from_pieces(
         pieces, width=2.0 * _HALF_LANE * scale, transition=_TRANSITION * scale, closed=False
     )
-    event = Event("skidpad", tuple(float(way_in + lap * math.tau * reach) for lap in range(5)))
+    event = TrackEvent("skidpad", tuple(float(way_in + lap * math.tau * reach) for lap in range(5)))
     note = f"The cones are the skidpad event: in, two laps to the right, two to the left, and out. {reason}"
     return _placed(run, middle - way_in * ahead, ahead, event, (*notes, note))
 
@@ -151,7 +151,7 @@ def _way_in(cones: Cones, middle: Array, ahead: Array, scale: float) -> tuple[fl
     ), "It is entered with blue on the left; set start if it is not."
 
 
-def _placed(run: Track, start: Array, ahead: Array, event: Event, notes: tuple[str, ...]) -> Track:
+def _placed(run: Track, start: Array, ahead: Array, event: TrackEvent, notes: tuple[str, ...]) -> Track:
     pose = Pose(start[0], start[1], math.atan2(ahead[1], ahead[0]))
     line = Line.integrate(pose, run.length, run.curvature, False, run.width_left, run.width_right)
     return Track(line, UNNAMED, notes, event=event)

@@ -9,7 +9,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.events import Event
+from ltcar_env.track.events import TrackEvent
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.line import Line
 from ltcar_env.track.polyline import Indices, chords, distance_along, norms, turns
@@ -205,7 +205,7 @@ def with_widths(
     notes: list[str],
     point_s: Array | None = None,
     speed: Array | None = None,
-    event: Event | None = None,
+    event: TrackEvent | None = None,
 ) -> Track:
     """The track along a line, narrowed where an edge would reach the middle of a turn."""
     if (sides != sides[0]).any():

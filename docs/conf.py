@@ -1,0 +1,25 @@
+"""Sphinx's settings. Nothing here, or in the site that it builds, needs a network."""
+
+from importlib import metadata
+
+project = "ltcar"
+release = metadata.version("ltcar")
+html_title = f"ltcar {release}"
+html_theme = "furo"
+html_show_copyright = False
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_heading_anchors = 3
+default_role = "literal"  # Docstrings use single backticks, as Markdown does.
+
+autodoc_default_options = {
+    "members": True,
+    # What our classes inherit from each other is shown, and not what they inherit from Python's.
+    "inherited-members": "object, tuple, dict, str, BaseException, Enum",
+    "member-order": "bysource",
+}
+# Docstrings give units and shapes, which say more than the annotations do.
+autodoc_typehints = "none"
+add_module_names = False
+napoleon_numpy_docstring = False
+napoleon_use_ivar = True
