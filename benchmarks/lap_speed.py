@@ -25,7 +25,7 @@ import ltcar_env as lt
 from ltcar_env.planning.lap.problem import DATA
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.search import SETTINGS, LapSearch
-from ltcar_env.planning.lap.task import Circuit, LapTask, rate_weights
+from ltcar_env.planning.lap.task import LapSetup, LapTask, rate_weights
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
@@ -95,7 +95,7 @@ def solve(
         Run(lap.s[within] + laps * track.length, lap.states[within], lap.inputs[within]),
         sizes(car),
     )
-    data = LapTask(Circuit(car, track, Rules(True, True), run.states[0] if lead else None), run).space.data
+    data = LapTask(LapSetup(car, track, Rules(True, True), run.states[0] if lead else None), run).space.data
     guess = np.hstack([run.states, np.roll(run.inputs[:, :nu], 1, axis=0), run.inputs[:, :nu]])
     peaks = [car.max_steer, car.rear_tire.peak_slip, car.front_tire.peak_slip]
     lower, upper = free_rows(len(guess), [np.inf] * (nx + nu) + peaks[:nu])
@@ -118,7 +118,7 @@ def compare(track: lt.Track, car: lt.Vehicle) -> None:
     lt.fastest_lap("oval", car)
     lap, ours = timed(partial(lt.fastest_lap, track, car), RUNS)
     print(f"| {track.name}, {car.name} | ltcar | {lap.duration:.3f} | {ours:.3f} | 1 |", flush=True)
-    (search := LapSearch(Circuit(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6)).begin()
+    (search := LapSearch(LapSetup(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6)).begin()
     guess, step = search.runs[0], max(lap.dt, SETTINGS.fine_step * size_of(car) ** 0.5)
     for peer, (loose, close) in BARRIERS[car.name].items():
         leads = [

@@ -167,11 +167,8 @@ def _timed(result: Plan) -> dict[str, float]:
 
 
 def summary(result: Plan) -> list[tuple[str, str]]:
-    states = result.states[:-1]
-    car, roads = result.vehicle, roads_under(result.track, states, result.s[:-1], result.dt)
-    at = car._contact(
-        np.hstack([states, result.inner_states[:-1].reshape(len(states), -1)]), result.inputs, roads
-    )
+    car, states = result.vehicle, result._whole_states[:-1]
+    at = car._contact(states, result.inputs, roads_under(result.track, states, result.s[:-1], result.dt))
     steer: Any = result.inputs[:, STEER]
     lateral = np.array(axle_forces(at, steer))[:, 1].sum(axis=0) / car.mass
     return [

@@ -59,25 +59,6 @@ def gradient_and_hessian(output: Scalar, unknowns: Sequence[Scalar]) -> tuple[Ma
     )
 
 
-def solved(square: Matrix, right: Matrix) -> Matrix:
-    """The solution of a small linear system whose diagonal needs no pivoting."""
-    rows = np.column_stack([square, right])
-    for i in range(len(rows)):
-        rows[i] = rows[i] * (1.0 / rows[i, i])
-        for j in set(range(len(rows))) - {i}:
-            rows[j] = rows[j] - rows[i] * rows[j, i]
-    return rows[:, len(rows) :].reshape(np.shape(right))
-
-
-def solved_by_cofactors(square: Matrix, right: Matrix) -> list[Scalar]:
-    """Likewise for any 3 x 3 system. A singular one gives 0."""
-    columns = square.T
-    cofactors = [np.cross(columns[(i + 1) % 3], columns[(i + 2) % 3]) for i in range(3)]
-    determinant = columns[0] @ cofactors[0]
-    inverse = determinant / (determinant * determinant + 1e-200)
-    return [(cofactor @ right) * inverse for cofactor in cofactors]
-
-
 @dataclass(eq=False)
 class _Local:
     """A node's derivatives in the nodes that it still depends on directly."""

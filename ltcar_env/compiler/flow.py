@@ -99,7 +99,11 @@ def digest(roots: Iterable[Scalar], label: Callable[[Expression], Any] = lambda 
 
     for item in number:
         text.append(
-            (item.operation, names(uses(item)), item.detail if item.operation == "result" else label(item))
+            (
+                item.operation,
+                names(uses(item)),
+                item.detail if item.operation in ("result", "lane") else label(item),
+            )
         )
     return hashlib.sha256(repr([text, names(roots)]).encode()).hexdigest()[:16]
 

@@ -23,7 +23,6 @@ _INTRINSICS = {"abs": "fabs", "power": "pow"} | {
 }
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 _INSTRUCTIONS = {
-    "multiply": "fmul",
     "divide": "fdiv",
     "negate": "fneg",
     "where": "select",
@@ -72,12 +71,25 @@ class Emitter:
 
     def pack(self, numbers: Iterable[Any]) -> Any:
         """One value from a number for each lane."""
-        if self.lanes == 1:
-            return next(iter(numbers))
-        vector = ir.Constant(self.type, ir.Undefined)
+        return next(iter(numbers)) if self.lanes == 1 else self._vector(list(numbers))
+
+    def _vector(self, numbers: list[Any]) -> Any:
+        vector = ir.Constant(ir.VectorType(DOUBLE, len(numbers)), ir.Undefined)
         for lane, number in enumerate(numbers):
             vector = self.builder.insert_element(vector, number, LANE(lane))
         return vector
+
+    def _operands(self, *items: Scalar) -> list[Any]:
+        """Their values. Beside a vector made by "pack", a number is repeated in every lane."""
+        values = [self.value(item) for item in items]
+        wide = next((value.type for value in values if isinstance(value.type, ir.VectorType)), None)
+        if wide is None or self.lanes > 1:
+            return values
+        order = ir.VectorType(LANE, wide.count)([0] * wide.count)
+        return [
+            value if value.type == wide else self.builder.shuffle_vector(*[self._vector([value])] * 2, order)
+            for value in values
+        ]
 
     def lane(self, value: Any, lane: int) -> Any:
         return value if self.lanes == 1 else self.builder.extract_element(value, LANE(lane))
@@ -92,7 +104,13 @@ class Emitter:
             return self._emit_branch(item)
         if operation == "add":
             return self._emit_sum(*item.arguments)
+        if operation == "multiply":
+            return self.builder.fmul(*self._operands(*item.arguments))
         arguments = [self.value(a) for a in item.arguments]
+        if operation == "pack":
+            return self._vector(arguments)
+        if operation == "lane":
+            return self.builder.extract_element(arguments[0], LANE(item.detail))
         if operation in _INSTRUCTIONS:
             return getattr(self.builder, _INSTRUCTIONS[operation])(*arguments)
         if operation in _INTRINSICS:
@@ -110,13 +128,14 @@ class Emitter:
             negated = isinstance(term, Expression) and term.operation == "negate"
             product = -term if negated else term
             if isinstance(product, Expression) and product.operation == "multiply":
-                p, q = (self.value(factor) for factor in product.arguments)
-                return self._call("fma", [self.builder.fneg(p) if negated else p, q, self.value(rest)])
-        return self.builder.fadd(self.value(a), self.value(b))
+                p, q, r = self._operands(*product.arguments, rest)
+                return self._call("fma", [self.builder.fneg(p) if negated else p, q, r])
+        return self.builder.fadd(*self._operands(a, b))
 
     def _call(self, name: str, arguments: list[Any]) -> Any:
-        suffix = f"v{self.lanes}f64" if self.lanes > 1 else "f64"
-        signature = ir.FunctionType(self.type, [self.type] * len(arguments))
+        kind = arguments[0].type
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        signature = ir.FunctionType(kind, [kind] * len(arguments))
         function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
         return self.builder.call(function, arguments)
 

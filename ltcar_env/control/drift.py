@@ -25,7 +25,16 @@ _ENTERED, _WHEELSPIN = 0.35, 3.0
 
 
 class DriftLQR:
-    """`target` has a `state` and `inputs`: an `Equilibrium`, or the target of `LTCar/Drift-v0`."""
+    """An LQR that holds one cornering equilibrium, above all an unstable drift.
+
+    It regulates vx, vy and the yaw rate, so the car keeps the circle's radius but not its centre. The target may also
+    be given later, to `hold` or through `reset`.
+
+    Args:
+        target: an `Equilibrium`, the `target` of `LTCar/Drift-v0`, or any object with a `state` (6,) and `inputs` (3,).
+        vehicle: the car whose equilibrium that is, or anything that `load_vehicle` takes.
+        dt: the seconds for which each input is held.
+    """
 
     def __init__(self, target: Any = None, vehicle: VehicleLike = "sports", dt: float = 0.02) -> None:
         self._gain: Array | None = None
@@ -34,7 +43,14 @@ class DriftLQR:
             self.hold(target, vehicle, dt)
 
     def hold(self, target: Any, vehicle: VehicleLike = "sports", dt: float = 0.02) -> None:
-        """Design the regulator for an equilibrium of this vehicle, with inputs held for `dt` seconds."""
+        """Design the regulator for another equilibrium.
+
+        Args:
+            target: an `Equilibrium`, the `target` of `LTCar/Drift-v0`, or any object with a `state` (6,) and `inputs`
+                (3,).
+            vehicle: the car whose equilibrium that is, or anything that `load_vehicle` takes.
+            dt: the seconds for which each input is held.
+        """
         if not (hasattr(target, "state") and hasattr(target, "inputs")):
             raise InputError(f"target must be one result of equilibria(), not a {type(target).__name__}")
         state = checks.array("the target's state", target.state, (6,))
@@ -43,13 +59,25 @@ class DriftLQR:
         self._has_own_target = True
 
     def reset(self, plan: PlanLike | None = None) -> None:
-        """With no target of its own, it holds the motion in which the plan ends."""
+        """Start an episode.
+
+        Args:
+            plan: a `Plan` or its file. A regulator with no target of its own holds the motion in which it ends.
+        """
         if plan is not None and not self._has_own_target:
             plan = load_plan(plan)
             self._design(plan.vehicle, plan.states[-2], plan.inputs[-1], plan.dt)
 
     def act(self, state: ArrayLike, time: float = 0.0) -> Array:
-        """[steer, rear_slip, front_slip] for this state."""
+        """Choose the inputs for one step.
+
+        Args:
+            state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
+            time: not used.
+
+        Returns:
+            (3,) the steer in rad, the rear slip and the front slip.
+        """
         if self._gain is None:
             raise InputError("the regulator has no target yet; call hold(equilibrium, vehicle) first")
         velocity = checks.array("state", state, (6,))[VX:]

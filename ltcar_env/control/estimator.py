@@ -178,10 +178,8 @@ def _grid(seconds: float, longest: float) -> Array:
 @jit
 def _best_delay(memory: _Memory, state: Array, elapsed: float, seen: int, believed: int) -> int:
     errors, residuals, best = memory.errors, memory.residuals, 0
-    following, kept = (
-        1.0 - math.exp(-elapsed / SETTINGS.smoothing),
-        math.exp(-elapsed / SETTINGS.delay_memory),
-    )
+    following = 1.0 - math.exp(-elapsed / SETTINGS.smoothing)
+    kept = math.exp(-elapsed / SETTINGS.delay_memory)
     for candidate in range(len(errors)):
         errors[candidate] *= kept
         for i, scale in ((VX, 1.0), (VY, 1.0), (YAW_RATE, memory.body[1])):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ltcar_env.compiler.box import Box, Packed
 from ltcar_env.compiler.jit import jit
-from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, sample_rows
+from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, sample_rows, turn_to
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
@@ -75,7 +75,7 @@ class Horizon:
         rules = Rules(True, edges and plan.track is not None, plan.obstacles, terms=terms)
         self.problem = problem = Problem.of(vehicle, plan.track, terms)
         self.space = space = tracking_space(problem, vehicle, dt, nodes + 1)
-        scales = scales_of(terms, self._planned_motion()) if terms.costs or terms.constraints else []
+        scales = scales_of(terms, self._planned_motion()) if terms.has_functions else []
         configure(space, problem, vehicle, weights, rules, scales)
         CONSTANTS.fill(space.constants, interior=1.0)
         self.cost_scale = weights.cost_rate(vehicle) * dt * nodes
@@ -92,17 +92,13 @@ class Horizon:
             np.zeros(nodes + 1),
             np.zeros(space.passes.nx),
         )
-        self._packed, self._own_obstacles = (
-            Packed((space.tables, self._window)),
-            self._window.around.obstacles,
-        )
+        self._packed = Packed((space.tables, self._window))
+        self._own_obstacles = self._window.around.obstacles
 
     def _planned_motion(self) -> Motion:
         plan = self._reference.plan
-        inputs, roads = (
-            np.vstack([plan.inputs, plan.inputs[-1]]),
-            roads_under(plan.track, plan.states, plan.s),
-        )
+        inputs = np.vstack([plan.inputs, plan.inputs[-1]])
+        roads = roads_under(plan.track, plan.states, plan.s)
         states = np.asarray(self._vehicle._whole(plan.states, inputs, roads))
         return Motion(self._vehicle, plan.track, states, inputs, plan.time, plan.s, plan.offset, roads)
 
@@ -179,10 +175,7 @@ def _slide(
     t, window = box.content
     _aim(t, window, state, progress, speed_share, last_steer, elapsed, time, has_rows)
     points, last, nodes = t.current.points, t.stages - 1, elapsed / window.dt
-    # A caller may wrap the yaw.
-    turns = math.tau * np.rint((state[YAW] - points[0, YAW]) / math.tau)
-    for k in range(last + 1):
-        points[k, YAW] += turns
+    turn_to(points, state[YAW])  # A caller may wrap the yaw.
     # Of the terminal row only the state means anything. Past it the state goes on as it went, and the rest is held.
     for table, first in ((points, t.nx), (t.duals, 0), (t.current.slacks, 0)):
         for i in range(table.shape[1]):
@@ -228,11 +221,9 @@ def _aim(
     for k in range(len(rows)):
         for i in range(_S):
             data[k, _DESIRED + i] = rows[k, i] * (speed_share if VX <= i <= YAW_RATE else 1.0)
-        data[k, _ALONG], data[k, _ALONG + 1], window.hints[k] = (
-            rows[k, _COURSE],
-            rows[k, _COURSE + 1],
-            rows[k, _S],
-        )
+        data[k, _ALONG] = rows[k, _COURSE]
+        data[k, _ALONG + 1] = rows[k, _COURSE + 1]
+        window.hints[k] = rows[k, _S]
         data[k, _TIME] = time + k * window.dt
     for i in range(len(state)):
         window.start[i] = state[i]

@@ -15,9 +15,13 @@ from ltcar_env.planning.plans.loading import PlanLike
 
 
 class LQRTracker(Tracker):
-    """u = inputs + gains @ (states - x), with the correction kept within the tires' peaks and the car's limits.
+    """Follows a plan with its own time-varying gains: `inputs + gains @ (states - x)`.
 
-    `follow` is "position" or "time".
+    The correction is kept within the tires' peaks and the car's limits.
+
+    Args:
+        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
+        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
     """
 
     def __init__(self, plan: PlanLike | None = None, *, follow: str = "position") -> None:

@@ -43,39 +43,53 @@ _TOLERANCE = 1e-3  # Of the weights' cost over the horizon.
 
 
 class MPCStatistics(NamedTuple):
-    """About the last step."""
+    """What an MPC reports about its last step.
+
+    Attributes:
+        status: how the solve ended, as a `Status`. With one iteration a step, "iteration_limit" is normal.
+        iterations: the number of Newton iterations.
+        cost: the tracking cost over the horizon, or NaN without a solution.
+        seconds: the time that the step took.
+        delay: the actuator delay that it allowed for, in s.
+        grip: the grip that it assumed, as a factor on the vehicle's.
+        restarts: how often since the reset the last solution was of no use as a guess.
+        failures: how often since the reset there was no solution, so that the plan's LQR drove.
+    """
 
     status: Status
     iterations: int
     cost: float
     seconds: float
     delay: float
-    """The actuator delay that it allowed for, in seconds."""
     grip: float
-    """The grip that it believed in, as a factor on the vehicle's."""
     restarts: int
-    """How often, since the reset, the last solution was of no use as a guess."""
     failures: int
-    """How often there was no solution, and the plan's LQR drove."""
 
 
 class MPC:
     """Follows a plan by solving, at each step, the planner's tracking problem over a short horizon.
 
     Args:
-        plan: the plan to follow, unless `reset` gives it later.
-        horizon: the number of nodes.
-        dt: seconds from node to node; if not given, the plan's step, or the time between calls if that is longer.
+        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
+        horizon: the number of nodes, from 2 to 10,000.
+        dt: the seconds from node to node. If not given it is the plan's step, or the time between calls if that is
+            longer.
         weights: as for `plan`.
-        vehicle: the car that it believes it drives; the plan's if not given.
-        iterations: the most Newton iterations in a step. It stops sooner once converged.
-        deadline: seconds after which a step starts no further iteration.
-        edges: keep the car between the track's edges.
-        delay: the actuator delay in seconds. If not given it is estimated, up to 0.14 s or 7 steps.
+        vehicle: the car that its model describes. It is the plan's if not given.
+        iterations: the most Newton iterations in a step. It stops sooner once converged, and a cold start takes up to
+            5.
+        deadline: the seconds after which a step starts no further iteration.
+        edges: whether to keep the car between the track's edges, even where the plan does not.
+        delay: the actuator delay in s, which is rounded to whole steps. If not given it is estimated, up to 0.14 s or 7
+            steps.
         grip: the road's grip, as a factor on the vehicle's. If not given it is estimated.
-        follow: "position" or "time".
+        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
         costs: as for `plan`.
-        constraints: as for `plan`, and "brake_balance". They are soft, so that there is a solution from every state.
+        constraints: as for `plan`, and also "brake_balance". They are soft, so that there is a solution from every
+            state.
+
+    Attributes:
+        statistics: the `MPCStatistics` of the last step, or None before the first.
     """
 
     def __init__(
@@ -114,7 +128,11 @@ class MPC:
             self.reset(plan)
 
     def reset(self, plan: PlanLike) -> None:
-        """Start on a plan, forgetting all that went before."""
+        """Start on a plan, forgetting all that went before.
+
+        Args:
+            plan: the `Plan` to follow, or its file.
+        """
         plan = load_plan(plan)
         self._vehicle = vehicle = self._own_vehicle or plan.vehicle
         check_stretches(
@@ -141,14 +159,14 @@ class MPC:
 
     @property
     def prediction(self) -> Array | None:
-        """The states that the last step expects, a row for each node; None without a solution."""
+        """(horizon + 1, 6) the states that the last step expects, or None without a solution."""
         return self._horizon.space.points[:, :6].copy() if self._horizon and self._solved else None
 
     def watch(self, rivals: ArrayLike) -> None:
         """Tell it where the other cars are, before each `act`. It passes a slower one, or follows where it cannot.
 
         Args:
-            rivals: (N, 6) states of up to 16 cars of its own size, which may be none.
+            rivals: (N, 6) the states of up to 16 cars of its own size. N may be 0.
         """
         if self._horizon is None or self._reference.plan.track is None or self._follow == "time":
             raise InputError(
@@ -161,7 +179,15 @@ class MPC:
         self._passing.watch(states)
 
     def act(self, state: ArrayLike, time: float) -> Array:
-        """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
+        """Choose the inputs for one step.
+
+        Args:
+            state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
+            time: the seconds since the start.
+
+        Returns:
+            (3,) the steer in rad, the rear slip and the front slip.
+        """
         began = clock.perf_counter()
         if self._horizon is None:
             raise InputError("the MPC has no plan yet; call reset(plan) first")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.compiler.jit import jit
-from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference
+from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, turn_to
 from ltcar_env.control.rivals import (
     AT,
     OFFSET,
@@ -35,7 +35,7 @@ _LOOKS = 10  # At the road's width, over the stretch of a pass.
 _LONGEST_STEP = 0.2  # s, of the move across the road.
 
 
-class Manners(NamedTuple):
+class PassingSettings(NamedTuple):
     """Distances are in metres, between the cars' middles."""
 
     beside: float  # Across, while passing.
@@ -56,18 +56,20 @@ class Manners(NamedTuple):
     slip: float  # Of each axle, for 1 m/s^2 of braking.
 
 
-def _manners(car: Vehicle) -> Manners:
+def _settings(car: Vehicle) -> PassingSettings:
     seconds, grip = math.sqrt(size_of(car)), grip_of(car)
     across, along = car.width * np.array([1.6, 1.3, 0.7, 0.3]), car.length * np.array([1.2, 1.5, 2.0])
     accelerations = grip * np.array([0.15, 0.75, 1.2, 0.12])
     slip = 1.0 / (GRAVITY * car.friction * car.rear_tire.d_x * car.rear_tire.c_x * car.rear_tire.b_x)
     times = 3.0 * seconds, 0.6 * seconds
-    return Manners._make(map(float, (*across, *along, *times, *accelerations, 1.8 / seconds, 0.03, slip)))
+    return PassingSettings._make(
+        map(float, (*across, *along, *times, *accelerations, 1.8 / seconds, 0.03, slip))
+    )
 
 
 class Passing:
     def __init__(self, reference: Reference, vehicle: Vehicle) -> None:
-        plan, self._reference, self._manners = reference.plan, reference, _manners(vehicle)
+        plan, self._reference, self._settings = reference.plan, reference, _settings(vehicle)
         assert plan.track is not None
         self._course = Course(
             reference.table, reference.lap, plan.dt, plan.offset, plan.track.table, plan.track.closed
@@ -78,28 +80,26 @@ class Passing:
 
     @property
     def is_needed(self) -> bool:
-        return len(self._rivals) > 0 or bool(np.abs(self._shift).max() > 1e-4 * self._manners.beside)
+        return len(self._rivals) > 0 or bool(np.abs(self._shift).max() > 1e-4 * self._settings.beside)
 
     def watch(self, states: Array) -> None:
-        self._rivals, self._seen = (
-            rivals_from(self._reference, states, self._rivals, self._seen),
-            states.copy(),
-        )
+        self._rivals = rivals_from(self._reference, states, self._rivals, self._seen)
+        self._seen = states.copy()
 
     def aim(
         self, state: Array, progress: float, share: float, time: float, elapsed: float, dt: float, rows: Array
     ) -> Array:
         """Fill `rows` of the reference, `dt` apart, and give the rivals as obstacles."""
-        course, manners, rivals, shift = self._course, self._manners, self._rivals, self._shift
+        course, settings, rivals, shift = self._course, self._settings, self._rivals, self._shift
         if math.isnan(shift[0]):
             # A car that starts off its line must not dart back to it in front of another.
             planned(course, progress, here := np.empty(WITHOUT_GAINS))
             (east, north), (cos, sin) = state[:2] - here[:2], here[ROW["course"]]
             shift[0] = north * cos - east * sin
-        _choose_sides(course, manners, rivals, progress, shift[0])
+        _choose_sides(course, settings, rivals, progress, shift[0])
         _aim(
             course,
-            manners,
+            settings,
             rivals.copy(),
             shift,
             state,
@@ -113,46 +113,46 @@ class Passing:
 
 
 @jit
-def _is_near(manners: Manners, rival: Array, gap: float, speed: float) -> bool:
+def _is_near(settings: PassingSettings, rival: Array, gap: float, speed: float) -> bool:
     closing = max(speed * (1.0 - rival[SHARE]), 0.0)
-    return -manners.past < gap < 1.5 * manners.behind + manners.warning * closing
+    return -settings.past < gap < 1.5 * settings.behind + settings.warning * closing
 
 
 @jit
-def _room(course: Course, manners: Manners, rival: Array, speed: float, side: float) -> float:
+def _room(course: Course, settings: PassingSettings, rival: Array, speed: float, side: float) -> float:
     """How far to that side of it the car could stay over the next stretch."""
     room = math.inf
     for k in range(_LOOKS):
         _, _, left, right = section_at(
-            course, rival[AT] + k / _LOOKS * manners.warning * speed * rival[SHARE]
+            course, rival[AT] + k / _LOOKS * settings.warning * speed * rival[SHARE]
         )
         room = min(room, (left if side > 0.0 else right) - side * rival[OFFSET])
-    return room - manners.edge
+    return room - settings.edge
 
 
 @jit
-def _choose_sides(course: Course, manners: Manners, rivals: Array, progress: float, shift: float) -> None:
+def _choose_sides(
+    course: Course, settings: PassingSettings, rivals: Array, progress: float, shift: float
+) -> None:
     row = np.empty(WITHOUT_GAINS)
     offset = planned(course, progress, row) + shift
     for rival in rivals:
         gap, lean = gap_to(course, rival, row[_S]), math.copysign(1.0, offset - rival[OFFSET])
-        if not _is_near(manners, rival, gap, row[VX]):
+        if not _is_near(settings, rival, gap, row[VX]):
             rival[SIDE] = 0.0
-        elif gap < manners.alongside:
+        elif gap < settings.alongside:
             rival[SIDE] = lean
         else:
             side = rival[SIDE] or lean
-            own, other = (
-                _room(course, manners, rival, row[VX], side),
-                _room(course, manners, rival, row[VX], -side),
-            )
-            rival[SIDE] = -side if own < min(manners.beside, other - manners.better) else side
+            own = _room(course, settings, rival, row[VX], side)
+            other = _room(course, settings, rival, row[VX], -side)
+            rival[SIDE] = -side if own < min(settings.beside, other - settings.better) else side
 
 
 @jit
 def _wishes(
     course: Course,
-    manners: Manners,
+    settings: PassingSettings,
     rivals: Array,
     row: Array,
     offset: float,
@@ -163,22 +163,22 @@ def _wishes(
     """The offset to move toward and the highest speed, at one row of the plan. It moves the rivals on by `dt`."""
     wanted, fastest = offset, math.inf
     for rival in rivals:
-        gap, side, their_speed = (
-            gap_to(course, rival, row[_S]),
-            rival[SIDE],
-            move_on(course, rival, dt, scratch),
-        )
-        if side and _is_near(manners, rival, gap, row[VX]):
-            room = _room(course, manners, rival, row[VX], side)
-            if room >= manners.clear or gap < manners.alongside:
-                wanted = side * max(side * wanted, side * rival[OFFSET] + manners.beside)
+        gap = gap_to(course, rival, row[_S])
+        side = rival[SIDE]
+        their_speed = move_on(course, rival, dt, scratch)
+        if side and _is_near(settings, rival, gap, row[VX]):
+            room = _room(course, settings, rival, row[VX], side)
+            if room >= settings.clear or gap < settings.alongside:
+                wanted = side * max(side * wanted, side * rival[OFFSET] + settings.beside)
             across = min(side * (offset + shift - rival[OFFSET]), room)
-            if across < manners.clear and gap > 0.0:
-                spare = gap - manners.behind - manners.headway * their_speed * (room < manners.clear)
-                closing = min(math.sqrt(2.0 * manners.braking * max(spare, 0.0)), 0.5 * manners.rate * spare)
+            if across < settings.clear and gap > 0.0:
+                spare = gap - settings.behind - settings.headway * their_speed * (room < settings.clear)
+                closing = min(
+                    math.sqrt(2.0 * settings.braking * max(spare, 0.0)), 0.5 * settings.rate * spare
+                )
                 fastest = min(fastest, max(rival[SHARE] * row[VX], their_speed) + closing)
     _, _, left, right = section_at(course, row[_S])
-    return min(max(wanted, min(manners.edge - right, offset)), max(left - manners.edge, offset)), fastest
+    return min(max(wanted, min(settings.edge - right, offset)), max(left - settings.edge, offset)), fastest
 
 
 @jit
@@ -192,7 +192,7 @@ def _brake_harder(row: Array, slip: float) -> None:
 @jit
 def _aim(
     course: Course,
-    manners: Manners,
+    settings: PassingSettings,
     rivals: Array,
     memory: Array,
     state: Array,
@@ -206,25 +206,23 @@ def _aim(
     scratch, shift, drift, share = np.empty(WITHOUT_GAINS), memory[0], memory[1], 1.0
     for k, row in enumerate(rows):
         offset = planned(course, progress, row)
-        wanted, fastest = _wishes(course, manners, rivals, row, offset, shift, dt, scratch)
-        pull = manners.rate * (manners.rate * (wanted - offset - shift) - 2.0 * drift)
-        pull, per_speed = min(max(pull, -manners.swerving), manners.swerving), 1.0 / max(row[VX], 1e-3)
+        wanted, fastest = _wishes(course, settings, rivals, row, offset, shift, dt, scratch)
+        pull = settings.rate * (settings.rate * (wanted - offset - shift) - 2.0 * drift)
+        pull, per_speed = min(max(pull, -settings.swerving), settings.swerving), 1.0 / max(row[VX], 1e-3)
         if k == 0:
             memory[0], memory[1] = shift + elapsed * drift, drift + elapsed * pull
             share = min(state[VX] * per_speed, 1.0)
         stretch = max(1.0 - shift * row[YAW_RATE] * per_speed, 0.5)
-        gripping = math.sqrt(min(stretch, 1.0)) - manners.caution * min(abs(shift) / manners.clear, 1.0)
-        most = min(fastest * per_speed, allowed, gripping, share + manners.speeding * dt * per_speed)
-        share, before = max(most, share - manners.slowing * dt * per_speed, 0.0), share
+        gripping = math.sqrt(min(stretch, 1.0)) - settings.caution * min(abs(shift) / settings.clear, 1.0)
+        most = min(fastest * per_speed, allowed, gripping, share + settings.speeding * dt * per_speed)
+        share, before = max(most, share - settings.slowing * dt * per_speed, 0.0), share
         if share < before:
-            _brake_harder(row, manners.slip * (before - share) * row[VX] / dt)
-        speed = max(share * row[VX], manners.alongside * manners.rate)
+            _brake_harder(row, settings.slip * (before - share) * row[VX] / dt)
+        speed = max(share * row[VX], settings.alongside * settings.rate)
         row[X], row[Y] = row[X] - shift * row[_COURSE + 1], row[Y] + shift * row[_COURSE]
         row[YAW] += math.atan2(drift, speed)
         row[VX], row[VY] = share * row[VX], share**3 * row[VY]
         row[YAW_RATE] = share * row[YAW_RATE] / stretch + pull / speed
         progress += share * dt / (course.dt * stretch)
         shift, drift = shift + dt * drift, drift + dt * pull
-    turns = math.tau * np.rint((state[YAW] - rows[0, YAW]) / math.tau)
-    for row in rows:
-        row[YAW] += turns
+    turn_to(rows, state[YAW])

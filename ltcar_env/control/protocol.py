@@ -10,13 +10,25 @@ from ltcar_env.planning.plans.plan import Plan
 
 @runtime_checkable
 class Controller(Protocol):
-    """Any object with these two methods; there is nothing to inherit.
+    """What a controller must offer. Any object with these two methods will do, and there is nothing to inherit.
 
-    It may also keep an attribute `prediction`, rows that start with x and y, which the renderer draws.
+    It may also keep an attribute `prediction`: an array whose rows start with x and y, which the renderer draws.
     """
 
     def reset(self, plan: Plan) -> None:
-        """Start on a plan, forgetting all that went before."""
+        """Start on a plan, forgetting all that went before.
+
+        Args:
+            plan: the `Plan` to follow. Its `vehicle` and `track` come with it.
+        """
 
     def act(self, state: Array, time: float) -> ArrayLike:
-        """[steer, rear_slip, front_slip] for [x, y, yaw, vx, vy, yaw_rate], `time` seconds from the start."""
+        """Choose the inputs for one step.
+
+        Args:
+            state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
+            time: the seconds since the start.
+
+        Returns:
+            (3,) the steer in rad, the rear slip and the front slip.
+        """

@@ -18,7 +18,17 @@ _SHORTEST = 1.5  # Wheelbases to the point ahead.
 
 
 class PurePursuit(SteeringTracker):
-    """`lookahead` and `yaw_damping` are in seconds, and `speed_gain` in 1/s."""
+    """Steers onto the arc that reaches a point ahead on the plan.
+
+    Gains are given for a full-size car. Times shrink with the root of the wheelbase for a smaller one.
+
+    Args:
+        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
+        lookahead: how far ahead that point is, in s.
+        yaw_damping: the steer for each rad/s of error in the yaw rate, in s.
+        speed_gain: the acceleration for each m/s of error in the speed, in 1/s.
+        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
+    """
 
     def __init__(
         self,

@@ -118,9 +118,15 @@ def sample_rows(
 ) -> None:
     for k in range(len(out)):
         row_at(table, lap, dt, progress + k * stride, out[k])
-    turns = math.tau * np.rint((yaw - out[0, YAW]) / math.tau)
-    for k in range(len(out)):
-        out[k, YAW] += turns
+    turn_to(out, yaw)
+
+
+@jit
+def turn_to(rows: Array, yaw: float) -> None:
+    """Add the whole turns to the rows' yaw that bring the first one nearest to `yaw`."""
+    turns = math.tau * np.rint((yaw - rows[0, YAW]) / math.tau)
+    for k in range(len(rows)):
+        rows[k, YAW] += turns
 
 
 @jit

@@ -29,9 +29,17 @@ _OPTIONS = re.compile(r"\(\s*(\w+\s*=.*)?\)$", re.DOTALL)
 
 
 def load_controller(spec: str) -> Controller:
-    """A new controller from a built-in name, `module:Class` or `file.py:Class`.
+    """Make a controller from its name, as the commands do.
 
-    Loading a user's class runs its module, as any import does. Modules are also sought in the current folder.
+    Loading your own class runs its module, as any import does. Modules are also sought in the current folder.
+
+    Args:
+        spec: "replay", "pure-pursuit", "stanley", "lqr", "mpc" or "drift"; or your own, as "module:Class" or
+            "file.py:Class". Options may follow in brackets, as Python literals or bare words: "stanley(gain=2,
+            follow=time)".
+
+    Returns:
+        A new `Controller`, which has no plan yet.
     """
     name, options = split_options(spec)
     factory = find_factory(name)

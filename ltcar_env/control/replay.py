@@ -8,7 +8,14 @@ from ltcar_env.planning.plans.loading import PlanLike
 
 
 class Replay(Tracker):
-    """Open loop. It reproduces the plan from the plan's own start, and drifts away from any other."""
+    """Applies a plan's inputs with no feedback.
+
+    It reproduces the plan from the plan's own start, and drifts away from any other.
+
+    Args:
+        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
+        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
+    """
 
     def __init__(self, plan: PlanLike | None = None, *, follow: str = "time") -> None:
         super().__init__(plan, follow)

@@ -33,12 +33,24 @@ class Tracker(ABC):
             self.reset(plan)
 
     def reset(self, plan: PlanLike) -> None:
-        """Start on a plan, forgetting all that went before."""
+        """Start on a plan, forgetting all that went before.
+
+        Args:
+            plan: the `Plan` to follow, or its file.
+        """
         self._plan = load_plan(plan)
         self._reference, self._has_plan = Reference(self._plan, self._follow), True
 
     def act(self, state: ArrayLike, time: float) -> Array:
-        """[steer, rear_slip, front_slip] for this state, `time` seconds from the start."""
+        """Choose the inputs for one step.
+
+        Args:
+            state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
+            time: the seconds since the start.
+
+        Returns:
+            (3,) the steer in rad, the rear slip and the front slip.
+        """
         if not self._has_plan:
             raise InputError("the tracker has no plan yet; call reset(plan) first")
         x = checks.array("state", state, (6,))

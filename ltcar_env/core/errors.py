@@ -2,4 +2,6 @@
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the value, what is allowed and the remedy."""
+    """Input that cannot be used. It is a `ValueError`, whose message names the value, what is allowed and the
+    remedy.
+    """

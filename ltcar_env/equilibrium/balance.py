@@ -13,8 +13,7 @@ by the cosine of the banking.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,7 +38,8 @@ SLOWEST, FASTEST = 0.01, 200.0  # m/s
 TURNS = {"left": 1.0, "right": -1.0}
 
 
-class Slice(NamedTuple):
+@dataclass
+class Slice:
     """One car at one speed: a slice of the equilibrium manifold."""
 
     vehicle: Vehicle
@@ -47,19 +47,15 @@ class Slice(NamedTuple):
     scale: float  # The lateral acceleration that counts as much as a radian along a curve.
     banking: float  # Positive raises the left.
 
-    @property
-    def model(self) -> Model:
-        return replace(self.vehicle._model, feels_road=True) if self.banking else self.vehicle._model
-
-    @property
-    def packed(self) -> Array:
-        """For the kernels."""
-        return np.append(self.vehicle._parameters, self[1:])
+    def __post_init__(self) -> None:
+        self.model = replace(self.vehicle._model, feels_road=True) if self.banking else self.vehicle._model
+        self.packed = np.concatenate((self.vehicle._parameters, (self.speed, self.scale, self.banking)))
 
     def motion(self, points: Array) -> tuple[Array, Array, Array]:
         """The states, inputs and roads of some points, with the car at the origin and heading along x."""
-        states, inputs, roads = (np.empty((len(points), width)) for width in (6, 3, ROAD_SIZE))
-        _motions[self.model](0, len(points), self.packed, np.ascontiguousarray(points), states, inputs, roads)
+        count = len(points)
+        states, inputs, roads = np.empty((count, 6)), np.empty((count, 3)), np.empty((count, ROAD_SIZE))
+        _motions[self.model](0, count, self.packed, np.ascontiguousarray(points), states, inputs, roads)
         return states, inputs, roads if self.banking else NO_ROADS
 
 

@@ -31,11 +31,20 @@ _SEARCH_LEVELS = 48
 
 @dataclass(frozen=True, eq=False)
 class EquilibriumBranch:
-    """A curve of equilibria, with an entry for each point in every array. The names are `Equilibrium`'s.
+    """A curve of N equilibria at one speed. Each fold is one of its points.
 
-    Each fold is one of the points. `end` tells where the curve stops: at 90 degrees of "steer" or "sideslip",
-    at a "slip" of 1, where a wheel would "lift", "straight" again, "closed" on itself, or at a "singular"
-    point with no way on.
+    Attributes:
+        vehicle: the `Vehicle`.
+        speed: in m/s.
+        turn: "left" or "right".
+        connected: whether it starts from straight running.
+        end: why it stops. That is at 90 degrees of "steer" or "sideslip", at a "slip" of 1, where a wheel would "lift",
+            where it runs "straight" again, where it is "closed" on itself, or at a "singular" point with no way on.
+        lateral_acceleration: (N,) in m/s², positive in a left turn.
+        sideslip: (N,) the rear tire's slip angle, in rad.
+        states: (N, 6) the states for `Vehicle.step`, at the origin and heading along x.
+        inputs: (N, 3) the steer and the two slips.
+        banking: in rad.
     """
 
     vehicle: Vehicle = field(repr=False)
@@ -54,60 +63,76 @@ class EquilibriumBranch:
 
     @property
     def largest_lateral_acceleration(self) -> float:
-        """In m/s^2, positive for either turn."""
+        """The car's limit on this branch, in m/s². It is positive for either turn."""
         return float(np.abs(self.lateral_acceleration).max())
 
     @property
     def yaw_rate(self) -> Array:
+        """(N,) in rad/s."""
         return self.states[:, YAW_RATE]
 
     @property
     def steer(self) -> Array:
+        """(N,) in rad."""
         return self.inputs[:, STEER]
 
     @property
     def rear_slip(self) -> Array:
+        """(N,) the rear tire's longitudinal slip."""
         return self.inputs[:, REAR_SLIP]
 
     @property
     def front_slip(self) -> Array:
+        """(N,) the front tire's longitudinal slip."""
         return self.inputs[:, FRONT_SLIP]
 
     @property
     def counter_steering(self) -> NDArray[np.bool_]:
+        """(N,) whether the steer is against the turn."""
         return self.steer * TURNS[self.turn] < 0.0
 
     @property
     def front_sideslip(self) -> Array:
+        """(N,) the front tire's slip angle, in rad."""
         return self._contact.front_sideslip
 
     @property
     def loads(self) -> Array:
+        """(N, 2) the front and the rear axle's load, in N."""
         return np.column_stack([self._contact.front_load, self._contact.rear_load])
 
     @property
     def rear_mu_x(self) -> Array:
+        """(N,) the rear tire's longitudinal force over its load."""
         return self._contact.rear_mu_x
 
     @property
     def power(self) -> Array:
+        """(N,) the drive power at the wheels, in W."""
         return self._contact.front_power + self._contact.rear_power
 
     @cached_property
     def eigenvalues(self) -> NDArray[np.complex128]:
+        """(N, 3) those of vx, vy and the yaw rate with the inputs held, in 1/s, the least stable first."""
         rates = np.linalg.eigvals(self._evaluate(kernels.jacobians, 6, 9)[:, VX:, VX:6])
         return _read_only(np.sort_complex(rates)[:, ::-1])
 
     @property
     def stable(self) -> NDArray[np.bool_]:
+        """(N,) whether no eigenvalue has a positive real part."""
         return self.eigenvalues[:, 0].real < _NEUTRAL_RATE
 
     @property
     def residual(self) -> Array:
+        """(N,) the largest acceleration that is left over."""
         return np.abs(self._evaluate(kernels.derivatives, 6)[:, VX:]).max(axis=1)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as the service and the command give it. An eigenvalue is [real, imaginary]."""
+        """Give it as plain data, as the service and the command do.
+
+        Returns:
+            A dict with a list for each quantity. An eigenvalue is `[real, imaginary]`.
+        """
         summary = ("speed", "turn", "connected", "end", "largest_lateral_acceleration")
         return {name: plain(getattr(self, name)) for name in (*summary, *COLUMNS)}
 
@@ -134,7 +159,21 @@ def equilibrium_branch(
     turn: str = "left",
     banking: float = 0.0,
 ) -> EquilibriumBranch:
-    """The equilibria at a speed in m/s that continue from straight running, through every fold to the end."""
+    """Trace the equilibria at one speed from straight running, through every fold, to the end of their curve.
+
+    Args:
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        turn: "left" or "right".
+        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+
+    Returns:
+        The `EquilibriumBranch`.
+
+    Raises:
+        InputError: if the tires cannot hold this speed even in a straight line.
+    """
     cut = slice_at(vehicle, speed, drive, banking, turn)
     rows, end = held_curve(cut)
     return branch_of(cut, rows, turn, True, end)
@@ -148,9 +187,20 @@ def disconnected_branches(
     turn: str = "left",
     banking: float = 0.0,
 ) -> list[EquilibriumBranch]:
-    """The other curves of equilibria at a speed, mostly drifts, which never pass through straight running.
+    """Find the other curves of equilibria at one speed. They never pass through straight running, and are mostly
+    drifts.
 
-    The search tries 48 lateral accelerations, so a curve that spans under 2% of the grip may be missed.
+    The search tries 48 lateral accelerations, so it may miss a curve that spans under 2% of the grip.
+
+    Args:
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        turn: "left" or "right".
+        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+
+    Returns:
+        A list of `EquilibriumBranch`, which may be empty.
     """
     cut = slice_at(vehicle, speed, drive, banking, turn)
     main, _ = main_curve(cut)

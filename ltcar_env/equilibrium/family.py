@@ -30,7 +30,13 @@ PARAMETERS = (
 
 @dataclass(frozen=True, eq=False)
 class BranchFamily:
-    """One branch for each value of a parameter, with its handling figures in the same order."""
+    """One branch for each of K values of a parameter, with the handling figures in the same order.
+
+    Attributes:
+        parameter: the parameter's name.
+        values: its K values.
+        branches: an `EquilibriumBranch` for each.
+    """
 
     parameter: str
     values: tuple[Any, ...]
@@ -38,19 +44,25 @@ class BranchFamily:
 
     @property
     def largest_lateral_acceleration(self) -> Array:
+        """(K,) each branch's limit, in m/s²."""
         return np.array([branch.largest_lateral_acceleration for branch in self.branches])
 
     @property
     def understeer_gradient(self) -> Array:
-        """At straight running."""
+        """(K,) at straight running, in rad per m/s²."""
         return np.array([understeer_gradient(b.vehicle, speed=b.speed) for b in self.branches])
 
     @property
     def critical_speed(self) -> list[float | None]:
+        """For each value, the speed in m/s above which straight running is unstable, or None."""
         return [critical_speed(branch.vehicle) for branch in self.branches]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as the command gives it."""
+        """Give it as plain data, as the command does.
+
+        Returns:
+            A dict of the fields and the handling figures.
+        """
         figures = ("largest_lateral_acceleration", "understeer_gradient", "critical_speed")
         return {
             "parameter": self.parameter,
@@ -71,9 +83,20 @@ def branch_family(
     turn: str = "left",
     banking: float = 0.0,
 ) -> BranchFamily:
-    """The branch for each value of a parameter, such as "h", "drive" or "rear_tire.d_y".
+    """Trace the branch from straight running for each value of a vehicle parameter.
 
-    With `keep_wheelbase`, varying "a" or "b" moves the centre of mass between fixed axles, as in the paper.
+    Args:
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        parameter: a name that `Vehicle.replace` takes, such as "h", "drive" or "rear_tire.d_y".
+        values: 1 to 100 values, in the parameter's unit.
+        keep_wheelbase: whether varying "a" or "b" moves the centre of mass between fixed axles, as in the paper.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        turn: "left" or "right".
+        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+
+    Returns:
+        The `BranchFamily`.
     """
     car = slice_at(vehicle, speed, drive, banking, turn).vehicle
     checks.choice("parameter", parameter, PARAMETERS)

@@ -24,7 +24,18 @@ def understeer_gradient(
     lateral_acceleration: float = 0.0,
     drive: str | None = None,
 ) -> float:
-    """The steer that each further m/s^2 takes beyond Ackermann's, on the first solution of the branch."""
+    """Find the steer that each further m/s² takes, beyond Ackermann's: `d steer / d lateral_acceleration - L /
+    speed²`.
+
+    Args:
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        lateral_acceleration: where on the branch to take the slope, in m/s². It must be under the car's limit.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+
+    Returns:
+        The gradient on a flat road, in rad per m/s². A negative one means oversteer.
+    """
     cut = slice_at(vehicle, speed, drive)
     asked = abs(checks.number("lateral_acceleration", lateral_acceleration))
     curve, _ = held_curve(cut)
@@ -40,9 +51,15 @@ def understeer_gradient(
 
 
 def critical_speed(vehicle: VehicleLike = "sports", *, drive: str | None = None) -> float | None:
-    """The speed above which straight running is unstable, or None if there is none up to 200 m/s.
+    """Find the speed above which straight running is unstable. At that speed a turn needs no steer.
 
-    There a turn needs no steer. With drag, the drive force takes its share of the grip.
+    Args:
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own. It matters because the force that
+            overcomes drag takes a share of the grip.
+
+    Returns:
+        The speed on a flat road in m/s, or None if the car is stable up to 200 m/s.
     """
     return _critical_speed(slice_at(vehicle, FASTEST, drive).vehicle)
 

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.derivatives import jacobian, solved_by_cofactors
+from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, minimum, rounded, sin, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.linear_algebra import solved_by_cofactors
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import Body, Limits
 from ltcar_env.model.model import Model, per_model

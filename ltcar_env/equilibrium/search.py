@@ -3,9 +3,10 @@
 import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.derivatives import jacobian, solved_by_cofactors
+from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, maximum
 from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.linear_algebra import solved_by_cofactors
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import (
     LATERAL,

@@ -1,7 +1,7 @@
 """Every way for a car to hold one steady turn."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -19,34 +19,60 @@ from ltcar_env.model.loading import VehicleLike
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Equilibrium:
-    """A circle that the car holds with constant inputs, seen at the rear contact point. SI units, radians."""
+    """A circle that the car holds with constant inputs, as seen at the rear contact point.
+
+    Attributes:
+        speed: in m/s.
+        lateral_acceleration: in m/s², positive in a left turn.
+        yaw_rate: in rad/s.
+        sideslip: the rear tire's slip angle, in rad.
+        front_sideslip: the front tire's slip angle, in rad.
+        steer: in rad.
+        rear_slip: the rear tire's longitudinal slip, positive when it drives.
+        front_slip: the front tire's.
+        loads: (2,) the front and the rear axle's load, in N.
+        rear_mu_x: the rear tire's longitudinal force over its load.
+        power: the drive power at the wheels, in W.
+        eigenvalues: (3,) those of vx, vy and the yaw rate with the inputs held, in 1/s, the least stable first.
+        stable: whether no eigenvalue has a positive real part.
+        counter_steering: whether the steer is against the turn.
+        connected: whether it lies on the branch from straight running.
+        residual: the largest acceleration that is left over, which is under 1e-9.
+        state: (6,) the state for `Vehicle.step`, at the origin and heading along x.
+        inputs: (3,) the steer and the two slips.
+    """
 
     speed: float
-    lateral_acceleration: float  # Positive in a left turn.
+    lateral_acceleration: float
     yaw_rate: float = field(repr=False)
     sideslip: float
     front_sideslip: float = field(repr=False)
     steer: float
     rear_slip: float
     front_slip: float
-    loads: Array = field(repr=False)  # [front, rear]
-    rear_mu_x: float = field(repr=False)  # The rear tire's longitudinal force over its load.
-    power: float = field(repr=False)  # Each wheel's drive force times its ground speed along its own plane.
-    eigenvalues: NDArray[np.complex128] = field(repr=False)  # Of (vx, vy, r), the least stable first.
-    stable: bool  # With the inputs held, no small disturbance grows.
-    counter_steering: bool  # The steer is against the turn.
-    connected: bool  # It lies on the branch from straight running.
-    residual: float = field(repr=False)  # The largest of |vx'|, |vy'| and |r'|.
-    state: Array = field(repr=False)  # At the origin, heading along x.
+    loads: Array = field(repr=False)
+    rear_mu_x: float = field(repr=False)
+    power: float = field(repr=False)
+    eigenvalues: NDArray[np.complex128] = field(repr=False)
+    stable: bool
+    counter_steering: bool
+    connected: bool
+    residual: float = field(repr=False)
+    state: Array = field(repr=False)
     inputs: Array = field(repr=False)
 
     @property
     def radius(self) -> float:
-        """Positive in a left turn, infinite in a straight line."""
+        """In m. It is positive in a left turn, and infinite in a straight line."""
         return self.speed**2 / self.lateral_acceleration if self.lateral_acceleration else math.inf
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data. An eigenvalue is [real, imaginary], and a straight line's radius is None."""
+        """Give it as plain data.
+
+        Returns:
+            A dict of the fields and the radius. An eigenvalue is `[real, imaginary]`, and a straight line's radius is
+            None.
+        """
         values = {item.name: plain(getattr(self, item.name)) for item in fields(self)}
         return values | {"radius": self.radius if math.isfinite(self.radius) else None}
 
@@ -61,11 +87,20 @@ def equilibria(
     disconnected: bool = False,
     banking: float = 0.0,
 ) -> list[Equilibrium]:
-    """The equilibria at a speed and either a lateral acceleration or a radius; negative turns right.
+    """Find every way to hold one steady turn. The vehicle's limits on steer, slip and power are ignored.
 
-    They come in the order of the branch from straight running, so the first is ordinary cornering. Past the
-    branch's limit there are none. `disconnected=True` adds those of other branches, with `connected` false.
-    `banking` is in radians, and positive raises the left, so it is negative for a left turn that it helps.
+    Args:
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        lateral_acceleration: in m/s², negative for a right turn. Give either this or `radius`.
+        radius: in m, negative for a right turn.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        disconnected: whether to add the solutions on other branches, which are mostly drifts.
+        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+
+    Returns:
+        A list of `Equilibrium` in the order of the branch from straight running, so the first is ordinary cornering.
+        That branch has none beyond the car's limit.
     """
     cut, asked = slice_for_turn(vehicle, speed, lateral_acceleration, radius, drive, banking)
     return solutions_on(cut, main_curve(cut)[0], asked, disconnected)
@@ -82,7 +117,7 @@ def slice_for_turn(
     """With the turn's signed lateral acceleration."""
     cut = slice_at(vehicle, speed, drive, banking)
     asked = asked_acceleration(cut.speed, lateral, radius)
-    return cut._replace(banking=-cut.banking) if asked < 0.0 else cut, asked
+    return replace(cut, banking=-cut.banking) if asked < 0.0 else cut, asked
 
 
 def solutions_on(cut: Slice, curve: Array, asked: float, disconnected: bool) -> list[Equilibrium]:

@@ -116,11 +116,9 @@ class SingleTrack:
     def __init__(self, parameters: Vector, tire_law: Callable[..., tuple[Scalar, Scalar]]) -> None:
         parts = PARAMETERS.unpack(parameters)
         self.body, self.limits = Body(*parts.body), Limits(*parts.limits)
-        self.front, self.rear, self._tire_law = (
-            TireConstants(*parts.front),
-            TireConstants(*parts.rear),
-            tire_law,
-        )
+        self.front = TireConstants(*parts.front)
+        self.rear = TireConstants(*parts.rear)
+        self._tire_law = tire_law
         self.wheelbase = self.body.a + self.body.b
 
     def forces(self, motion: Vector, road: Road) -> list[Force]:
@@ -200,11 +198,9 @@ class SingleTrack:
 
     def specific_force(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> tuple[Scalar, Scalar]:
         """What an accelerometer at the centre of mass reads, forward and to the left."""
-        (vx, vy, r), (vx_dot, vy_dot, r_dot), b = (
-            motion[:3],
-            self.change(motion, inputs, road)[:3],
-            self.body.b,
-        )
+        vx, vy, r = motion[:3]
+        vx_dot, vy_dot, r_dot = self.change(motion, inputs, road)[:3]
+        b = self.body.b
         rise, lean = road.uphill()
         return vx_dot - (vy + b * r) * r + GRAVITY * rise, vy_dot + vx * r + b * r_dot + GRAVITY * lean
 

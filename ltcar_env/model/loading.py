@@ -26,10 +26,20 @@ _AXLES = ("front_tire", "rear_tire")
 
 
 def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
-    """A preset by name, a TOML or JSON file, or a mapping of parameters.
+    """Load a preset, a vehicle file or a table of parameters.
 
-    A file or mapping gives every required parameter, or names a preset as its `base` and changes some. A file may
-    give a tire as a .tir file, by a path from its own folder.
+    A file or a mapping either gives every required parameter of `Vehicle`, or names a preset as its `base` and changes
+    some. A file may give a tire as a .tir file, by a path from its own folder.
+
+    Args:
+        source: "sports", "adams", "gt", "formula-student", "f1tenth", "f1" or "indy"; the path of a TOML or JSON file
+            of up to 1 MB; a mapping of parameters; or a `Vehicle`, which is returned as it is.
+
+    Returns:
+        The `Vehicle`.
+
+    Raises:
+        InputError: if a parameter is unknown, missing or out of its range.
     """
     if isinstance(source, Vehicle):
         return source

@@ -75,10 +75,8 @@ class ModelKernel:
 
     def __getitem__(self, model: Any) -> Kernel:
         if (kernel := self._kernels.get(model)) is None:
-            equation, name = (
-                functools.partial(self._equation, model),
-                f"{self._equation.__name__}_{model.key}",
-            )
+            equation = functools.partial(self._equation, model)
+            name = f"{self._equation.__name__}_{model.key}"
             kernel = self._kernels.setdefault(model, self._build(equation, name, self._equation.__module__))
         return kernel
 

@@ -2,15 +2,17 @@
 
 import dataclasses
 import functools
+import inspect
 import math
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 
+Record = TypeVar("Record", bound=type)
 LARGEST_USEFUL_SLIP = 0.3  # Stands in for the peak of a tire curve that keeps rising.
 
 
@@ -21,6 +23,17 @@ def quantity(
     return dataclasses.field(
         default=default, metadata={"meaning": meaning, "range": (low, high), "version": version}
     )
+
+
+def documented(kind: Record) -> Record:
+    """Complete a dataclass's docstring, which ends with its `Args:`, with an entry for each `quantity`."""
+    lines = [inspect.cleandoc(kind.__doc__ or "")]
+    for field in dataclasses.fields(kind):
+        if "range" in field.metadata:
+            low, high = field.metadata["range"]
+            lines.append(f"    {field.name}: {field.metadata['meaning']}. From {low:g} to {high:g}.")
+    kind.__doc__ = "\n".join(lines)
+    return kind
 
 
 def stored(record: Any) -> dict[str, Any]:
@@ -61,11 +74,16 @@ def checked_arguments(kind: type, label: str, values: object) -> dict[str, Any]:
     return dict(values)
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Tire:
-    """Pacejka coefficients of one axle, with the paper's names.
+    """The Pacejka coefficients of one axle, with the paper's names.
 
-    The ranges of c and e keep the force against the slip, so that a tire never adds energy.
+    In pure slip the force over the load is `d sin(c atan(b s - e (b s - atan(b s))))`, where `s` is the longitudinal
+    slip or the slip angle in rad. The ranges of `c` and `e` keep the force against the slip, so that a tire never adds
+    energy.
+
+    Args:
     """
 
     d_x: float = quantity("peak longitudinal friction", 0.01, 5.0)
@@ -94,12 +112,12 @@ class Tire:
 
     @property
     def peak_slip(self) -> float:
-        """The longitudinal slip of the largest force."""
+        """The longitudinal slip at which the force is largest, or 0.3 if it is still rising there."""
         return _peak(self.c_x, self.b_x, self.e_x)
 
     @property
     def peak_sideslip(self) -> float:
-        """The sideslip of the largest force, in radians."""
+        """The slip angle at which the force is largest, in rad, or 0.3 if it is still rising there."""
         return _peak(self.c_y, self.b_y, self.e_y)
 
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.derivatives import Matrix, jacobian, matrix, solved
+from ltcar_env.compiler.derivatives import Matrix, jacobian, matrix
 from ltcar_env.compiler.expression import Scalar, clip, cos, detached, maximum, rounded, sqrt, where
 from ltcar_env.compiler.flow import branch, repeat
+from ltcar_env.compiler.linear_algebra import solved
 from ltcar_env.model.dynamics import GRAVITY, STEER, Contact, SingleTrack, Vector, axle_forces
 from ltcar_env.model.road import FLAT, Road
 from ltcar_env.model.tire import TireConstants, load_factor

@@ -19,7 +19,14 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model import integrator, kernels
 from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits
 from ltcar_env.model.model import MODELS, TIRE_MODELS, Model, ModelKernel
-from ltcar_env.model.parameters import Tire, checked_arguments, quantity, stored, validate_quantities
+from ltcar_env.model.parameters import (
+    Tire,
+    checked_arguments,
+    documented,
+    quantity,
+    stored,
+    validate_quantities,
+)
 from ltcar_env.model.road import NO_ROADS
 from ltcar_env.model.stiffness import MAX_SPEED, decays, longest_substep
 from ltcar_env.model.tire import TireConstants
@@ -30,19 +37,43 @@ _AXLES = ("front_tire", "rear_tire")
 
 
 class Margins(NamedTuple):
-    """The paper's well-posedness check: how far each wheel is from lifting, as a friction coefficient."""
+    """How far each axle is from lifting, as a friction coefficient. This is the paper's check that the model is well
+    posed.
 
-    wheelie: Array  # How much mu_rx may still rise. Infinite without load transfer.
-    stoppie: Array  # How much mu_fx may still fall.
+    Attributes:
+        wheelie: (...,) how much the rear tire's longitudinal friction may still rise before the front axle lifts. It is
+            infinite without load transfer.
+        stoppie: (...,) how much the front tire's may still fall before the rear axle lifts.
+    """
+
+    wheelie: Array
+    stoppie: Array
 
     @property
     def well_posed(self) -> Any:
+        """(...,) whether both axles stay on the road."""
         return (self.wheelie > 0.0) & (self.stoppie > 0.0)
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Vehicle:
-    """An immutable car. The methods take one state or an array of them, with one input or one for each."""
+    """An immutable car. `load_vehicle` gives a preset or reads a file, and `replace` changes parameters.
+
+    The methods evaluate the model on a flat road, for one state or for an array of them. They ignore the limits, which
+    bind only the planners, the controllers and the environments' pedal.
+
+    Args:
+        name: one line of up to 200 characters.
+        front_tire: a `Tire`, or a dict of its coefficients.
+        rear_tire: likewise.
+        load_transfer: False keeps the axle loads at their values at rest, which gives the bicycle model.
+        tire_model: "pacejka" is the paper's tire. "ellipse" has the same curves in pure slip, and never leaves the
+            friction ellipse. "linear" gives the paper's LT²-CAR.
+        drive: "rear", "front" or "all" names the axles that drive and brake. "everyday" drives the rear and brakes
+            both.
+        model: "single-track" or "two-track".
+    """
 
     name: str = "custom"
     mass: float = quantity("mass, kg", 1e-3, 1e6)
@@ -108,7 +139,15 @@ class Vehicle:
                     raise InputError(f"{axle}.{error}") from None
 
     def replace(self, /, **changes: Any) -> "Vehicle":
-        """A copy with some parameters changed. A tire takes `{"d_y": 1.5}`, or the name "rear_tire.d_y"."""
+        """Copy the car with some parameters changed.
+
+        Args:
+            **changes: new values, by the parameters' names. A tire takes a `Tire`, or a dict of only the coefficients
+                to change. One coefficient also has a name of its own, as in `**{"rear_tire.d_y": 1.5}`.
+
+        Returns:
+            The new `Vehicle`.
+        """
         values = self.to_dict()
         for key, value in changes.items():
             axle, _, coefficient = key.partition(".")
@@ -120,64 +159,136 @@ class Vehicle:
         return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
 
     def to_dict(self) -> dict[str, Any]:
-        """The parameters, as `load_vehicle` takes them. Those from `downforce` on are left out at their defaults."""
+        """Give the parameters as plain data.
+
+        Returns:
+            A dict that `load_vehicle` takes. Parameters that release 0.1 lacks are left out while they have their
+            defaults.
+        """
         return stored(self)
 
     @property
     def wheelbase(self) -> float:
+        """`a + b`, in m."""
         return self.a + self.b
 
     def derivative(self, state: ArrayLike, inputs: ArrayLike) -> Array:
-        """The rate of change of [x, y, yaw, vx, vy, yaw_rate] under [steer, rear_slip, front_slip]."""
+        """Evaluate the equations of motion.
+
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            (..., 6) the state's rate of change, per second.
+        """
         return self._evaluate(kernels.derivatives, state, inputs, (6,))
 
     def polar_derivative(self, velocity: ArrayLike, inputs: ArrayLike) -> Array:
-        """The rate of change of [speed, sideslip, yaw_rate], for a positive speed."""
+        """Evaluate the equations in the speed and sideslip form, as the paper does for equilibria.
+
+        Args:
+            velocity: (3,) or (..., 3): a positive speed in m/s, the sideslip in rad, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            (..., 3) their rates of change, per second.
+        """
         velocity = checks.array("velocity", velocity)
         if velocity.shape[-1:] == (3,) and (velocity[..., 0] <= 0.0).any():
             raise InputError("the speed and sideslip form needs a positive speed; use derivative() at rest")
         return self._evaluate(kernels.polar_accelerations, velocity, inputs, (3,), width=3)
 
     def jacobian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
-        """The exact 6 x 9 derivative of `derivative` in the state, then the inputs."""
+        """Differentiate `derivative` exactly.
+
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            (..., 6, 9) the derivative of each rate in the six states and then the three inputs.
+        """
         return self._evaluate(kernels.jacobians, state, inputs, (6, 9))
 
     def hessian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
-        """The exact 6 x 9 x 9 second derivative of `derivative`."""
+        """Differentiate `derivative` twice, exactly.
+
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            (..., 6, 9, 9) the second derivatives of each rate in the states and inputs.
+        """
         return self._evaluate(kernels.hessians, state, inputs, (6, 9, 9))
 
     def step(self, state: ArrayLike, inputs: ArrayLike, dt: float) -> Array:
-        """The state after `dt` seconds of constant inputs: the environments' and the planner's own step.
+        """Advance the car with constant inputs. The environments and the planners take this same step.
 
-        A two-track car's inner states may follow the six. Without them it starts with them at rest.
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s. A two-track
+                car's four inner states may follow; otherwise they start at rest.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+            dt: the length of the step, in s. It is divided into as many Runge-Kutta substeps as the car needs.
+
+        Returns:
+            The next state, in the shape of `state`.
         """
         return self._step(checks.array("state", state), inputs, dt)
 
     def loads(self, state: ArrayLike, inputs: ArrayLike) -> Array:
-        """[front, rear] axle loads in newtons; 0 for a lifted wheel."""
+        """Find the vertical load on each axle.
+
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            (..., 2) the front and the rear load in N. A lifted axle has 0.
+        """
         at = self._contact(state, inputs)
         return np.stack([at.front_load, at.rear_load], axis=-1)
 
     def sideslips(self, state: ArrayLike, inputs: ArrayLike) -> Array:
-        """[front, rear] tire slip angles in radians."""
+        """Find the tires' slip angles.
+
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            (..., 2) the front and the rear slip angle, in rad.
+        """
         at = self._contact(state, inputs)
         return np.stack([at.front_sideslip, at.rear_sideslip], axis=-1)
 
     def margins(self, state: ArrayLike, inputs: ArrayLike) -> Margins:
-        """The distances from a wheelie and a stoppie. The model is well posed where both are positive."""
+        """Find how far the car is from a wheelie and from a stoppie.
+
+        Args:
+            state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+
+        Returns:
+            The `Margins`, with a value for each state.
+        """
         at = self._contact(state, inputs)
         lever = self.mass * GRAVITY * self.h * self.load_transfer
         with np.errstate(divide="ignore"):
             return Margins(at.wheelie_moment / lever, at.stoppie_moment / lever)
 
     def to_casadi(self, dt: float | None = None) -> Any:
-        """The model on a flat road as a `casadi.Function`, from the graph that the kernels are compiled from.
+        """Export the model on a flat road to CasADi, from the graph that the kernels are compiled from.
 
         Args:
-            dt: if given, the function is `step` over so many seconds, and not the rate.
+            dt: if given, the function is `step` over so many seconds. Otherwise it is `derivative`.
 
         Returns:
-            A function of the state and the inputs (3). A two-track car's state has ten values.
+            A `casadi.Function` of the state (6 values, or 10 for a two-track car) and the inputs (3).
+
+        Raises:
+            InputError: if CasADi is not installed.
         """
         car, z = self._model.car(self._parameters.tolist()), symbols(self._model.size + 3)
         state, inputs = z[:-3], z[-3:]
@@ -186,7 +297,7 @@ class Vehicle:
         following = integrator.step(car, state, inputs, *self._grid(dt).tolist())
         return casadi_function("step", {"state": state, "inputs": inputs}, following)
 
-    # What follows serves the package's other layers.
+    # The rest is private to ltcar, whose other layers use it.
 
     @cached_property
     def _model(self) -> Model:

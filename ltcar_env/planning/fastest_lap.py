@@ -11,11 +11,11 @@ from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.following import follow_line
-from ltcar_env.planning.lap.solve import Lap, lap_request
+from ltcar_env.planning.lap.solve import LapSolver, lap_request
 from ltcar_env.planning.line.desired import MAX_STEPS
 from ltcar_env.planning.line.outcome import Report, finish
 from ltcar_env.planning.line.request import Request, schedule_for
-from ltcar_env.planning.line.task import Aim, Task
+from ltcar_env.planning.line.task import Aim, TrackingTask
 from ltcar_env.planning.line.weights import path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
 from ltcar_env.planning.plans.plan import Plan
@@ -52,19 +52,32 @@ def fastest_lap(
     max_steps: int = MAX_STEPS,
     progress: Progress | None = None,
 ) -> Plan:
-    """The minimum-time trajectory between the edges, within the vehicle's limits. Its `duration` is the lap time.
+    """Find the minimum-time trajectory between a track's edges, within the vehicle's limits.
 
     Args:
-        track: a Track, or anything that `load_track` takes. A closed one gives a flying lap that ends as it began.
-        grip: the share of the tires' grip that the lap may count on; less than 1 leaves some for a tracker.
-        margin: metres to keep clear of each edge.
-        dt: the longest time step. It is shortened a little, so that the lap is a whole number of steps.
-        start: the first state, for one lap from there. An open track starts from rest if it is not given.
-        costs: {name: function of `at`}, each a rate in seconds a second that is added to the time.
-        constraints: as for `plan`, and also the data "energy" (joules that the wheels may drive with) and
+        track: a `Track`, or anything that `load_track` takes. A closed one gives a flying lap, which ends in the state
+            that it began in.
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        grip: the share of the tires' grip that the lap may count on. Less than 1 leaves some for a tracker.
+        margin: the metres to keep clear of each edge.
+        dt: the longest time step, in s. It is shortened a little, so that the lap is a whole number of steps.
+        start: (6,) the first state, for one lap from there. If it is not given, an open track starts from rest.
+        costs: names and functions of `at`. Each function gives a rate, in seconds a second, that is added to the time.
+        constraints: as for `plan`, and also the data "energy" (the joules that the wheels may drive with) and
             "brake_balance" (the front axle's share of the braking force).
+        deadline: the seconds after which the best trajectory so far is returned. Compiling does not count.
+        max_iterations: the number of Newton iterations after which it is returned.
+        max_steps: the most time steps to accept.
+        progress: a function that is called after each iteration with its number and its `Iteration`. It may raise an
+            exception to abandon the solve.
 
-    The other arguments are those of `plan`.
+    Returns:
+        A `Plan`, whose `duration` is the lap time in s. Check its `status`, since a request that cannot be met still
+        gives the best trajectory that was found.
+
+    Raises:
+        InputError: if an argument cannot be used.
     """
     car, road = car_for(vehicle, drive), load_track(track)
     grip = checks.number("grip", grip, at_least=0.01 / car.friction, at_most=1.0)
@@ -78,7 +91,7 @@ def fastest_lap(
         terms := checked_terms(costs, constraints, also=FOR_SOME_SOLVERS), road.length, road.closed
     )
     request = lap_request(car, road, dt, first, terms, max_steps, grip=grip, margin=margin)
-    lap, rules = Lap(request, budget, grip=grip), request.rules
+    lap, rules = LapSolver(request, budget, grip=grip), request.rules
     can_start = lap.search.begin()
     if narrow := _too_narrow(car, road, margin, 0.0 if road.closed else lap.first):
         task, report = lap.unsolved()
@@ -100,7 +113,7 @@ def fastest_lap(
     )
 
 
-def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[Task, Report]:
+def _regain_the_line(request: Request, cautious: Vehicle, budget: Budget) -> tuple[TrackingTask, Report]:
     """A plan from a start that is too far off the line, or too fast, for the search's own guesses."""
     request, rules = request._replace(weights=path_weights(request.vehicle)), request.rules
     schedule = schedule_for(request.track, cautious, "max", None, request.start, rules.terms)

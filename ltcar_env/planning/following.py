@@ -8,20 +8,20 @@ from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW
-from ltcar_env.planning.lap.solve import Lap
+from ltcar_env.planning.lap.solve import LapSolver
 from ltcar_env.planning.line.desired import desired_curve, step_count
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
 from ltcar_env.planning.line.recovery import with_recovery
 from ltcar_env.planning.line.request import Request, Schedule
-from ltcar_env.planning.line.task import Aim, Task
+from ltcar_env.planning.line.task import Aim, TrackingTask
 from ltcar_env.planning.line.warm_start import guess_from
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.status import Status
 
-Attempt = tuple[Task, Report, bool]  # The last says whether it is of use.
+Attempt = tuple[TrackingTask, Report, bool]  # The last says whether it is of use.
 
 _ITERATIONS_TO_TRY = 150  # For each way to a request that may be too much for the car.
 _STRAYED, _ON_THE_LINE = 4.0, 0.15  # Wheelbases from the path.
@@ -30,7 +30,7 @@ _NEARLY_ASKED = 0.96  # Of the speed.
 
 def follow_line(
     request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None = None
-) -> tuple[Task, Report]:
+) -> tuple[TrackingTask, Report]:
     """The task that holds the best trajectory, and how its solve ended."""
     if request.start is not None:
         # Yaw is continuous, so the path takes on the start's whole turns.
@@ -60,7 +60,7 @@ def _as_asked(
         return task, report, True
     offset = np.abs(task.frenet()[1])
     is_near = offset.max() < offset[0] + _STRAYED * task.vehicle.wheelbase or len(task.rules.obstacles) > 0
-    is_near = is_near or bool(task.rules.terms.costs or task.rules.terms.constraints)  # They may lead away.
+    is_near = is_near or task.rules.terms.has_functions  # A user's terms may lead away from the path.
     keeps_limits = not task.rules.any or task.measure(Aim(task.target, task.rules))[1] >= 0.0
     return task, report, report.ended is Status.CONVERGED and is_near and keeps_limits
 
@@ -82,7 +82,7 @@ def _by_position(request: Request, schedule: Schedule, budget: Budget, _: PlanLi
     if request.start is None and not is_lap:
         request = request._replace(start=desired_curve(car, path, speed, request.dt, 1).states[0])
     try:
-        lap = Lap(request, budget, line_speed=line_speed)
+        lap = LapSolver(request, budget, line_speed=line_speed)
         lap.search.begin()
     except InputError:
         return None  # The start is one that only the way back can mend.
@@ -101,13 +101,15 @@ def begin_exploring(exploration: Exploration, warm_start: PlanLike | None) -> bo
 
 def _explored(
     request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None
-) -> tuple[Task, Report]:
+) -> tuple[TrackingTask, Report]:
     vehicle, track, dt, start, weights, rules, max_steps = request
 
     def exploring(schedule: Schedule) -> Exploration:
         steps = step_count(schedule.path.times(schedule.speed)[-1], dt, max_steps)
         target = desired_curve(vehicle, schedule.path, schedule.speed, dt, steps)
-        task = Task(vehicle, dt, target, target.states[0] if start is None else start, weights, rules, track)
+        task = TrackingTask(
+            vehicle, dt, target, target.states[0] if start is None else start, weights, rules, track
+        )
         return Exploration(task, budget, schedule)
 
     if not begin_exploring(exploration := exploring(schedule), warm_start) and start is not None:

@@ -21,7 +21,7 @@ from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report, finish
 from ltcar_env.planning.line.request import Request, Schedule, is_max, schedule_for
 from ltcar_env.planning.line.speed_profile import SpeedLimits
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.line.weights import curve_weights, path_weights
 from ltcar_env.planning.plans.loading import PlanLike
 from ltcar_env.planning.plans.plan import Plan
@@ -57,31 +57,41 @@ def plan(
     max_steps: int = MAX_STEPS,
     progress: Progress | None = None,
 ) -> Plan:
-    """The trajectory that follows a track's line at a speed most closely.
+    """Find the trajectory that follows a track's line at a speed most closely.
 
     Args:
-        track: a Track, or anything that `load_track` takes.
-        speed: m/s, as one number or one for each point; "max" for the fastest at `grip`; "track" for a race
-            line's own speeds.
-        vehicle: a Vehicle, or anything that `load_vehicle` takes.
-        grip: the share of the tires' grip that "max" uses; 0.9 if not given.
+        track: a `Track`, or anything that `load_track` takes.
+        speed: one speed in m/s, or one for each of the track's points or nodes. "max" is the fastest profile at `grip`,
+            and "track" takes a race line's own speeds.
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        grip: the share of the tires' grip that "max" uses, up to 1. It is 0.9 if not given.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
-        dt: the time step in seconds.
-        start: the first state. The plan begins at the nearest point of the track, and joins the speed from there.
-        limits: keep the vehicle's limits on steer, steer rate, slips, power, speed and wheel lift.
-        edges: keep the car between the track's edges.
-        obstacles: circles to avoid, as rows of x, y and radius. One that moves adds vx and vy, and one that is there
-            only for a while adds from and until, in seconds; it is at x and y when it appears.
-        weights: any of "state" (6; the first two are along and across the path), "input" (3), "terminal" (6)
-            and "steer_rate".
-        costs: {name: function of `at`}, each a rate per second that is added to the tracking cost.
-        constraints: {name: function of `at`}, each kept at 0 or above; or data under "lateral_acceleration" (m/s^2),
-            "longitudinal_acceleration" (m/s^2, or the least and largest) and "speed" (m/s, or rows of from, to, m/s).
-        warm_start: an earlier plan to start from.
-        deadline: seconds after which the best trajectory so far is returned.
-        max_iterations: Newton iterations after which it is returned.
-        max_steps: the longest horizon to accept.
-        progress: called after each iteration with its number and its `Iteration`.
+        dt: the time step in s, at most 1.
+        start: (6,) the first state. The plan begins at the nearest point of the track, joins the speed from there, and
+            runs for one lap or to the end. If not given, the car starts on the line at speed.
+        limits: whether to keep the vehicle's limits on steer, steer rate, slips, power, speed and wheel lift.
+        edges: whether to keep the car between the track's edges.
+        obstacles: up to 1,000 circles to avoid, as rows of x, y and radius in m. One that moves adds vx and vy in m/s.
+            One that is there only for a while then adds its first and last time in s, and is at x and y when it
+            appears.
+        weights: the diagonals of the tracking cost, under any of the keys "state" (6 values; the first two are along
+            and across the path), "input" (3), "terminal" (6) and "steer_rate" (1). The defaults scale with the car.
+        costs: names and functions of `at`. Each function gives a rate per second that is added to the tracking cost.
+        constraints: names and functions of `at`, each of which is kept at 0 or above. Three names take data instead:
+            "lateral_acceleration" (m/s²), "longitudinal_acceleration" (m/s², or the least and the largest) and "speed"
+            (m/s, or rows of the first and last arc length and m/s).
+        warm_start: an earlier `Plan`, or its file, to start from. It may differ in speed, time step and length.
+        deadline: the seconds after which the best trajectory so far is returned. Compiling does not count.
+        max_iterations: the number of Newton iterations after which it is returned.
+        max_steps: the most time steps to accept.
+        progress: a function that is called after each iteration with its number and its `Iteration`. It may raise an
+            exception to abandon the solve.
+
+    Returns:
+        A `Plan`. Check its `status`, since a request that cannot be met still gives the best trajectory that was found.
+
+    Raises:
+        InputError: if an argument cannot be used.
     """
     car, road = car_for(vehicle, drive), load_track(track)
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
@@ -96,9 +106,7 @@ def plan(
     request = Request(car, road, dt, first, chosen, rules, max_steps)
     task, report = follow_line(request, schedule, budget, warm_start)
     is_free = (
-        first is None
-        and weights is None
-        and not (rules.edges or len(rules.obstacles) or terms.costs or terms.constraints)
+        first is None and weights is None and not (rules.edges or len(rules.obstacles) or terms.has_functions)
     )
     return finish(task, budget, report._replace(keeps_line=is_free and is_max(speed)))
 
@@ -121,11 +129,34 @@ def plan_curve(
     max_iterations: int = DEFAULT_ITERATIONS,
     progress: Progress | None = None,
 ) -> Plan:
-    """The paper's problem as posed: the trajectory nearest to a desired curve in weighted least squares.
+    """Find the trajectory nearest to a desired curve, in weighted least squares. This is the paper's problem as
+    posed.
 
-    `states` has N + 1 rows and `inputs` N (zero if not given). The plan starts at `states[0]` unless `start` is
-    given, and has no limits unless asked. The first two state weights are for x and y. The other arguments are
-    those of `plan`.
+    It minimises `dt/2 sum(|x - xd|²_Q + |u - ud|²_R) + 1/2 |x_N - xd_N|²_P` over the model's trajectories.
+
+    Args:
+        states: (N + 1, 6) the desired x, y, yaw, vx, vy and yaw rate, in m, rad, m/s and rad/s.
+        inputs: (N, 3) the desired steer in rad, rear slip and front slip. They are zero if not given.
+        dt: the seconds between rows, at most 1.
+        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
+        weights: as for `plan`, except that the first two state weights are for x and y.
+        start: (6,) the first state. It is `states[0]` if not given.
+        limits: whether to keep the vehicle's limits.
+        obstacles: as for `plan`.
+        costs: as for `plan`.
+        constraints: as for `plan`. Arc lengths and offsets are measured on the desired curve.
+        warm_start: an earlier `Plan`, or its file, to start from. It may differ in speed, time step and length.
+        deadline: the seconds after which the best trajectory so far is returned. Compiling does not count.
+        max_iterations: the number of Newton iterations after which it is returned.
+        progress: a function that is called after each iteration with its number and its `Iteration`. It may raise an
+            exception to abandon the solve.
+
+    Returns:
+        A `Plan`. Check its `status`, since a request that cannot be met still gives the best trajectory that was found.
+
+    Raises:
+        InputError: if an argument cannot be used.
     """
     car = car_for(vehicle, drive)
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
@@ -152,7 +183,7 @@ def plan_curve(
     heading = course_angle(wanted[:, YAW], wanted[:, VX], wanted[:, VY])
     target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
     check_stretches(rules.terms, target.s[-1], closed=False)
-    task = Task(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
+    task = TrackingTask(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
     schedule = None
     if drawn := path_of(target, dt, car.wheelbase):
         path, speed = drawn

@@ -25,9 +25,8 @@ from ltcar_env.track.geometry import Track
 # A section is a row of the track's surface, then its curvature and its left and right width.
 SECTION_SIZE = surface.COLUMNS + 3
 _SHAPE = [table.CURVATURE, table.WIDTH_LEFT, table.WIDTH_RIGHT]
-_ROUNDING = (
-    0.15  # Of the gap between two frictions across the track. It keeps the friction smooth for the solver.
-)
+# Of the gap between two frictions across the track. It keeps the friction smooth for the solver.
+_ROUNDING = 0.15
 _MOST_NODES = 10_000  # From a hint.
 
 
@@ -115,10 +114,8 @@ def find_road(
     y = state[Y] + 0.5 * dt * (state[VX] * sin + state[VY] * cos)
     row = table.locate(nodes, first, last, closed, hint)[0]
     for _ in range(_MOST_NODES):
-        (ahead, left), (next_ahead, next_left) = (
-            _from_node(nodes, row, x, y),
-            _from_node(nodes, row + 1, x, y),
-        )
+        ahead, left = _from_node(nodes, row, x, y)
+        next_ahead, next_left = _from_node(nodes, row + 1, x, y)
         way = -1 if ahead < 0.0 <= -next_ahead else 1 if next_ahead >= 0.0 and ahead >= 0.0 else 0
         if way == 0 or not (closed or first <= row + way < last):
             break

@@ -14,7 +14,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.fastest_lap import DEFAULT_ITERATIONS
 from ltcar_env.planning.lap.multipliers import numbers_of, slopes_of
 from ltcar_env.planning.lap.run import Run
-from ltcar_env.planning.lap.solve import Lap, lap_request
+from ltcar_env.planning.lap.solve import LapSolver, lap_request
 from ltcar_env.planning.lap.task import LapTask
 from ltcar_env.planning.line.desired import MAX_STEPS, interpolated
 from ltcar_env.planning.line.weights import error_sizes
@@ -33,13 +33,14 @@ _LAUNCH_NODES = 8
 
 
 class Sensitivities(dict[str, float]):
-    """Seconds of lap time for one more unit of each parameter, by its name in `Vehicle.replace`.
+    """A dict of the seconds of lap time for one more unit of each parameter, by its name in `Vehicle.replace`.
 
     Attributes:
-        lap_time: seconds.
+        lap_time: the lap's time, in s.
         parameters: the value of each parameter.
-        s: (501,) arc lengths in metres, from the start of the lap to its end.
-        along: for each parameter, (501,) seconds a unit that have accrued by each `s`. The last is the whole.
+        s: (501,) arc lengths in m, from the start of the lap to its end.
+        along: for each parameter, (501,) the part of its derivative that has accrued by each `s`. The last value is the
+            whole.
     """
 
     def __init__(
@@ -55,7 +56,11 @@ class Sensitivities(dict[str, float]):
         return dict(sorted(effects.items(), key=lambda item: -abs(item[1])))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as the service and the command give it."""
+        """Give it as plain data, as the service and the command do.
+
+        Returns:
+            A dict of the attributes, with the derivatives themselves under "sensitivities".
+        """
         return {
             "lap_time": self.lap_time,
             "sensitivities": dict(self),
@@ -66,15 +71,15 @@ class Sensitivities(dict[str, float]):
 
 
 def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> Sensitivities:
-    """The derivative of a fastest lap's time in every numeric parameter of its vehicle, from the solver's multipliers.
+    """Differentiate a fastest lap's time in every numeric parameter of its vehicle, from the solver's multipliers.
 
     Args:
-        lap: a converged result of `fastest_lap`, or its file.
+        lap: a converged result of `fastest_lap` without `costs`, or its file.
         constraints: those of the lap's constraints that were functions, since a plan keeps only their names.
 
     Returns:
-        A dict such as `{"mass": seconds per kg, "rear_tire.d_y": ...}`, which also says where each gain is made.
-        A parameter that is not set, such as a `max_power` of None, is left out.
+        The `Sensitivities`: a dict such as `{"mass": seconds per kg, "rear_tire.d_y": ...}`, which also says where each
+        gain is made. A parameter that is not set, such as a `max_power` of None, is left out.
     """
     plan = load_plan(lap)
     grip, car = plan.reserve.get("grip", 1.0), plan.vehicle
@@ -82,7 +87,7 @@ def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> S
 
     def numbers(vehicle: Vehicle) -> Array:
         searched = dataclasses.replace(vehicle, friction=grip * vehicle.friction) if grip < 1.0 else vehicle
-        return numbers_of(searched, task.circuit.smoothing)
+        return numbers_of(searched, task.setup.smoothing)
 
     own, nudged = numbers(car), list(_nudged(car))
     chain = np.column_stack([(numbers(other) - own) / step for _, _, step, other in nudged])
@@ -117,9 +122,10 @@ def _solved_again(plan: Plan, grip: float, functions: Constraints) -> LapTask:
         else plan.states[0].copy()
     )
     request = lap_request(car, track, plan.dt, start, terms, MAX_STEPS, **plan.reserve)
-    search = Lap(request, Budget(DEFAULT_ITERATIONS), grip=grip).search
-    states = np.hstack([plan.states, plan.inner_states.reshape(len(plan.states), -1)])
-    run = Run.driven(track, plan.s, plan.offset, states, np.vstack([plan.inputs, plan.inputs[-1]]))
+    search = LapSolver(request, Budget(DEFAULT_ITERATIONS), grip=grip).search
+    run = Run.driven(
+        track, plan.s, plan.offset, plan._whole_states, np.vstack([plan.inputs, plan.inputs[-1]])
+    )
 
     def is_the_lap() -> bool:
         return abs(search.subproblems[-1].cost / plan.duration - 1.0) < _SAME_LAP

@@ -12,12 +12,21 @@ from ltcar_env.solver.status import Status
 
 
 class Iteration(NamedTuple):
-    """One Newton iteration."""
+    """One Newton iteration.
 
-    cost: float  # After the step, without the barrier. For a fastest lap, its time so far.
-    decrement: float  # Minus the slope along the direction, before the step; 0 at an optimum.
-    step: float  # 1 for a full step, 0 if the line search failed.
-    curvature_scale: float  # 1 for the exact Newton direction, 0 for Gauss-Newton.
+    Attributes:
+        cost: the cost after the step, without the barrier. For a fastest lap it is the lap time so far, in s.
+        decrement: minus the slope of the cost along the search direction, before the step. It is 0 at an optimum.
+        step: the step size, which is 1 for a full step and 0 if the line search failed.
+        curvature_scale: the least share of the second derivatives that was used: 1 for the exact Newton direction, and
+            0 for Gauss-Newton.
+        barrier_weight: the weight of the barrier on the limits, for each step.
+    """
+
+    cost: float
+    decrement: float
+    step: float
+    curvature_scale: float
     barrier_weight: float
 
 

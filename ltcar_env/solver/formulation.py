@@ -17,9 +17,8 @@ from ltcar_env.compiler.expression import Condition, Scalar
 from ltcar_env.compiler.flow import branch, repeat
 
 Vector = Sequence[Scalar]
-Kind = (
-    Any  # A class of `Formulation`, or a hashable value with the same call, sizes, `least_pivot` and `label`.
-)
+# A class of `Formulation`, or a hashable value with the same call, sizes, `least_pivot` and `label`.
+Kind = Any
 
 
 class Slack(NamedTuple):

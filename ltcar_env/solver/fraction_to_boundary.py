@@ -4,13 +4,15 @@ Interior-point methods shorten the whole step for the first limit that it would 
 as power does down a straight, that is always some stage, and the iteration jams.
 """
 
-from collections.abc import Iterable
+import functools
+import math
+import operator
 
 import numpy as np
 
 from ltcar_env.compiler.derivatives import jacobian
-from ltcar_env.compiler.expression import Condition, Scalar, clip, where
-from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated, values_of
+from ltcar_env.compiler.expression import Condition, Scalar, clip, is_constant, maximum, where
+from ltcar_env.solver.formulation import Formulation, Vector
 from ltcar_env.solver.settings import BOUNDARY
 
 
@@ -19,26 +21,18 @@ def kept_inside(
 ) -> tuple[Condition, list[Scalar]]:
     """Whether a slack falls too far from its value `before`, and `u` moved by a Newton step on each that does."""
 
-    def shortfall(slack: Slack, old: Scalar, new: Scalar) -> Scalar:
-        return where(
-            (old > slack.share * relaxation) & (new < BOUNDARY.kept_by_inputs * old),
-            BOUNDARY.kept_by_inputs * old - new,
-            0.0,
-        )
-
-    def corrected(change: list[Scalar], run: slice) -> Iterable[Scalar]:
-        moved, values = np.array(change, object), [slack.value for slack in slacks[run]]
-        # One after another, so that two limits with one cause are not both corrected in full.
-        for slack, old, normal in zip(slacks[run], before[run], jacobian(values, u), strict=True):
-            moved = moved + normal * (
-                shortfall(slack, old, slack.value + normal @ moved) / (normal @ normal + 1e-3)
-            )
-        return moved
-
     slacks = stage.slacks(x, u)
-    change = accumulated(slacks, corrected, [0.0] * len(u))
-    held = [
-        a + clip(b, -BOUNDARY.largest_correction, BOUNDARY.largest_correction)
-        for a, b in zip(u, change, strict=True)
-    ]
-    return sum(map(shortfall, slacks, before, values_of(slacks))) > 0.0, held
+    # With no branch on `applies`, these share their tire forces with the step that follows.
+    values = [where(slack.applies, slack.value, 1.0) for slack in slacks]
+    change, falls = np.zeros(len(u), object), []
+    for slack, value, old, normal in zip(slacks, values, before, jacobian(values, u), strict=True):
+        if all(is_constant(slope, 0.0) for slope in normal):
+            continue  # No input can mend it.
+        least = where(old > slack.share * relaxation, BOUNDARY.kept_by_inputs * old, -math.inf)
+        falls.append(value < least)
+        # One after another, so that two limits with one cause are not both corrected in full.
+        shortfall = maximum(least - (value + normal @ change), 0.0)
+        change = change + normal * (shortfall / (normal @ normal + 1e-3))
+    reach = BOUNDARY.largest_correction
+    held = [given + clip(correction, -reach, reach) for given, correction in zip(u, change, strict=True)]
+    return functools.reduce(operator.or_, falls, False), held

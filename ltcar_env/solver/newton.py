@@ -17,7 +17,9 @@ from ltcar_env.solver.line_search import line_search
 from ltcar_env.solver.seam import gap_decrement
 from ltcar_env.solver.workspace import Workspace
 
-_FULL, _FAST, _CAUTION = 0.999, 0.1, 3.0
+_FULL = 0.999  # A step size above this is a full step.
+_FAST = 0.1  # Gauss-Newton converges fast while each decrement is under this share of the last.
+_CAUTION = 3.0  # The factor on a predicted decrement.
 
 
 class Goal(NamedTuple):
@@ -49,10 +51,8 @@ def minimise(
     for _ in range(goal.iterations):
         if not space.design_regulator():
             return False
-        negligible, gap = (
-            goal.negligible * (goal.tolerance + goal.relative * abs(space.cost)),
-            gap_decrement(t),
-        )
+        negligible = goal.negligible * (goal.tolerance + goal.relative * abs(space.cost))
+        gap = gap_decrement(t)
         curvature_scale, policy, decrement = 0.0, t.regulator, float(t.regulator.law[:, -1].sum()) + gap
         if second_order and decrement > negligible:
             curvature_scale, policy = find_newton_policy(t), t.newton
@@ -65,9 +65,8 @@ def minimise(
         budget.record(Iteration(cost, decrement, step, curvature_scale, space.barrier_weight))
         # After two full steps the rate of convergence foretells the next decrement, which saves finding it.
         rate = decrement / before if before and step > _FULL else 1.0
-        if decrement * min(_CAUTION * rate, 1.0) + gap_decrement(t) <= goal.tolerance + goal.relative * abs(
-            space.cost
-        ):
+        predicted = decrement * min(_CAUTION * rate, 1.0) + gap_decrement(t)
+        if predicted <= goal.tolerance + goal.relative * abs(space.cost):
             return True
         # After a failed search the next direction has no curvature, so only a second failure is a stall.
         if step == last_step == 0.0:

@@ -213,7 +213,7 @@ class Passes:
         is_near, held = kept_inside(stage, x, u, slacks[k][: len(self.slack_names)], settings[RELAXATION])
         # The step is inside the branch, so that where nothing is held it shares the slacks' tire forces.
         sides = ([*inputs, *stage.advance(x, inputs, stage.substep_count())] for inputs in (held, u))
-        found = branch(is_near & (settings[WEIGHT] > 0.0) & (settings[SATURATE] == 0.0), *sides)
+        found = branch((settings[WEIGHT] > 0.0) & (settings[SATURATE] == 0.0) & is_near, *sides)
         trial[k].write(found[: self.nu], self.nx)
         trial[k + 1] = found[self.nu :]
         return error @ error < _RUNAWAY

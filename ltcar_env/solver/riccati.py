@@ -11,6 +11,7 @@ import numpy as np
 
 from ltcar_env.compiler.derivatives import Matrix
 from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.linear_algebra import congruence
 from ltcar_env.solver.expansion import symmetric, upper
 
 
@@ -27,7 +28,7 @@ def backup(F: Matrix, g: Matrix, H: Matrix, P: Matrix, p: Matrix) -> Backup:
     nx, nz = F.shape
     # Eliminating the inputs from the bordered matrix leaves the new value function as its Schur complement.
     M: Any = np.zeros((nz + 1, nz + 1), object)
-    M[:nz, :nz] = symmetric(upper(H + F.T @ (P @ F)))
+    M[:nz, :nz] = symmetric(upper(H + congruence(F, P)))
     M[nz, :nz] = M[:nz, nz] = g + F.T @ p
     pivots, multipliers = [], {}
     for i in range(nx, nz):

@@ -4,7 +4,18 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """Whatever the status, a plan is an exact trajectory of the model: the best one found."""
+    """How a solve ended. Each member is also its name in lower case, so `status == "converged"` works.
+
+    Whatever the status, a plan is an exact trajectory of the model, and the best one that was found.
+
+    Attributes:
+        CONVERGED: a local optimum within every limit that was asked for.
+        SPEED_REDUCED: the same, for a lower speed than was asked for.
+        LIMIT_VIOLATED: no trajectory within the limits was found.
+        ITERATION_LIMIT: the solve was stopped by `max_iterations`.
+        TIMEOUT: the solve was stopped by its `deadline`.
+        STALLED: no step lowers the cost, or the result falls short of the request in a way that the message names.
+    """
 
     CONVERGED = "converged"
     SPEED_REDUCED = "speed_reduced"
@@ -15,6 +26,7 @@ class Status(StrEnum):
 
     @property
     def advice(self) -> str:
+        """A sentence on what this status means, and what to change."""
         return _ADVICE[self]
 
 

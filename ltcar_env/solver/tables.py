@@ -30,7 +30,7 @@ class Policy(NamedTuple):
     values: Array  # p, and the upper triangle of P.
 
 
-class Lap(NamedTuple):
+class Closure(NamedTuple):
     change: Array  # x_N - x_0, such as a whole turn of yaw.
     damping: Array  # A weight on the square of each state's step at the end, which keeps it near the start.
 
@@ -38,7 +38,7 @@ class Lap(NamedTuple):
 class Tables(NamedTuple):
     kernels: NDArray[np.int64]
     stages: int
-    lap: Lap  # With empty arrays if it is no lap.
+    lap: Closure  # With empty arrays if it is no lap.
     nx: int
     constants: Array
     data: Array

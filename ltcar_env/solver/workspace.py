@@ -12,7 +12,7 @@ from ltcar_env.solver.direction import design_regulator, find_newton_policy
 from ltcar_env.solver.line_search import line_search, try_steps
 from ltcar_env.solver.passes import RELAXATION, SATURATE, WEIGHT, Passes
 from ltcar_env.solver.seam import first_move, gap_decrement
-from ltcar_env.solver.tables import Lap, Policy, Tables, Trajectory
+from ltcar_env.solver.tables import Closure, Policy, Tables, Trajectory
 
 
 class Workspace:
@@ -21,7 +21,7 @@ class Workspace:
     `data` has a row for each point. With `lap`, the trajectory ends as it begins.
     """
 
-    def __init__(self, passes: Passes, constants: Array, data: Array, lap: Lap | None = None) -> None:
+    def __init__(self, passes: Passes, constants: Array, data: Array, lap: Closure | None = None) -> None:
         self.passes, self.constants, self.data = passes, constants, data
         nx, nu, nz, slacks = passes.nx, passes.nu, passes.nz, len(passes.slack_names)
 
@@ -35,7 +35,7 @@ class Workspace:
         self.tables = Tables(
             passes.addresses.copy(),
             len(data) - (lap is not None),
-            lap or Lap(np.zeros(0), np.zeros(0)),
+            lap or Closure(np.zeros(0), np.zeros(0)),
             nx,
             constants,
             data,
@@ -126,7 +126,7 @@ class Workspace:
     def coast_from(self, start: Array) -> None:
         """Make the trajectory the one with zero inputs."""
         t = self.tables
-        # With no gains the inputs are the curve's. The trial is its own curve, so it cannot run away from it.
+        # With no gains the inputs are the curve's. Projecting onto the trial itself turns off the runaway check.
         t.trial.points[:] = t.regulator.law[:] = t.current.slacks[:] = 0.0
         self._roll_out(start, t.trial.points)
 

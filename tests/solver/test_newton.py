@@ -10,7 +10,7 @@ from ltcar_env.solver.formulation import Formulation, Slack
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.passes import passes_for
 from ltcar_env.solver.real_time import small_step
-from ltcar_env.solver.tables import Lap
+from ltcar_env.solver.tables import Closure
 from ltcar_env.solver.workspace import Workspace
 
 DT, STAGES, START = 0.1, 200, np.array([3.0, -1.0])
@@ -90,7 +90,7 @@ def test_a_real_time_step_does_too_unless_it_is_large():
 def test_a_lap_is_the_periodic_optimum(stages):
     """The position must advance by 2 each lap. A short lap hardly forgets its start."""
     wanted = np.sin(2 * np.pi * np.arange(stages + 1) / stages) + 2 * np.arange(stages + 1) / stages
-    space = Workspace(PASSES, np.array([1e9]), wanted[:, None], Lap(np.array([2.0, 0.0]), np.zeros(2)))
+    space = Workspace(PASSES, np.array([1e9]), wanted[:, None], Closure(np.array([2.0, 0.0]), np.zeros(2)))
     space.coast_from(START)
     assert minimise(space, Budget(30), Goal(1e-7, 30))
     ring = np.kron(np.eye(stages), np.hstack([A, B])) - np.kron(

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.derivatives import jacobian, matrix, solved
+from ltcar_env.compiler.derivatives import jacobian, matrix
 from ltcar_env.compiler.expression import Scalar, atan, clip, detached, maximum, minimum, rounded, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
+from ltcar_env.compiler.linear_algebra import solved
 from ltcar_env.model.dynamics import GRAVITY, PARAMETERS, Body, Contact, SingleTrack, Vector
 from ltcar_env.model.model import Model, per_model
 from ltcar_env.model.tire import TireConstants

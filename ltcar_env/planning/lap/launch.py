@@ -9,7 +9,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model.dynamics import VX, YAW, X, Y
 from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.line.desired import Curve, Timed
+from ltcar_env.planning.line.desired import Curve, TimedCurve
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.track_constraints import follow
 from ltcar_env.planning.roads import roads_along, roads_under
@@ -22,7 +22,9 @@ _STEPS = 16
 _LARGEST_HEADING_ERROR = 1.0
 
 
-def launch(vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Terms) -> tuple[Timed, Array]:
+def launch(
+    vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Terms
+) -> tuple[TimedCurve, Array]:
     """Full drive, straight ahead, to about `speed`. Also gives the last state relative to the track."""
     first, times, inputs = track.to_frenet(start[[X]], start[[Y]])[0], np.zeros(1), np.zeros((1, 3))
     if start[VX] < -speed:
@@ -53,4 +55,4 @@ def launch(vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Te
             f"turn its yaw to within {_LARGEST_HEADING_ERROR:g} rad of it"
         )
     curve = Curve(driven, np.repeat(inputs, len(driven), axis=0), s, driven[:, YAW])
-    return Timed(times, curve), np.array([offset[-1], error, *driven[-1, VX:]])
+    return TimedCurve(times, curve), np.array([offset[-1], error, *driven[-1, VX:]])

@@ -19,8 +19,7 @@ from ltcar_env.model.model import per_model
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.problem import MinimumTime
 from ltcar_env.planning.lap.task import LapTask, rate_weights
-from ltcar_env.planning.terms.clearance import footprint_of
-from ltcar_env.planning.terms.problem import Problem
+from ltcar_env.planning.terms.problem import Problem, bounds_in
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.expansion import symmetric
 
@@ -30,7 +29,7 @@ _IDLE = 0.2  # A limit with a larger slack holds nothing back, whatever the barr
 def numbers_of(vehicle: Vehicle, smoothing: float) -> Array:
     """All that the problem knows of a car."""
     return np.array(
-        [*vehicle._parameters, *footprint_of(vehicle), *smoothing * rate_weights(vehicle), vehicle.max_speed]
+        [*vehicle._parameters, 0.5 * vehicle.width, *smoothing * rate_weights(vehicle), vehicle.max_speed]
     )
 
 
@@ -38,7 +37,7 @@ def slopes_of(task: LapTask) -> Array:
     """Seconds for a unit of each of those numbers, with a row for each stage of a solved task."""
     t = task.space.tables
     task.space.look_ahead()
-    out = np.empty((t.stages, len(numbers_of(task.circuit.vehicle, 1.0))))
+    out = np.empty((t.stages, len(numbers_of(task.setup.vehicle, 1.0))))
     arrays = t.constants, t.data, t.settings, t.current.points, t.duals, t.direction, t.newton.values
     _slopes[task.problem](0, t.stages, *arrays, out)
     return out
@@ -68,5 +67,6 @@ def _slopes(
         barrier = Barrier(*settings[:2]).scaled(share)
         force = barrier.force(slack) - barrier.stiffness(slack, dual) * move
         lagrangian -= detached(where(applies & (slack < _IDLE), force, 0.0)) * slack
-    numbers = [*stage.shared.car, *stage.shared.footprint, *stage.shared.rate_weights, stage.own.top_speed]
+    half_width = bounds_in(stage.numbers).half_width
+    numbers = [*stage.shared.car, half_width, *stage.shared.rate_weights, stage.own.top_speed]
     out[k] = jacobian([lagrangian], numbers)[0].tolist()

@@ -18,7 +18,6 @@ from ltcar_env.model.integrator import runge_kutta
 from ltcar_env.model.limits import free_inputs, saturate
 from ltcar_env.model.road import FLAT, Road
 from ltcar_env.planning.roads import SECTION_SIZE, road_of
-from ltcar_env.planning.terms import clearance
 from ltcar_env.planning.terms.at import At, Place
 from ltcar_env.planning.terms.problem import Problem, Sizes
 from ltcar_env.solver.formulation import Formulation, Slack, Vector
@@ -31,14 +30,12 @@ _BARRIER_SHARES = {"front drive": 0.05, "brake_balance": 0.05}
 
 CONSTANTS = Record(  # The problem's numbers follow.
     car=PARAMETERS.size,
-    footprint=len(clearance.Footprint._fields),
     weights=8,  # On the distance from the guess.
     rate_weights=3,
     time_weight=1,
     line_weight=1,  # On the offset.
     energy_price=1,  # Seconds for a joule.
     small_power=1,  # Watts, over which that price sets in.
-    has_edges=1,
 )
 DATA = Record(  # Where the road is felt, its sections at this node, halfway and at the next follow.
     guess=8,  # The first five states, then the inputs.
@@ -69,7 +66,7 @@ class MinimumTime(Formulation):
     def __init__(self, problem: Problem, constants: Vector, data: Vector) -> None:
         self.problem, self.numbers, self.sections = problem, constants[CONSTANTS.size :], data[DATA.size :]
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
-        self.car, self.body = problem.model.car(self.shared.car), clearance.Footprint(*self.shared.footprint)
+        self.car = problem.model.car(self.shared.car)
         self.limits = self.car.limits = self.car.limits._replace(speed=self.own.top_speed)
 
     def substep_count(self) -> Scalar:
@@ -123,10 +120,6 @@ class MinimumTime(Formulation):
         return self.shared.time_weight * driven * rate / self._velocity(x)[0]
 
     def slacks(self, x: Vector, u: Vector) -> list[Slack]:
-        metres = clearance.edge_clearances(
-            self.body, x[OFFSET], x[HEADING_ERROR], self.own.curvatures[0], *self.own.widths
-        )
-        per_size, has_edges = 1.0 / self.body.wheelbase, self.shared.has_edges > 0.0
         ended = [
             slack._replace(value=where(self.own.per_last_length > 0.0, slack.value, 1.0), share=1.0)
             for slack in self.problem.slacks(self._at(x, x[LAST_INPUTS:]), self.numbers, ends_a_step=True)
@@ -138,10 +131,6 @@ class MinimumTime(Formulation):
                 for slack in self.problem.slacks(self._at(x, u), self.numbers)
             ),
             Slack("progress", 1.0 - 1.0 / (self._velocity(x)[0] * self.own.per_least_speed)),
-            *(
-                Slack(name, each * per_size, 1.0, has_edges)
-                for name, each in zip(clearance.EDGE_NAMES, metres, strict=True)
-            ),
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
@@ -152,7 +141,8 @@ class MinimumTime(Formulation):
         own, (east, north, heading) = self.own, self.own.pose
         steer_rate = (u[STEER] - x[LAST_INPUTS + STEER]) * own.per_last_length / self._time_per_metre(x)
         pose = [east - x[OFFSET] * sin(heading), north + x[OFFSET] * cos(heading), heading + x[HEADING_ERROR]]
-        place = Place(own.time, own.s, x[OFFSET], steer_rate, own.speed_limit)
+        section = x[HEADING_ERROR], own.curvatures[0], *own.widths
+        place = Place(own.time, own.s, x[OFFSET], steer_rate, own.speed_limit, *section)
         return At(
             self.car, [*pose, *x[FORWARD:LAST_INPUTS]], free_inputs(self.limits, u), self._road(x, 1), place
         )
@@ -163,11 +153,9 @@ class MinimumTime(Formulation):
 
     def _velocity(self, x: Vector, place: int = 0) -> tuple[Scalar, Scalar]:
         """Seen from above: along the track, and across it."""
-        (u, v), c, s = (
-            self._road(x, place).horizontal(x[FORWARD], x[SIDEWAYS]),
-            cos(x[HEADING_ERROR]),
-            sin(x[HEADING_ERROR]),
-        )
+        u, v = self._road(x, place).horizontal(x[FORWARD], x[SIDEWAYS])
+        c = cos(x[HEADING_ERROR])
+        s = sin(x[HEADING_ERROR])
         along = u * c - v * s
         return where(along > 1e-3, along, 1e-3), u * s + v * c
 

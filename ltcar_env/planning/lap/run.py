@@ -12,7 +12,7 @@ from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model.dynamics import VX, YAW
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.problem import FORWARD, HEADING_ERROR, INNER, OFFSET, SIDEWAYS, TURNING
-from ltcar_env.planning.line.desired import Curve, Timed, held_means, interpolated
+from ltcar_env.planning.line.desired import Curve, TimedCurve, held_means, interpolated
 from ltcar_env.planning.roads import as_road, roads_along, roads_under
 from ltcar_env.planning.terms.rules import Motion
 from ltcar_env.track.geometry import Track
@@ -108,13 +108,13 @@ class Run(NamedTuple):
             vehicle, track, states, inputs, times, s, self.states[:, OFFSET], roads_under(track, states, s)
         )
 
-    def in_the_world(self, track: Track) -> Timed:
+    def in_the_world(self, track: Track) -> TimedCurve:
         at, offset = track.sample(self.s), self.states[:, OFFSET]
         x, y = at.x - offset * np.sin(at.heading), at.y + offset * np.cos(at.heading)
         yaw = at.heading + self.states[:, HEADING_ERROR]
         states = np.column_stack([x, y, yaw, self.states[:, FORWARD:]])
         course = yaw + np.arctan2(self.states[:, SIDEWAYS], self.states[:, FORWARD])
-        return Timed(self.times(track), Curve(states, self.inputs, self.s, course))
+        return TimedCurve(self.times(track), Curve(states, self.inputs, self.s, course))
 
 
 def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Run:

@@ -12,7 +12,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.energy import EnergyPrice
 from ltcar_env.planning.lap.problem import FORWARD, OFFSET
 from ltcar_env.planning.lap.run import Run, along_the_line
-from ltcar_env.planning.lap.task import Circuit, LapTask
+from ltcar_env.planning.lap.task import LapSetup, LapTask
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.trajectory import Subproblem
@@ -83,14 +83,14 @@ class RunStart(NamedTuple):
 
 class LapSearch:
     def __init__(
-        self, circuit: Circuit, dt: float, start: RunStart | None, budget: Budget, max_nodes: int
+        self, setup: LapSetup, dt: float, start: RunStart | None, budget: Budget, max_nodes: int
     ) -> None:
-        self.vehicle, self.track, self.budget = (vehicle := circuit.vehicle), circuit.track, budget
-        self._circuit, self._start, self._max_nodes = circuit, start, max_nodes
+        self.vehicle, self.track, self.budget = (vehicle := setup.vehicle), setup.track, budget
+        self._setup, self._start, self._max_nodes = setup, start, max_nodes
         self._time_scale = math.sqrt(size_of(vehicle))
         self._fine = max(dt, SETTINGS.fine_step * self._time_scale)
         self._coarse_step = max(dt, SETTINGS.coarse_step * self._time_scale)
-        budget_left = circuit.rules.terms.data.get("energy", math.inf) - (start.energy if start else 0.0)
+        budget_left = setup.rules.terms.data.get("energy", math.inf) - (start.energy if start else 0.0)
         self._energy = EnergyPrice(max(budget_left, 1e-9)) if budget_left < math.inf else None
         self.subproblems: list[Subproblem] = []
         self.runs: list[Run] = []
@@ -101,15 +101,13 @@ class LapSearch:
         """Whether the search gave up on keeping the limits."""
         self._guess = self._lap_guess() if start is None else self._run_guess(start)
         self._cap = math.inf  # On a guess's speed.
-        if circuit.rules.terms.constrain:
+        if setup.rules.terms.constrain:
             free, held = (
                 SpeedLimits.along(self.track, self.track.s, vehicle, terms).fastest(1.0, checked=False)
-                for terms in (NO_TERMS, circuit.rules.terms._replace(stretches=NO_TERMS.stretches))
+                for terms in (NO_TERMS, setup.rules.terms._replace(stretches=NO_TERMS.stretches))
             )
             slower = float(np.mean(1.0 / held) / np.mean(1.0 / free))
-            self._circuit = circuit._replace(
-                smoothing=min(slower**SETTINGS.smoothing_power, SETTINGS.smoothest)
-            )
+            self._setup = setup._replace(smoothing=min(slower**SETTINGS.smoothing_power, SETTINGS.smoothest))
 
     def begin(self) -> bool:
         """Take the first of its own guesses that the car can follow, and say if there is one."""
@@ -152,7 +150,7 @@ class LapSearch:
         if self.is_hopeless:
             return False
         # From the last coarse run that can be driven on fine nodes, through the weights that it had left.
-        terms, heavier = self._circuit.rules.terms, 0
+        terms, heavier = self._setup.rules.terms, 0
         for back, run in enumerate(self.runs[:0:-1]):
             if back < heavier:
                 continue
@@ -160,7 +158,7 @@ class LapSearch:
             weights = SETTINGS.coarse_weights[left:-1] + SETTINGS.fine_weights
             if task.step_onto_guess(weights[0]) or task.follow(task.guess):
                 converged = self._solve_finely(task, weights)
-                if converged or heavier or not (terms.constrain or terms.costs):
+                if converged or heavier or not terms.any:
                     return converged
                 # Long steps can use a user's limit in a way that short ones cannot, so go back to where it is slack.
                 heavier = back + SETTINGS.back
@@ -172,35 +170,43 @@ class LapSearch:
             if not (converged and self._reprice(task)):
                 break
             converged = self._solve(task, SETTINGS.fine_weights, SETTINGS.pull)
-        return converged and not (task.is_held_up and self._circuit.rules.terms.costs)
+        return converged and not (task.is_held_up and self._setup.rules.terms.costs)
 
     def _solve_coarsely(self) -> None:
-        """A user's terms can lead far from the guess. Then solve again: on new nodes, smoother, or at a new price."""
-        terms, weights = self._circuit.rules.terms, SETTINGS.coarse_weights
-        has_terms, converged = terms.constrain or terms.costs, self._solve(self._coarse, weights, 0.0)
+        converged = self._solve(self._coarse, SETTINGS.coarse_weights, 0.0)
         for _ in range(SETTINGS.rounds):
-            dithers = has_terms and not converged and self._circuit.smoothing < SETTINGS.smoothest
-            if has_terms and self._coarse.is_held_up and not converged and (terms.costs or self._energy):
-                guess = self._coarse.guess
-                self._cap, left = (
-                    SETTINGS.slower * (guess.s[-1] - guess.s[0]) / self._coarse.duration,
-                    weights,
-                )
-                if self._cap < 0.5 * self.vehicle.low_speed or not self.begin():
-                    return
-            elif has_terms and (self._coarse.is_held_up or dithers):
-                smoothing = self._circuit.smoothing * (SETTINGS.smoother if dithers else 1.0)
-                self._circuit = self._circuit._replace(smoothing=smoothing)
-                tasks = (self._task(run, self._coarse_step) for run in self.runs[::-1][2 * bool(dithers) :])
-                if (task := next((task for task in tasks if task.follow(task.guess)), None)) is None:
-                    return
-                self._coarse, left = task, weights[1:]
-            elif not self.is_hopeless and self._reprice(self._coarse):
-                left = weights[2:]
-            else:
+            if not (weights := self._prepare_another_round(converged)):
                 return
             del self.runs[2:]
-            converged = self._solve(self._coarse, left, 0.0)
+            converged = self._solve(self._coarse, weights, 0.0)
+
+    def _prepare_another_round(self, converged: bool) -> Sequence[float]:
+        """A user's terms can lead far from the guess. Returns the barrier weights to solve again with, if any."""
+        terms, weights = self._setup.rules.terms, SETTINGS.coarse_weights
+        if not terms.any:
+            return ()
+        if self._coarse.is_held_up and not converged and (terms.costs or self._energy):
+            return weights if self._begin_slower() else ()
+        dithers = not converged and self._setup.smoothing < SETTINGS.smoothest
+        if self._coarse.is_held_up or dithers:
+            return weights[1:] if self._remesh(smoother=dithers) else ()
+        return weights[2:] if not self.is_hopeless and self._reprice(self._coarse) else ()
+
+    def _begin_slower(self) -> bool:
+        s = self._coarse.guess.s
+        self._cap = SETTINGS.slower * (s[-1] - s[0]) / self._coarse.duration
+        return self._cap >= 0.5 * self.vehicle.low_speed and self.begin()
+
+    def _remesh(self, *, smoother: bool) -> bool:
+        """Go on from the latest run that can be followed on new nodes. The last two dither if a solve does."""
+        if smoother:
+            self._setup = self._setup._replace(smoothing=SETTINGS.smoother * self._setup.smoothing)
+        for run in reversed(self.runs[:-2] if smoother else self.runs):
+            task = self._task(run, self._coarse_step)
+            if task.follow(task.guess):
+                self._coarse = task
+                return True
+        return False
 
     def _reprice(self, task: LapTask) -> bool:
         """Change the price of energy, unless the run uses what it may."""
@@ -215,7 +221,7 @@ class LapSearch:
         """The last run again, by a car with more grip, which needs smaller slips for it."""
         fastest = self.runs[-1]
         task = LapTask(
-            self._circuit._replace(vehicle=vehicle, rules=rules), fastest.steadily(vehicle, self.track)
+            self._setup._replace(vehicle=vehicle, rules=rules), fastest.steadily(vehicle, self.track)
         )
         # That car may be unable to follow the fastest run by feedback alone, but can get there from a slower one.
         for run in reversed(self.runs):
@@ -225,7 +231,7 @@ class LapSearch:
 
     def _lap_guess(self) -> Callable[[float], Run]:
         vehicle, track = self.vehicle, self.track
-        limits = SpeedLimits.along(track, track.s, vehicle, self._circuit.rules.terms)
+        limits = SpeedLimits.along(track, track.s, vehicle, self._setup.rules.terms)
 
         def guess(grip: float) -> Run:
             lap = along_the_line(
@@ -241,13 +247,13 @@ class LapSearch:
         return guess
 
     def _run_guess(self, start: RunStart) -> Callable[[float], Run]:
-        state = self._circuit.start
+        state = self._setup.start
         assert state is not None
         count = max(round((start.finish - start.s) / self.track.s[1]), 8)
         # Nodes crowd toward the start, where a slow car's speed changes most in a metre.
         nodes = np.concatenate([[0.0], np.geomspace(0.03, 3.5, 20), np.arange(4, count + 1)])
         s = start.s + (start.finish - start.s) * nodes / count
-        limits = SpeedLimits.along(self.track, s, self.vehicle, self._circuit.rules.terms)
+        limits = SpeedLimits.along(self.track, s, self.vehicle, self._setup.rules.terms)
 
         def guess(grip: float) -> Run:
             run = along_the_line(
@@ -263,14 +269,14 @@ class LapSearch:
         return guess
 
     def _guess_cap(self, s: Array) -> Array:
-        line_speed = self._circuit.line_speed
+        line_speed = self._setup.line_speed
         return np.minimum(
             SETTINGS.guess_speed * line_speed(s) if line_speed else np.full(len(s), np.inf), self._cap
         )
 
     def _task(self, guess: Run, step: float) -> LapTask:
         meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)
-        task = LapTask(self._circuit, meshed)
+        task = LapTask(self._setup, meshed)
         if self._energy is not None:
             task.set_energy_price(self._energy.price)
         return task
@@ -281,16 +287,14 @@ class LapSearch:
             iterations = (
                 SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations
             )
-            goal, done = (
-                Goal(
-                    SETTINGS.tolerance
-                    * (1.0 if weight == weights[-1] else SETTINGS.looser)
-                    * weight
-                    * task.duration,
-                    iterations,
-                ),
-                len(self.budget.history),
+            goal = Goal(
+                SETTINGS.tolerance
+                * (1.0 if weight == weights[-1] else SETTINGS.looser)
+                * weight
+                * task.duration,
+                iterations,
             )
+            done = len(self.budget.history)
             try:
                 relaxation = weight * (SETTINGS.imitating_relaxation if pull is None else SETTINGS.relaxation)
                 converged = task.solve(self.budget, weight, relaxation, goal, pull, lead)

@@ -9,13 +9,13 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.launch import launch
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.search import LapSearch, RunStart
-from ltcar_env.planning.lap.task import Circuit
+from ltcar_env.planning.lap.task import LapSetup
 from ltcar_env.planning.line.desired import step_count
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
 from ltcar_env.planning.line.request import Request
 from ltcar_env.planning.line.speed_profile import SpeedLimits
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.line.weights import lap_weights
 from ltcar_env.planning.roads import roads_under
 from ltcar_env.planning.terms.requested import Terms
@@ -44,7 +44,7 @@ def lap_request(
     return Request(vehicle, track, dt, start, lap_weights(vehicle), rules, max_steps)
 
 
-class Lap:
+class LapSolver:
     """A flying lap if the request has no start.
 
     It counts on the share `grip` of the road's grip. With `line_speed` it keeps to the track's line, under that speed,
@@ -83,15 +83,15 @@ class Lap:
             begin = RunStart(s[-1], times[-1], self._finish, launched.energy())
         # The search has weighed the costs, so the time grid only has to follow its result.
         self._grid_rules = rules._replace(terms=rules.terms._replace(costs=()))
-        circuit = Circuit(cautious, track, rules._replace(grip=1.0), state, line_speed)
-        self.search = LapSearch(circuit, dt, begin, budget, 2 * max_steps)
+        setup = LapSetup(cautious, track, rules._replace(grip=1.0), state, line_speed)
+        self.search = LapSearch(setup, dt, begin, budget, 2 * max_steps)
 
-    def begin_along(self, task: Task) -> bool:
+    def begin_along(self, task: TrackingTask) -> bool:
         """Take a trajectory from the start as the guess, and say if that can be followed."""
         driven = Run.driven(self._request.track, *task.frenet(), task.whole_states, task.inputs)
         return self.search.begin_along(driven)
 
-    def solve(self) -> tuple[Task, Report]:
+    def solve(self) -> tuple[TrackingTask, Report]:
         search, (car, *_), rules = self.search, self._request, self._request.rules
         ended = self._budget.outcome_of(
             lambda: search.solve() and (self.searched_car is car or search.imitate_with(car, rules))
@@ -104,7 +104,7 @@ class Lap:
             ended, search.subproblems + exploration.subproblems, finish=self._finish, terms=rules.terms
         )
 
-    def unsolved(self) -> tuple[Task, Report]:
+    def unsolved(self) -> tuple[TrackingTask, Report]:
         """The first guess, for a request that no search can meet."""
         return self._on_the_time_grid()[0].task, Report(
             Status.STALLED, [], finish=self._finish, terms=self._request.rules.terms
@@ -126,7 +126,10 @@ class Lap:
             if start is not None:
                 first = np.append(start, target.states[0, 6:])
             exploration = Exploration(
-                Task(car, step, target, first, weights, self._grid_rules, track), self._budget, None, lap_time
+                TrackingTask(car, step, target, first, weights, self._grid_rules, track),
+                self._budget,
+                None,
+                lap_time,
             )
             if exploration.can_step_onto(target, _GRID_BARRIER) or exploration.can_follow(target, exact=True):
                 return exploration, run is self.search.runs[-1]

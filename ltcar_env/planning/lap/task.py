@@ -35,23 +35,26 @@ from ltcar_env.planning.line.weights import (
     size_of,
 )
 from ltcar_env.planning.roads import sections_at
-from ltcar_env.planning.terms.clearance import footprint_of
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import speed_limits
 from ltcar_env.planning.terms.rules import Rules, scales_of
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
-from ltcar_env.solver.tables import Lap
+from ltcar_env.solver.tables import Closure
 from ltcar_env.solver.workspace import Workspace, compile_passes
 from ltcar_env.track.geometry import Track, period_of
 
 # The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
 # drag: without that price, a car with weak brakes saws at the wheel to scrub off speed.
 STEER_SMOOTHING, SLIP_SMOOTHING = 2e-2, 2e-4
-_STEP_RELAXATION, _STEP_BREACH = 3e-3, 0.5  # For that step: of the barrier, and the most that it may leave.
+_STEP_RELAXATION, _STEP_BREACH = (
+    3e-3,
+    0.5,
+)  # In `step_onto_guess`: the relaxation, and the worst breach allowed.
 _LINE_WEIGHT = 0.3  # Seconds a second for a square metre of offset.
-_STEP_PULL = 0.1  # Of the path's weights: what holds a step from a guess near it.
-_LEAST_SPEED, _HELD_UP = 0.6, 0.03  # Of the guess's speed, and of that.
+_STEP_PULL = 0.1  # Of the path's weights. It keeps that step near the guess.
+_LEAST_SPEED = 0.6  # Of the guess's speed. Any slower, and the steps between nodes would be unstable.
+_HELD_UP = 0.03  # A run within this share of the least speed is held up by it.
 _WITHIN_LIMITS = 0.9995  # Of a limit that is data. The time grid's nodes fall between these.
 _SMALL_POWER = 0.05  # m/s^2 at the mean speed.
 
@@ -78,7 +81,7 @@ def _clear_widths(s: Array, widths: Array, track: Track, is_lap: bool) -> Array:
     return widths - jutting
 
 
-class Circuit(NamedTuple):
+class LapSetup(NamedTuple):
     """What stays the same from mesh to mesh."""
 
     vehicle: Vehicle
@@ -93,10 +96,10 @@ class Circuit(NamedTuple):
 
 
 class LapTask:
-    def __init__(self, circuit: Circuit, guess: Run) -> None:
-        vehicle, track, rules, start, line_speed, _ = circuit
+    def __init__(self, setup: LapSetup, guess: Run) -> None:
+        vehicle, track, rules, start, line_speed, _ = setup
         self.guess, self._vehicle, self._start, self._track = guess, vehicle, start, track
-        self.circuit = circuit
+        self.setup = setup
         self.problem = problem = Problem.of(vehicle, track, terms := rules.terms)
         s, passing = guess.s, guess.times(track)
         self.duration = float(passing[-1])
@@ -139,20 +142,18 @@ class LapTask:
         constants = CONSTANTS.pack(
             car=vehicle._parameters,
             small_power=_SMALL_POWER * vehicle.mass * track.length / self.duration,
-            # More than the time grid asks for, since its nodes fall between these.
-            footprint=footprint_of(vehicle, rules.edge_margin + 2.0 * EDGE_SAFETY * size_of(vehicle)),
-            rate_weights=rate_weights(vehicle) * circuit.smoothing,
+            rate_weights=rate_weights(vehicle) * setup.smoothing,
             line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
-            has_edges=rules.edges,
         )
-        scales = scales_of(terms, guess.motion(vehicle, track)) if terms.costs or terms.constraints else []
-        bounds = rules.bounds._replace(spare=2.0 * ROAD_SAFETY)
+        scales = scales_of(terms, guess.motion(vehicle, track)) if terms.has_functions else []
+        # Twice the time grid's safety, since its nodes fall between these.
+        bounds = rules.bounds(vehicle, 2.0 * EDGE_SAFETY * size_of(vehicle), 2.0 * ROAD_SAFETY)
         bounds = bounds._replace(
             **{name: _WITHIN_LIMITS * getattr(bounds, name) for name in ("lateral", "braking", "driving")}
         )
         constants = np.append(constants, problem.numbers(terms, bounds, scales, 2.0 * TERM_SAFETY))
         size = problem.model.size + 2
-        lap = Lap(np.zeros(size), np.append(seam_weights(vehicle), np.zeros(size - INNER)))
+        lap = Closure(np.zeros(size), np.append(seam_weights(vehicle), np.zeros(size - INNER)))
         compile_passes(passes := problem.passes(MinimumTime))
         self.space = Workspace(passes, constants, data, lap if start is None else None)
 

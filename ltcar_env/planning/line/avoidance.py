@@ -20,9 +20,8 @@ _NEAR = 2.0  # Car lengths, within which a moving obstacle counts as met.
 
 @jit
 def _centre(obstacle: Array, time: float) -> tuple[float, float]:
-    return obstacle[0] + obstacle[3] * (time - obstacle[FROM]), obstacle[1] + obstacle[4] * (
-        time - obstacle[FROM]
-    )
+    seconds = time - obstacle[FROM]
+    return obstacle[0] + obstacle[3] * seconds, obstacle[1] + obstacle[4] * seconds
 
 
 @jit
@@ -79,11 +78,9 @@ def sidesteps(obstacles: Array, vehicle: Vehicle, curve: Curve, dt: float, track
     from scipy.sparse.csgraph import connected_components
 
     obstacles = in_full(obstacles)
-    (centres, nearest), radii, room = (
-        _meetings(obstacles, curve, dt),
-        obstacles[:, RADIUS],
-        _ROOM * vehicle.width,
-    )
+    centres, nearest = _meetings(obstacles, curve, dt)
+    radii = obstacles[:, RADIUS]
+    room = _ROOM * vehicle.width
     normals = np.column_stack([-np.sin(curve.heading[nearest]), np.cos(curve.heading[nearest])])
     apart, moves = centres - curve.states[nearest, :2], obstacles[:, VELOCITY].any(axis=1)
     offsets, distances = np.einsum("ij,ij->i", apart, normals), np.linalg.norm(apart, axis=1)

@@ -28,19 +28,19 @@ class Curve(NamedTuple):
     heading: Array  # The path's direction.
 
 
-class Timed(NamedTuple):
+class TimedCurve(NamedTuple):
     """A curve on an uneven time grid that starts at 0."""
 
     times: Array
     curve: Curve
 
-    def then(self, later: "Timed") -> "Timed":
+    def then(self, later: "TimedCurve") -> "TimedCurve":
         """This curve, and one that starts where it ends, on the same turn of yaw."""
         states, inputs, s, heading = later.curve
         turns = whole_turns(self.curve.states[-1, YAW] - states[0, YAW])
         moved = Curve(states + turns * (np.arange(states.shape[1]) == YAW), inputs, s, heading + turns)
         joined = Curve(*(np.concatenate([a[:-1], b]) for a, b in zip(self.curve, moved, strict=True)))
-        return Timed(np.concatenate([self.times[:-1], self.times[-1] + later.times]), joined)
+        return TimedCurve(np.concatenate([self.times[:-1], self.times[-1] + later.times]), joined)
 
     def in_steps(self, steps: int, dt: float) -> Curve:
         """On an even grid, which may end a part of a step later."""

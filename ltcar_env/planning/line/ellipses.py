@@ -56,9 +56,8 @@ def demand_at(e: Envelope, node: int, other: int, speed: float) -> Demand:
     front_lateral = max(abs(_value(e, node, 2, speed)), abs(_value(e, other, 2, speed)))
     rear_lateral = max(abs(_value(e, node, 3, speed)), abs(_value(e, other, 3, speed)))
     # The slip angles turn a share of the lateral forces backwards.
-    scrub = front_lateral**2 * e.front.compliance / max(
-        front, 1e-9
-    ) + rear_lateral**2 * e.rear.compliance / max(rear, 1e-9)
+    scrub = front_lateral**2 * e.front.compliance / max(front, 1e-9)
+    scrub += rear_lateral**2 * e.rear.compliance / max(rear, 1e-9)
     return Demand(front, rear, front_lateral, rear_lateral, _value(e, node, 4, speed) + scrub)
 
 

@@ -21,7 +21,7 @@ from ltcar_env.planning.line.avoidance import sidesteps
 from ltcar_env.planning.line.desired import Curve
 from ltcar_env.planning.line.gentle import Family, hard_spans, speeding_up
 from ltcar_env.planning.line.request import Schedule
-from ltcar_env.planning.line.task import Aim, Task
+from ltcar_env.planning.line.task import Aim, TrackingTask
 from ltcar_env.planning.plans.trajectory import Subproblem
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
@@ -67,13 +67,14 @@ class ExplorationSettings:
 
 
 SETTINGS = ExplorationSettings()
+_SOFT = 10.0  # The factor on the relaxation of a soft barrier.
 
 
 class Exploration:
     """`shown_cost` is recorded in place of each iteration's own."""
 
     def __init__(
-        self, task: Task, budget: Budget, schedule: Schedule | None, shown_cost: float | None = None
+        self, task: TrackingTask, budget: Budget, schedule: Schedule | None, shown_cost: float | None = None
     ) -> None:
         self.task, self.budget, self.schedule, self._shown_cost = task, budget, schedule, shown_cost
         self.subproblems: list[Subproblem] = []
@@ -114,7 +115,7 @@ class Exploration:
         A trajectory that a step from a curve has left beyond its limits needs a `soft` barrier first.
         """
         task, slack = self.task, -math.inf
-        for factor in (10.0, 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)[not soft :]:
+        for factor in (_SOFT, 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)[not soft :]:
             tightening = min(factor, 1.0)
             # The tolerance tightens too, or a slight breach would cost too little to be worth a step.
             tolerance = tightening * (0.3 * weight + 1e-14) * task.cost_scale
@@ -193,10 +194,8 @@ class Exploration:
     def _morph_to_target(self, family: Family) -> None:
         task, target, obstacles = self.task, self.task.target, self.task.rules.obstacles
         lag = np.hypot(*(task.states[:, :2] - target.states[:, :2]).T).max()
-        count, shifts = (
-            math.ceil(lag / (SETTINGS.lag_per_morph * task.vehicle.wheelbase)),
-            np.zeros_like(obstacles),
-        )
+        count = math.ceil(lag / (SETTINGS.lag_per_morph * task.vehicle.wheelbase))
+        shifts = np.zeros_like(obstacles)
         if len(shifts):
             shifts[:, :2] = sidesteps(
                 obstacles, task.vehicle, target, task.dt, task.track if task.rules.edges else None

@@ -9,7 +9,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.planning.line.desired import Curve, desired_curve
 from ltcar_env.planning.line.request import REDUCED_GRIP, Schedule
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.line.weights import size_of
 
 Family = Callable[[float], Curve]  # From a gentle curve at 0 to the target at 1.
@@ -18,7 +18,9 @@ _RUN_UP, _RUN_OUT = 3.0, 4.0  # Seconds in which a full-size car can prepare for
 _SLOWED = 0.99  # Of the speed that is asked for.
 
 
-def speeding_up(task: Task, schedule: Schedule, grip: float, spans: Sequence[range] | None = None) -> Family:
+def speeding_up(
+    task: TrackingTask, schedule: Schedule, grip: float, spans: Sequence[range] | None = None
+) -> Family:
     """From the speeds that this share of the grip allows. With `spans`, for their excerpt of the task."""
     gentle, parts = _slowed(schedule, grip), []
     for span in spans or [range(len(task.states))]:
@@ -40,7 +42,7 @@ def speeding_up(task: Task, schedule: Schedule, grip: float, spans: Sequence[ran
     return curve
 
 
-def hard_spans(task: Task, schedule: Schedule) -> list[range]:
+def hard_spans(task: TrackingTask, schedule: Schedule) -> list[range]:
     """The steps in which the car has to slow down, each with a run-up and a run-out."""
     is_hard = _slowed(schedule, REDUCED_GRIP) < _SLOWED * schedule.speed
     counts = np.append(0, np.cumsum(np.interp(task.target.s, schedule.path.s, is_hard) > 0.0))

@@ -12,12 +12,12 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
 from ltcar_env.planning.line.desired import Curve, distances_along
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.line.weights import error_sizes
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import ImpossibleStretch, Subproblem
 from ltcar_env.planning.terms.requested import Terms
-from ltcar_env.planning.terms.rules import Breach, edge_breach, limit_breaches, obstacle_breach
+from ltcar_env.planning.terms.rules import Breach, limit_breaches
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.status import Status
 
@@ -28,16 +28,16 @@ _CLOSED = 0.02  # Of a modest error in each state.
 
 
 class Report(NamedTuple):
-    """What the solve has to say for itself, and what was asked beyond the task's rules."""
+    """How the solve ended, and what the user asked for beyond the task's rules."""
 
     ended: Status
     subproblems: Sequence[Subproblem]
     impossible: tuple[ImpossibleStretch, ...] = ()
-    """Where the speed envelope doubts the request."""
+    """Where the speed envelope finds the request too fast."""
     reduced: bool = False
     """Whether the desired curve is slower than was asked."""
     keeps_line: bool = False
-    """Whether the planner chose the speed, so that nothing excuses leaving the line."""
+    """Whether the planner chose the speed, in which case leaving the line counts as a failure."""
     finish: float | None = None
     """The arc length at which a lap must end."""
     remark: str = ""
@@ -46,7 +46,7 @@ class Report(NamedTuple):
     reserve: Mapping[str, float] = {}
 
 
-def finish(task: Task, budget: Budget, report: Report) -> Plan:
+def finish(task: TrackingTask, budget: Budget, report: Report) -> Plan:
     car, target, rules = task.vehicle, task.target, task.rules
     states, inputs = task.states.copy(), task.inputs[:-1].copy()
     if task.track is None:
@@ -60,15 +60,8 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
     motion = task.motion(
         Curve(task.whole_states, np.vstack([inputs, inputs[-1]]), place, target.heading), offset
     )
-    of_vehicle, of_user = limit_breaches(rules, motion)
-    breaches = [
-        *of_user,
-        of_vehicle if rules.vehicle_limits else None,
-        edge_breach(car, rules.edge_margin, task.track, states, s, offset)
-        if task.track and rules.edges
-        else None,
-        obstacle_breach(car, rules.obstacles, states, motion.times) if len(rules.obstacles) else None,
-    ]
+    of_vehicle, others = limit_breaches(rules, motion)
+    breaches = [*others, of_vehicle if rules.vehicle_limits else None]
     broken = max(filter(None, breaches), key=lambda breach: breach.amount, default=None)
     impossible = tuple(
         part for part in report.impossible if report.reduced or _fell_short(task, part, s, offset)
@@ -122,7 +115,7 @@ def finish(task: Task, budget: Budget, report: Report) -> Plan:
     )
 
 
-def _fell_short(task: Task, part: ImpossibleStretch, s: Array, offset: Array) -> bool:
+def _fell_short(task: TrackingTask, part: ImpossibleStretch, s: Array, offset: Array) -> bool:
     """False if the car did drive this stretch as asked."""
     there = (task.target.s >= part.start) & (task.target.s <= part.end)
     there[min(int(np.searchsorted(task.target.s, part.start)), len(s) - 1)] = True
@@ -133,7 +126,7 @@ def _fell_short(task: Task, part: ImpossibleStretch, s: Array, offset: Array) ->
     return bool(is_slow or np.abs(offset[there]).max() > _ON_THE_LINE * task.vehicle.wheelbase)
 
 
-def _shortfalls(task: Task, report: Report, s: Array, offset: Array) -> list[str]:
+def _shortfalls(task: TrackingTask, report: Report, s: Array, offset: Array) -> list[str]:
     """A sentence for each way in which an optimum is still not what was asked for."""
     found, wheelbase = [], task.vehicle.wheelbase
     if report.keeps_line and np.abs(offset).max() > wheelbase:
@@ -147,12 +140,12 @@ def _shortfalls(task: Task, report: Report, s: Array, offset: Array) -> list[str
     return found
 
 
-def _distance(task: Task, offset: Array) -> str:
+def _distance(task: TrackingTask, offset: Array) -> str:
     far = np.argmax(np.abs(offset))
     return f"It is {abs(offset[far]):.3g} m from the line at t = {far * task.dt:.2f} s."
 
 
-def _breach(task: Task, breach: Breach, s: Array) -> str:
+def _breach(task: TrackingTask, breach: Breach, s: Array) -> str:
     limit, rules = f"the {breach.limit} limit", task.rules
     if breach.unit == "wheelbases" and breach.limit.endswith("edge") and rules.edge_margin:
         limit += f", with its margin of {rules.edge_margin:g} m,"

@@ -18,7 +18,8 @@ from ltcar_env.model.model import Model
 from ltcar_env.model.road import ROAD_SIZE, Road
 from ltcar_env.planning.terms import clearance
 from ltcar_env.planning.terms.at import At, Place
-from ltcar_env.planning.terms.problem import Problem, Sizes
+from ltcar_env.planning.terms.limits import footprint
+from ltcar_env.planning.terms.problem import Problem, Sizes, bounds_in
 from ltcar_env.solver.formulation import Formulation, Slack, Vector
 
 NEAR_OBSTACLES = 3
@@ -26,7 +27,7 @@ _OBSTACLE_SHARE = 20.0  # Of the barrier's weight.
 
 
 class Anchor(NamedTuple):
-    """The track at the foot of a stage's position, with the slopes that carry it a little way."""
+    """The track at the point of its line nearest to a stage, with the slopes to extrapolate it a little way."""
 
     x: Scalar
     y: Scalar
@@ -44,12 +45,10 @@ class Anchor(NamedTuple):
 
 CONSTANTS = Record(  # The problem's numbers follow.
     car=PARAMETERS.size,
-    footprint=len(clearance.Footprint._fields),
     grid=2,  # The substeps' length and count.
     weights=9,
     terminal_weights=6,
     steer_rate_weight=1,
-    has_edges=1,
     has_obstacles=1,
     interior=1,  # The share of the input limits that a first trajectory may use.
 )
@@ -58,8 +57,8 @@ DATA = Record(
     along=2,  # A unit vector.
     per_steer_time=1,  # One over the seconds since the last steer angle; 0 where that is unknown.
     is_terminal=1,
-    restart=6
-    + MOST_INNER_STATES,  # The state after a terminal row, where one problem holds several stretches of a curve.
+    # The state after a terminal row, where one problem holds several spans of a curve.
+    restart=6 + MOST_INNER_STATES,
     anchor=len(Anchor._fields),
     obstacles=3 * NEAR_OBSTACLES,  # x, y and radius; a radius of 0 is no obstacle.
     time=1,
@@ -77,7 +76,7 @@ class Tracking(Formulation):
         self.problem, self.numbers = problem, constants[CONSTANTS.size :]
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
         self.car, self.road = problem.model.car(self.shared.car), problem.model.road(self.own.road)
-        self.limits, self.body = self.car.limits, clearance.Footprint(*self.shared.footprint)
+        self.limits = self.car.limits
         self.h, self.count = self.shared.grid
         self.dt = self.h * self.count
 
@@ -119,15 +118,12 @@ class Tracking(Formulation):
         return where(self.own.is_terminal > 0.0, 0.0, self.dt) * sum(rates)
 
     def slacks(self, x: Vector, u: Vector) -> list[Slack]:
-        has_edges, has_obstacles = self.shared.has_edges > 0.0, self.shared.has_obstacles > 0.0
-        edges = zip(clearance.EDGE_NAMES, self._edge_slacks(x), strict=True)
-        circles = [
-            self._obstacle_slack(x, *self.own.obstacles[3 * i : 3 * i + 3]) for i in range(NEAR_OBSTACLES)
-        ]
+        at, has_obstacles = self._at(x, u), self.shared.has_obstacles > 0.0
+        circles = (self.own.obstacles[3 * i : 3 * i + 3] for i in range(NEAR_OBSTACLES))
+        gaps = [self._obstacle_slack(at, *circle) for circle in circles]
         return [
-            *self.problem.slacks(self._at(x, u), self.numbers),
-            *(Slack(name, value, 1.0, has_edges, False) for name, value in edges),
-            *(Slack("obstacle", value, _OBSTACLE_SHARE, has_obstacles, False) for value in circles),
+            *self.problem.slacks(at, self.numbers),
+            *(Slack("obstacle", gap, _OBSTACLE_SHARE, has_obstacles, False) for gap in gaps),
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
@@ -138,9 +134,21 @@ class Tracking(Formulation):
         return [clip(steer, x[-1] - reach, x[-1] + reach), *slips]
 
     def _at(self, x: Vector, u: Vector) -> At:
-        ds, offset = self._from_anchor(x)
-        s = Anchor(*self.own.anchor).s + ds
-        place = Place(self.own.time, s, offset, self._steer_rate(x, u), self.own.speed_limit)
+        anchor = Anchor(*self.own.anchor)
+        dx, dy = x[X] - anchor.x, x[Y] - anchor.y
+        ahead, left = dx * anchor.cos + dy * anchor.sin, dy * anchor.cos - dx * anchor.sin
+        ds = ahead / maximum(1.0 - anchor.curvature * left, 0.05)
+        place = Place(
+            time=self.own.time,
+            s=anchor.s + ds,
+            offset=clearance.offset_from_arc(ahead, left, anchor.curvature),
+            steer_rate=self._steer_rate(x, u),
+            speed_limit=self.own.speed_limit,
+            heading_error=x[YAW] - anchor.heading - anchor.curvature * ds,
+            curvature=anchor.curvature + anchor.curvature_slope * ds,
+            width_left=anchor.left + anchor.left_slope * ds,
+            width_right=anchor.right + anchor.right_slope * ds,
+        )
         return At(self.car, x[:-1], free_inputs(self.limits, u), self._road_under(x), place)
 
     def _road_under(self, x: Vector) -> Road:
@@ -150,28 +158,8 @@ class Tracking(Formulation):
     def _steer_rate(self, x: Vector, u: Vector) -> Scalar:
         return (u[STEER] - x[-1]) * self.own.per_steer_time
 
-    def _from_anchor(self, x: Vector) -> tuple[Scalar, Scalar]:
-        """The arc length beyond the anchor, and the offset."""
-        at = Anchor(*self.own.anchor)
-        dx, dy = x[X] - at.x, x[Y] - at.y
-        ahead, left = dx * at.cos + dy * at.sin, dy * at.cos - dx * at.sin
-        return ahead / maximum(1.0 - at.curvature * left, 0.05), clearance.offset_from_arc(
-            ahead, left, at.curvature
-        )
-
-    def _edge_slacks(self, x: Vector) -> list[Scalar]:
-        at, (ds, offset) = Anchor(*self.own.anchor), self._from_anchor(x)
-        metres = clearance.edge_clearances(
-            self.body,
-            offset,
-            x[YAW] - at.heading - at.curvature * ds,
-            at.curvature + at.curvature_slope * ds,
-            at.left + at.left_slope * ds,
-            at.right + at.right_slope * ds,
-        )
-        return [room * (1.0 / self.body.wheelbase) for room in metres]
-
-    def _obstacle_slack(self, x: Vector, centre_x: Scalar, centre_y: Scalar, radius: Scalar) -> Scalar:
-        metres = clearance.obstacle_clearance(self.body, centre_x - x[X], centre_y - x[Y], x[YAW], radius)
-        # Levels off, so that a far obstacle does not push and can be swapped for another.
-        return where(radius > 0.0, metres / (self.body.wheelbase + maximum(metres, 0.0)), 1.0)
+    def _obstacle_slack(self, at: At, centre_x: Scalar, centre_y: Scalar, radius: Scalar) -> Scalar:
+        body, (x, y, yaw) = footprint(at, bounds_in(self.numbers)), at.state[:VX]
+        metres = clearance.obstacle_clearance(body, centre_x - x, centre_y - y, yaw, radius)
+        # It levels off, so that a far obstacle does not push and can be swapped for another.
+        return where(radius > 0.0, metres / (body.wheelbase + maximum(metres, 0.0)), 1.0)

@@ -22,10 +22,8 @@ from ltcar_env.planning.plans.trajectory import ImpossibleStretch
 from ltcar_env.track.geometry import Track
 
 _GRIP, _CORNERING_GRIP = 0.85, 0.7
-_RESPONSE, _SWING = (
-    0.4,
-    0.4,
-)  # Seconds, for a full-size car: to mend the heading, and to build up full cornering.
+_RESPONSE = 0.4  # Seconds in which a full-size car mends its heading.
+_SWING = 0.4  # Seconds in which it builds up full cornering.
 _MAX_NODES = 5000
 
 
@@ -97,10 +95,8 @@ def _way_back(
         s += track.length * round((hint - s) / track.length) * track.closed
         _, _, direction, bend, *_ = map(float, track.sample(s))
         speed_floor = max(speed, 0.5 * vehicle.low_speed)
-        error, allowed = (
-            math.remainder(heading - direction, math.tau),
-            float(np.interp(s, schedule.path.s, possible)),
-        )
+        error = math.remainder(heading - direction, math.tau)
+        allowed = float(np.interp(s, schedule.path.s, possible))
         is_back = abs(offset) < 0.02 * wheelbase and abs(error) < 0.01 and speed <= 1.1 * allowed
         if len(nodes) > 4 and (is_back or s >= schedule.path.s[-1]):
             break

@@ -89,7 +89,7 @@ def schedule_for(
         asked = _joined_at_the_seam(track, vehicle, s, asked)
     if rolling is not None:
         asked = limits.joined(asked, rolling, DEFAULT_GRIP)
-    return _judged(path, asked, limits, vehicle, track.closed, rolling)._replace(
+    return _assessed(path, asked, limits, vehicle, track.closed, rolling)._replace(
         is_race_line=isinstance(speed, str)
     )
 
@@ -143,7 +143,7 @@ def _joined_at_the_seam(track: Track, vehicle: Vehicle, s: Array, asked: Array) 
     return joined
 
 
-def _judged(
+def _assessed(
     path: Path, asked: Array, limits: SpeedLimits, vehicle: Vehicle, closed: bool, rolling: float | None
 ) -> Schedule:
     def possible(grip: float) -> Array:

@@ -180,10 +180,8 @@ class SpeedLimits:
         roads = (
             np.column_stack(np.broadcast_arrays(*as_road(roads).facing(-heading))) if roads.size else roads
         )
-        times, whole = (
-            np.cumsum(self._gaps / np.maximum(speed, 1e-3)),
-            np.asarray(car._whole(states, inputs, roads)),
-        )
+        times = np.cumsum(self._gaps / np.maximum(speed, 1e-3))
+        whole = np.asarray(car._whole(states, inputs, roads))
         return Motion(
             car, self.path.track, whole, inputs, times, self.path.on_track(s), 0.0 * s, roads
         ), exists

@@ -19,9 +19,8 @@ from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.tables import Tables, project
 from ltcar_env.track.geometry import Track, period_of
 
-SPEED_LIMIT_REACH = (
-    0.03  # Wheelbases by which a stretch is longer, since a stage may move before the next look.
-)
+# Wheelbases by which a speed limit's stretch is lengthened, since a stage may move before it is looked up again.
+SPEED_LIMIT_REACH = 0.03
 _ANCHOR, _ROAD, _SPEED_LIMIT = DATA["anchor"].start, DATA["road"].start, DATA["speed_limit"]
 _DESIRED, _S = DATA["desired"].start, _ANCHOR + Anchor._fields.index("s")
 
@@ -40,7 +39,7 @@ class Surroundings(NamedTuple):
     onset: float = ONSET  # The braking that leads into a stretch.
 
     @property
-    def matter(self) -> bool:
+    def is_needed(self) -> bool:
         return self.needs_anchors or self.feels_road or len(self.obstacles) > 0
 
 

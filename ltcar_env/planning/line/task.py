@@ -25,13 +25,12 @@ from ltcar_env.planning.line.weights import (
     size_of,
 )
 from ltcar_env.planning.roads import roads_under
-from ltcar_env.planning.terms.clearance import footprint_of
 from ltcar_env.planning.terms.obstacles import in_full
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
-from ltcar_env.solver.tables import Lap
+from ltcar_env.solver.tables import Closure
 from ltcar_env.solver.workspace import Workspace, compile_passes
 from ltcar_env.track.geometry import Track
 
@@ -58,7 +57,7 @@ class Aim(NamedTuple):
 
 
 def tracking_space(
-    problem: Problem, vehicle: Vehicle, dt: float, points: int, lap: Lap | None = None
+    problem: Problem, vehicle: Vehicle, dt: float, points: int, lap: Closure | None = None
 ) -> Workspace:
     constants = np.append(
         CONSTANTS.pack(car=vehicle._parameters, grid=vehicle._grid(dt)), np.zeros(problem.number_count)
@@ -80,7 +79,7 @@ def configure(
     safety: float = 1.0,
 ) -> None:
     """`safety` is a factor on what is left unused of each limit."""
-    bounds = rules.bounds._replace(spare=safety * ROAD_SAFETY)
+    bounds = rules.bounds(vehicle, safety * EDGE_SAFETY * size_of(vehicle), safety * ROAD_SAFETY)
     space.constants[CONSTANTS.size :] = problem.numbers(rules.terms, bounds, scales, safety * TERM_SAFETY)
     least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
     CONSTANTS.fill(
@@ -88,13 +87,11 @@ def configure(
         weights=[*weights.state, *np.maximum(weights.input, least)],
         terminal_weights=weights.terminal,
         steer_rate_weight=weights.steer_rate,
-        footprint=footprint_of(vehicle, rules.edge_margin + safety * EDGE_SAFETY * size_of(vehicle)),
-        has_edges=rules.edges,
         has_obstacles=len(rules.obstacles),
     )
 
 
-class Task:
+class TrackingTask:
     """With a track, position errors are taken along and across it. With no `start`, the trajectory is a lap."""
 
     def __init__(
@@ -110,24 +107,23 @@ class Task:
         self.vehicle, self.dt, self.weights = vehicle, dt, weights
         self.target = target._replace(states=target.states[:, :6])
         self.rules, self.track, self.is_lap = rules, track, start is None
-        self._s, self._problem, self._terms = (
-            np.array(target.s),
-            Problem.of(vehicle, track, rules.terms),
-            rules.terms,
-        )
+        self._s = np.array(target.s)
+        self._problem = Problem.of(vehicle, track, rules.terms)
+        self._terms = rules.terms
         first = target.states[:1] if start is None else start[None]
         self.start = self._whole(Curve(first, target.inputs[:1], target.s[:1], target.heading[:1]))[0]
         self.cost_rate = weights.cost_rate(vehicle)
         self.cost_scale = self.cost_rate * len(target.states) * dt
         size = self._problem.model.size + 1
         turn = whole_turns(target.states[-1, YAW] - target.states[0, YAW]) * (np.arange(size) == YAW)
-        lap = Lap(turn, np.zeros(size)) if self.is_lap else None
+        lap = Closure(turn, np.zeros(size)) if self.is_lap else None
         self.space = tracking_space(self._problem, vehicle, dt, len(target.states), lap)
         self._around = surroundings_of(
             self._problem, vehicle, track, rules._replace(edges=True), dt, _ANCHOR_REACH
         )
-        has_functions = rules.terms.costs or rules.terms.constraints
-        self._scales = scales_of(rules.terms, self.motion(target, 0.0 * target.s)) if has_functions else []
+        self._posed_curve: Curve | None = None  # The one whose rows the workspace holds.
+        terms = rules.terms
+        self._scales = scales_of(terms, self.motion(target, 0.0 * target.s)) if terms.has_functions else []
 
     @property
     def states(self) -> Array:
@@ -143,17 +139,17 @@ class Task:
         """With the unused last one."""
         return self.space.points[:, _INPUTS]
 
-    def excerpt(self, spans: Sequence[range]) -> "Task":
+    def excerpt(self, spans: Sequence[range]) -> "TrackingTask":
         """The task of following only these spans of the target, each from its own first state."""
         rows, firsts = np.concatenate(spans), np.cumsum([len(span) for span in spans[:-1]], dtype=int)
         target = Curve(*(values[rows] for values in self.target))
-        task = Task(self.vehicle, self.dt, target, target.states[0], self.weights, self.rules, self.track)
+        task = TrackingTask(
+            self.vehicle, self.dt, target, target.states[0], self.weights, self.rules, self.track
+        )
         data = task.space.data
         restarts, column = self._whole(Curve(*(values[firsts] for values in target))), DATA["restart"].start
-        data[firsts - 1, DATA["is_terminal"]], data[firsts - 1, column : column + restarts.shape[1]] = (
-            1.0,
-            restarts,
-        )
+        data[firsts - 1, DATA["is_terminal"]] = 1.0
+        data[firsts - 1, column : column + restarts.shape[1]] = restarts
         data[:, DATA["time"]] = self.dt * rows
         data[firsts, DATA["per_steer_time"]] = data[firsts - 1, DATA["per_steer_time"]] = 0.0
         return task
@@ -211,7 +207,7 @@ class Task:
         return minimise(self.space, budget, goal, second_order=second_order, after_step=after_step)
 
     def measure(self, aim: Aim) -> tuple[float, float]:
-        """The trajectory's cost against an aim, and its least slack that the inputs have a say in."""
+        """The trajectory's cost against an aim, and the least of the slacks that the inputs can change."""
         self._pose(aim, self.weights, _CHECKED_SAFETY)
         self.space.evaluate()
         slacks, kinds = self.space.slacks, self.space.passes.slacks
@@ -237,10 +233,8 @@ class Task:
 
     def motion(self, curve: Curve, offset: Array) -> Motion:
         """A curve on this time grid, for a check of the limits."""
-        times, roads = (
-            self.dt * np.arange(len(offset), dtype=float),
-            roads_under(self.track, curve.states, curve.s, self.dt),
-        )
+        times = self.dt * np.arange(len(offset), dtype=float)
+        roads = roads_under(self.track, curve.states, curve.s, self.dt)
         return Motion(
             self.vehicle, self.track, self._whole(curve), curve.inputs, times, curve.s, offset, roads
         )
@@ -263,11 +257,9 @@ class Task:
 
     def _replace(self, curve: Curve, drive: Callable[[Array], bool]) -> float:
         points, kept = self.space.points, (self.space.points.copy(), self._s)
-        points[:, :_LAST_STEER], points[:, _INPUTS], self._s = (
-            self._whole(curve),
-            curve.inputs,
-            np.array(curve.s),
-        )
+        points[:, :_LAST_STEER] = self._whole(curve)
+        points[:, _INPUTS] = curve.inputs
+        self._s = np.array(curve.s)
         points[:, _LAST_STEER] = np.append(curve.inputs[-2, STEER], curve.inputs[:-1, STEER])
         self.space.forget_multipliers()
         if not (drive(np.append(self.start, points[0, _LAST_STEER])) and self._keep_to_the_road()):
@@ -291,12 +283,13 @@ class Task:
         configure(space, self._problem, self.vehicle, weights, rules, self._scales, safety)
         space.set_barrier(aim.barrier * self.cost_rate * self.dt, aim.relaxation)
         desired, along = space.data[:, DATA["desired"]], space.data[:, DATA["along"]]
-        desired[:, :6], desired[:, 6:] = curve.states[:, :6], curve.inputs
+        if curve is not self._posed_curve:
+            desired[:, :6], desired[:, 6:], self._posed_curve = curve.states[:, :6], curve.inputs, curve
+            if self.track is not None:
+                along[:, 0], along[:, 1] = np.cos(curve.heading), np.sin(curve.heading)
         # The unused last input rests where it can cost nothing.
         desired[-1, 6:] = self.inputs[-1]
-        if self.track is not None:
-            along[:, 0], along[:, 1] = np.cos(curve.heading), np.sin(curve.heading)
-        else:
+        if self.track is None:
             self._s = np.array(curve.s)
         self._look_around(aim.rules)
 
@@ -305,6 +298,6 @@ class Task:
             rules.edges or self._problem.needs_places or self._around.feels_road
         )
         around = self._around._replace(needs_anchors=bool(needs_anchors), obstacles=in_full(rules.obstacles))
-        if around.matter:
+        if around.is_needed:
             self._s = self._s.copy()
             look_around(around, self.space.points, self._s, self.space.data)

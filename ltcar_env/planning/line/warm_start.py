@@ -3,11 +3,11 @@
 import numpy as np
 
 from ltcar_env.planning.line.desired import Curve, distances_along, interpolated
-from ltcar_env.planning.line.task import Task
+from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.plans.plan import Plan
 
 
-def guess_from(earlier: Plan, task: Task) -> Curve | None:
+def guess_from(earlier: Plan, task: TrackingTask) -> Curve | None:
     """The new desired curve, departed from as the earlier plan departed from its own at the same place.
 
     The two may differ in speed, time step, start and length. None if they do not share a start.

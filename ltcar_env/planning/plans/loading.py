@@ -23,7 +23,18 @@ Record = TypeVar("Record", Iteration, Subproblem, ImpossibleStretch)
 
 
 def load_plan(source: PlanLike) -> Plan:
-    """A plan from its file, or from the parsed JSON of a file or of the service's answer."""
+    """Load a saved plan, restoring every number exactly.
+
+    Args:
+        source: the path of a file that `Plan.save` wrote, the parsed JSON of such a file or of the service's answer, or
+            a `Plan`, which is returned as it is.
+
+    Returns:
+        The `Plan`.
+
+    Raises:
+        InputError: if it is not a whole plan, or comes from a later release.
+    """
     if isinstance(source, Plan):
         return source
     if isinstance(source, Mapping):

@@ -9,24 +9,76 @@ from ltcar_env.planning.plans.trajectory import PlannedTrajectory
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan(PlannedTrajectory):
-    """What `plan`, `plan_curve` and `fastest_lap` return. `PlannedTrajectory` describes its fields."""
+    """A trajectory of N time steps, as `plan`, `plan_curve` and `fastest_lap` return it. Its arrays are read-only.
+
+    Whatever the status, the inputs give exactly these states in an environment, and on a flat road also by
+    `Vehicle.step`.
+
+    Attributes:
+        status: how the solve ended, as a `Status`.
+        message: the same in sentences, with what to change if it fell short.
+        dt: the time step, in s.
+        cost: the tracking cost; for a fastest lap, its time in s.
+        states: (N + 1, 6) x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+        inputs: (N, 3) the steer in rad, the rear slip and the front slip, each held over its step.
+        gains: (N, 3, 6) feedback for following the plan. In the state `x`, apply `inputs[k] + gains[k] @ (states[k] -
+            x)`.
+        loads: (N, 2) the front and the rear axle's load at the start of each step, in N.
+        sideslips: (N, 2) the front and the rear tire's slip angle, in rad.
+        desired_states: (N + 1, 6) the states of the curve that the solver aimed at.
+        desired_inputs: (N, 3) its inputs.
+        s: (N + 1,) the arc length along the track in m, or without a track the distance driven.
+        offset: (N + 1,) the metres to the left of the track's line, or without a track of the desired curve.
+        violation: the worst breach of a limit that was asked for, or 0. It is a share of the limit, in wheelbases for
+            edges and obstacles, and in your own unit for a constraint that is a function.
+        violated_limit: the name of that limit, or None.
+        impossible: an `ImpossibleStretch` for each place where the request is beyond the car.
+        history: an `Iteration` for each Newton iteration.
+        continuation: a `Subproblem` for each solve.
+        weights: the weights of the tracking cost.
+        obstacles: (K, 3), (K, 5) or (K, 7), as `plan` takes them.
+        vehicle: the `Vehicle` that it was planned for.
+        track: the `Track`, or None for a result of `plan_curve`.
+        inner_states: (N + 1, 4) for a two-track car, and otherwise empty. They follow the six states in `Vehicle.step`.
+        costs: the names of your costs, as the keys of a dict.
+        constraints: the names of your constraints, each with its data, or with None for a function.
+        reserve: a fastest lap's "grip" and "margin", unless it left neither.
+    """
 
     def to_json(self) -> bytes:
-        """The versioned document that `save` writes and the service answers with."""
+        """Encode the plan as the versioned document that `save` writes and the service answers with.
+
+        Returns:
+            JSON, as UTF-8 bytes.
+        """
         return writing.to_json(self)
 
     def save(self, path: files.PathLike) -> None:
-        """Write the plan as JSON. `load_plan` restores every number exactly. A .csv name gets `save_csv`."""
+        """Write the plan as JSON, from which `load_plan` restores every number exactly.
+
+        Args:
+            path: the file to write. A name that ends in .csv gets the table of `save_csv` instead.
+        """
         is_csv = str(path).lower().endswith(".csv")
         files.write_atomically(path, writing.to_csv(self) if is_csv else self.to_json())
 
     def save_csv(self, path: files.PathLike) -> None:
-        """Write a row for each state. The last row repeats the last input."""
+        """Write a table with a row for each state, in SI units. The last row repeats the last inputs.
+
+        Args:
+            path: the file to write.
+        """
         files.write_atomically(path, writing.to_csv(self))
 
     def save_race_line(self, path: files.PathLike, format: str = "tum", spacing: float | None = None) -> None:
-        """Write path and speed as a "tum" or "f1tenth" race line, a row about every `spacing` metres."""
-        race_line.save_race_line(self, path, format, spacing)
+        """Write the rear contact point's path and speed as a race line, as seen from above.
+
+        Args:
+            path: the file to write.
+            format: "tum" or "f1tenth". They differ in the direction from which the heading is measured.
+            spacing: about how many metres lie between rows. It is 2 for "tum" and 0.2 for "f1tenth" if not given.
+        """
+        files.write_atomically(path, race_line.race_line_csv(self, format, spacing))
 
     def __repr__(self) -> str:
         return f"<Plan {self.status}: {len(self.inputs)} steps, {self.duration:.2f} s, cost {self.cost:.6g}>"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.core import checks, files
+from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
@@ -39,13 +39,6 @@ _LEAST_ROWS = 8
 _SAME_SPEED = 0.02  # The share by which the speeds at the ends of a loop may differ.
 # Below this speed, in m/s, the direction of travel means nothing and the yaw stands in for it.
 _AT_REST = 0.05
-
-
-def save_race_line(
-    plan: PlannedTrajectory, path: files.PathLike, format: str = "tum", spacing: float | None = None
-) -> None:
-    """Write `race_line_csv` to a file."""
-    files.write_atomically(path, race_line_csv(plan, format, spacing))
 
 
 def race_line_csv(plan: PlannedTrajectory, format: str = "tum", spacing: float | None = None) -> str:

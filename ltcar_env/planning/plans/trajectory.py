@@ -16,54 +16,55 @@ from ltcar_env.track.geometry import Track
 
 
 class Subproblem(NamedTuple):
-    """One solve of the continuation."""
+    """One solve on the way to a plan.
 
-    morph: float  # 0 for the gentle curve, 1 for the one asked for.
+    Attributes:
+        morph: how far its desired curve was from a gentle one (0) to the one that was asked for (1).
+        barrier_weight: the weight of the barrier on the limits, for each step.
+        iterations: the Newton iterations that it took.
+        cost: the cost that it ended with; for a fastest lap, the time in s.
+    """
+
+    morph: float
     barrier_weight: float
     iterations: int
     cost: float
 
 
 class ImpossibleStretch(NamedTuple):
-    """A part of the path where the speed that was asked for is beyond the car."""
+    """A part of the path where the speed that was asked for is beyond the car.
 
-    start: float  # Arc lengths, in metres.
+    Attributes:
+        start: the arc length at which it begins, in m.
+        end: the arc length at which it ends, in m.
+        requested_speed: the speed that was asked for where the excess is largest, in m/s.
+        possible_speed: the speed that the car can have there, in m/s.
+    """
+
+    start: float
     end: float
-    requested_speed: float  # Where the gap is largest, in m/s.
+    requested_speed: float
     possible_speed: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PlannedTrajectory:
-    """N steps of `dt` seconds. Whatever the status, the inputs give the states in an environment, and on a flat road by
-    `vehicle.step`.
-
-    To follow it from another state x, apply `inputs[k] + gains[k] @ (states[k] - x)`.
-    """
+    """The fields of a `Plan`, which describes them. The modules that write plans need only these."""
 
     status: Status
     message: str
     dt: float
     cost: float
-    """The tracking cost; for a fastest lap, its time."""
     states: Array
-    """(N + 1, 6): x, y, yaw, vx, vy, yaw_rate."""
     inputs: Array
-    """(N, 3): steer, rear_slip, front_slip."""
     gains: Array
-    """(N, 3, 6)."""
     loads: Array
-    """(N, 2): front and rear, in newtons, at the start of each step."""
     sideslips: Array
-    """(N, 2): the front and rear tire's slip angles."""
     desired_states: Array
     desired_inputs: Array
     s: Array
-    """(N + 1,): arc length along the track, or without one the distance driven."""
     offset: Array
-    """(N + 1,): metres to the left of the track's line, or without one of the desired curve."""
     violation: float
-    """The largest breach of a limit that was asked for, as a share of it; 0 if all are kept."""
     violated_limit: str | None
     impossible: tuple[ImpossibleStretch, ...]
     history: tuple[Iteration, ...]
@@ -73,13 +74,9 @@ class PlannedTrajectory:
     vehicle: Vehicle
     track: Track | None
     inner_states: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    """(N + 1, 4) for a two-track car, else empty. They follow the six states in `vehicle.step`."""
     costs: Mapping[str, None] = field(default_factory=dict)
-    """The names of the user's costs."""
     constraints: Mapping[str, Any] = field(default_factory=dict)
-    """The names of the user's constraints, each with its data, or None for a function."""
     reserve: Mapping[str, float] = field(default_factory=dict)
-    """A fastest lap's `grip` and `margin`, unless it left neither."""
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
@@ -88,24 +85,30 @@ class PlannedTrajectory:
 
     @property
     def duration(self) -> float:
+        """The seconds from the first state to the last. For a fastest lap it is the lap time."""
         return len(self.inputs) * self.dt
 
     @property
     def time(self) -> Array:
-        """(N + 1,): seconds from the start."""
+        """(N + 1,) the seconds from the start."""
         return np.arange(len(self.states), dtype=float) * self.dt
 
     @property
     def speed(self) -> Array:
-        """(N + 1,): the rear contact point's speed."""
+        """(N + 1,) the rear contact point's speed, in m/s."""
         return np.hypot(self.states[:, VX], self.states[:, VY])
 
     @property
     def deviation(self) -> Array:
-        """(N + 1,): metres from the desired position at the same instant."""
+        """(N + 1,) the metres from the desired position at the same instant."""
         return np.linalg.norm((self.states - self.desired_states)[:, [X, Y]], axis=1)
 
     @property
     def iterations(self) -> int:
-        """Newton iterations, over all subproblems of the continuation."""
+        """The number of Newton iterations, over all subproblems."""
         return len(self.history)
+
+    @property
+    def _whole_states(self) -> Array:
+        """The states, each followed by its inner states."""
+        return np.hstack([self.states, self.inner_states.reshape(len(self.states), -1)])

@@ -24,16 +24,10 @@ def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
     if not plan.reserve:
         del document["reserve"]
     # A plan that needs nothing newer is written as version 1, which older releases open.
-    if not (
-        plan.inner_states.size
-        or plan.costs
-        or plan.constraints
-        or plan.reserve
-        or plan.obstacles.shape[1] > 3
-    ):
-        document = {name: value for name, value in document.items() if name not in SINCE_VERSION_2} | {
-            "version": 1
-        }
+    has_terms, has_moving_obstacles = plan.costs or plan.constraints, plan.obstacles.shape[1] > 3
+    if not (plan.inner_states.size or has_terms or plan.reserve or has_moving_obstacles):
+        document = {name: value for name, value in document.items() if name not in SINCE_VERSION_2}
+        document["version"] = 1
     return document | {
         "weights": dict(plan.weights),
         "vehicle": plan.vehicle.to_dict(),

@@ -25,6 +25,10 @@ class Place(NamedTuple):
     offset: Scalar
     steer_rate: Scalar
     speed_limit: Scalar
+    heading_error: Scalar  # The yaw, less the track's heading.
+    curvature: Scalar
+    width_left: Scalar
+    width_right: Scalar
 
 
 class At:
@@ -41,10 +45,8 @@ class At:
     @cached_property
     def acceleration(self) -> tuple[Scalar, Scalar]:
         """Along the path of the centre of mass and across it. In the body's frame, sliding could cheat a limit."""
-        (forward, left), (vx, vy, r) = (
-            self.car.specific_force(self.motion, self.inputs, self.road),
-            self.motion[:3],
-        )
+        forward, left = self.car.specific_force(self.motion, self.inputs, self.road)
+        vx, vy, r = self.motion[:3]
         vx, vy = sqrt(vx * vx + (_CRAWL * self.car.body.low_speed) ** 2), vy + self.car.body.b * r
         c, s = (part * (1.0 / sqrt(vx * vx + vy * vy)) for part in (vx, vy))
         return forward * c + left * s, left * c - forward * s

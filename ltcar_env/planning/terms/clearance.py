@@ -10,8 +10,6 @@ from typing import NamedTuple
 from ltcar_env.compiler.expression import Scalar, clip, cos, maximum, sin, sqrt, where
 from ltcar_env.model.vehicle import Vehicle
 
-EDGE_NAMES = ("left edge", "right edge") * 2
-
 
 class Footprint(NamedTuple):
     wheelbase: Scalar

@@ -1,4 +1,4 @@
-"""Our own limits, as terms. Each gives what is left of a limit as a share of it: 0 on it, and negative beyond it."""
+"""Our own limits, as terms. Each gives its slacks: the share of the limit that is left, which is negative beyond it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ltcar_env.compiler.expression import Condition, Scalar, maximum, where
 from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, NO_LIMIT, REAR_SLIP, STEER
 from ltcar_env.planning.terms.at import At
+from ltcar_env.planning.terms.clearance import Footprint, edge_clearances
 
 RIDDEN = 0.02  # The barrier's share for a limit that a trajectory rides for long.
 _BALANCE_BAND = 0.01  # Of the weight.
@@ -23,6 +24,9 @@ class Bounds(NamedTuple):
     brake_balance: Scalar = -1.0  # Negative where it is free.
     of_user: Scalar = 0.0  # Whether users' constraints count.
     spare: Scalar = 0.0  # The share of each limit that is left unused where the road is felt.
+    has_edges: Scalar = 0.0
+    half_width: Scalar = 0.0  # Of the car, with the margin that it keeps from edges and obstacles.
+    half_length: Scalar = 0.0
 
 
 class Limit(NamedTuple):
@@ -32,7 +36,7 @@ class Limit(NamedTuple):
     share: float = 1.0
     needs_an_input: bool = True
     spare: float = 1.0  # A factor on that of the `Bounds`.
-    at_both_ends: bool = False  # Of a long step, or the steps would pulse their way past it.
+    at_both_ends: bool = False  # Also checked at a long step's end, where it could otherwise be exceeded.
 
 
 def _within(value: Scalar, bound: Scalar) -> list[Scalar]:
@@ -91,6 +95,22 @@ def _posted_speed(at: At, bounds: Bounds) -> list[Scalar]:
     return _under_speed(at, where(bounds.has_speed_limits > 0.0, at.place.speed_limit, NO_LIMIT))
 
 
+def footprint(at: At, bounds: Bounds) -> Footprint:
+    return Footprint(at.car.wheelbase, bounds.half_width, bounds.half_length)
+
+
+def _edge(name: str, side: int) -> Limit:
+    """For both axles, in wheelbases."""
+
+    def slacks(at: At, bounds: Bounds) -> list[Scalar]:
+        on = at.place
+        section = on.offset, on.heading_error, on.curvature, on.width_left, on.width_right
+        metres = edge_clearances(footprint(at, bounds), *section)[side::2]
+        return [each * (1.0 / at.car.wheelbase) for each in metres]
+
+    return Limit(name, slacks, lambda _, bounds: bounds.has_edges > 0.0, needs_an_input=False, spare=0.0)
+
+
 def always(*_: object) -> bool:
     """For a limit that is computed even when it is off. Each branch compiles its own copy of the tires."""
     return True
@@ -134,6 +154,7 @@ OF_THE_VEHICLE = (
     ),
     Limit("grip", _grip, lambda _, bounds: bounds.grip < 1.0),
 )
+EDGES = _edge("left edge", 0), _edge("right edge", 1)
 # Few requests have these, so they are compiled only for those that do. One that is not set has a slack of about 1.
 OPTIONAL = (
     Limit("drive force", _drive_force, always, RIDDEN),

@@ -92,10 +92,10 @@ class Problem:
             own(i, *pair)
             for i, pair in zip(range(len(self.constraints)), self._with_numbers(numbers), strict=False)
         ]
-        return [*limits.OF_THE_VEHICLE, *limits.OPTIONAL * self.has_optional_limits, *users]
+        return [*limits.OF_THE_VEHICLE, *limits.EDGES, *limits.OPTIONAL * self.has_optional_limits, *users]
 
     def slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
-        bounds = Bounds(*numbers[: len(Bounds._fields)])
+        bounds = bounds_in(numbers)
         spare = bounds.spare * self.model.feels_road
         return [
             Slack(
@@ -123,6 +123,10 @@ class Problem:
         for program in self.constraints + self.costs:
             yield program, numbers[first : first + program.number_count]
             first += program.number_count
+
+
+def bounds_in(numbers: Vector) -> Bounds:
+    return Bounds(*numbers[: len(Bounds._fields)])
 
 
 class Sizes(NamedTuple):

@@ -45,6 +45,14 @@ class Terms(NamedTuple):
     def constrain(self) -> bool:
         return bool(self.constraints or self.data)
 
+    @property
+    def any(self) -> bool:
+        return self.constrain or bool(self.costs)
+
+    @property
+    def has_functions(self) -> bool:
+        return bool(self.costs or self.constraints)
+
     def record(self) -> dict[str, Any]:
         """What a plan keeps: each term's name, with its data or else None."""
         return {
@@ -130,10 +138,8 @@ def _with_data(terms: Terms, name: str, given: Any) -> Terms:
         stretches = checks.array(
             "speed (rows of from, to and m/s)", [[0.0, EVERYWHERE, given]] if is_number else given, (None, 3)
         )
-        value, bounds = (
-            float(given) if is_number else stretches.tolist(),
-            bounds._replace(has_speed_limits=1.0),
-        )
+        value = float(given) if is_number else stretches.tolist()
+        bounds = bounds._replace(has_speed_limits=1.0)
         if not 0 < len(stretches) <= MAX_STRETCHES:
             raise InputError(f"speed needs 1 to {MAX_STRETCHES} stretches, not {len(stretches)}")
         if stretches.min() < 0.0 or not ((stretches[:, 2] >= 0.1) & (stretches[:, 2] <= MAX_SPEED)).all():

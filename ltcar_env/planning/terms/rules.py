@@ -1,7 +1,7 @@
 """The limits that a plan was asked to keep, and a check of any trajectory against them."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +17,7 @@ from ltcar_env.model.road import FLAT, NO_ROADS
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.terms import limits
 from ltcar_env.planning.terms.at import At, Place
-from ltcar_env.planning.terms.clearance import (
-    EDGE_NAMES,
-    clearance_at,
-    edge_clearances,
-    footprint_of,
-)
+from ltcar_env.planning.terms.clearance import clearance_at, footprint_of
 from ltcar_env.planning.terms.limits import Bounds
 from ltcar_env.planning.terms.obstacles import in_full
 from ltcar_env.planning.terms.problem import Problem
@@ -46,9 +41,17 @@ class Rules(NamedTuple):
     def any(self) -> bool:
         return self.vehicle_limits or self.edges or len(self.obstacles) > 0 or self.terms.constrain
 
-    @property
-    def bounds(self) -> Bounds:
-        return self.terms.bounds._replace(of_vehicle=float(self.vehicle_limits), grip=self.grip)
+    def bounds(self, vehicle: Vehicle, clearance: float = 0.0, spare: float = 0.0) -> Bounds:
+        """A solver leaves `clearance` metres more than the margin, and the share `spare` of each limit on a hill."""
+        _, half_width, half_length = footprint_of(vehicle, self.edge_margin + clearance)
+        return self.terms.bounds._replace(
+            of_vehicle=float(self.vehicle_limits),
+            grip=self.grip,
+            spare=spare,
+            has_edges=float(self.edges),
+            half_width=half_width,
+            half_length=half_length,
+        )
 
 
 class Breach(NamedTuple):
@@ -76,13 +79,13 @@ class Motion(NamedTuple):
         problem, period = Problem.of(self.vehicle, self.track, terms), period_of(self.track)
         rates = np.append(0.0, np.diff(self.inputs[:, STEER]) / np.maximum(np.diff(self.times), 1e-9))
         s = self.s % period if period else np.array(self.s)
-        places = np.column_stack(
-            [self.times, s, self.offset, rates, speed_limits(terms.stretches, s, period, 0.0)]
-        )
-        slacks, numbers = (
-            _slacks_of(problem),
-            np.append(self.vehicle._parameters, problem.numbers(terms, bounds)),
-        )
+        places = np.zeros((len(s), len(Place._fields)))
+        places.T[:5] = self.times, s, self.offset, rates, speed_limits(terms.stretches, s, period, 0.0)
+        if bounds.has_edges and self.track is not None:
+            at = self.track.sample(self.s)
+            places.T[5:] = self.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right
+        slacks = _slacks_of(problem)
+        numbers = np.append(self.vehicle._parameters, problem.numbers(terms, bounds))
         states, inputs = np.ascontiguousarray(self.states), np.ascontiguousarray(self.inputs)
         out = np.empty((len(places), len(slacks) + len(terms.costs)))
         _values[problem](0, len(out), numbers, self.roads, states, inputs, places, out)
@@ -98,8 +101,6 @@ class Motion(NamedTuple):
 
 def scales_of(terms: Terms, motion: Motion) -> list[float]:
     """The size of each of a user's constraints, so that its unit does not matter. A term must be finite."""
-    if not (terms.constraints or terms.costs):
-        return []
     count, size = len(terms.constraints), motion.vehicle.wheelbase
     states = motion.states * np.where(np.arange(motion.states.shape[1]) < VX, 1.0, 0.5)
     states[:, :YAW] += 0.3 * size
@@ -122,44 +123,39 @@ def scales_of(terms: Terms, motion: Motion) -> list[float]:
 
 
 def limit_breaches(rules: Rules, motion: Motion) -> tuple[Breach | None, list[Breach | None]]:
-    """The worst breach of the vehicle's own limits, asked for or not, and those of the user's constraints."""
+    """The worst breach of the vehicle's own limits, asked for or not, and that of each other kind of rule."""
     terms = rules.terms
-    slacks, left, _ = motion.values(terms, rules.bounds._replace(of_vehicle=1.0))
+    slacks, left, _ = motion.values(terms, rules.bounds(motion.vehicle)._replace(of_vehicle=1.0))
     left[-1, [slack.needs_an_input for slack in slacks]] = 1.0
-    names, users = np.array([slack.name for slack in slacks]), len(slacks) - len(terms.constraints)
-    is_own = np.isin(names, [*(limit.name for limit in limits.OF_THE_VEHICLE), "drive force"])
-    is_data = np.isin(names, list(terms.data))
-    found = (
-        [_worst(left[:, users:], [term.name for term in terms.constraints], "own")]
-        if terms.constraints
-        else []
-    )
-    found += [_worst(left[:, is_data], names[is_data].tolist())] if is_data.any() else []
+    first_of_user = len(slacks) - len(terms.constraints)
+
+    def worst_of(names: Collection[str], unit: str = "share") -> Breach | None:
+        columns = [i for i, slack in enumerate(slacks) if slack.name in names]
+        return _worst(left[:, columns], [slacks[i].name for i in columns], unit)
+
+    found = [
+        _worst(left[:, first_of_user:], [term.name for term in terms.constraints], "own"),
+        worst_of(terms.data),
+        worst_of([limit.name for limit in limits.EDGES], "wheelbases"),
+        _obstacle_breach(motion, rules.obstacles) if len(rules.obstacles) else None,
+    ]
     if (budget := terms.data.get("energy")) and (used := motion.energy()) > budget:
         found.append(Breach("energy", used / budget - 1.0, len(left) - 1))
-    return _worst(left[:, is_own], names[is_own].tolist()), found
+    return worst_of([*(limit.name for limit in limits.OF_THE_VEHICLE), "drive force"]), found
 
 
-def edge_breach(
-    vehicle: Vehicle, margin: float, track: Track, states: Array, s: Array, offset: Array
-) -> Breach | None:
-    """The worst breach of the edges and their margin."""
-    at = track.sample(s)
-    shape: Any = offset, states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right
-    metres = np.array(edge_clearances(footprint_of(vehicle, margin), *shape)).T
-    return _worst(metres / vehicle.wheelbase, EDGE_NAMES, "wheelbases")
-
-
-def obstacle_breach(vehicle: Vehicle, obstacles: Array, states: Array, times: Any) -> Breach | None:
+def _obstacle_breach(motion: Motion, obstacles: Array) -> Breach | None:
     """The deepest overlap with any obstacle."""
-    body, pose = footprint_of(vehicle), list(states.T[:VX])
-    least: Any = functools.reduce(
-        minimum, (clearance_at(body, pose, row, times) for row in in_full(obstacles).tolist())
-    )
-    return _worst(least[:, None] / vehicle.wheelbase, ("obstacle",), "wheelbases")
+    body, pose = footprint_of(motion.vehicle), list(motion.states.T[:VX])
+    times: Any = motion.times
+    gaps = (clearance_at(body, pose, row, times) for row in in_full(obstacles).tolist())
+    least: Any = functools.reduce(minimum, gaps)
+    return _worst(least[:, None] / body.wheelbase, ("obstacle",), "wheelbases")
 
 
 def _worst(left: Array, names: Sequence[str], unit: str = "share") -> Breach | None:
+    if not names:
+        return None
     step, limit = divmod(int(np.argmin(left)), len(names))
     amount = float(np.nan_to_num(-left[step, limit], nan=1.0))
     return Breach(names[limit], amount, step, unit) if amount > _ROUNDING else None
