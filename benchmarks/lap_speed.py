@@ -6,8 +6,9 @@ The peers solve our problem in arc length, with the same RK4 step, cost and limi
 do: from our guess on our coarse nodes, loosely, then from their own result on nodes a time step apart. They are
 spared the limits that stay idle. IPOPT closes the lap with a constraint. fatrop cannot, so it has a run-up and a
 run-out, which are short on the fine nodes. Every solver has the best of three runs. The peers' time is that inside
-CasADi alone; ours is all of `fastest_lap`, the conversion to the time grid included.
-Catalunya is for `f1`, and the others for `sports` and `gt`. Building its peers takes about ten minutes.
+CasADi alone. Our search solves the same problem, and also makes the guess. All of `fastest_lap` then goes on to make
+an exact trajectory on the time grid, with its gains, which the peers are spared.
+Catalunya is for `f1`, where IPOPT takes minutes and is left out. The others are for `sports` and `gt`.
 """
 
 import os
@@ -41,7 +42,7 @@ COLD, WARM = (
 BARRIERS = {
     "sports": {"fatrop": (0.1, 3e-6), "ipopt": (4e-3, 4e-6)},
     "gt": {"fatrop": (4e-3, 1e-5), "ipopt": (0.1, 4e-6)},
-    "f1": {"fatrop": (4e-3, 1e-5), "ipopt": (4e-3, 4e-6)},
+    "f1": {"fatrop": (4e-3, 1e-5)},
 }
 
 
@@ -114,13 +115,25 @@ def solve(
     return Run(lap.s, kept[:, :nx], np.pad(kept[:, nx + nu :], ((0, 0), (0, 3 - nu)))), seconds
 
 
-def compare(track: lt.Track, car: lt.Vehicle) -> None:
+def searched(track: lt.Track, car: lt.Vehicle, dt: float) -> LapSearch:
+    """Our solution of the peers' problem, with the guess that they are given."""
+    search = LapSearch(LapSetup(car, track, Rules(True, True)), dt, None, Budget(1000), 10**6)
+    search.begin()
+    search.solve()
+    return search
+
+
+def compare(track: lt.Track, car: lt.Vehicle, peers: list[str]) -> None:
     lt.fastest_lap("oval", car)
-    lap, ours = timed(partial(lt.fastest_lap, track, car), RUNS)
-    print(f"| {track.name}, {car.name} | ltcar | {lap.duration:.3f} | {ours:.3f} | 1 |", flush=True)
-    (search := LapSearch(LapSetup(car, track, Rules(True, True)), lap.dt, None, Budget(0), 10**6)).begin()
+    lap, whole = timed(partial(lt.fastest_lap, track, car), RUNS)
+    search, ours = timed(partial(searched, track, car, lap.dt), RUNS)
+    print(
+        f"| {track.name}, {car.name} | ltcar | {lap.duration:.3f} | {ours:.3f}; all {whole:.3f} | | |",
+        flush=True,
+    )
     guess, step = search.runs[0], max(lap.dt, SETTINGS.fine_step * size_of(car) ** 0.5)
-    for peer, (loose, close) in BARRIERS[car.name].items():
+    for peer in peers:
+        loose, close = BARRIERS[car.name][peer]
         leads = [
             round(lead / each) * (peer == "fatrop")
             for lead, each in zip(LEADS, (guess.times(track)[-1] / len(guess.s), step), strict=True)
@@ -129,13 +142,18 @@ def compare(track: lt.Track, car: lt.Vehicle) -> None:
         fine, second = solve(
             peer, WARM | {"mu_init": close}, car, track, coarse.meshed(car, track, step, 10**6), leads[1]
         )
-        figures = f"{fine.times(track)[-1]:.3f} | {first:.2f} + {second:.2f} | {(first + second) / ours:.1f}"
-        print(f"| | {peer} | {figures if np.isfinite(first + second) else 'fails | |'} |", flush=True)
+        ratios = f"{(first + second) / ours:.1f} | {(first + second) / whole:.1f}"
+        figures = f"{fine.times(track)[-1]:.3f} | {first:.2f} + {second:.2f} | {ratios}"
+        print(f"| | {peer} | {figures if np.isfinite(first + second) else 'fails | | |'} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| circuit and car | solver | lap, s | solved in, s | over ours |\n" + "| --- " * 5 + "|")
+    print("| circuit and car | solver | lap, s | solved in, s | over our search | over all of ours |")
+    print("| --- " * 6 + "|")
     for name in sys.argv[1:] or ("Norisring", "Spa"):
-        file = "3d/catalunya_flat.csv" if name == "Catalunya" else f"tum/{name}.csv"
-        for vehicle in ("f1",) if name == "Catalunya" else ("sports", "gt"):
-            compare(lt.load_track(Path(os.environ["LTCAR_TEST_TRACKS"]) / file), lt.load_vehicle(vehicle))
+        is_f1 = name == "Catalunya"
+        track = lt.load_track(
+            Path(os.environ["LTCAR_TEST_TRACKS"]) / ("3d/catalunya_flat.csv" if is_f1 else f"tum/{name}.csv")
+        )
+        for vehicle in ("f1",) if is_f1 else ("sports", "gt"):
+            compare(track, lt.load_vehicle(vehicle), ["fatrop"] if is_f1 else ["fatrop", "ipopt"])

@@ -1,28 +1,44 @@
-"""The Python examples of the README and the manual run, and their links lead somewhere."""
+"""The Python examples of the README, the manual and the tutorials run, and their links lead somewhere."""
 
 import re
-from pathlib import Path
 
 import pytest
+from PIL import Image
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-
-
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+from tests.manual import PAGES, ROOT, TUTORIALS, examples
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
+def run(page):
+    names = {"__name__": "__main__" if page in TUTORIALS else "example"}
     for code in examples(page):
         exec(compile(code, page.name, "exec"), names)
-    assert len(names) > 2
+    return names
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def named(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page) and page not in TUTORIALS], ids=named)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(run(page)) > 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", TUTORIALS, ids=named)
+def test_a_tutorial_ends_in_the_picture_that_it_shows(page, tmp_path, monkeypatch):
+    if "stable_baselines3" in page.read_text():
+        pytest.importorskip("stable_baselines3")
+    monkeypatch.chdir(tmp_path)
+    run(page)
+    (shown,) = re.findall(r"!\[.*\]\((.*)\)", page.read_text())
+    (drawn,) = tmp_path.glob("*.png")
+    with Image.open(drawn) as picture, Image.open(page.parent / shown) as copy:
+        assert picture.size == copy.size and len(picture.getcolors(10**7)) > 100
+
+
+@pytest.mark.parametrize("page", PAGES, ids=named)
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -38,10 +38,6 @@ class Surroundings(NamedTuple):
     stretches: Array
     onset: float = ONSET  # The braking that leads into a stretch.
 
-    @property
-    def is_needed(self) -> bool:
-        return self.needs_anchors or self.feels_road or len(self.obstacles) > 0
-
 
 def surroundings_of(
     problem: Problem, vehicle: Vehicle, track: Track | None, rules: Rules, dt: float, reach: float

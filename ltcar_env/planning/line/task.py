@@ -297,7 +297,9 @@ class TrackingTask:
         needs_anchors = self._around.needs_anchors and (
             rules.edges or self._problem.needs_places or self._around.feels_road
         )
-        around = self._around._replace(needs_anchors=bool(needs_anchors), obstacles=in_full(rules.obstacles))
-        if around.is_needed:
+        if needs_anchors or len(rules.obstacles):
+            around = self._around._replace(
+                needs_anchors=bool(needs_anchors), obstacles=in_full(rules.obstacles)
+            )
             self._s = self._s.copy()
             look_around(around, self.space.points, self._s, self.space.data)

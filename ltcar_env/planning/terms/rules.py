@@ -1,7 +1,9 @@
 """The limits that a plan was asked to keep, and a check of any trajectory against them."""
 
 import functools
-from collections.abc import Collection, Sequence
+import math
+import sys
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,21 +129,25 @@ def limit_breaches(rules: Rules, motion: Motion) -> tuple[Breach | None, list[Br
     terms = rules.terms
     slacks, left, _ = motion.values(terms, rules.bounds(motion.vehicle)._replace(of_vehicle=1.0))
     left[-1, [slack.needs_an_input for slack in slacks]] = 1.0
-    first_of_user = len(slacks) - len(terms.constraints)
+    least = left.min(axis=0)
 
-    def worst_of(names: Collection[str], unit: str = "share") -> Breach | None:
-        columns = [i for i, slack in enumerate(slacks) if slack.name in names]
-        return _worst(left[:, columns], [slacks[i].name for i in columns], unit)
+    def worst_of(names: Mapping[int, str], unit: str = "share") -> Breach | None:
+        column = min(names, key=lambda i: -math.inf if math.isnan(least[i]) else least[i], default=None)
+        return None if column is None else _breach(names[column], left[:, column], unit)
 
+    def named(names: Collection[str]) -> dict[int, str]:
+        return {i: slack.name for i, slack in enumerate(slacks) if slack.name in names}
+
+    users = dict(enumerate((term.name for term in terms.constraints), len(slacks) - len(terms.constraints)))
     found = [
-        _worst(left[:, first_of_user:], [term.name for term in terms.constraints], "own"),
-        worst_of(terms.data),
-        worst_of([limit.name for limit in limits.EDGES], "wheelbases"),
+        worst_of(users, "own"),
+        worst_of(named(terms.data)),
+        worst_of(named([limit.name for limit in limits.EDGES]), "wheelbases"),
         _obstacle_breach(motion, rules.obstacles) if len(rules.obstacles) else None,
     ]
     if (budget := terms.data.get("energy")) and (used := motion.energy()) > budget:
         found.append(Breach("energy", used / budget - 1.0, len(left) - 1))
-    return worst_of([*(limit.name for limit in limits.OF_THE_VEHICLE), "drive force"]), found
+    return worst_of(named([*(limit.name for limit in limits.OF_THE_VEHICLE), "drive force"])), found
 
 
 def _obstacle_breach(motion: Motion, obstacles: Array) -> Breach | None:
@@ -150,15 +156,14 @@ def _obstacle_breach(motion: Motion, obstacles: Array) -> Breach | None:
     times: Any = motion.times
     gaps = (clearance_at(body, pose, row, times) for row in in_full(obstacles).tolist())
     least: Any = functools.reduce(minimum, gaps)
-    return _worst(least[:, None] / body.wheelbase, ("obstacle",), "wheelbases")
+    return _breach("obstacle", least / body.wheelbase, "wheelbases")
 
 
-def _worst(left: Array, names: Sequence[str], unit: str = "share") -> Breach | None:
-    if not names:
-        return None
-    step, limit = divmod(int(np.argmin(left)), len(names))
-    amount = float(np.nan_to_num(-left[step, limit], nan=1.0))
-    return Breach(names[limit], amount, step, unit) if amount > _ROUNDING else None
+def _breach(name: str, left: Array, unit: str) -> Breach | None:
+    """From a limit's slack at each step. One that is NaN counts as a whole limit beyond."""
+    step = int(np.argmin(left))
+    amount = 1.0 if math.isnan(left[step]) else min(-float(left[step]), sys.float_info.max)
+    return Breach(name, amount, step, unit) if amount > _ROUNDING else None
 
 
 @functools.cache
