@@ -9,6 +9,7 @@ from ltcar_env.cli.outputs import check_not_read, check_picture
 from ltcar_env.cli.printing import note, print_json, print_table, printable, solver_progress
 from ltcar_env.logs.comparing import comparison
 from ltcar_env.solver.status import Status
+from ltcar_env.track.disk import files_read
 from ltcar_env.viz.comparison_figure import comparison_figure
 from ltcar_env.viz.saving import save_figure
 
@@ -41,9 +42,10 @@ def compare(
 ) -> None:
     """Set a driven lap beside the fastest, and show the time lost in each corner."""
     check_picture(plot)
-    check_not_read(plot, [log, *track], "file")
+    if plot:
+        check_not_read(plot, [log, *files_read(track)], "file")
     reading = dict(reading or {})
-    # A track that is no log has no laps, so there --lap can only mean the log's.
+    # --lap picks a lap of the track's file. Unless that file is the log, the user means the log's lap.
     if log_lap is None and "lap" in reading and log not in track:
         log_lap = reading.pop("lap")
     driven = comparison.as_log(log, log_columns, log_units)
@@ -87,10 +89,7 @@ def _print(result: comparison.Comparison, fastest: float) -> None:
     print_table([*rows, ("all", "", f"{result.gap:+.3f}", "", "", "", "")], header)
     print(f"\nLap {result.lap} takes {result.lap_time:.3f} s, and the fastest lap {fastest:.3f} s.")
     if len(result.lap_times) > 1:
-        print(
-            "The log's laps: "
-            + ", ".join(f"{n} ({seconds:.3f} s)" for n, seconds in result.lap_times.items())
-            + "."
-        )
+        laps = ", ".join(f"{number} ({seconds:.3f} s)" for number, seconds in result.lap_times.items())
+        print(f"The log's laps: {laps}.")
     for line in result.notes:
         print(printable(line))

@@ -10,6 +10,7 @@ from ltcar_env.cli.outputs import check_not_read, check_output, check_picture
 from ltcar_env.cli.printing import print_json, print_table
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.bundled import bundled_track, bundled_tracks
+from ltcar_env.track.disk import files_read
 from ltcar_env.track.export import save_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.surface import FRICTION
@@ -48,7 +49,8 @@ def track(
     check_picture(plot)
     check_output(output)
     sources = [source] if other_edge is None else [source, other_edge]
-    check_not_read(output, sources)
+    for path in filter(None, (output, plot)):
+        check_not_read(path, files_read(sources))
     loaded = options.track_from(sources, width, scale, closed, reverse, reading)
     if output is not None:
         save_track(loaded, output, spacing=spacing)
@@ -110,7 +112,6 @@ def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
         if (facts[f"min_{key}"], facts[f"max_{key}"]) != (flat, flat):
             rows.append((key, span(key) + unit))
     if event := facts["event"]:
-        rows.append(
-            ("event", f"{event['name']}, with gates at s = {', '.join(f'{s:.1f}' for s in event['gates'])} m")
-        )
+        gates = ", ".join(f"{s:.1f}" for s in event["gates"])
+        rows.append(("event", f"{event['name']}, with gates at s = {gates} m"))
     return rows + [("note", note) for note in facts["notes"]]

@@ -15,7 +15,11 @@ _FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "tr
 
 @functools.cache
 def bundled_tracks() -> tuple[str, ...]:
-    """The names of the bundled tracks."""
+    """List the tracks that ship with ltcar.
+
+    Returns:
+        Their names in alphabetical order. `load_track` takes each, as does every function that takes a track.
+    """
     return tuple(sorted(file.stem for file in _FOLDER.glob("*.toml")))
 
 

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,18 +34,22 @@ def track_files(paths: Sequence[PathLike]) -> Files:
     return files
 
 
+def files_read(paths: Sequence[str]) -> list[str]:
+    """The paths that loading these would read, so that a command can refuse to write over one."""
+    with suppress(InputError):
+        return [name for name, _ in track_files(paths)]
+    return list(paths)
+
+
 def friction_map(paths: Sequence[PathLike]) -> FrictionMap:
     """The friction map at these paths. One of TUM's two files brings the other, if only one fits its name."""
     path = Path(paths[0])
     if len(paths) == 1 and path.name.endswith(("tpamap.csv", "tpadata.json")):
-        is_map = path.name.endswith(".csv")
-        others = sorted(path.parent.glob("*tpadata.json" if is_map else "*tpamap.csv"))
-        pairs = {other: (path, other) if is_map else (other, path) for other in others}
-        fitting = [
-            o
-            for o, (cells, data) in pairs.items()
-            if data.name.startswith(cells.name.removesuffix("tpamap.csv"))
-        ]
+        if path.suffix == ".csv":
+            pairs = {data: (path, data) for data in sorted(path.parent.glob("*tpadata.json"))}
+        else:
+            pairs = {cells: (cells, path) for cells in sorted(path.parent.glob("*tpamap.csv"))}
+        fitting = [other for other, pair in pairs.items() if _belong_together(*pair)]
         if len(fitting) != 1 and path.exists():
             raise InputError(
                 f"{path} has {len(fitting)} files beside it that could be its other half; give both paths"
@@ -56,6 +60,10 @@ def friction_map(paths: Sequence[PathLike]) -> FrictionMap:
         return read_friction_map(
             list(archive.unpack(contents[0]).values()) if archive.is_zip(contents[0]) else contents
         )
+
+
+def _belong_together(cells: Path, data: Path) -> bool:
+    return data.name.startswith(cells.name.removesuffix("tpamap.csv"))
 
 
 @contextmanager
@@ -88,9 +96,8 @@ def _content(path: PathLike) -> bytes:
 
 def _other_half(path: Path, content: bytes) -> list[Path]:
     if grid.is_image(content):
-        return [other for other in (path.with_suffix(".yaml"), path.with_suffix(".yml")) if other.is_file()][
-            :1
-        ]
+        beside = (path.with_suffix(".yaml"), path.with_suffix(".yml"))
+        return [other for other in beside if other.is_file()][:1]
     if (settings := grid.map_settings(content)) is None:
         return []
     named = path.parent / grid.image_name(settings)

@@ -13,16 +13,30 @@ _STAGING = 0.3
 
 
 class TrackEvent(NamedTuple):
-    """An event, and the arc length of each pass through a timing gate."""
+    """A timed Formula Student event, as `Track.event` holds it.
+
+    Attributes:
+        name: `"acceleration"` or `"skidpad"`.
+        gates: The arc length of each pass through a timing gate, in metres: two for acceleration, and five for the
+            skidpad.
+    """
 
     name: str
     gates: tuple[float, ...]
 
     def result(self, s: Array, time: Array) -> dict[str, float]:
-        """The timed parts of a run that is at `s` at `time`, in seconds. "result" is the one that scores.
+        """Time a run by the event's rules.
 
-        Acceleration is timed from gate to gate. On the skidpad the second lap of each circle is timed, and
-        the result is their mean. A run that misses a gate has no result.
+        Acceleration is timed from gate to gate, for a car that is staged 0.3 m behind the first. On the skidpad the
+        second lap of each circle is timed, and the result is their mean.
+
+        Args:
+            s: The run's arc lengths in metres, shape (N,), such as a plan's `s`.
+            time: The times at those places in seconds, shape (N,).
+
+        Returns:
+            Seconds by name: `"result"`, and for the skidpad also `"right_lap"` and `"left_lap"`. It is empty if the run
+            misses a gate.
         """
         s = np.maximum.accumulate(s)
         # A run that starts on the line is the staged run moved forward, so the gates move with it.

@@ -13,7 +13,7 @@ from ltcar_env.track import limits
 from ltcar_env.track import table as columns
 from ltcar_env.track.events import TrackEvent
 from ltcar_env.track.line import Line, TrackSample
-from ltcar_env.track.saved import track_arguments, track_document
+from ltcar_env.track.saved import ORIGIN_DECIMALS, track_arguments, track_document
 from ltcar_env.track.surface import HEIGHT, Surface
 
 # The name of a track that a reader laid out itself, until it gets its file's.
@@ -21,27 +21,46 @@ UNNAMED = "(unnamed)"
 
 
 class Track:
-    """An immutable track, from `load_track`, `track_from_points`, `track_from_pieces` or `random_track`.
+    """A road: a line with continuous curvature, a width to each side, and a surface.
 
-    The node arrays are read-only and equally spaced in arc length, from 0 to `length` inclusive: the last
-    node of a closed track is the first one again. Offsets, curvature and heading are positive to the left.
-    Positions, arc lengths and widths are horizontal, also on a hill.
+    A track is immutable. Get one from `load_track`, `parse_track`, `track_from_points`, `track_from_pieces` or
+    `random_track`, and a changed copy from `load_track(track, ...)`.
+
+    The line is stored at N nodes, equally spaced in arc length from 0 to `length` inclusive, so the last node of a
+    closed track is the first one again. All arrays are read-only. Offsets, curvature and heading are positive to the
+    left. Positions, arc lengths and widths are horizontal, also on a hill.
+
+    Attributes:
+        name: A label of one line, by default the file's name without its ending.
+        notes: Sentences that say what loading assumed, left out, repaired and smoothed.
+        origin: The longitude and latitude of x = y = 0 in degrees (WGS 84), or None if the source was in metres.
+        point_s: The arc length in metres of each point of the source that was used, in driving order, shape (M,).
+            It never falls. For a track that was not made from points, it equals `s`.
+        speed: The source's speeds at the nodes in m/s, shape (N,), or None if it has none.
+        event: The Formula Student event that the track is laid out for, or None.
     """
 
-    __slots__ = ("_line", "_surface", "_surface_table", "event", "name", "notes", "point_s", "speed")
+    __slots__ = (
+        "_line",
+        "_surface",
+        "_surface_table",
+        "event",
+        "name",
+        "notes",
+        "origin",
+        "point_s",
+        "speed",
+    )
 
     _line: Line
     _surface: Surface | None
     _surface_table: Array | None
     event: TrackEvent | None
-    """The Formula Student event that the track is laid out for, with its timing gates."""
     name: str
     notes: tuple[str, ...]
-    """What was assumed, repaired and smoothed."""
+    origin: tuple[float, float] | None
     point_s: Array
-    """The arc length of every given point in driving order, never falling. For a designed track, `s`."""
     speed: Array | None
-    """A race line's speed at the nodes, in m/s."""
 
     def __init__(
         self,
@@ -52,6 +71,7 @@ class Track:
         speed: Array | None = None,
         surface: Surface | None = None,
         event: TrackEvent | None = None,
+        origin: tuple[float, float] | None = None,
     ) -> None:
         line.table.flags.writeable = False  # Unpickling makes it writable.
         for field, value in {
@@ -61,6 +81,7 @@ class Track:
             "event": event,
             "name": _one_line(name),
             "notes": tuple(notes),
+            "origin": origin and (round(origin[0], ORIGIN_DECIMALS), round(origin[1], ORIGIN_DECIMALS)),
             "point_s": checks.frozen(line.s if point_s is None else point_s),
             "speed": None if speed is None else checks.frozen(speed),
         }.items():
@@ -68,7 +89,10 @@ class Track:
 
     @property
     def table(self) -> Array:
-        """One row a node, for compiled code. `ltcar_env.track.table` names the columns."""
+        """One row a node, for compiled code. `ltcar_env.track.table` names the columns.
+
+        :meta private:
+        """
         return self._line.table
 
     @property
@@ -83,37 +107,37 @@ class Track:
 
     @property
     def s(self) -> Array:
-        """Arc length, in metres."""
+        """The arc length of each node in metres, shape (N,)."""
         return self.table[:, columns.S]
 
     @property
     def x(self) -> Array:
-        """Position, in metres; east for a geographic file."""
+        """The x of each node in metres, shape (N,). It points east if the source was in degrees."""
         return self.table[:, columns.X]
 
     @property
     def y(self) -> Array:
-        """Position, in metres; north for a geographic file."""
+        """The y of each node in metres, shape (N,). It points north if the source was in degrees."""
         return self.table[:, columns.Y]
 
     @property
     def heading(self) -> Array:
-        """Radians anticlockwise from the x axis, never wrapped."""
+        """The line's direction in radians anticlockwise from the x axis, shape (N,). It is never wrapped."""
         return self.table[:, columns.HEADING]
 
     @property
     def curvature(self) -> Array:
-        """The change of heading, in radians per metre."""
+        """The line's curvature in 1/m, positive in a left turn, shape (N,)."""
         return self.table[:, columns.CURVATURE]
 
     @property
     def width_left(self) -> Array:
-        """Metres from the line to the left edge."""
+        """The distance from the line to the left edge in metres, shape (N,)."""
         return self.table[:, columns.WIDTH_LEFT]
 
     @property
     def width_right(self) -> Array:
-        """Metres from the line to the right edge."""
+        """The distance from the line to the right edge in metres, shape (N,)."""
         return self.table[:, columns.WIDTH_RIGHT]
 
     @property
@@ -123,7 +147,10 @@ class Track:
 
     @property
     def surface(self) -> Array:
-        """One row a node, for compiled code. `ltcar_env.track.surface` names the columns."""
+        """One row a node, for compiled code. `ltcar_env.track.surface` names the columns.
+
+        :meta private:
+        """
         table = self._surface_table
         if table is None:
             table = parts_of(self)[1].table(self._line)
@@ -132,34 +159,58 @@ class Track:
 
     @property
     def height(self) -> Array:
-        """The height of the line, in metres."""
+        """The height of the line in metres, shape (N,)."""
         return self.surface[:, HEIGHT]
 
     @property
     def banking(self) -> Array:
-        """The road's tilt across the line, in radians. Positive raises the left edge."""
+        """The road's tilt across the line in radians, shape (N,). A positive one raises the left edge."""
         return checks.frozen(parts_of(self)[1].banking)
 
     @property
     def friction(self) -> Array:
-        """The factor on the tires' friction, on the line."""
+        """The factor on the tires' friction on the line, shape (N,). It may differ across the road."""
         return checks.frozen(parts_of(self)[1].friction_at(self._line, np.zeros((len(self.s), 1)))[:, 0])
 
     def sample(self, s: ArrayLike) -> TrackSample:
-        """The track at any arc lengths. A closed track repeats; an open one goes on straight at both ends."""
+        """Evaluate the line and its widths at any arc lengths.
+
+        A closed track repeats, and an open one goes on straight past both ends.
+
+        Args:
+            s: Arc lengths in metres: a number, or an array of any shape.
+
+        Returns:
+            The position, heading, curvature and widths, each with the shape of `s`.
+        """
         return self._line.sample(checks.array("s", s))
 
     def to_world(self, s: ArrayLike, offset: ArrayLike = 0.0) -> tuple[Array, Array]:
-        """x and y of the points `offset` to the left of the line at `s`."""
+        """Convert Frenet coordinates, along and across the line, to x and y.
+
+        Args:
+            s: Arc lengths in metres, of any shape.
+            offset: Metres to the left of the line. It is broadcast against `s`.
+
+        Returns:
+            x and y in metres, each with the broadcast shape.
+        """
         along, aside = _broadcast(s=s, offset=offset)
         at = self._line.sample(along)
         return at.x - aside * np.sin(at.heading), at.y + aside * np.cos(at.heading)
 
     def to_frenet(self, x: ArrayLike, y: ArrayLike, hint: ArrayLike | None = None) -> tuple[Array, Array]:
-        """Arc length and leftward offset of the nearest point of the line.
+        """Convert x and y to Frenet coordinates, by the nearest point of the line.
 
-        With `hint`, an arc length close by, the search is local and keeps to that branch of a crossing.
-        On a closed track 0 <= s < length. Past the ends of an open one, s is below 0 or above the length.
+        Args:
+            x: Metres, of any shape.
+            y: Metres. It is broadcast against `x`.
+            hint: An arc length near each answer, such as the previous one. The search is then local, so it is quicker
+                and keeps to that branch of a crossing. By default the whole track is searched.
+
+        Returns:
+            The arc length and the offset to the left, in metres, each with the broadcast shape. On a closed track
+            0 <= s < `length`. Past the ends of an open one, s is below 0 or above `length`.
         """
         east, north, near = _broadcast(x=x, y=y, hint=0.0 if hint is None else hint)
         points = np.column_stack([east.ravel(), north.ravel()])
@@ -171,16 +222,40 @@ class Track:
         return s.reshape(east.shape)[()], offset.reshape(east.shape)[()]
 
     def to_dict(self) -> dict[str, Any]:
-        """The versioned, JSON-ready form that `from_dict` restores exactly."""
-        return track_document(*self._arguments())
+        """Describe the track exactly, in the form that plans and the service use.
+
+        Returns:
+            A versioned dictionary that is ready for JSON. `from_dict` and `load_track` restore the track from it.
+        """
+        return track_document(**self._arguments())
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Track":
-        """The track that `to_dict` described."""
+        """Restore a track from its stored form.
+
+        Args:
+            document: What `to_dict` returned, in this release or an earlier one.
+
+        Returns:
+            The same track, bit for bit.
+
+        Raises:
+            InputError: If the document is damaged, or comes from a later release.
+        """
         return cls(*track_arguments(document))
 
-    def _arguments(self) -> tuple[Any, ...]:
-        return self._line, self.name, self.notes, self.point_s, self.speed, self._surface, self.event
+    def _arguments(self) -> dict[str, Any]:
+        """What `__init__` takes, in its order."""
+        return {
+            "line": self._line,
+            "name": self.name,
+            "notes": self.notes,
+            "point_s": self.point_s,
+            "speed": self.speed,
+            "surface": self._surface,
+            "event": self.event,
+            "origin": self.origin,
+        }
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Track is immutable; load_track(track, ...) makes a changed copy")
@@ -189,7 +264,7 @@ class Track:
         raise AttributeError("a Track is immutable")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments()
+        return type(self), tuple(self._arguments().values())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Track) and (self is other or self.to_dict() == other.to_dict())
@@ -204,6 +279,11 @@ class Track:
 def parts_of(track: Track) -> tuple[Line, Surface]:
     """The line and the surface that a changed copy starts from."""
     return track._line, track._surface or Surface.flat(len(track.s))
+
+
+def changed(track: Track, **arguments: Any) -> Track:
+    """A copy of the track with some of its constructor's arguments replaced."""
+    return Track(**track._arguments() | arguments)
 
 
 def period_of(track: Track | None) -> float:

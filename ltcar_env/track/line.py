@@ -12,7 +12,16 @@ from ltcar_env.track.projection import project_into
 
 
 class TrackSample(NamedTuple):
-    """The track at some arc lengths. Each field has their shape."""
+    """What `Track.sample` returns. Each field has the shape of the arc lengths that were asked for.
+
+    Attributes:
+        x: The line's x in metres.
+        y: The line's y in metres.
+        heading: Radians anticlockwise from the x axis. It is not wrapped, and runs on from lap to lap.
+        curvature: In 1/m, positive in a left turn.
+        width_left: Metres from the line to the left edge.
+        width_right: Metres from the line to the right edge.
+    """
 
     x: Array
     y: Array

@@ -20,7 +20,7 @@ from ltcar_env.track.formats.arrays import read_array
 from ltcar_env.track.formats.bundle import Files, read_files
 from ltcar_env.track.formats.friction_map import FrictionMap
 from ltcar_env.track.formats.reading import Columns, Reading, Units
-from ltcar_env.track.geometry import UNNAMED, Track
+from ltcar_env.track.geometry import UNNAMED, Track, changed
 from ltcar_env.track.polyline import natural_size
 from ltcar_env.track.repair.cleaning import steadied
 from ltcar_env.track.repair.fitting import fit_track
@@ -33,37 +33,33 @@ TrackSource = Track | PathLike | tuple[PathLike, PathLike] | Mapping[str, Any] |
 
 
 class _Options(NamedTuple):
-    width: float | None
-    scale: float
-    closed: bool | None
-    reverse: bool
-    flat: bool
-    altitude: bool
-    lap: int | None
-    reading: Reading = Reading()
+    """The loaders' options. The surface is checked later, against the track."""
+
+    width: Any = None
+    scale: float = 1.0
+    closed: bool | None = None
+    reverse: bool = False
+    flat: bool = False
+    altitude: bool = False
+    lap: int | None = None
     height: Any = None
     banking: Any = None
     friction: Any = None
+    reading: Reading = Reading()
 
-    @classmethod
-    def checked(
-        cls,
-        width: object,
-        scale: object,
-        closed: object,
-        reverse: object,
-        flat: object,
-        altitude: object,
-        lap: object,
-    ) -> "_Options":
-        options = cls(
-            None if width is None else checks.number("width", width, at_least=1e-3, at_most=limits.MAX_WIDTH),
-            checks.number("scale", scale, at_least=1e-6, at_most=1e6),
-            None if closed is None else checks.flag("closed", closed),
-            checks.flag("reverse", reverse),
-            checks.flag("flat", flat),
-            checks.flag("altitude", altitude),
-            None if lap is None else checks.integer("lap", lap),
+    def checked(self, columns: object = None, units: object = None, start: object = None) -> "_Options":
+        width, closed, lap = self.width, self.closed, self.lap
+        if width is not None:
+            width = checks.number("width", width, at_least=1e-3, at_most=limits.MAX_WIDTH)
+        options = self._replace(
+            width=width,
+            scale=checks.number("scale", self.scale, at_least=1e-6, at_most=1e6),
+            closed=None if closed is None else checks.flag("closed", closed),
+            reverse=checks.flag("reverse", self.reverse),
+            flat=checks.flag("flat", self.flat),
+            altitude=checks.flag("altitude", self.altitude),
+            lap=None if lap is None else checks.integer("lap", lap),
+            reading=Reading.checked(columns, units, start),
         )
         if options.flat and options.altitude:
             raise InputError("flat drops the heights that altitude asks for; give only one of them")
@@ -87,28 +83,40 @@ def load_track(
     lap: int | None = None,
     start: ArrayLike | None = None,
 ) -> Track:
-    """A track from a bundled name, a file, a pair of edge files, an array, a `Track` or its `to_dict()`.
+    """Load a track, and smooth and repair it so that a car can be driven on it.
 
-    A file's format is told from its content. The track's `notes` say what was assumed or changed.
+    A file's format is told from its content. Read the track's `notes` to see what was assumed or changed.
 
     Args:
-        width: metres after scaling, in place of the source's widths.
-        scale: multiplies every length of the source.
-        closed: overrides what the points suggest.
-        reverse: drives the other way.
-        flat: drops the source's height, banking and friction.
-        height, banking, friction: in place of the source's. Each is one number, one for each point, or a
-            function of x and y. They are in metres, in radians that raise the left edge, and a factor on the
-            tires' friction. `friction` may also be the path of a friction map.
-        altitude: uses a GPS altitude as the height.
-        columns: what a table's columns hold, like `["x", "y", "-", "speed"]` or `{"x": "East", "y": "North"}`.
-        units: their units, like `"mm"` or `{"length": "dm", "speed": "km/h"}`.
-        lap: the number of the lap to take from a log. The notes list them.
-        start: x, y and heading, which pick an occupancy map's loop and direction, or the start among cones.
+        source: A bundled track's name; a file's path; a pair of paths, for two edges or for a map's YAML and image;
+            an array of shape (N, 2) to (N, 7) with a point in each row; a `Track`; or a track's `to_dict()`.
+        width: The total width in metres, after scaling, in place of the source's. If neither gives one, it is 10 m,
+            or less if the corners have no room for that.
+        scale: Multiplies every length of the source, and its speeds by the square root.
+        closed: Whether the track is a lap. By default the points tell. False also keeps all the laps of a log.
+        reverse: Drives the track the other way, and drops the source's speeds.
+        flat: Drops the source's height, banking and friction.
+        height: Metres, in place of the source's: one number, one for each point, or a function of x and y.
+        banking: Radians from -1 to 1, in the same forms. A positive one raises the left edge.
+        friction: A factor on the tires' friction from 0.02 to 5, in the same forms. It may also be the path of a
+            friction map, or the two paths of one in TUM's form.
+        altitude: Uses a GPS altitude as the height. By default it is dropped, as it is often too noisy.
+        columns: What a table's columns hold: a list in their order, like `["x", "y", "-", "speed"]`, or the names of
+            some, like `{"x": "East", "y": "North"}`. By default the header or the numbers tell.
+        units: The columns' units, like `"mm"` or `{"length": "dm", "speed": "km/h"}`, in place of the file's.
+        lap: The number of the lap to take from a log of several; the notes list them. By default it is a lap of the
+            most usual length.
+        start: x and y in metres and a heading in radians. It picks the loop and the direction in an occupancy map,
+            and the place of the start among cones.
+
+    Returns:
+        The track.
+
+    Raises:
+        InputError: If the source cannot be read or is ambiguous. The message names the row and the cause.
     """
-    options = _Options.checked(width, scale, closed, reverse, flat, altitude, lap)._replace(
-        reading=Reading.checked(columns, units, start), height=height, banking=banking, friction=friction
-    )
+    options = _Options(width, scale, closed, reverse, flat, altitude, lap, height, banking, friction)
+    options = options.checked(columns, units, start)
     if friction_paths := disk.paths_in(friction):
         options = options._replace(friction=disk.friction_map(friction_paths))
     if isinstance(source, Track):
@@ -148,10 +156,36 @@ def parse_track(
     lap: int | None = None,
     start: ArrayLike | None = None,
 ) -> Track:
-    """As `load_track`, from a file's bytes, or several files' by their names. Nothing is taken as a path."""
-    options = _Options.checked(width, scale, closed, reverse, flat, altitude, lap)._replace(
-        reading=Reading.checked(columns, units, start), height=height, banking=banking, friction=friction
-    )
+    """Read a track from a file's bytes, as `load_track` does from its path.
+
+    Nothing is taken as a path or opened, so this suits uploads.
+
+    Args:
+        content: One file's bytes. Files that belong together, such as a map's YAML and image, two edges, or a track
+            and its friction map, go in as a zip archive or as a mapping from their names to their bytes.
+        name: A label for the track. A track that ltcar saved keeps its own.
+        width: The total width in metres, after scaling, in place of the file's.
+        scale: Multiplies every length of the file, and its speeds by the square root.
+        closed: Whether the track is a lap. By default the points tell.
+        reverse: Drives the track the other way.
+        flat: Drops the file's height, banking and friction.
+        height: Metres, in place of the file's: one number, one for each point, or a function of x and y.
+        banking: Radians, in the same forms. A positive one raises the left edge.
+        friction: A factor on the tires' friction, in the same forms.
+        altitude: Uses a GPS altitude as the height.
+        columns: What a table's columns hold, as in `load_track`.
+        units: The columns' units, as in `load_track`.
+        lap: The number of the lap to take from a log of several.
+        start: x, y and heading, for an occupancy map or cones, as in `load_track`.
+
+    Returns:
+        The track.
+
+    Raises:
+        InputError: If the content cannot be read or is ambiguous.
+    """
+    options = _Options(width, scale, closed, reverse, flat, altitude, lap, height, banking, friction)
+    options = options.checked(columns, units, start)
     return _from_files(files_in(content), name, options)
 
 
@@ -177,10 +211,28 @@ def track_from_points(
     banking: Field | None = None,
     friction: Field | None = None,
 ) -> Track:
-    """The smooth track along points in metres, in driving order.
+    """Fit a smooth track to points in driving order.
 
-    Give the total `width`, or both `width_left` and `width_right`, each as one number or one a point.
-    `height`, `banking` and `friction` are as in `load_track`.
+    Give either `width`, or both `width_left` and `width_right`. Without any, the road is 10 m wide, or less if its
+    corners have no room for that.
+
+    Args:
+        x: Metres, shape (N,), with N from 2 to 500,000.
+        y: Metres, shape (N,).
+        width_left: Metres from the points to the left edge: one number, or shape (N,).
+        width_right: Metres from the points to the right edge, likewise.
+        width: The total width in metres, centred on the points: one number, or shape (N,).
+        closed: Whether the track is a lap. By default the points tell.
+        name: A label for the track.
+        height: Metres: one number, shape (N,), or a function of x and y. By default the road is level.
+        banking: Radians from -1 to 1, in the same forms. A positive one raises the left edge.
+        friction: A factor on the tires' friction from 0.02 to 5, in the same forms. By default it is 1.
+
+    Returns:
+        The track. Its `point_s` gives the arc length of each of the points.
+
+    Raises:
+        InputError: If no smooth line follows the points, as when they are out of order.
     """
     east = checks.array("x", x, (None,))
     points = np.column_stack([east, checks.array("y", y, east.shape)])
@@ -193,17 +245,15 @@ def track_from_points(
         )
     elif np.iterable(width):
         sides, width = np.column_stack([_each("width", width, east)] * 2) / 2.0, None
-    options = _Options.checked(width, 1.0, closed, False, False, False, None)
-    options = options._replace(height=height, banking=banking, friction=friction)
+    options = _Options(width, closed=closed, height=height, banking=banking, friction=friction).checked()
     return _from_survey(Survey(points, sides), name, options, is_log=False)
 
 
 def _each(name: str, value: Any, like: Array) -> Array:
-    return (
-        checks.array(name, value, like.shape)
-        if np.iterable(value)
-        else np.full_like(like, checks.number(name, value))
-    )
+    """One value for each point, from so many or from one number."""
+    if np.iterable(value):
+        return checks.array(name, value, like.shape)
+    return np.full_like(like, checks.number(name, value))
 
 
 def _from_files(files: Files, name: str, options: _Options) -> Track:
@@ -211,16 +261,16 @@ def _from_files(files: Files, name: str, options: _Options) -> Track:
     if friction is not None and options.friction is None and not options.flat:
         options = options._replace(friction=friction)
     if isinstance(road, Survey):
-        return _from_survey(
-            road, name, options, is_log=options.closed is not False or options.lap is not None
-        )
+        is_log = options.closed is not False or options.lap is not None
+        return _from_survey(road, name, options, is_log)
     if road.name == UNNAMED:
-        # Its reader has laid it out, and has used the choices.
-        road, options = variants.renamed(road, name), options._replace(reading=Reading())
+        # A map or an event: its reader laid the track out, and has already used `start`.
+        road, options = changed(road, name=name), options._replace(reading=Reading())
     return _from_track(road, options)
 
 
 def _from_survey(survey: Survey, name: str, options: _Options, is_log: bool) -> Track:
+    """Points that may be a log of several laps are cut to one."""
     if options.reading.start is not None and not survey.from_cones:
         raise InputError("start is for occupancy maps and cones; these points have their own order")
     survey = survey.scaled(options.scale)
@@ -267,8 +317,7 @@ def _finished(track: Track, options: _Options) -> Track:
         if covered == 0.0:
             raise InputError("the friction map does not reach the track; give both in one frame, in metres")
         if covered < 1.0:
-            track = variants.noted(
-                track, f"The friction map covers {covered:.1%} of the line; the rest has 1."
-            )
+            note = f"The friction map covers {covered:.1%} of the line; the rest has 1."
+            track = changed(track, notes=(*track.notes, note))
     track = surfaced(track, height=options.height, banking=options.banking, friction=friction)
     return variants.driven_backwards(track) if options.reverse else track

@@ -1,7 +1,8 @@
 """A track's JSON form. It holds the start and the curvature; positions and headings follow from them."""
 
+import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from ltcar_env.track.surface import FRICTION_POINTS, Surface
 from ltcar_env.track.table import MAX_NODE_TURN, WIDTH_LEFT, WIDTH_RIGHT
 
 FORMAT = "ltcar-track"
-# Version 2 adds the surface and the event. A track with neither is written as 1, which older releases open.
+# Version 2 adds the surface, the event and the origin. A track that version 1 can hold is written as that, so that
+# older releases open it. Version 1 holds an origin as a note.
 VERSION = 2
+ORIGIN_DECIMALS = 7  # Of a degree, which is about a centimetre.
 
 _REQUIRED = ("format", "version", "closed", "length", "start", "curvature", "width_left", "width_right")
 _OPTIONAL = ("name", "notes", "point_s", "speed")
-_SINCE_VERSION_2 = ("height", "banking", "friction", "event")
+_SINCE_VERSION_2 = ("height", "banking", "friction", "event", "origin")
 _MAX_NOTE_CHARACTERS = 2000
 
 
@@ -33,11 +36,13 @@ def track_document(
     speed: Array | None,
     surface: Surface | None,
     event: TrackEvent | None,
+    origin: tuple[float, float] | None,
 ) -> dict[str, Any]:
     """The JSON-ready form of a track's parts."""
+    fits_version_1 = surface is None and event is None and origin == _origin_in_notes(notes)
     document = {
         "format": FORMAT,
-        "version": 1 if surface is None and event is None else VERSION,
+        "version": 1 if fits_version_1 else VERSION,
         "name": name,
         "closed": line.closed,
         "length": line.length,
@@ -57,13 +62,13 @@ def track_document(
         document["friction"] = _compact(surface.friction[:, 0]) if even else surface.friction.tolist()
     if event is not None:
         document["event"] = {"name": event.name, "gates": list(event.gates)}
+    if origin is not None and not fits_version_1:
+        document["origin"] = {"longitude": origin[0], "latitude": origin[1]}
     return document
 
 
-def track_arguments(
-    document: object,
-) -> tuple[Line, str, list[str], Array | None, Array | None, Surface | None, TrackEvent | None]:
-    """A track's parts from its checked JSON form."""
+def track_arguments(document: object) -> tuple[Any, ...]:
+    """The arguments of `Track`, from its checked JSON form."""
     fields = _fields(document)
     closed = checks.flag("the track's closed", fields["closed"])
     length = checks.number(
@@ -90,7 +95,30 @@ def track_arguments(
     if fields.get("speed") is not None:
         speed = _per_node("speed", fields["speed"], len(curvature))
     name, notes = fields.get("name", "track"), _notes(fields.get("notes", []))
-    return line, name, notes, point_s, speed, _surface(fields, line), _event(fields.get("event"), length)
+    origin = _origin_in_notes(notes) if fields.get("origin") is None else _origin(fields["origin"])
+    surface, event = _surface(fields, line), _event(fields.get("event"), length)
+    return line, name, notes, point_s, speed, surface, event, origin
+
+
+def origin_note(origin: tuple[float, float]) -> str:
+    longitude, latitude = (f"{degrees:.{ORIGIN_DECIMALS}f}" for degrees in origin)
+    return f"x and y are metres east and north of latitude {latitude}, longitude {longitude}."
+
+
+def _origin_in_notes(notes: Iterable[str]) -> tuple[float, float] | None:
+    """The origin of a document that has no field for it. The words are those of release 0.1."""
+    pattern = r"east and north of latitude (-?\d{1,2}\.\d+), longitude (-?\d{1,3}\.\d+)"
+    found = re.search(pattern, "\n".join(notes))
+    return (float(found[2]), float(found[1])) if found else None
+
+
+def _origin(value: object) -> tuple[float, float]:
+    if not isinstance(value, Mapping) or set(value) != {"longitude", "latitude"}:
+        raise InputError(f"the track's origin must hold longitude and latitude, not {reprlib.repr(value)}")
+    return (
+        checks.number("the origin's longitude", value["longitude"], at_least=-360.0, at_most=360.0),
+        checks.number("the origin's latitude", value["latitude"], at_least=-90.0, at_most=90.0),
+    )
 
 
 def _surface(fields: Mapping[str, Any], line: Line) -> Surface | None:

@@ -11,7 +11,7 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
-from ltcar_env.track.geometry import Track, parts_of
+from ltcar_env.track.geometry import Track, changed, parts_of
 from ltcar_env.track.line import Line
 from ltcar_env.track.repair import profiles
 from ltcar_env.track.surface import FRICTION_POINTS, Surface, check_range, friction_offsets
@@ -22,11 +22,9 @@ Field = ArrayLike | Callable[[Any, Any], Any]
 
 def with_surface(track: Track, surface: Surface | None, *notes: str) -> Track:
     """The track with another surface, and more notes."""
-    line, _ = parts_of(track)
     if surface is not None:
-        surface.check(line)
-    noted = (*track.notes, *notes)[-limits.MAX_NOTES :]
-    return Track(line, track.name, noted, track.point_s, track.speed, surface, track.event)
+        surface.check(parts_of(track)[0])
+    return changed(track, surface=surface, notes=(*track.notes, *notes)[-limits.MAX_NOTES :])
 
 
 def flattened(track: Track) -> Track:

@@ -7,21 +7,13 @@ import numpy as np
 
 from ltcar_env.core import checks
 from ltcar_env.track import limits
-from ltcar_env.track.geometry import Track, parts_of
+from ltcar_env.track.geometry import Track, changed, parts_of
 from ltcar_env.track.line import Line, Pose
 from ltcar_env.track.repair.fitting import fit_track, with_widths
 from ltcar_env.track.repair.survey import Survey
+from ltcar_env.track.saved import origin_note
 from ltcar_env.track.surface import Surface, friction_offsets
 from ltcar_env.track.surfacing import fitted, with_surface
-
-
-def renamed(track: Track, name: str) -> Track:
-    line, surface = parts_of(track)
-    return Track(line, name, track.notes, track.point_s, track.speed, surface, track.event)
-
-
-def noted(track: Track, note: str) -> Track:
-    return with_surface(track, parts_of(track)[1], note)
 
 
 def scaled(track: Track, factor: float) -> Track:
@@ -42,9 +34,8 @@ def scaled(track: Track, factor: float) -> Track:
     event = track.event and track.event._replace(
         gates=tuple(min(s * factor, length) for s in track.event.gates)
     )
-    return Track(
-        line, track.name, notes, point_s, speed, replace(surface, height=surface.height * factor), event
-    )
+    surface = replace(surface, height=surface.height * factor)
+    return changed(track, line=line, notes=notes, point_s=point_s, speed=speed, surface=surface, event=event)
 
 
 def widened(track: Track, width: float) -> Track:
@@ -52,18 +43,21 @@ def widened(track: Track, width: float) -> Track:
     line, surface = parts_of(track)
     sides = np.full((len(track.s), 2), 0.5 * width)
     notes = _noting(track, f"Then given a width of {width:g} m.")
-    wide = with_widths(line, sides, track.name, notes, track.point_s, track.speed, track.event)
-    friction = surface.friction_at(line, friction_offsets(parts_of(wide)[0]))
-    return with_surface(wide, replace(surface, friction=friction))
+    wide = with_widths(line, sides, track.name, notes)
+    wide_line = parts_of(wide)[0]
+    surface = replace(surface, friction=surface.friction_at(line, friction_offsets(wide_line)))
+    return changed(track, line=wide_line, notes=wide.notes, surface=surface)
 
 
 def with_closure(track: Track, closed: bool) -> Track:
     """A lap cut open at its start, or an open track with its ends joined."""
     _, surface = parts_of(track)
     if not closed:
-        return Track(Line(track.table, False), track.name, track.notes, track.point_s, track.speed, surface)
+        return changed(track, line=Line(track.table, False), event=None)
     sides = np.column_stack([track.width_left, track.width_right])
-    survey = Survey(np.column_stack([track.x, track.y]), sides, speed=track.speed)
+    survey = Survey(np.column_stack([track.x, track.y]), sides, speed=track.speed, origin=track.origin)
+    if track.origin is not None:
+        survey = survey.noting(origin_note(track.origin))
     lap = fit_track(survey, track.name, closed=True)
     if track.is_flat:
         return lap
@@ -91,9 +85,9 @@ def driven_backwards(track: Track) -> Track:
     event = track.event and track.event._replace(
         gates=tuple(track.length - s for s in track.event.gates[::-1])
     )
-    return Track(line, track.name, notes, point_s, None, surface, event)
+    return changed(track, line=line, notes=notes, point_s=point_s, speed=None, surface=surface, event=event)
 
 
 def _noting(track: Track, change: str) -> list[str]:
-    """The track's notes, and the change if there are any that it dates."""
+    """The track's notes, then the change, since their places and sizes are from before it. None if it has none."""
     return [*track.notes[-limits.MAX_NOTES // 2 :], change] if track.notes else []

@@ -12,7 +12,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.track import projection, table
 from ltcar_env.track.bundled import bundled_tracks
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import load_track, track_from_points
+from ltcar_env.track.loading import load_track, parse_track, track_from_points
 
 
 @pytest.mark.parametrize("name", bundled_tracks())
@@ -130,10 +130,37 @@ def test_version_1_still_loads():
     np.testing.assert_allclose([track.width_left, track.speed], [[3], [9]] * np.ones(len(track.s)), atol=1e-3)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_origin_is_found_in_the_note_that_older_documents_have(version):
+    document = json.loads(Path(__file__).with_name(f"saved_v{version}.json").read_text())
+    note = "x and y are metres east and north of latitude -33.4475000, longitude 149.5562000."
+    assert load_track(document).origin is None
+    assert load_track(document | {"notes": [note]}).origin == (149.5562, -33.4475)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"reverse": True}, {"scale": 0.5}, {"width": 6}, {"closed": True}, {"friction": 0.8}]
+)
+def test_the_origin_outlasts_changes_and_saving(inputs, options):
+    lap = load_track(inputs / "minutes.vbo")
+    track = load_track(load_track(lap, closed=False), **options)
+    assert track.origin == lap.origin == pytest.approx((11, 48), abs=0.01)
+    document = track.to_dict()
+    assert (document["version"], "origin" in document) == ((2, True) if "friction" in options else (1, False))
+    assert load_track(document).origin == track.origin
+
+
+def test_two_edges_in_degrees_have_the_first_one_s_origin():
+    edges = {name: f"lat,lon\n48,{lon}\n48.001,{lon}\n".encode() for name, lon in (("l", 11), ("r", 11.0001))}
+    assert parse_track(edges).origin == (11, 48)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"version": 3}, "upgrade"),
+        ({"version": 2, "origin": [11, 48]}, "longitude and latitude"),
+        ({"version": 2, "origin": {"longitude": 11, "latitude": 148}}, "origin's latitude"),
         ({"lenght": 3}, "did you mean 'length'"),
         ({"length": 300.0}, "marked closed"),
         ({"curvature": [0.1, float("nan")]}, "finite"),

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from yaml import safe_load
 
 import ltcar_env as lt
+from ltcar_env.cli.main import main
 from ltcar_env.track.maps.picture import NoLoopError
 
 ROAD = lt.track_from_pieces([lt.Straight(10), lt.Arc(4, np.pi)] * 2, width=2)
@@ -140,6 +141,29 @@ def test_paths_and_zips_and_uploads_open_nothing(tmp_path):
         assert track.name == "map" and np.array_equal(track.table, load(SLAM).table)
     with pytest.raises(lt.InputError, match="together with its image"):
         lt.parse_track(yaml(image=tmp_path / "map.png"))
+
+
+@pytest.mark.parametrize("command", ["track", "compare run.csv --track"])
+def test_a_plot_does_not_replace_the_map_s_image(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "map.yaml").write_bytes(yaml())
+    (tmp_path / "map.png").write_bytes(encoded(SLAM))
+    with pytest.raises(SystemExit):
+        main(f"{command} map.yaml --plot map.png".split())
+    assert "would replace" in capsys.readouterr().err and (tmp_path / "map.png").read_bytes() == encoded(SLAM)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"type": "Feature", "properties": {"image": "a.png", "origin": "survey"}, '
+        '"geometry": {"type": "LineString", "coordinates": [[11, 48], [11, 48.0009]]}}',
+        "Origin: start line\nResolution: 1 cm\nx,y\n0,0\n50,0\n100,0\n",
+        "P1 0 0\nP2 50 0\nP3 100 0\n",
+    ],
+)
+def test_other_files_are_not_taken_for_a_map(text):
+    assert lt.parse_track(text.encode()).length == pytest.approx(100, abs=0.2)
 
 
 @pytest.mark.parametrize("side", [5001, 60_000])

@@ -5,24 +5,23 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs import signals
-from ltcar_env.track.formats.geographic import about_origin, noted_origin
+from ltcar_env.track.formats.geographic import about_origin
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.polyline import running_total
-from ltcar_env.track.repair.survey import Survey
 
 _ON_TRACK = 0.9  # The share of a path that must lie on the track, for it to be in the track's frame.
 _MOSTLY_ON_TRACK = 0.6  # Likewise once it has been moved there. Pit lanes and paddocks make up the rest.
+_LEAD = 0.05  # By this share a moved path must beat the given one, and a mirrored path a moved one.
 _SLACK = 0.5  # Track widths beyond an edge, for a receiver's error.
-_POINTS, _STARTS, _PIECES = (
-    200,
-    300,
-    6,
-)  # Of a piece of path; places on the track to try it at; pieces to try.
-_PIECE = 0.6  # Of a lap.
+# To find the frame, pieces of the path are tried at many places on the track.
+_PIECES, _STARTS = 6, 300
+_PIECE, _POINTS = 0.6, 200  # A piece's length in laps, and its number of points.
 _REFINEMENTS = 30
 
 
 class Placer:
+    """Finds where on a track a path lies. Points are complex numbers, x + iy."""
+
     def __init__(self, track: Track) -> None:
         from scipy.spatial import KDTree
 
@@ -33,7 +32,7 @@ class Placer:
         self._tree = KDTree(self._coordinates(at.x + 1j * at.y, np.exp(1j * at.heading)))
 
     def frenet(self, points: Array) -> tuple[Array, Array, signals.Mask]:
-        """For points in driving order, as x + iy: the arc length, the offset, and whether each is on the track."""
+        """For points in driving order: the arc length, the offset, and whether each is on the track."""
         along = running_total(np.abs(np.diff(points)))
         ahead, behind = (np.interp(along + side * self.width, along, points) for side in (0.5, -0.5))
         heading = np.exp(1j * np.angle(ahead - behind))
@@ -46,15 +45,13 @@ class Placer:
 
     def placed(self, points: Array, origin: tuple[float, float] | None, notes: list[str]) -> Array:
         """The points in the track's frame: as they are if they fit, and else turned and moved until they do."""
-        if origin and (own := noted_origin(self.track.notes)):
-            points = about_origin(Survey(np.column_stack([points.real, points.imag]), origin=origin), own) @ [
-                1,
-                1j,
-            ]
+        if origin and self.track.origin:
+            points = about_origin(np.column_stack([points.real, points.imag]), origin, self.track.origin)
+            points = points[:, 0] + 1j * points[:, 1]
         if (share := self._share(points)) > _ON_TRACK:
             return points
         moved, mirrored = self._fitted(points), self._fitted(points.conj())
-        shares = [share + 0.05, self._share(moved), self._share(mirrored) - 0.05]
+        shares = [share + _LEAD, self._share(moved), self._share(mirrored) - _LEAD]
         if max(shares) < _MOSTLY_ON_TRACK:
             backwards = self._share(self._fitted(points[::-1])) > _MOSTLY_ON_TRACK
             why = "runs against the track; reverse the track" if backwards else "does not fit this track"
@@ -78,6 +75,7 @@ class Placer:
         return even, np.interp(even, along, points)
 
     def _share(self, points: Array) -> float:
+        """How much of the path's length is on the track."""
         return float(self.frenet(self._evenly(points)[1])[2].mean())
 
     def _fitted(self, points: Array) -> Array:

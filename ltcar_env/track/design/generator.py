@@ -43,13 +43,21 @@ def random_track(
     banking: float = 0.0,
     friction: float = 1.0,
 ) -> Track:
-    """A closed circuit that never crosses or touches itself. The same seed gives the same circuit.
+    """Generate a closed circuit that never crosses or touches itself.
 
-    From `difficulty` 0 to 1 there are more corners, and the least radius falls from 5 widths to 1.1.
-    `length` is 80 to 1,000 widths, by default 200. The lap starts in the middle of its longest straight.
+    The lap starts in the middle of its longest straight. `height`, `banking` and `friction` do not change the layout.
 
-    It is flat unless `height` gives the metres from its lowest point to its highest, `banking` the radians by
-    which its tightest corner leans inwards, or `friction` the factor on a few patches. None changes the layout.
+    Args:
+        seed: A whole number from 0, which always gives the same circuit, or a NumPy `Generator` to draw from.
+        difficulty: From 0 to 1. A higher one gives more corners, and the least radius falls from 5 widths to 1.1.
+        length: About the lap's length in metres, from 80 to 1,000 widths. By default it is 200 widths.
+        width: The road's total width in metres.
+        height: Metres from the lowest point to the highest, up to 4% of the length.
+        banking: The radians by which the tightest corner leans inwards, from 0 to 1. Wider corners lean less.
+        friction: The factor on the tires' friction in a few patches, from 0.02 to 5. The rest of the road has 1.
+
+    Returns:
+        The circuit.
     """
     difficulty = checks.number("difficulty", difficulty, at_least=0.0, at_most=1.0)
     width = checks.number("width", width, at_least=0.01, at_most=0.5 * limits.MAX_LENGTH / _LONGEST)
@@ -69,8 +77,8 @@ def random_track(
     while layout is None:
         corners = _short_tour(_scattered(random, max(5, round(lap / spacing))))
         corners = corners[:: random.choice([-1, 1])]
-        wishes = tightest * (widest / tightest) ** random.random(len(corners))
-        layout = _rounded(corners, wishes, tightest, lap)
+        wanted_radii = tightest * (widest / tightest) ** random.random(len(corners))
+        layout = _rounded(corners, wanted_radii, tightest, lap)
     straights, radii, angles = (np.roll(values, -1 - np.argmax(layout[0])).tolist() for values in layout)
     straights[-1] /= 2.0
     pieces: list[Straight | Arc] = [Straight(straights[-1] * width)]
@@ -127,7 +135,9 @@ def _short_tour(points: Array) -> Array:
         tour[first + 1 : second + 1] = tour[second:first:-1]
 
 
-def _rounded(corners: Array, wishes: Array, tightest: float, lap: float) -> tuple[Array, Array, Array] | None:
+def _rounded(
+    corners: Array, wanted_radii: Array, tightest: float, lap: float
+) -> tuple[Array, Array, Array] | None:
     """The straight after each corner, its radius and its angle, for a lap of this length, in widths."""
     while len(corners) >= 4:
         corners = corners * (lap / norms(chords(corners, True)).sum())
@@ -140,14 +150,14 @@ def _rounded(corners: Array, wishes: Array, tightest: float, lap: float) -> tupl
             drop = int(np.argmax(reach * (room < tightest)))
         else:
             # A sharp corner with a wide radius would cut off most of its legs.
-            radii = np.clip(np.minimum(wishes, 1.2 * wishes / reach), tightest, room)
+            radii = np.clip(np.minimum(wanted_radii, 1.2 * wanted_radii / reach), tightest, room)
             cut = radii * reach
             growth = 1.0 + (2.0 * cut - radii * np.abs(angles)).sum() / lap
             drop = _crowding(corners * growth, cut)
             if drop < 0:
                 return legs * growth - cut - np.roll(cut, -1), radii, angles
         # The leg that replaces the corner may cross another, so the tour is shortened again.
-        corners, wishes = _short_tour(np.delete(corners, drop, axis=0)), np.delete(wishes, drop)
+        corners, wanted_radii = _short_tour(np.delete(corners, drop, axis=0)), np.delete(wanted_radii, drop)
     return None
 
 

@@ -27,11 +27,8 @@ _SURFACE_TRANSITION = 6.0
 @dataclass(frozen=True, kw_only=True, repr=False)
 class _Piece:
     height: float | None = None
-    """The height at the piece's end, in metres above the track's start. By default the piece is level."""
     banking: float = 0.0
-    """In radians. Positive raises the left edge, so a left turn is banked by a negative angle."""
     friction: float = 1.0
-    """A factor on the tires' friction."""
 
     def __post_init__(self) -> None:
         for name in ("banking", "friction") if self.height is None else ("height", "banking", "friction"):
@@ -42,7 +39,14 @@ class _Piece:
 
 @dataclass(frozen=True)
 class Straight(_Piece):
-    """A straight of `length` metres, with an optional `height` at its end, `banking` and `friction`."""
+    """A straight piece for `track_from_pieces`.
+
+    Args:
+        length: In metres, from 0.
+        height: The height at the piece's end, in metres above the track's start. By default the piece is level.
+        banking: Radians, from -1 to 1. A positive one raises the left edge, so a left turn takes a negative one.
+        friction: A factor on the tires' friction, from 0.02 to 5.
+    """
 
     length: float
 
@@ -54,9 +58,14 @@ class Straight(_Piece):
 
 @dataclass(frozen=True)
 class Arc(_Piece):
-    """An arc of `radius` metres that turns by `angle` radians, to the left if positive.
+    """A circular piece for `track_from_pieces`.
 
-    It takes `height`, `banking` and `friction` as a straight does.
+    Args:
+        radius: The radius of the track's line, in metres.
+        angle: The turn in radians, positive to the left, and at most 4 pi either way.
+        height: The height at the piece's end, in metres above the track's start. By default the piece is level.
+        banking: Radians, from -1 to 1. A positive one raises the left edge, so a left turn takes a negative one.
+        friction: A factor on the tires' friction, from 0.02 to 5.
     """
 
     radius: float
@@ -84,11 +93,26 @@ def track_from_pieces(
     closed: bool | None = None,
     name: str = "track",
 ) -> Track:
-    """The track that starts at the origin along x and follows the pieces.
+    """Build a track from straights and arcs. It starts at x = y = 0, heading along x.
 
-    At each joint the curvature changes over `transition` metres: by default twice the width, or the tightest
-    radius if that is less. The track is closed if the pieces meet. With `closed=True` the straights are
-    stretched until they do. Slope and banking change over six widths, or the transition if that is longer.
+    Curvature changes smoothly at each joint. Slope and banking change over six widths, or over `transition` if that is
+    longer.
+
+    Args:
+        pieces: From 1 to 10,000 `Straight` and `Arc` objects, in driving order.
+        width: The road's total width in metres.
+        transition: The metres over which the curvature changes at a joint. By default it is twice the width, or the
+            tightest radius if that is less.
+        closed: Whether the track is a lap. By default it is one if the pieces meet. With True, the straights are
+            stretched until they do.
+        name: A label for the track.
+
+    Returns:
+        The track.
+
+    Raises:
+        InputError: If a lap's arcs do not add up to whole turns, its ends cannot be joined, or its height does not
+            come back to 0.
     """
     listed, lengths, angles = _measures(pieces)
     width = checks.number("width", width, above=0.0, at_most=limits.MAX_WIDTH)

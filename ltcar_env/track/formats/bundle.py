@@ -52,9 +52,8 @@ def read_files(files: Files, reading: Reading, closed: bool | None) -> Found:
         raise InputError(
             f"of {len(files)} files, give only a track, its two edges, or a map's YAML and image"
         )
-    return Found(
-        read_content(files[0][1], reading) if len(files) == 1 else _edges(files, reading, closed), friction
-    )
+    road = read_content(files[0][1], reading) if len(files) == 1 else _edges(files, reading, closed)
+    return Found(road, friction)
 
 
 def _unpacked(name: str, content: bytes) -> Files:
@@ -85,7 +84,7 @@ def _edges(files: Files, reading: Reading, closed: bool | None) -> Survey:
     one, other = edges
     if (one.origin is None) != (other.origin is None):
         raise InputError("one edge is in degrees and one in metres; give both alike")
-    if one.origin is not None:
-        other = replace(other, points=about_origin(other, one.origin))
+    if one.origin is not None and other.origin is not None:
+        other = replace(other, points=about_origin(other.points, other.origin, one.origin))
     road = survey_of_edges(one, other, closed=closed)
-    return replace(road, notes=one.notes + road.notes)
+    return replace(road, origin=one.origin, notes=one.notes + road.notes)

@@ -93,9 +93,8 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
     return next((d for d in DELIMITERS if scores[d] >= 0.9 * best), None) if best else None
 
 
-def read_numbers(columns: dict[str, list[str]], rows: Indices, delimiter: str) -> dict[str, Array]:
-    """The columns as finite numbers, with one decimal mark for the whole table."""
-    mark = _decimal_mark(columns, rows, delimiter)
+def read_numbers(columns: dict[str, list[str]], rows: Indices, mark: str) -> dict[str, Array]:
+    """The columns as finite numbers, with the table's decimal mark."""
     return {name: _column(name, cells, rows, mark) for name, cells in columns.items()}
 
 
@@ -113,12 +112,19 @@ def loose_number(cell: str) -> float:
     return value if abs(value) < 1e30 else np.nan
 
 
-def read_loosely(cells: list[str]) -> Array:
-    """A column that may have gaps."""
+def read_loosely(cells: list[str], mark: str) -> Array:
+    """A column that may have gaps, in a table with this decimal mark."""
+    grouping = re.compile(f"[{',' if mark == '.' else '.'}' ]")
+    if grouping.search("".join(cells)):
+        # One column may have the other decimal mark. Then some of its cells cannot be groups of thousands.
+        doubtful = [cell for cell in cells if grouping.search(cell) and is_number(cell)]
+        if doubtful and all(map(_GROUPED[mark].fullmatch, doubtful)):
+            cells = [grouping.sub("", cell) if is_number(cell) else cell for cell in cells]
     return np.array([loose_number(cell) for cell in cells])
 
 
-def _decimal_mark(columns: dict[str, list[str]], rows: Indices, delimiter: str) -> str:
+def decimal_mark(columns: dict[str, list[str]], rows: Indices, delimiter: str) -> str:
+    """The one decimal mark of a table, by a vote of the cells that can only be read one way."""
     if not any("," in "".join(cells) for cells in columns.values()):
         return "."
     votes, whole, doubtful = {".": 0, ",": 0}, False, None

@@ -70,16 +70,16 @@ def recognise(
     found = _candidates(labels)
     for role, choice in (chosen or {}).items():
         found.pop(role, None)
-        if choice is not None and (position := _position(labels, choice)) is None:
+        if choice is None:
+            continue
+        if (position := _position(labels, choice)) is None:
             return {}
-        if choice is not None:
-            found = {
-                other: kept
-                for other, entries in found.items()
-                if (kept := [entry for entry in entries if entry[1].position != position])
-            }
-            assert position is not None
-            found[role] = [((-1, 0), _column(position, labels[position]))]
+        found = {
+            other: kept
+            for other, entries in found.items()
+            if (kept := [entry for entry in entries if entry[1].position != position])
+        }
+        found[role] = [((-1, 0), _column(position, labels[position]))]
     # Beside latitude and longitude, x, y and z are often accelerations.
     if {"latitude", "longitude"} <= found.keys() and not (chosen or {}).keys() & {"x", *EDGES}:
         if heights := [entry for entry in found.get("height", []) if entry[0][0] > 0]:
@@ -108,6 +108,7 @@ def is_ribbon(labels: Sequence[str]) -> bool:
 
 
 def _candidates(labels: Sequence[str]) -> dict[str, list[tuple[tuple[int, int], Column]]]:
+    """For each role, the columns that could have it, each after its rank. The lowest rank is the best name."""
     found: dict[str, list[tuple[tuple[int, int], Column]]] = {}
     roles = _ROLES | {"phi": ("banking", 9)} if is_ribbon(labels) else _ROLES
     has_vy = any(words_of(label)[0] == ["vy"] for label in labels)
@@ -150,18 +151,20 @@ def unread_widths(labels: Sequence[str], columns: dict[str, Column]) -> tuple[st
     """A note on columns that seem to be widths but were not understood."""
     used = {column.position for column in columns.values()}
     unread = [label[:40] for i, label in enumerate(labels) if i not in used and "width" in label.lower()]
+    remedy = "widths are read from width_left and width_right"
+    return tuple(f"Ignored the column {label!r}; {remedy}." for label in unread[:1])
+
+
+def in_ascii(label: str) -> str:
+    """A name without accents, and with a degree sign spelled out."""
     return (
-        (f"Ignored the column {unread[0]!r}; widths are read from width_left and width_right.",)
-        if unread
-        else ()
+        unicodedata.normalize("NFKD", label[:100].replace("\xb0", "deg")).encode("ascii", "ignore").decode()
     )
 
 
 def words_of(label: str) -> tuple[list[str], str | None]:
     """The lower-case words of a name like "posX (mm)", and its unit."""
-    label = (
-        unicodedata.normalize("NFKD", label[:100].replace("\xb0", "deg")).encode("ascii", "ignore").decode()
-    )
+    label = in_ascii(label)
     label = re.sub(
         r"(?i)\b(k?m)\s*/\s*(h|s)\b|_(k?m)_(h|s)$", lambda m: " " + re.sub(r"[\W_]", "", m[0]), label
     )

@@ -71,7 +71,7 @@ def survey_of_cone_rows(labels: list[str], cones: Survey, start: Pose | None) ->
     left, right, marks, lane, car = (
         cones.points[np.array(kinds) == kind] for kind in ("left", "right", "start", "lane", "car")
     )
-    return _course(Cones(left, right, marks, lane, car, np.empty((0, 2))), start, cones.notes)
+    return _road_among(Cones(left, right, marks, lane, car, np.empty((0, 2))), start, cones.notes)
 
 
 def survey_of_cone_lists(document: dict[str, Any], start: Pose | None) -> Survey | Track:
@@ -82,7 +82,7 @@ def survey_of_cone_lists(document: dict[str, Any], start: Pose | None) -> Survey
     keys = ("cones_left", "cones_right", "cones_orange_big", "cones_orange")
     left, right, marks, lane = (_cones(key, lists.get(key)) for key in keys)
     car, gates = _if_given([lists.get("starting_pose_front_wing")]), _if_given(lists.get("tk_device"))
-    return _course(Cones(left, right, marks, lane, car, gates), start)
+    return _road_among(Cones(left, right, marks, lane, car, gates), start)
 
 
 def _pacsim(track: dict[str, Any], start: Pose | None) -> Survey | Track:
@@ -99,13 +99,13 @@ def _pacsim(track: dict[str, Any], start: Pose | None) -> Survey | Track:
             groups[str(kind) if by_class else usual].append(place)
     left, right, marks, lane, _, gates = (np.reshape(group, (-1, 2)) for group in groups.values())
     car = _if_given([lowered(track.get("start")).get("position")])
-    found = _course(Cones(left, right, gates[:2] if len(marks) == 0 else marks, lane, car, gates), start)
+    found = _road_among(Cones(left, right, gates[:2] if len(marks) == 0 else marks, lane, car, gates), start)
     if isinstance(found, Survey) and str(track.get("lanesfirstwithlastconnected")).lower() == "true":
         return replace(found, closed=True)
     return found
 
 
-def _course(cones: Cones, start: Pose | None, notes: tuple[str, ...] = ()) -> Survey | Track:
+def _road_among(cones: Cones, start: Pose | None, notes: tuple[str, ...] = ()) -> Survey | Track:
     if start is not None:
         cones = cones._replace(car=np.array([start[:2]]))
     check_cones(cones.left, cones.right, np.concatenate(cones[2:]))

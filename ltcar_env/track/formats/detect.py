@@ -18,7 +18,8 @@ from ltcar_env.track.formats.kml import read_kml
 from ltcar_env.track.formats.markup import parse_xml
 from ltcar_env.track.formats.osm import read_osm, read_overpass
 from ltcar_env.track.formats.reading import Reading
-from ltcar_env.track.formats.table import Channel, Wanted, read_table, table_channels
+from ltcar_env.track.formats.table import Channel, Wanted, table_channels
+from ltcar_env.track.formats.track_table import read_table
 from ltcar_env.track.formats.yaml_text import parse_yaml
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.repair.survey import Survey

@@ -37,9 +37,8 @@ class FrictionMap(NamedTuple):
         spacing = max(np.median(tree.query(self.cells[:: 1 + len(self.cells) // 500], [2])[0]), 1e-6)
         distance, nearest = tree.query(np.stack([x, y], axis=-1), 4)
         weights = 1.0 / (distance**2 + 0.1 * spacing**2)
-        return np.average(self.friction[nearest], axis=-1, weights=weights), distance[
-            ..., 0
-        ] < _REACH * spacing
+        friction = np.average(self.friction[nearest], axis=-1, weights=weights)
+        return friction, distance[..., 0] < _REACH * spacing
 
 
 def is_friction_data(content: bytes) -> bool:
@@ -82,10 +81,8 @@ def read_friction_map(contents: Sequence[bytes]) -> FrictionMap:
 def _by_row(content: bytes, count: int) -> tuple[list[int], Array]:
     try:
         document = orjson.loads(decode(content))
-        rows, friction = (
-            [int(key) for key in document],
-            np.array(list(document.values()), float).reshape(len(document)),
-        )
+        rows = [int(key) for key in document]
+        friction = np.array(list(document.values()), float).reshape(len(document))
     except (ValueError, TypeError):
         raise InputError('the friction data must be JSON like {"0": [1.02], "1": [0.98]}') from None
     if min(rows) < 0 or max(rows) >= count:

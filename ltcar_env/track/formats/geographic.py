@@ -1,8 +1,5 @@
 """From longitude and latitude to metres east and north."""
 
-import re
-from collections.abc import Iterable
-
 import numpy as np
 
 from ltcar_env.core.checks import Array
@@ -10,6 +7,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.track import limits
 from ltcar_env.track.polyline import Indices
 from ltcar_env.track.repair.survey import Survey
+from ltcar_env.track.saved import origin_note
 
 
 def geographic_survey(degrees: Array, rows: Indices | None = None) -> Survey:
@@ -33,22 +31,13 @@ def geographic_survey(degrees: Array, rows: Indices | None = None) -> Survey:
             f"{survey.place(int(distance.argmax()))} is {distance.max() / 1e3:.0f} km from the first point; "
             "remove the wrong one, and check that the positions are in degrees"
         )
-    note = f"x and y are metres east and north of latitude {latitude:.7f}, longitude {longitude:.7f}."
-    return Survey(np.column_stack([east, north]), rows=rows, origin=(longitude, latitude), notes=(note,))
+    origin = longitude, latitude
+    return Survey(np.column_stack([east, north]), rows=rows, origin=origin, notes=(origin_note(origin),))
 
 
-def noted_origin(notes: Iterable[str]) -> tuple[float, float] | None:
-    """The longitude and latitude of a track's origin, which only its notes keep."""
-    found = (
-        re.search(r"east and north of latitude (-?\d+\.\d+), longitude (-?\d+\.\d+)", note) for note in notes
-    )
-    return next(((float(hit[2]), float(hit[1])) for hit in found if hit), None)
-
-
-def about_origin(survey: Survey, origin: tuple[float, float]) -> Array:
-    """A geographic survey's points in the frame of another origin."""
+def about_origin(points: Array, old: tuple[float, float], new: tuple[float, float]) -> Array:
+    """Points that are metres east and north of one longitude and latitude, as metres from another."""
     import pymap3d
 
-    assert survey.origin is not None
-    latitude, longitude, _ = pymap3d.enu2geodetic(*survey.points.T, 0.0, *survey.origin[::-1], 0.0)
-    return np.column_stack(pymap3d.geodetic2enu(latitude, longitude, 0.0, *origin[::-1], 0.0)[:2])
+    latitude, longitude, _ = pymap3d.enu2geodetic(*points.T, 0.0, *old[::-1], 0.0)
+    return np.column_stack(pymap3d.geodetic2enu(latitude, longitude, 0.0, *new[::-1], 0.0)[:2])

@@ -21,8 +21,7 @@ _MAX_KEYS = 1000
 def json_channels(document: Any) -> dict[str, Channel]:
     """The lists of numbers in an object, or the numbers in a list of objects, by their keys."""
     if isinstance(document, dict):
-        inner = [value for value in document.values() if isinstance(value, list | dict)]
-        document = inner[0] if len(inner) == 1 else document
+        document = _unwrapped(document)
     if isinstance(document, list) and all(isinstance(item, dict) for item in document):
         keys = list(dict.fromkeys(key for item in document[:_MAX_KEYS] for key in item))[:_MAX_KEYS]
         document = {key: [item.get(key) for item in document] for key in keys}
@@ -43,8 +42,7 @@ def json_channels(document: Any) -> dict[str, Channel]:
 def read_json_columns(document: Any, reading: Reading) -> Survey:
     """The survey in a parsed JSON document that is not GeoJSON."""
     if isinstance(document, dict) and not recognise(list(document)[:_MAX_KEYS], reading.columns):
-        inner = [value for value in document.values() if isinstance(value, list | dict)]
-        document = inner[0] if len(inner) == 1 else document
+        document = _unwrapped(document)
     if isinstance(document, list) and not (document and all(isinstance(item, dict) for item in document)):
         return read_array(document, reading)
     labels = list(document[0] if isinstance(document, list) else document)[:_MAX_KEYS]
@@ -77,3 +75,9 @@ def read_json_columns(document: Any, reading: Reading) -> Survey:
                 checks.number(f"{column.label!r} of point {index + 1}", value)
         values[role] = checks.array(repr(column.label), given, (None,))
     return survey_of_columns(columns, values, None, reading, labels)
+
+
+def _unwrapped(document: dict[str, Any]) -> Any:
+    """The one list or object in a document like {"name": "run", "points": [...]}, or else the document."""
+    inner = [value for value in document.values() if isinstance(value, list | dict)]
+    return inner[0] if len(inner) == 1 else document

@@ -55,11 +55,8 @@ def guess_roles(values: Array) -> tuple[tuple[str | None, ...], str] | None:
     if (sides < 0.0).mean() > 0.05 or high > 5.0 * low or low > 8.0 * size:
         return None
     if count == 3 and low < high < min(1.0, _NARROWEST * size):
-        return (
-            "x",
-            "y",
-            None,
-        ), "x, y and something too small for a width, such as a throttle, which is ignored"
+        words = "x, y and something too small for a width, such as a throttle, which is ignored"
+        return ("x", "y", None), words
     if slows or (overlaps and count == 3) or beside_zeros:
         words += ", though the last could be a speed"
     return roles, words

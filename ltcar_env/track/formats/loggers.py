@@ -30,10 +30,8 @@ _NMEA_NAMES = (
 def as_table(text: str) -> tuple[str, tuple[str, ...]] | None:
     """The table in a logger's file and notes on what was left out, or None if the text is no such file."""
     start = text[:200_000]
-    if (sections := set(map(str.lower, _SECTION.findall(start)))) >= {
-        "header",
-        "data",
-    } or "column names" in sections:
+    sections = set(map(str.lower, _SECTION.findall(start)))
+    if {"header", "data"} <= sections or "column names" in sections:
         return _vbo_table(text), ()
     return _nmea_table(text) if _SENTENCE.search(start) else None
 
@@ -127,26 +125,21 @@ def _nmea_values(sentence: Any) -> dict[str, float]:
         given = [value for name in names if (value := getattr(sentence, name, None)) not in (None, "")]
         return float(str(given[0])) if given else None
 
-    numbers = [
-        None,
-        None,
-        None,
-        field("spd_over_grnd", "spd_over_grnd_kts"),
-        field("true_course", "true_track"),
-    ]
+    found = {
+        "speed (knots)": field("spd_over_grnd", "spd_over_grnd_kts"),
+        "heading (deg)": field("true_course", "true_track"),
+    }
     if hasattr(sentence, "lat"):
         if not (sentence.is_valid and sentence.lat and sentence.lon):
             return {}
         if sentence.lat_dir not in ("N", "S") or sentence.lon_dir not in ("E", "W"):
             raise ValueError("the sentence is cut short")
         clock = sentence.timestamp
-        seconds = 3600 * clock.hour + 60 * clock.minute + clock.second + 1e-6 * clock.microsecond
-        numbers = [
-            seconds,
-            sentence.latitude,
-            sentence.longitude,
-            *numbers[3:],
-            field("altitude"),
-            field("num_sats"),
-        ]
-    return {name: value for name, value in zip(_NMEA_NAMES, numbers, strict=False) if value is not None}
+        found |= {
+            "time (s)": 3600 * clock.hour + 60 * clock.minute + clock.second + 1e-6 * clock.microsecond,
+            "latitude (deg)": sentence.latitude,
+            "longitude (deg)": sentence.longitude,
+            "altitude (m)": field("altitude"),
+            "satellites": field("num_sats"),
+        }
+    return {name: value for name, value in found.items() if value is not None}

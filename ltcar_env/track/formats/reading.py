@@ -41,7 +41,7 @@ class Reading(NamedTuple):
 
 
 def from_text(value: object) -> object:
-    """ "a,b" as a list and "a=1,b=2" as a mapping, as a command line or a query gives them."""
+    """An option as a command line or a query gives it: `a,b` is a list, and `a=1,b=2` a mapping."""
     if not isinstance(value, str):
         return value
     parts = [part.strip() for part in value.split(",")]

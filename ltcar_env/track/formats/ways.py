@@ -53,10 +53,8 @@ def survey_of_ways(ways: list[Way], recorded: bool = False) -> Survey:
     roads = [road for pair in combinations(_longest(points, parts), 2) if (road := _road(whole, *pair))]
     if roads:
         widest = max(roads, key=lambda road: road[0])[1]
-        survey, others = (
-            replace(widest, origin=whole.origin, notes=whole.notes + widest.notes),
-            others + len(parts) - 2,
-        )
+        survey = replace(widest, origin=whole.origin, notes=whole.notes + widest.notes)
+        others += len(parts) - 2
     else:
         reach = min(_GAP_SHARE * sum(_length(points, part) for part in parts), _LONGEST_GAP)
         bridged = _joined(points, parts, max(reach, _JOIN))

@@ -22,6 +22,12 @@ Mask = NDArray[np.bool_]
 
 # Pillow reads many more, some through other programs.
 _FORMATS = ("PNG", "PPM", "BMP", "JPEG")
+# A PGM's "P5" is followed by a comment or by its size. A table whose points are called P1, P2 and so on is none.
+_IMAGE_START = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|P[1-6]\s+(#|\d+\s+(#|\d+\s++(?!P\d)))|BM....\0\0\0\0", re.DOTALL
+)
+_KEYS = ("image", "resolution", "origin")
+_KEY = re.compile(rf"""(?im)(?:^ {{0,8}}|[{{,] ?)["']?({"|".join(_KEYS)})["']? *:""")
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Grid:
         return (cells + 0.5) * self.resolution @ self._axes + self.origin[:2]
 
     def to_cells(self, points: Array) -> Array:
+        """The inverse of `to_world`."""
         return (points - self.origin[:2]) @ self._axes.T / self.resolution - 0.5
 
     @property
@@ -48,9 +55,7 @@ class Grid:
 
 
 def is_image(content: bytes) -> bool:
-    return (
-        re.match(rb"\x89PNG|\xff\xd8\xff|P[1-6]\s+[#\d]|BM....\0\0\0\0", content[:40], re.DOTALL) is not None
-    )
+    return _IMAGE_START.match(content[:200]) is not None
 
 
 def map_settings(content: bytes) -> dict[str, Any] | None:
@@ -58,8 +63,17 @@ def map_settings(content: bytes) -> dict[str, Any] | None:
     if len(content) > limits.MAX_YAML_BYTES or is_image(content) or content.startswith(b"PK"):
         return None
     text = decode(content)
-    keys = set(re.findall(r"""(?im)(?:^ {0,8}|[{,] ?)["']?(image|resolution|origin)["']? *:""", text))
-    return parse_yaml(text) if len(keys) > 1 else None
+    mentioned = {key.lower() for key in _KEY.findall(text)}
+    if len(mentioned) < 2:
+        return None
+    # A table's preamble or a GeoJSON's properties may have an origin and a resolution too.
+    try:
+        settings = parse_yaml(text)
+    except InputError:
+        if len(mentioned) == len(_KEYS):
+            raise
+        return None
+    return settings if len(settings.keys() & _KEYS) > 1 else None
 
 
 def image_name(settings: dict[str, Any]) -> str:
@@ -76,8 +90,10 @@ def read_grid(settings: dict[str, Any], image: bytes) -> Grid:
         raise InputError("the map's origin must be a list like [x, y, yaw]")
     bound = limits.MAX_COORDINATE
     pose = Pose(*(_number(value, "origin", at_least=-bound, at_most=bound) for value in origin))
-    most = _number(settings.get("occupied_thresh", "0.65"), "occupied_thresh", at_least=0.0, at_most=1.0)
-    least = _number(settings.get("free_thresh", "0.196"), "free_thresh", at_least=0.0, at_most=1.0)
+    occupied_above = _number(
+        settings.get("occupied_thresh", "0.65"), "occupied_thresh", at_least=0.0, at_most=1.0
+    )
+    free_below = _number(settings.get("free_thresh", "0.196"), "free_thresh", at_least=0.0, at_most=1.0)
     negate = checks.choice("negate", _word(settings.get("negate", "0")), ("0", "1", "false", "true"))
     mode = checks.choice("map mode", _word(settings.get("mode", "trinary")), ("trinary", "scale", "raw"))
     shade, known = _pixels(image)
@@ -87,8 +103,8 @@ def read_grid(settings: dict[str, Any], image: bytes) -> Grid:
     else:
         occupancy = (shade if negate in ("1", "true") else 255.0 - shade) / 255.0
     # Between the thresholds a cell is unknown or, in the scale mode, partly occupied. Neither is road.
-    occupied = known & (occupancy > most)
-    free = known & ~occupied & ((occupancy < least) | (occupancy == 0.0))
+    occupied = known & (occupancy > occupied_above)
+    free = known & ~occupied & ((occupancy < free_below) | (occupancy == 0.0))
     return Grid(free[::-1], occupied[::-1], resolution, pose)
 
 

@@ -14,8 +14,10 @@ from ltcar_env.core.checks import Array
 from ltcar_env.track.maps.grid import Grid, Mask
 from ltcar_env.track.polyline import chords, cross, norms
 
-# Gaps of up to twice these many cells are closed, one size after the other. Finer cells count as 5 cm.
-_GAP_RADII, _USUAL_CELL = (1.5, 4.0, 8.0, 12.0), 0.05
+# Walls are thickened by each of these numbers of cells in turn, which closes gaps of twice that size.
+_GAP_RADII = (1.5, 4.0, 8.0, 12.0)
+# In metres. A map with finer cells has larger gaps, counted in cells, so its radii grow.
+_USUAL_CELL = 0.05
 # So many cells or fewer, alone in free space, are a sensor's noise.
 _SPECK = 3
 # An island that is less than this share of the largest across is an obstacle on the road, not an infield.
@@ -52,10 +54,7 @@ class Walls:
         self._shape, self._cell = grid.free.shape, grid.resolution
         free, self.specks = _without_specks(np.pad(grid.free[window], 1))
         self._nearest = ndimage.distance_transform_edt(free, return_distances=False, return_indices=True)
-        across, up = (
-            np.arange(free.shape[1], dtype=np.float32),
-            np.arange(len(free), dtype=np.float32)[:, None],
-        )
+        up, across = (index.astype(np.float32) for index in np.ogrid[: free.shape[0], : free.shape[1]])
         self._distance = np.hypot(self._nearest[0] - up, self._nearest[1] - across, dtype=np.float32)
 
     def clearance(self, cells: Array) -> Array:
@@ -78,6 +77,7 @@ class Walls:
         return loops
 
     def _loops_among(self, groups: NDArray[np.int32]) -> list[Loop]:
+        """The loops round the larger groups of walls. `groups` numbers the thickened walls from 1."""
         from scipy import ndimage
 
         groups = groups * (self._distance == 0.0)
@@ -94,7 +94,8 @@ class Walls:
             return [*found.values(), outermost]
         return list(found.values())
 
-    def _outline(self, region: Mask, island: float) -> Loop | None:
+    def _outline(self, region: Mask, island_span: float) -> Loop | None:
+        """The loop along a region's outline, or None if that is no road."""
         from contourpy import contour_generator
 
         rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
@@ -103,17 +104,17 @@ class Walls:
         cells = max(lines, key=len)[:-1] + self._corner + [columns[0] - 1.0, rows[0] - 1.0]
         clearance = self.clearance(cells)
         to_border = np.minimum(cells + 1.0, self._shape[::-1] - cells).min(axis=1)
-        # Round a pillar in a hall there is a way, but no track.
-        if np.mean(to_border < clearance + 0.75) > _MOST_BORDER or island < 2.0 * np.median(clearance):
+        if np.mean(to_border < clearance + 0.75) > _MOST_BORDER:
             return None
-        if np.median(clearance) < _LEAST_CLEARANCE:
+        # An island that is narrower than the way round it is a pillar in a hall.
+        if not _LEAST_CLEARANCE <= np.median(clearance) <= 0.5 * island_span:
             return None
         turning = 1 if cross(cells, np.roll(cells, -1, axis=0)).sum() > 0.0 else -1
         return Loop(cells[::turning], clearance[::turning])
 
 
 def _without_specks(free: Mask) -> tuple[Mask, int]:
-    """The free cells with lone specks among them, and how many there were."""
+    """The free cells with lone specks made free too, and the number of those specks."""
     from scipy import ndimage
 
     # Specks near a wall or one another may be a wall that was seen poorly.

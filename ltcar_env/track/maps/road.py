@@ -15,12 +15,13 @@ from ltcar_env.track.maps.loops import Loop, Walls
 from ltcar_env.track.maps.picture import no_loop
 from ltcar_env.track.polyline import chords, dot, norms, running_total
 from ltcar_env.track.repair import widths
-from ltcar_env.track.repair.band import pulled_taut
+from ltcar_env.track.repair.elastic_band import pulled_taut
 from ltcar_env.track.repair.fitting import loop_through, with_widths
 
 # In cells: how far an edge stays from the centre of a wall's cell. Its corner is 0.71 away.
 _MARGIN = 1.5
-# In road widths: how far to each side a post or a corner narrows the road, lest it fit between a car's axles.
+# In road widths: how far before and after a post the road is narrowed too. The planner keeps only the car's
+# axles within the edges, and a post must not fit between them.
 _SHADOW = 0.2
 # In road widths: the farthest that an edge may be from the line, and the longest recess that is no road.
 _WIDEST, _RECESS = 2.0, 0.5
@@ -44,14 +45,10 @@ def track_of_grid(grid: Grid, start: Pose | None) -> Track:
     loop, notes = _chosen(grid, loops, start)
     width = 2.0 * float(np.median(loop.clearance))
     cells = pulled_taut(_evenly(loop.cells, 0.1 * width), True, width, walls.clearance)
-    points = _from_start(grid.to_world(cells), start or Pose())
-    size = width * grid.resolution
-    checks.number(
-        "the loop's length",
-        norms(chords(points)).sum(),
-        at_least=limits.MIN_LENGTH,
-        at_most=limits.MAX_LENGTH,
-    )
+    points = grid.to_world(cells)
+    points = np.roll(points, -int(np.argmin(norms(points - (start or Pose())[:2]))), axis=0)
+    size, length = width * grid.resolution, norms(chords(points)).sum()
+    checks.number("the loop's length", length, at_least=limits.MIN_LENGTH, at_most=limits.MAX_LENGTH)
     line = loop_through(points, size, 0.5 * grid.resolution)
     sides = _widths(
         line, size, grid.resolution, lambda at: walls.clearance(grid.to_cells(at)) * grid.resolution
@@ -63,6 +60,7 @@ def track_of_grid(grid: Grid, start: Pose | None) -> Track:
 
 
 def _chosen(grid: Grid, loops: list[Loop], start: Pose | None) -> tuple[Loop, list[str]]:
+    """The loop in its driving direction, and a note if it was chosen without a start. The best loop comes first."""
     if start is None:
         best = loops[0]
         others = any(_apart(best, loop) and loop.merit > 0.2 * best.merit for loop in loops)
@@ -102,10 +100,6 @@ def _evenly(cells: Array, step: float) -> Array:
     return np.column_stack([np.interp(wanted, along[:-1], values, period=along[-1]) for values in cells.T])
 
 
-def _from_start(points: Array, start: Pose) -> Array:
-    return np.roll(points, -int(np.argmin(norms(points - start[:2]))), axis=0)
-
-
 def _widths(line: Line, size: float, cell: float, clearance: Callable[[Array], Array]) -> Array:
     """The left and right width at each node, such that no wall lies between the edges."""
     from scipy import ndimage
@@ -113,10 +107,8 @@ def _widths(line: Line, size: float, cell: float, clearance: Callable[[Array], A
     # Rays half a cell apart cannot pass either side of a wall's cell.
     rays = math.ceil(2.0 * line.s[1] / cell)
     at = line.sample(np.arange(rays * (len(line.s) - 1)) * line.s[1] / rays)
-    points, normals = (
-        np.column_stack([at.x, at.y]),
-        np.column_stack([-np.sin(at.heading), np.cos(at.heading)]),
-    )
+    points = np.column_stack([at.x, at.y])
+    normals = np.column_stack([-np.sin(at.heading), np.cos(at.heading)])
     found = np.zeros((len(points), 2))
     for side, reach in zip(widths.SIDES, found.T, strict=True):
         going = np.arange(len(points))
@@ -125,6 +117,7 @@ def _widths(line: Line, size: float, cell: float, clearance: Callable[[Array], A
             room = clearance(points[going] + side * reach[going, None] * normals[going]) - _MARGIN * cell
             reach[going] = np.minimum(reach[going] + np.maximum(room, 0.0), _WIDEST * size)
             going = going[(room > 0.1 * cell) & (reach[going] < _WIDEST * size)]
+    # Each node takes the least of its rays. Short recesses are then cut off, and steps become tapers.
     room = ndimage.minimum_filter1d(found, rays + 1, axis=0, mode="wrap")[::rays]
     room = ndimage.grey_opening(room, (2 * round(0.5 * _RECESS * size / line.s[1]) + 1, 1), mode="wrap")
     room = widths.tapered(line, np.concatenate([room, room[:1]]), _STEEPEST_EDGE)[:-1]

@@ -50,6 +50,7 @@ def map_walls(source: object, image_ending: str | None = None) -> Array | None:
 
 
 def outlines(grid: Grid) -> Array:
+    """The outlines of the occupied cells, as the rows that `map_walls` gives."""
     from contourpy import contour_generator
 
     # In f1tenth_gym all that is outside the image is as its top right cell.

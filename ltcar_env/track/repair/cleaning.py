@@ -30,7 +30,7 @@ _CUSP = np.radians(172.0)
 _LEAST_WANDERING, _WANDER_REACH = 5, 0.08
 
 
-class Course(NamedTuple):
+class CleanPoints(NamedTuple):
     """Distinct points in driving order."""
 
     points: Array
@@ -40,7 +40,9 @@ class Course(NamedTuple):
     """The survey's points that were left out."""
     closed: bool
     size: float
+    """About the road's width, in metres. The fit's lengths and tolerances are shares of it."""
     scatter: float
+    """The standard deviation of the points across their line, in metres."""
     notes: tuple[str, ...]
 
 
@@ -120,8 +122,8 @@ def steadied(survey: Survey) -> Survey:
     return replace(survey, points=steady).noting(note)
 
 
-def clean(survey: Survey, closed: bool | None, width: float | None) -> Course:
-    """The survey's course. `width` is the road's typical width, if known."""
+def clean(survey: Survey, closed: bool | None, width: float | None) -> CleanPoints:
+    """The survey's distinct points, without strays. `width` is the road's typical width, if known."""
     size = natural_size(survey.points)
     distinct, _ = merge_close(survey.points, 1e-4 * size)
     if width is not None:
@@ -157,7 +159,7 @@ def clean(survey: Survey, closed: bool | None, width: float | None) -> Course:
     if cusps.any():
         where = survey.place(int(np.searchsorted(labels, np.argmax(cusps))))
         raise InputError(f"the line doubles back on itself at {where}; put the points in driving order")
-    return Course(points, labels, strays, closed, size, _scatter(points, size), (*notes, *note))
+    return CleanPoints(points, labels, strays, closed, size, _scatter(points, size), (*notes, *note))
 
 
 def _scatter(points: Array, size: float) -> float:
@@ -265,9 +267,8 @@ def _closure(points: Array, count: int, size: float, asked: bool | None) -> tupl
         closes = bool(straight or near or (gap < 0.02 * length and kinks.max() < 0.8))
     if asked or closes:
         silent = count < len(points) or (usual and gap < 0.05 * length)
-        return True, () if silent else (
-            f"Closed the gap of {gap:.3g} m between the last point and the first.",
-        )
+        note = f"Closed the gap of {gap:.3g} m between the last point and the first."
+        return True, () if silent else (note,)
     if gap < max(0.1 * length, size):
         return False, (f"Left open, with ends {gap:.3g} m apart; set closed to join them.",)
     return False, ()

@@ -142,13 +142,9 @@ def _way_in(cones: Cones, middle: Array, ahead: Array, scale: float) -> tuple[fl
         return math.copysign(1.0, longer), "The longer lane is taken as the way out; set start if it is not."
     # With blue on the left, the inner ring of blue cones is that of the left circle.
     leftward = cross(ahead, cones.left - middle)
-    inner = (
-        norms(np.column_stack([np.abs(leftward) - _RADIUS * scale, (cones.left - middle) @ ahead]))
-        < _RADIUS * scale
-    )
-    return math.copysign(
-        1.0, leftward[inner].sum()
-    ), "It is entered with blue on the left; set start if it is not."
+    from_centre = np.hypot(np.abs(leftward) - _RADIUS * scale, (cones.left - middle) @ ahead)
+    sense = math.copysign(1.0, leftward[from_centre < _RADIUS * scale].sum())
+    return sense, "It is entered with blue on the left; set start if it is not."
 
 
 def _placed(run: Track, start: Array, ahead: Array, event: TrackEvent, notes: tuple[str, ...]) -> Track:

@@ -23,7 +23,7 @@ _CAST_REACH = 3.0
 
 
 class _Ladder(NamedTuple):
-    """Rungs from a line across to an edge, in driving order."""
+    """Rungs from a line across to an edge, in driving order: each one's index on the line, and its end on the edge."""
 
     feet: Indices
     tops: Array
@@ -37,34 +37,34 @@ def survey_of_edges(
     first, second = one.points, other.points
     for points in (first, second) if centre is None else (first, second, centre.points):
         check_points(points)
-    course = clean(centre or Survey(first), closed, None)
-    step = max(0.1 * course.size, norms(chords(course.points)).sum() / limits.MAX_NODES)
-    line = _even(course.points, course.closed, step)
+    cleaned = clean(centre or Survey(first), closed, None)
+    step = max(0.1 * cleaned.size, norms(chords(cleaned.points)).sum() / limits.MAX_NODES)
+    line = _even(cleaned.points, cleaned.closed, step)
     if centre is not None:
-        ladders = [_ladder(line, edge, course.closed, step) for edge in (first, second)]
+        ladders = [_ladder(line, edge, cleaned.closed, step) for edge in (first, second)]
         sides = [_side(line, ladder) for ladder in ladders]
         if sides[0] == sides[1]:
             raise InputError("both edges are on the same side of the centre line")
         left, right = ladders[:: sides[0]]
-        given = running_total(norms(chords(course.points, course.closed)))
-        place = given[course.labels] / given[-1] * (len(line) - 1)
+        given = running_total(norms(chords(cleaned.points, cleaned.closed)))
+        place = given[cleaned.labels] / given[-1] * (len(line) - 1)
         widths = np.column_stack([np.interp(place, side.feet, side.lengths) for side in (left, right)])
         return _with_edges(replace(centre, widths=widths), *(one, other)[:: sides[0]])
 
-    ladder = _ladder(line, second, course.closed, step)
+    ladder = _ladder(line, second, cleaned.closed, step)
     side = _side(line, ladder)
     width = float(np.median(ladder.lengths))
     middle = 0.5 * (line[ladder.feet] + ladder.tops)
     along = running_total(norms(chords(middle)))
     count = max(round(along[-1] / max(0.4 * width, step)), 3)
-    wanted = np.linspace(0.0, along[-1], count + 1)[: count if course.closed else None]
+    wanted = np.linspace(0.0, along[-1], count + 1)[: count if cleaned.closed else None]
     x, y, across = (np.interp(wanted, along, values) for values in (*middle.T, ladder.lengths))
     middle_line = Survey(
         np.column_stack([x, y]),
         np.column_stack([across, across]) / 2.0,
         scatter=_FREEDOM * width,
-        closed=course.closed,
-        notes=course.notes,
+        closed=cleaned.closed,
+        notes=cleaned.notes,
     )
     return _with_edges(middle_line, *(other, one)[::side])
 
@@ -101,10 +101,8 @@ class Edges:
             feet, tops = ladder.feet, ladder.tops
             reach = round(_CAST_REACH * max(size, ladder.lengths.max()) / line.s[1])
             if line.closed:
-                feet, tops = (
-                    np.concatenate([feet + lap * nodes[-1] for lap in (-1, 0, 1)]),
-                    np.tile(tops, (3, 1)),
-                )
+                feet = np.concatenate([feet + lap * nodes[-1] for lap in (-1, 0, 1)])
+                tops = np.tile(tops, (3, 1))
             found = np.full(len(nodes), np.inf)
             first, last = np.searchsorted(feet, [nodes - reach, nodes + reach])
             _cast(np.array(line.points), side * line.normals, np.array(tops), first, last, found)
@@ -131,10 +129,8 @@ class Edges:
             misses = np.maximum(misses, distance_to(ladder.tops, drawn, line.s[1]))
             np.maximum.at(misses, ladder.feet, distance_to(drawn, ladder.tops, line.s[1]))
             # The dense points may pass by a sharp corner of the given ones.
-            s, beside = (
-                self.places(side)[0],
-                distance_to(ladder.tops, self.given[side], line.s[1]) < line.s[1],
-            )
+            s = self.places(side)[0]
+            beside = distance_to(ladder.tops, self.given[side], line.s[1]) < line.s[1]
             beside &= (s >= 0.0) & (s <= line.length)
             nodes = np.round(s[beside] / line.s[1]).astype(np.intp)
             np.maximum.at(misses, nodes, distance_to(drawn, self.given[side][beside], line.s[1]))

@@ -29,6 +29,8 @@ _LAPS_NAMED = 40
 
 
 class _Lap(NamedTuple):
+    """`ends` and a gate's `passes` are fractional indices. `seam` is how far apart the lap's two ends lie."""
+
     ends: Array
     length: float
     seam: float
@@ -120,6 +122,7 @@ def _in_words(laps: dict[int, Array], survey: Survey, along: Array, labels: Indi
 
 
 def _best_lap(points: Array, along: Array, size: float) -> _Lap | None:
+    """A lap of the usual length whose ends meet well, or None if the points do not repeat."""
     # The log may start in the pits, so gates are tried all along it.
     gates = np.unique(np.searchsorted(along, np.linspace(0.0, along[-1], _GATES, endpoint=False)))
     tried = [_passes(points, along, gate, size) for gate in gates[gates < len(points) - 1]]

@@ -188,6 +188,7 @@ def _stay_near(spline: _Spline, t: Array, points: Array, weights: Array) -> tupl
 def _stiffness(
     curvature: Array, step: float, closed: bool, shortest: float, longest: float, noise: float
 ) -> Array:
+    """Each segment's stiffness: for the longest smoothing where curvature is steady, and the shortest where not."""
     rate = np.diff(curvature) / step
     reach = int(np.clip(round(shortest / step), 1, len(rate) // 2))
     window = np.hanning(2 * reach + 3)[1:-1]

@@ -12,7 +12,7 @@ _LENGTHS = ("height", "altitude")
 
 @dataclass(frozen=True)
 class Survey:
-    """Points along a track in metres, with whatever else is known. Readers give this."""
+    """Points along a track in metres, with whatever else is known. Each reader returns one."""
 
     points: Array
     widths: Array | None = None
@@ -24,7 +24,7 @@ class Survey:
     """The file's row of each point, for messages."""
     closed: bool | None = None
     scatter: float = 0.0
-    """How far the points may be off the line at least, in metres."""
+    """The least scatter to assume, in metres: the line may always stray so far from the points."""
     origin: tuple[float, float] | None = None
     """Longitude and latitude of x = y = 0, for a geographic file."""
     notes: tuple[str, ...] = ()
@@ -37,7 +37,7 @@ class Survey:
     """The widths are measured in the banked road's plane, not horizontally."""
 
     def place(self, index: int) -> str:
-        """How the user finds a point."""
+        """A point as a message names it: by its row in the file, if that is known."""
         return f"point {index + 1}" if self.rows is None else f"row {self.rows[index]}"
 
     def noting(self, *notes: str) -> "Survey":
