@@ -81,28 +81,14 @@ def _print(result: VehicleFit, scores: list[dict[str, Any]]) -> None:
     def shown(value: float | None, form: str, scale: float = 1.0) -> str:
         return "-" if value is None else f"{float(format(scale * value, form)):g}"
 
-    values = result.values
-    print_table(
-        (
-            (
-                name,
-                shown(values[name], ".4g"),
-                shown(spread, ".2g"),
-                "no" if name in result.undetermined else "yes",
-            )
-            for name, spread in result.uncertainty.items()
-        ),
-        ("parameter", "value", "standard deviation", "determined"),
-    )
+    values, parameters, errors = result.values, [], []
+    for name, spread in result.uncertainty.items():
+        determined = "no" if name in result.undetermined else "yes"
+        parameters.append((name, shown(values[name], ".4g"), shown(spread, ".2g"), determined))
+    for score in scores:
+        log = score["log"] + ("" if score["fitted"] else " (not fitted to)")
+        errors.append((log, *(shown(score[name], ".3g", scale) for name, (_, scale) in _ERRORS.items())))
+    print_table(parameters, ("parameter", "value", "standard deviation", "determined"))
     print()
-    print_table(
-        (
-            (
-                score["log"] + ("" if score["fitted"] else " (not fitted to)"),
-                *(shown(score[name], ".3g", scale) for name, (_, scale) in _ERRORS.items()),
-            )
-            for score in scores
-        ),
-        ("RMS error in open loop", *(words for words, _ in _ERRORS.values())),
-    )
+    print_table(errors, ("RMS error in open loop", *(words for words, _ in _ERRORS.values())))
     print("", *map(printable, result.notes), sep="\n")

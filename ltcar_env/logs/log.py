@@ -13,34 +13,50 @@ from ltcar_env.logs import signals
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Log:
-    """What `load_log` returns. Each channel is None, or has a value for each time, with NaN in a long gap."""
+    """A driving log, as `load_log` returns it: channels on one clock, in SI units.
+
+    The car's x axis points forward and its y axis to the left, so steer, yaw rate and lateral acceleration are positive
+    in a left turn. Each channel is a read-only array of shape (N,) with NaN in a long gap, or None if the log lacks it.
+
+    Attributes:
+        name: The file's name.
+        time: Rising seconds, on the file's own clock.
+        speed: The forward speed in m/s. Every log has it.
+        steer: The angle of the road wheels in radians.
+        yaw_rate: In rad/s.
+        lateral_acceleration: In m/s^2, as an accelerometer reads it.
+        longitudinal_acceleration: In m/s^2, positive when speeding up.
+        sideslip: The angle from the car's nose to its velocity in radians, wherever the sensor sits.
+        rear_slip: The rear wheels' mean slip ratio, positive when driving.
+        front_slip: The front wheels' mean slip ratio.
+        throttle: From 0 to 1.
+        x: The position in metres. It is east of `origin` if the file has degrees.
+        y: The position in metres. It is north of `origin` if the file has degrees.
+        distance: The logger's own distance in metres, which may start again on each lap.
+        lap: The logger's own lap number.
+        origin: The longitude and latitude of x = y = 0 in degrees, or None if the file has no degrees.
+        rates: The rate in Hz of each channel that was sampled more slowly than `time`, and was interpolated.
+        notes: Sentences that say which column became which channel, in which unit, and what was repaired.
+    """
 
     name: str
     time: Array
-    """Rising, in seconds on the file's own clock."""
     speed: Array
-    """Forward, in m/s."""
     steer: Array | None = None
-    """At the road wheels, in radians."""
     yaw_rate: Array | None = None
     lateral_acceleration: Array | None = None
     longitudinal_acceleration: Array | None = None
     sideslip: Array | None = None
-    """The angle from the car's nose to its velocity, wherever the sensor sits."""
     rear_slip: Array | None = None
     front_slip: Array | None = None
     throttle: Array | None = None
-    """From 0 to 1."""
     x: Array | None = None
     y: Array | None = None
     distance: Array | None = None
     lap: Array | None = None
     origin: tuple[float, float] | None = None
-    """The longitude and latitude that x and y are east and north of, if the file has degrees."""
     rates: Mapping[str, float] = field(default_factory=dict)
-    """In Hz, of each channel that was sampled more slowly than the times."""
     notes: tuple[str, ...] = ()
-    """What was assumed and repaired."""
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
@@ -49,11 +65,12 @@ class Log:
 
     @property
     def duration(self) -> float:
+        """The seconds from the first sample to the last."""
         return float(self.time[-1] - self.time[0])
 
     @property
     def recorded(self) -> float:
-        """The duration without the pauses."""
+        """The duration in seconds without the logger's pauses."""
         return signals.recorded(self.time)
 
     def __repr__(self) -> str:

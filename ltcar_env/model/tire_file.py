@@ -15,13 +15,8 @@ from ltcar_env.core.errors import InputError
 
 _VERSIONS = {5: "MF 5.2", 6: "MF 5.2", 21: "MF 5.2", 52: "MF 5.2", 61: "MF 6.1", 62: "MF 6.2"}
 _NEWTONS = {"n": 1.0, "newton": 1.0, "kn": 1e3, "kilonewton": 1e3, "knewton": 1e3}
-_NEWTONS |= {
-    "lbf": 4.4482216,
-    "poundforce": 4.4482216,
-    "kgf": 9.80665,
-    "kgforce": 9.80665,
-    "kilogramforce": 9.80665,
-}
+_NEWTONS |= dict.fromkeys(("lbf", "poundforce"), 4.4482216)
+_NEWTONS |= dict.fromkeys(("kgf", "kgforce", "kilogramforce"), 9.80665)
 _REQUIRED = ("FNOMIN", "PCX1", "PDX1", "PKX1", "PCY1", "PDY1", "PKY1", "PKY2")
 _COEFFICIENT = re.compile(
     r"[PR][A-Z][XY]\d|L(FZO|MU[XY]|[CEKHV][XY]|XAL|V?YKA)|FNOMIN|FITTYP|(FZ|KPU|ALP)M(IN|AX)"
@@ -49,17 +44,15 @@ class TireFile:
         return all(self[name] for name in ("RBX1", "RCX1", "RBY1", "RCY1"))
 
     def peak(self, way: str, load: float) -> float:
-        """The friction along "X" or "Y"."""
+        """The peak friction along "X" or "Y"."""
         return abs(self[f"PD{way}1"] + self[f"PD{way}2"] * self._excess(load)) * self[f"LMU{way}"]
 
     def friction(self, load: float, slip: Array, sideslip: Array) -> Array:
         """(N, 2): the forces over the load, with our signs. The sideslip is in radians."""
-        excess, turn = (
-            self._excess(load),
-            2.0 if self.version in ("MF 5.2", "PAC2002") else self["PKY4"] or 2.0,
-        )
+        excess = self._excess(load)
+        pky4 = 2.0 if self.version in ("MF 5.2", "PAC2002") else self["PKY4"] or 2.0
         slip_stiffness = (self["PKX1"] + self["PKX2"] * excess) * np.exp(self["PKX3"] * excess) * self["LKX"]
-        cornering = np.sin(turn * np.arctan((1.0 + excess) / self["PKY2"])) / (1.0 + excess)
+        cornering = np.sin(pky4 * np.arctan((1.0 + excess) / self["PKY2"])) / (1.0 + excess)
         cornering *= self["PKY1"] * self["LKY"]
         # In a file with SAE's adapted signs, the side force follows the slip angle.
         angle = sideslip * -np.sign(cornering)
@@ -70,14 +63,14 @@ class TireFile:
             slope_x = self["RBX1"] * self["LXAL"] / np.hypot(1.0, self["RBX2"] * slip)
             slope_y = self["RBY1"] * self["LYKA"] / np.hypot(1.0, self["RBY2"] * (angle - self["RBY3"]))
             forward = forward * self._loss("X", excess, angle, slope_x)
-            induced = self.peak("Y", load) * (self["RVY1"] + self["RVY2"] * excess) * self["LVYKA"]
-            induced *= np.sin(self["RVY5"] * np.arctan(self["RVY6"] * slip)) / np.hypot(
-                1.0, self["RVY4"] * angle
-            )
+            most = self.peak("Y", load) * (self["RVY1"] + self["RVY2"] * excess) * self["LVYKA"]
+            induced = most * np.sin(self["RVY5"] * np.arctan(self["RVY6"] * slip))
+            induced /= np.hypot(1.0, self["RVY4"] * angle)
             sideways = sideways * self._loss("Y", excess, slip, slope_y) + induced
         return np.column_stack([forward, sideways])
 
     def _excess(self, load: float) -> float:
+        """The Magic Formula's dfz: the share by which the load exceeds the nominal one."""
         return load / self.nominal_load - 1.0
 
     def _pure(self, way: str, load: float, slip: Array, slope: float, curvature: float, skew: float) -> Array:
@@ -113,9 +106,8 @@ def parse_tire_file(text: str) -> TireFile:
     version = _version(numbers.get("FITTYP"), labels.get("PROPERTY_FILE_FORMAT", ""), bool(numbers))
     if lacking := [name for name in _REQUIRED if not numbers.get(name)]:
         raise InputError(f"the file lacks {', '.join(lacking)}; both forces are needed, so export it whole")
-    if (force := labels.get("FORCE") or "n") not in _NEWTONS and (
-        force := force.removesuffix("s")
-    ) not in _NEWTONS:
+    force = (labels.get("FORCE") or "n").removesuffix("s")
+    if force not in _NEWTONS:
         raise InputError(f"the unit of force, {force[:30]!r}, is not known; use newton")
     angle = math.radians(1.0) if labels.get("ANGLE", "").startswith("deg") else 1.0
     scales = dict.fromkeys(("FNOMIN", "FZMIN", "FZMAX"), _NEWTONS[force]) | {"ALPMIN": angle, "ALPMAX": angle}

@@ -32,19 +32,30 @@ _COEFFICIENTS = (
 _SLIPS, _FORCES = ("slip", "sideslip"), ("longitudinal_force", "lateral_force")
 _EXCITED = 0.005  # A slip that never exceeds this is taken for the rig's noise.
 _OUTLIER = 0.1  # Errors in friction above this count in proportion, not squared.
-_SEARCH_SAMPLES = 1000
-_PRIOR = 0.005
+_SEARCH_SAMPLES = 1000  # The starts are tried on at most so many.
+_PRIOR = (
+    0.005  # What a coefficient one spread from its typical value costs, as a share of the squared misfit.
+)
 
 
 @dataclass(frozen=True)
 class TireFit:
-    """A fitted tire. Errors are the RMS of force over load, and None for a force that was not fitted."""
+    """A fitted tire, as `fit_tire` and `load_tire` return it.
+
+    Attributes:
+        tire: The `Tire`, ready to be a vehicle's `front_tire` or `rear_tire`.
+        fitted: The names of the coefficients that were fitted. The data say nothing about the others, which are the
+            base tire's.
+        longitudinal_error: The RMS misfit of the longitudinal force over the load, or None if it was not fitted.
+        lateral_error: The RMS misfit of the lateral force over the load, or None if it was not fitted.
+        notes: Remarks on what the data leave uncertain.
+    """
 
     tire: Tire
-    fitted: tuple[str, ...]  # The other coefficients are the base tire's: the data say nothing about them.
+    fitted: tuple[str, ...]
     longitudinal_error: float | None
     lateral_error: float | None
-    notes: tuple[str, ...]  # What the data leave uncertain.
+    notes: tuple[str, ...]
 
 
 def fit_tire(
@@ -56,11 +67,26 @@ def fit_tire(
     lateral_force: ArrayLike | None = None,
     base: Tire | None = None,
 ) -> TireFit:
-    """The Pacejka coefficients that best give the measured forces, in newtons in the wheel's frame.
+    """Fit the coefficients of Pacejka's Magic Formula to measured tire forces.
 
-    Each argument has one value a sample, or one for all. The slip is a ratio, positive when driving; the
-    sideslip is in radians, and the lateral force opposes it. One of the forces may be left out. What the data
-    do not cover is taken from `base`, by default the sports car's rear tire.
+    Each measurement is an array of shape (N,), with N from 8 to 200,000, or one number for all samples. Forces are in
+    the wheel's frame, and one of the two may be left out. Samples that have both slips also fit the losses in combined
+    slip.
+
+    Args:
+        load: The vertical load in newtons, above 0.
+        slip: The longitudinal slip as a ratio, positive when driving.
+        sideslip: The slip angle in radians.
+        longitudinal_force: In newtons. It has the sign of `slip`.
+        lateral_force: In newtons. It opposes `sideslip`.
+        base: The `Tire` that gives the coefficients which the data do not cover. By default it is the rear tire of
+            the `sports` car.
+
+    Returns:
+        The tire, the names of its fitted coefficients, and its misfit.
+
+    Raises:
+        InputError: If a sign or a unit cannot be the one described here, or no force comes with a slip above 0.005.
     """
     base = PRESETS["sports"].rear_tire if base is None else base
     if not isinstance(base, Tire):
@@ -82,7 +108,8 @@ def fit_tire(
         values = _fit_axis(axis, names, values, slips, measured)
         fitted += names
         errors[axis] = math.sqrt(np.mean((_evaluate(values, slips)[:, axis, 0] - measured) ** 2))
-        if np.abs(_evaluate(values, slips * np.eye(2)[axis])[:, axis, 0]).max() < 0.98 * values[4 * axis]:
+        peak = values[_NAMES.index(curve[0])]
+        if np.abs(_evaluate(values, slips * np.eye(2)[axis])[:, axis, 0]).max() < 0.98 * peak:
             notes.append(f"the {_SLIPS[axis]} stops short of the peak force, so {curve[0]} is extrapolated")
     if not fitted:
         raise InputError(
@@ -168,6 +195,7 @@ class _Problem(NamedTuple):
             values[free] = unknowns
             found = _evaluate(values, self.slips)[:, self.axis]
             error = found[:, 0] - self.measured
+            # A robust loss, written as residuals so that the prior's stay squared.
             q = (error / _OUTLIER) ** 2
             slopes = found[:, 1:][:, free] * ((1.0 + 0.5 * q) / (1.0 + q) ** 1.25)[:, None]
             errors = np.concatenate([error / (1.0 + q) ** 0.25, pull * (unknowns - self.typical[free])])

@@ -21,15 +21,21 @@ _LOSSES = ("c_xb", "r_bx1", "r_bx2", "c_yk", "r_by1", "r_by2")
 
 
 def load_tire(path: files.PathLike, load: float | None = None) -> TireFit:
-    """Our nearest tire to a .tir file of MF 5.2, 6.1, 6.2 or PAC2002, at no camber and nominal pressure.
+    """Read a tire property file, and fit ltcar's tire to its curves at one load.
+
+    The file is evaluated at no camber and at its nominal pressure.
 
     Args:
-        path: the file.
-        load: the load on one wheel about which to fit, in newtons. By default, the file's nominal load.
+        path: A `.tir` file of MF 5.2, 6.1, 6.2 or PAC2002.
+        load: The load on one wheel in newtons, up to five times the file's nominal load. By default it is the
+            nominal load.
 
     Returns:
-        The `tire`, with that `nominal_load` and its `load_sensitivity` there; the RMS misfit of force over load in pure
-        slip, as `longitudinal_error` and `lateral_error`; and `notes` with the misfit elsewhere.
+        The fit. Its tire has this load as `nominal_load`, and the file's `load_sensitivity` there. Its errors are
+        those in pure slip, and its `notes` give the misfit in combined slip and at other loads.
+
+    Raises:
+        InputError: If the file is of another kind, lacks a coefficient, or gives forces that no tire has.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a tire is read from a .tir file, not {reprlib.repr(path)}")

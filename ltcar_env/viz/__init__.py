@@ -1,1 +1,1 @@
-"""Frames of the car, and figures of tracks, plans and equilibria."""
+"""Frames of the car, and figures of tracks, plans, equilibria, fits and comparisons."""

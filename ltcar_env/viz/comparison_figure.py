@@ -16,7 +16,7 @@ _PANELS = ("speed (m/s)", "offset (m)", "behind (s)", "loss (s)")
 
 
 def comparison_figure(result: Comparison) -> "Figure":
-    """It needs no display."""
+    """The map with both lines, beside speed, offset, time lost and each corner's loss. It needs no display."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(13, 7), layout="constrained")

@@ -72,9 +72,9 @@ def _draw_tire(axes: "Axes", fit: VehicleFit, index: int) -> None:
         axes.plot(_DEGREES * angles, curve, style, color=_CURVE, lw=1.3, label=label)
     spread = fit.uncertainty.get(f"{axle}.d_y")
     known = f"{peak:.2f}" if spread is None else f"{peak:.2f} \xb1 {car.friction * spread:.2f}"
-    axes.set_title(
-        f"{axle.split('_')[0]} axle: peak {'unknown' if f'{axle}.d_y' in fit.undetermined else known}"
-    )
+    if f"{axle}.d_y" in fit.undetermined:
+        known = "unknown"
+    axes.set_title(f"{axle.removesuffix('_tire')} axle: peak {known}")
     axes.set(
         xlabel="sideslip (deg)",
         ylabel="side force / load",

@@ -11,14 +11,12 @@ from ltcar_env.model.dynamics import STEER, VX, VY, YAW
 from ltcar_env.planning.terms.clearance import obstacle_at
 from ltcar_env.track.geometry import Track
 from ltcar_env.viz.canvas import HEIGHT, WIDTH, Canvas
-from ltcar_env.viz.gauges import draw_gauges, draw_map
+from ltcar_env.viz.gauges import body_colour, draw_gauges, draw_map, draw_standings
 from ltcar_env.viz.scene import Rival, Scene
 
 _GRASS, _TUFT, _ROAD, _MARK, _EDGE, _KERB = "#2f4a38", "#41624b", "#3b3e45", "#555962", "#e8e8e8", "#d9534f"
 _PLAN, _TRAIL, _PREDICTION, _OBSTACLE = "#5ab4f0", "#f5b53f", "#e07be0", "#e8742c"
-_GLASS, _TIRE, _PANEL, _TEXT, _FAINT = "#2b6ca3", "#0a0a0a", "#16181c", "#f2f2f2", "#a9afb8"
-_BODIES = ("#f2f2f2", "#ef5350", "#ffd54f", "#4dd0e1", "#9ccc65", "#ba68c8", "#ff8a3d", "#f8a5c2")  # By seat.
-_LETTERS = 24  # That fit in a line of the standings.
+_GLASS, _TIRE = "#2b6ca3", "#0a0a0a"
 _CAMERA_LAG = 0.5  # Seconds.
 _STRIPES = 2000  # At most, round a whole track.
 
@@ -76,7 +74,7 @@ def draw_frame(scene: Scene) -> NDArray[np.uint8]:
     _draw_car(canvas, camera, scene)
     draw_gauges(canvas, scene)
     draw_map(canvas, scene)
-    _draw_standings(canvas, scene)
+    draw_standings(canvas, scene)
     return canvas.pixels()
 
 
@@ -88,9 +86,8 @@ def _draw_ground(canvas: Canvas, camera: _Camera, spacing: float, colour: str) -
     """Dots that are fixed to the ground show the motion."""
     steps = np.arange(-(count := int(camera.reach / spacing) + 1), count + 1)
     dots = camera(spacing * (np.round(camera.centre / spacing) + steps + 1j * steps[:, None]).ravel())
-    for dot in dots[
-        (np.abs(dots.real / WIDTH - 0.5) < 0.51) & (np.abs(dots.imag / HEIGHT - 0.5) < 0.51)
-    ].tolist():
+    in_view = (np.abs(dots.real / WIDTH - 0.5) < 0.51) & (np.abs(dots.imag / HEIGHT - 0.5) < 0.51)
+    for dot in dots[in_view].tolist():
         canvas.disc(dot, 1.6, colour)
 
 
@@ -116,19 +113,6 @@ def _draw_track(canvas: Canvas, camera: _Camera, track: Track, size: float) -> N
             canvas.line(camera([edge[node] for edge in edges]), _EDGE, 4.0)
 
 
-def _draw_standings(canvas: Canvas, scene: Scene) -> None:
-    top = HEIGHT - 16 - 18 * len(scene.standings)
-    if scene.standings:
-        canvas.box(8 + 1j * top, 196 + 1j * (HEIGHT - 8 - top), _PANEL, 6)
-    for place, (seat, name, remark) in enumerate(scene.standings, 1):
-        row = 1j * (top - 5 + 18 * place)
-        canvas.text(16 + row, str(place), _FAINT)
-        canvas.disc(34 + row, 4.5, _BODIES[seat % len(_BODIES)])
-        letters = _LETTERS - len(remark)
-        canvas.text(44 + row, name if len(name) <= letters else f"{name[: letters - 2]}...", _TEXT)
-        canvas.text(196 + row, remark, _FAINT, 11, "rm")
-
-
 def _draw_car(canvas: Canvas, camera: _Camera, scene: Scene | Rival) -> None:
     car, heading = scene.vehicle, cmath.exp(1j * scene.state[YAW])
 
@@ -149,7 +133,7 @@ def _draw_car(canvas: Canvas, camera: _Camera, scene: Scene | Rival) -> None:
         -0.85 + 0.62j,
         -1 + 0.8j,
     ]
-    canvas.polygon(shape(body, car.length, car.width, middle), _BODIES[scene.seat % len(_BODIES)])
+    canvas.polygon(shape(body, car.length, car.width, middle), body_colour(scene.seat))
     canvas.polygon(shape([0.35 + 0.35j, 0.15 + 0.5j, -0.35 + 0.45j], car.length, car.width, middle), _GLASS)
     for axle, steer in ((0.0, 0.0), (car.wheelbase, scene.inputs[STEER])):
         for side in (0.43j * car.width, -0.43j * car.width):

@@ -17,7 +17,7 @@ class Backdrop:
     path: Array | None = None
     """A plan's positions."""
     obstacles: Array | None = None
-    """Rows of x, y and radius."""
+    """A plan's obstacles, one a row."""
     walls: Array | None = None
     """Rows of x and y of a segment's start and end."""
 

@@ -95,6 +95,8 @@ def test_any_field_can_be_named(tmp_path):
     )
     assert_is_the_drive(log, 0.02)
     assert "/can/sensor7/data" in log.notes[0]
+    with pytest.raises(lt.InputError, match="leave time out"):
+        lt.load_log(tmp_path / "run.bag", columns={"time": "/can/sensor7/data"})
 
 
 def test_a_broken_bag_and_a_missing_library(tmp_path, monkeypatch):

@@ -92,8 +92,15 @@ def test_a_log_in_another_frame_is_laid_on_the_track(best, frame):
     assert np.abs(result.driven.offset - expected.driven.offset).max() < 1.5
 
 
-def test_a_log_in_degrees_shares_the_frame_of_a_track_in_degrees(inputs, tmp_path):
+@pytest.mark.parametrize("stored", ["not", "as version 1", "without notes"])
+def test_a_log_in_degrees_shares_the_frame_of_a_track_in_degrees(inputs, stored):
     log, track = lt.load_log(inputs / "minutes.vbo"), lt.load_track(inputs / "minutes.vbo", width=10)
+    if stored == "as version 1":
+        track = track.to_dict()
+        assert track["version"] == 1 and "origin" not in track
+    elif stored == "without notes":
+        origin = dict(zip(("longitude", "latitude"), track.origin, strict=True))
+        track = track.to_dict() | {"version": 2, "notes": [], "origin": origin}
     x, y = (np.roll(np.tile(each, 2), -20) for each in (log.x, log.y))
     latitude, longitude, _ = pymap3d.enu2geodetic(x, y + 2.0, 0, *log.origin[::-1], 0)
     result = lt.compare({"time": 0.25 * np.arange(len(x)), "lat": latitude, "lon": longitude}, track, "gt")
@@ -123,10 +130,44 @@ def test_two_bends_with_braking_between_them_are_two_corners():
     assert [corner.direction for corner in result.corners] == ["left", "right", "left", "left", "right"]
 
 
+@pytest.fixture(scope="module")
+def sprint():
+    """The fastest run of an open track, from rest."""
+    return lt.fastest_lap("proving-ground", "gt")
+
+
+def joined(*tables):
+    table = {name: np.concatenate([each[name] for each in tables]) for name in ("x", "y", "speed")}
+    return table | {"time": tables[0]["time"][1] * np.arange(len(table["x"]))}
+
+
+def test_a_wait_on_the_start_line_is_not_timed(sprint):
+    run = logged(sprint, 1.1, rows=slice(None))
+    waiting = {name: np.full(500, values[0]) for name, values in run.items()} | {"time": run["time"]}
+    result = lt.compare(joined(waiting, run), sprint.track, "gt")
+    assert result.gap == pytest.approx(0.1 * sprint.duration, abs=0.02)
+
+
+def test_each_run_of_an_open_track_is_a_lap_unless_it_was_given_up(sprint):
+    run = logged(sprint, 1.1, rows=slice(None))
+    given_up = {name: values[: len(values) // 2] for name, values in run.items()}
+    result = lt.compare(joined(given_up, run, run), sprint.track, "gt")
+    assert result.lap_times == pytest.approx(dict.fromkeys((1, 2), 1.1 * sprint.duration), abs=0.02)
+
+
+def test_a_part_of_an_open_track_has_only_its_own_corners(sprint):
+    result = lt.compare(logged(sprint, 1.1, rows=sprint.s[:-1] < 600), sprint.track, "gt")
+    assert "covers only s = 0 to 600 m" in result.notes[0] and losses(result).min() > 0.1
+    assert result.corners[-1].apex < result.corners[-1].end == pytest.approx(600, abs=1)
+
+
 def test_logs_that_do_not_fit_are_refused(best):
     table = logged(best, 1.1)
     backwards = {name: values if name == "time" else values[::-1] for name, values in table.items()}
+    early = table["time"] < 40
+    apart = {"x": np.where(early, table["x"], np.nan), "y": np.where(table["time"] > 50, table["y"], np.nan)}
     for log, track, words in [
+        (table | apart, TRACK, "both an x and a y"),
         (logged(best, 1.1, rows=slice(0, 2500, 5)), TRACK, "no whole lap"),
         (backwards, TRACK, "reverse the track"),
         (table, "hill-circuit", "does not fit"),

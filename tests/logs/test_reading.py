@@ -200,6 +200,31 @@ def test_negative_numbers_as_spreadsheets_write_them(table, written, form):
     assert_same(lt.load_log(written(re.sub(r"-([\d.]+)", form, text))), table, 0.01)
 
 
+@pytest.mark.parametrize(("group", "mark"), [",.", ".,", " ,", "'."])
+def test_thousands_may_be_grouped(table, written, group, mark):
+    rows = np.column_stack([1e3 * table["time"], table["speed"], 900 + 20 * table["time"]])
+    text = "".join(f"{time:,.0f};{speed:.3f};{distance:,.2f}\n" for time, speed, distance in rows)
+    log = lt.load_log(
+        written("time (ms);speed;distance\n" + text.translate(str.maketrans(",.", group + mark)))
+    )
+    assert log.time == pytest.approx(table["time"]) and log.distance == pytest.approx(rows[:, 2], abs=0.01)
+
+
+def test_one_column_may_have_the_other_decimal_mark(table, written):
+    rows = zip(
+        table["time"],
+        *(np.char.replace(table[n].astype(str), ".", ",") for n in ("speed", "ay")),
+        strict=True,
+    )
+    text = "time (s);speed;ay\n" + "".join(f"{time:.3f};{speed};{ay}\n" for time, speed, ay in rows)
+    assert lt.load_log(written(text)).time == pytest.approx(table["time"])
+
+
+def test_a_speed_from_the_wheels_takes_their_given_unit(table):
+    log = lt.load_log({"time": table["time"], "wheel_fl": table["speed"]}, units={"wheel_fl": "mph"})
+    assert log.speed == pytest.approx(0.44704 * table["speed"])
+
+
 def test_json_and_gpx(table, written):
     columns = {name: values.tolist() for name, values in table.items()}
     records = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -1,7 +1,7 @@
-"""`compare`."""
+"""A driven lap beside the fastest lap, and the time lost in each corner."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,48 +24,75 @@ from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track
 
-_STATIONS = 2001
-_STANDING = 0.2  # Of the usual speed: a start that is no faster is a standing one.
+_SAMPLES = 2001  # Along a lap, in each trace of the result.
+_WHOLE = 0.99  # Of the track's length.
+_STANDING = 0.2  # A start that is slower than this share of the usual speed is a standing one.
 
 
 class Corner(NamedTuple):
-    """From its braking point to the next corner's, so with the straight that its exit decides."""
+    """The time lost in one corner of a `Comparison`.
+
+    A corner runs from the fastest lap's braking point to that of the next corner, so it includes the straight whose
+    speed its exit decides. Where the fastest lap does not brake, it starts where the car runs straightest.
+
+    Attributes:
+        number: From 1, in driving order.
+        direction: `"left"` or `"right"`; or `"straight"` for the one entry of a track without corners.
+        start: The arc length at which it starts, in metres. If it spans a lap's start line, this is above `end`.
+        apex: The arc length at which the fastest lap's path is tightest, in metres.
+        end: The arc length at which the next corner starts, in metres.
+        loss: The seconds that the driven lap loses from `start` to `end`. A gain is negative.
+        entry_loss: The part of `loss` that comes before the apex.
+        speed: The driven speed at the apex, in m/s.
+        fastest_speed: The fastest lap's speed there, in m/s.
+    """
 
     number: int
     direction: str
-    start: float  # Arc lengths on the track, in metres.
+    start: float
     apex: float
     end: float
-    loss: float  # Seconds, of which `entry_loss` are lost before the apex.
+    loss: float
     entry_loss: float
-    speed: float  # At the apex, in m/s.
+    speed: float
     fastest_speed: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` returns."""
+    """A driven lap beside the fastest lap, as `compare` returns it.
+
+    Attributes:
+        name: The log's name.
+        lap: The number of the lap that is compared. It is the logger's own if the log counts laps, and else counts
+            the whole laps from 1.
+        lap_times: The seconds of each whole lap in the log, by its number.
+        corners: Each `Corner`, in driving order. Their losses add up to `gap`.
+        driven: The driven lap as a `LapTrace`, at 2,001 equally spaced arc lengths.
+        ideal: The fastest lap at the same arc lengths. `driven.time - ideal.time` is the time lost so far.
+        fastest: The fastest lap's `Plan`.
+        track: The `Track`.
+        notes: Sentences that say what was assumed, such as that the log's path was moved to fit the track.
+    """
 
     name: str
     lap: int
     lap_times: Mapping[int, float]
-    """Of every whole lap in the log."""
     corners: tuple[Corner, ...]
     driven: LapTrace
-    """`s`, `time`, `speed` and `offset` at even arc lengths, with the time from 0."""
     ideal: LapTrace
-    """The fastest lap at the same arc lengths."""
     fastest: Plan
     track: Track
     notes: tuple[str, ...]
 
     @property
     def lap_time(self) -> float:
+        """The driven lap's time in seconds."""
         return float(self.driven.time[-1])
 
     @property
     def gap(self) -> float:
-        """Seconds behind the fastest lap: the sum of the corners' losses."""
+        """The seconds by which the driven lap is slower than the fastest."""
         return self.lap_time - float(self.ideal.time[-1])
 
     def __repr__(self) -> str:
@@ -82,17 +109,27 @@ def compare(
     margin: float = 0.0,
     progress: Progress | None = None,
 ) -> Comparison:
-    """A driven lap beside the vehicle's fastest, by distance, with the time lost in each corner.
+    """Set a driven lap beside the car's fastest lap, and find the time lost in each corner.
+
+    Positions in another frame are turned, moved and if need be mirrored until they fit the track. A log without
+    positions is matched by distance, so it needs a lap counter or must be one lap from the start line.
 
     Args:
-        log: anything that `load_log` takes, a `Plan` or its file, or an episode of `run_episode`.
-        track: a Track, or anything that `load_track` takes. The log may be in another frame.
-        vehicle: the car whose fastest lap is the measure.
-        lap: the number of the lap to take. By default, the log's quickest.
-        grip, margin, progress: as for `fastest_lap`.
+        log: A `Log`, anything that `load_log` reads with no option, a `Plan` or its JSON file, or an `Episode`.
+            It needs no steer.
+        track: A `Track`, or anything that `load_track` takes.
+        vehicle: The car whose fastest lap is the measure: a `Vehicle`, or anything that `load_vehicle` takes.
+        lap: The number of the lap to compare. By default it is the log's quickest whole lap.
+        grip: The share of the tires' grip that the fastest lap may use.
+        margin: The metres that the fastest lap keeps clear of each edge.
+        progress: A function that is told of each of the solver's iterations, as in `fastest_lap`.
 
     Returns:
-        The `gap` and `lap_time` in seconds, the `corners`, and both laps along the track as `driven` and `ideal`.
+        Both laps along the track, the gap between them, and its share in each corner.
+
+    Raises:
+        InputError: If the log does not fit the track, holds no whole lap or not the one asked for, or if the car
+            cannot get round the track.
     """
     drive, road, notes = as_log(log), load_track(track), list[str]()
     number = None if lap is None else checks.integer("lap", lap, at_least=-1)
@@ -107,18 +144,11 @@ def compare(
     laps = laps or laps_by_distance(drive, fastest, road, notes)
     chosen = laps[number := _chosen(laps, number)]
 
-    whole_laps = road.length * np.floor(chosen.start / road.length + 1e-9) * road.closed
-    s = np.linspace(chosen.start, chosen.end, _STATIONS)
-    own, best = chosen.trace._replace(s=chosen.trace.s - whole_laps), trace_of(fastest, road)
-    driven, ideal = (_from_zero(trace.at(s - whole_laps)) for trace in (own, best))
-    if road.closed and driven.speed[0] < _STANDING * ideal.speed[0]:
-        notes.append(
-            "The lap starts slowly and the fastest is a flying one, which shows as a loss at the start."
-        )
-    if driven.time[-1] < ideal.time[-1] - fastest.dt:
-        notes.append(
-            "The lap is quicker than this vehicle can be, so the vehicle or the track's width is not the log's."
-        )
+    laps_before = road.length * np.floor(chosen.start / road.length + 1e-9) * road.closed
+    s = np.linspace(chosen.start, chosen.end, _SAMPLES) - laps_before
+    driven = _from_zero(chosen.trace._replace(s=chosen.trace.s - laps_before).at(s))
+    ideal = _from_zero(trace_of(fastest, road).at(s))
+    notes += _remarks(driven, ideal, road, fastest.dt)
     return Comparison(
         name=drive.name,
         lap=number,
@@ -133,7 +163,7 @@ def compare(
 
 
 def as_log(source: Any, columns: str | None = None, units: str | None = None) -> Log:
-    """Our own drives too. The steer is not read from a file, since it is not needed and might need a ratio."""
+    """A log, plan or episode as a `Log`. A file's steer is not read, since it is unused and might need a ratio."""
     if isinstance(source, str | os.PathLike) and _is_plan(source):
         source = load_plan(source)
     if isinstance(source, Log):
@@ -167,7 +197,7 @@ def _flying_start(lap: Lap, track: Track) -> list[float] | None:
 
 def _goes_round(plan: Plan, track: Track) -> bool:
     s = np.unwrap(plan.s, period=track.length)
-    return bool(s[-1] - s[0] * track.closed > 0.99 * track.length)
+    return bool(s[-1] - s[0] * track.closed > _WHOLE * track.length)
 
 
 def _chosen(laps: Mapping[int, Lap], number: int | None) -> int:
@@ -181,10 +211,25 @@ def _from_zero(trace: LapTrace) -> LapTrace:
     return LapTrace(*map(checks.frozen, trace._replace(time=trace.time - trace.time[0])))
 
 
+def _remarks(driven: LapTrace, ideal: LapTrace, track: Track, dt: float) -> Iterator[str]:
+    """What the reader must know to make sense of the gap."""
+    first, last = driven.s[[0, -1]]
+    if last - first < _WHOLE * track.length:
+        yield f"The log covers only s = {first:.0f} to {last:.0f} m of the track's {track.length:.0f} m."
+    if track.closed and driven.speed[0] < _STANDING * ideal.speed[0]:
+        yield "The lap starts slowly and the fastest is a flying one, which shows as a loss at the start."
+    if driven.time[-1] < ideal.time[-1] - dt:
+        yield "The driven lap beats the fastest, so the real car had more grip, power or room than is assumed."
+
+
 def _corners(driven: LapTrace, ideal: LapTrace, fastest: Plan, track: Track) -> tuple[Corner, ...]:
-    first, behind, turns = driven.s[0], driven.time - ideal.time, turns_of(fastest, track)
+    (first, last), behind = driven.s[[0, -1]].tolist(), driven.time - ideal.time
+    turns = turns_of(fastest, track)
+    if not track.closed:
+        turns = turns[:1] + [turn for turn in turns[1:] if turn.apex <= last]
 
     def place(s: float) -> float:
+        """The arc length in the traces, which run on past the line if the lap starts elsewhere."""
         return first + (s - first) % track.length if track.closed else s
 
     def lost(start: float, end: float) -> float:
@@ -192,10 +237,10 @@ def _corners(driven: LapTrace, ideal: LapTrace, fastest: Plan, track: Track) -> 
         before, after = np.interp([place(start), place(end)], driven.s, behind)
         return float(after - before + behind[-1] * (track.closed and place(end) <= place(start)))
 
-    ends = [*(turn.start for turn in turns[1:]), turns[0].start if track.closed else track.length]
+    ends = [*(turn.start for turn in turns[1:]), turns[0].start if track.closed else last]
     corners = []
     for number, (turn, end) in enumerate(zip(turns, ends, strict=True), 1):
-        start = turn.start if track.closed or number > 1 else float(first)
+        start = turn.start if track.closed or number > 1 else first
         speeds: list[float] = [
             float(np.interp(place(turn.apex), each.s, each.speed)) for each in (driven, ideal)
         ]

@@ -10,11 +10,13 @@ from ltcar_env.model.dynamics import YAW_RATE
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.track.geometry import Track
 
-_CORNERING = 0.4  # Of the lap's largest lateral acceleration.
-_LEAST_TURN = 0.15  # rad of the road itself. Less is a kink, or a move across the road.
-_BENT = 0.3  # Of that. Where the road's own line would take less, it is a straight between two corners.
+# A car corners where it has this share of the lap's largest lateral acceleration.
+_CORNERING = 0.4
+# And where the road's own line would need this share of that. Elsewhere it only crosses a straight.
+_BENT = 0.3
+_LEAST_TURN = 0.15  # rad. A road that turns by less has a kink, and no corner.
 _SMOOTHING = 0.3  # s
-_BRAKING = 1.02  # A top speed between two corners is this much above that of both.
+_BRAKING = 1.02  # The car brakes between two apexes if it passes this multiple of the speed at both.
 
 
 class Turn(NamedTuple):
@@ -27,6 +29,7 @@ class Turn(NamedTuple):
 
 def turns_of(plan: Plan, track: Track) -> list[Turn]:
     """By the fastest lap, since a bend that it takes in a straight line is no corner. Never empty."""
+    # A closed lap is laid out three times and the middle one kept, so that corners may span the line.
     count, copies = len(plan.inputs), 3 if track.closed else 1
     s, speed, yaw_rate = (
         np.tile(each[:count], copies) for each in (plan.s, plan.speed, plan.states[:, YAW_RATE])
@@ -35,9 +38,8 @@ def turns_of(plan: Plan, track: Track) -> list[Turn]:
     bending = track.sample(s).curvature * speed * plan.dt
     level, apexes = _CORNERING * np.abs(lateral).max(), []
     for sign in (1.0, -1.0):
-        for run in signals.runs(
-            (sign * lateral > level) & (sign * bending * speed / plan.dt > _BENT * level)
-        ):
+        cornering = (sign * lateral > level) & (sign * bending * speed / plan.dt > _BENT * level)
+        for run in signals.runs(cornering):
             if sign * bending[run].sum() > _LEAST_TURN:
                 apexes.append(run.start + int(np.argmax(np.abs(lateral[run]) / (speed[run] ** 2 + 1e-9))))
     apexes = _distinct(sorted(apexes), speed, lateral)

@@ -19,7 +19,7 @@ _LONGEST_CORRECTION = 1.5  # In the prior's standard deviations.
 def minimise(
     objective: Objective, start: Array, iterations: int, tolerance: float, rough: bool = False
 ) -> Evaluation:
-    """It stops once a step gains less than `tolerance`, where 0.5 is what one standard deviation costs."""
+    """Descend until a step lowers the cost by less than `tolerance`. One standard deviation costs 0.5."""
     unknowns, at, damping = objective.unknowns, objective.evaluate(start), _FIRST_DAMPING
     prior, slow = unknowns.prior.T @ unknowns.prior, 0
     for _ in range(iterations):
@@ -39,10 +39,8 @@ def minimise(
             damping = max(6.0 * damping, _FIRST_DAMPING)
         if not gain > 0.0:
             break
-        at, damping = (
-            trial,
-            damping * (0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 3.0),
-        )
+        at = trial
+        damping *= 0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 3.0
         # At a kink, as where a tire saturates, steps keep promising more than they gain.
         slow = slow + 1 if gain < (_ROUGH_SHARE if rough else _FINE_SHARE) * at.cost else 0
         if max(gain, promised) < tolerance or slow > 1:
@@ -70,9 +68,8 @@ def unbiased(objective: Objective, at: Evaluation) -> Array:
     unknowns, blocks, pull = objective.unknowns, objective.linearise(at), np.zeros(len(at.vector))
     for sign in (-1.0, 1.0):
         noisier = replace(objective, stretches=[each.disturbed(sign, 0.0) for each in objective.stretches])
-        pull += 0.5 * (noisier.linearise(noisier.evaluate(at.vector)).gradients - blocks.gradients).sum(
-            axis=0
-        )
+        gradients = noisier.linearise(noisier.evaluate(at.vector)).gradients
+        pull += 0.5 * (gradients - blocks.gradients).sum(axis=0)
     prior = unknowns.prior.T @ unknowns.prior
     # A first order does not hold far, so a long move is shortened where the logs know least.
     for damping in 4.0 ** np.arange(8):

@@ -25,7 +25,7 @@ from ltcar_env.model.tire import TireConstants
 NEWEST, EARLIER = 11.0 / 6.0, (3.0, -1.5, 1.0 / 3.0)
 
 _DRIVER_LAG = 0.05  # Steps in which a force follows its demand, while the tire is linear.
-_WALL = 2.0  # Weights of the car. It stands in for the force that is lacking at twice the peak slip.
+_WALL = 2.0  # The force, in weights of the car, that pushes a slip back at twice its limit.
 HOLD = 0.1  # Of an error in yaw rate, what is taken out in a step while the model is held to the log.
 _NEWTON_STEPS = 12
 _SOLVED = 1e-5  # The size of a last Newton step, which leaves about its square.
@@ -37,20 +37,18 @@ class Setup(NamedTuple):
     steer_offset: Scalar = 0.0  # rad that the log reads with the wheels straight.
     steer_gain: Scalar = 1.0
     steer_lag: Scalar = 0.0  # s, in all.
-    steer_sloth: Scalar = (
-        0.01  # The part of that which is a first-order lag, as of a servo. The rest is a delay.
-    )
+    steer_time_constant: Scalar = 0.01  # The part of that which is a first-order lag. The rest is a delay.
     brake_balance: Scalar = 0.7
     brake_adaptation: Scalar = 0.0  # How far the balance follows the axles' loads.
     brake_bias: Scalar = 0.0  # Added to the balance.
     engine_braking: Scalar = 0.0  # In g, on the driven wheels alone.
     drive_bias: Scalar = 0.0  # With all wheels driven, the front's share of the force less that of the load.
-    push_lag: Scalar = 0.0
+    ax_lag: Scalar = 0.0
     yaw_rate_offset: Scalar = 0.0
-    acceleration_offset: Scalar = 0.0
-    acceleration_gain: Scalar = 1.0  # A body that rolls tips its accelerometer into gravity.
-    acceleration_lag: Scalar = 0.0
-    acceleration_place: Scalar = 0.0  # m ahead of the centre of mass.
+    ay_offset: Scalar = 0.0
+    ay_gain: Scalar = 1.0  # A body that rolls tips its accelerometer into gravity.
+    ay_lag: Scalar = 0.0
+    ay_place: Scalar = 0.0  # m ahead of the centre of mass.
     sideslip_offset: Scalar = 0.0
     sideslip_lag: Scalar = 0.0
     sideslip_place: Scalar = 0.0
@@ -60,28 +58,28 @@ class Setup(NamedTuple):
 
     @property
     def steer_delay(self) -> Scalar:
-        return self.steer_lag - self.steer_sloth
+        return self.steer_lag - self.steer_time_constant
 
 
 class Sample(NamedTuple):
     """The log at one step. The first four are already late by their lags."""
 
     steer: Scalar
-    push: Scalar  # The forward acceleration, in m/s^2.
+    ax: Scalar  # The forward acceleration, in m/s^2.
     rear_slip: Scalar
     front_slip: Scalar
     steer_rate: Scalar
-    push_rate: Scalar
+    ax_rate: Scalar
     rear_slip_rate: Scalar
     front_slip_rate: Scalar
     has_slips: Scalar
     speed: Scalar
-    is_felt: Scalar  # 1 if the push is an accelerometer's, and 0 if it is the speed's rate.
+    has_ax: Scalar  # 1 if ax is an accelerometer's, and 0 if it is the speed's rate.
     hold: Scalar  # From 0 in open loop to 1: how firmly the model is held to the measured yaw rate.
     slide: Scalar  # The rear tires' sideslip past which the car is caught, over that of their peak.
     seen_slide: Scalar  # rad. It is not caught before this.
     yaw_rate: Scalar
-    acceleration_rate: Scalar
+    ay_rate: Scalar
     sideslip_rate: Scalar
 
 
@@ -92,7 +90,7 @@ class Readings(NamedTuple):
     lateral_acceleration: Scalar
     sideslip: Scalar
     shortfall: Scalar  # The acceleration that the log has and the tires cannot give.
-    catching: Scalar  # That which stops a slide. Both should be 0.
+    catching: Scalar  # The acceleration that is added to catch a slide. Both should be 0.
 
 
 # The entries of the vector that the kernels read: the car's parameters, then the setup.
@@ -125,7 +123,7 @@ def _equations(
     at, (vx_dot, vy_dot, r_dot, *inner_rates) = car.contact(motion, inputs), car.change(motion, inputs)
     forward, left = car.specific_force(motion, inputs)
 
-    lacking = _later(log.push, log.push_rate, setup.push_lag) - where(log.is_felt > 0.0, forward, vx_dot)
+    lacking = _later(log.ax, log.ax_rate, setup.ax_lag) - where(log.has_ax > 0.0, forward, vx_dot)
     slip_rates, shortfall = _driver(car, setup, at, vx, lacking, inputs[1:], step)
     logged = [
         _later(log.rear_slip, log.rear_slip_rate, setup.slip_lag) - setup.rear_slip_offset,
@@ -139,21 +137,18 @@ def _equations(
     # With the measured yaw rate in the place of its own, a car is stable for as long as its tires grip.
     error = log.hold * (log.yaw_rate - yaw_rate)
     # The driver's steer answered the real car's slide and not the model's, so nothing in it would catch that one.
-    caught = (
-        -body.mass
-        * GRAVITY
-        * _wall(at.rear_sideslip / maximum(log.slide * car.rear.peak_sideslip, log.seen_slide))
-    )
+    widest = maximum(log.slide * car.rear.peak_sideslip, log.seen_slide)
+    caught = -body.mass * GRAVITY * _wall(at.rear_sideslip / widest)
     turning = -body.b * caught / body.i_zz
     vy_dot += caught / body.mass - body.b * turning - vx * error
     rates = [vy_dot, r_dot + turning + HOLD / step * error, *inner_rates, *slip_rates]
-    rates.append((asked - steer) / setup.steer_sloth)
+    rates.append((asked - steer) / setup.steer_time_constant)
 
-    felt = setup.acceleration_gain * (left + setup.acceleration_place * r_dot) + setup.acceleration_offset
+    felt = setup.ay_gain * (left + setup.ay_place * r_dot) + setup.ay_offset
     sideslip = atan(vy + (body.b + setup.sideslip_place) * r, abs(vx) + 1e-3) + setup.sideslip_offset
     readings = Readings(
         yaw_rate,
-        felt - setup.acceleration_lag * log.acceleration_rate,
+        felt - setup.ay_lag * log.ay_rate,
         sideslip - setup.sideslip_lag * log.sideslip_rate,
         where(log.has_slips > 0.0, lacking, shortfall),
         caught / body.mass,
@@ -162,7 +157,7 @@ def _equations(
 
 
 def _later(value: Scalar, rate: Scalar, lag: Scalar) -> Scalar:
-    """A value that was already read `lag` earlier, with its derivative in that lag."""
+    """The value unchanged, since it was already delayed by `lag`, but with its derivative in that lag."""
     return value - rate * (lag - detached(lag))
 
 
@@ -187,11 +182,9 @@ def _driver(
 
     balance = setup.brake_balance + setup.brake_adaptation * (loaded - setup.brake_balance)
     braking = minimum(demand + setup.engine_braking * weight, 0.0)
-    front = braking * front_share(
-        limits.front_brake_slip, limits.rear_brake_slip, balance + setup.brake_bias
-    ) + (demand - braking) * front_share(
-        limits.front_drive_slip, limits.rear_drive_slip, loaded + setup.drive_bias
-    )
+    of_braking = front_share(limits.front_brake_slip, limits.rear_brake_slip, balance + setup.brake_bias)
+    of_driving = front_share(limits.front_drive_slip, limits.rear_drive_slip, loaded + setup.drive_bias)
+    front = braking * of_braking + (demand - braking) * of_driving
     rates, walls = [], []
     for tire, slip, force, wanted in zip(
         (car.rear, car.front), slips, forces, (demand - front, front), strict=True
@@ -211,6 +204,7 @@ def advance(
     parameters, earlier = values[: len(NAMES)], [states[k - age][:size] for age in (1.0, 2.0, 3.0)]
     history = [sum(c * z for c, z in zip(EARLIER, past, strict=True)) for past in zip(*earlier, strict=True)]
     car = model.car(parameters)
+    # The longest Newton step of each state: vy, r, a two-track car's inner states, the slips, and the steer.
     slip_reaches = [0.3 * car.rear.peak_slip, 0.3 * car.front.peak_slip]
     reaches = [1.0, 0.5, *[GRAVITY, GRAVITY, *slip_reaches][: size - 5], *slip_reaches, 1.0]
 

@@ -1,4 +1,4 @@
-"""`fit_vehicle`."""
+"""Fitting a car to logs: the checks of the input, the search, and the result."""
 
 import dataclasses
 import reprlib
@@ -10,13 +10,13 @@ import numpy as np
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs import signals
+from ltcar_env.logs.fitting.assessment import STEERING, assess
 from ltcar_env.logs.fitting.result import TirePoints, VehicleFit
 from ltcar_env.logs.fitting.search import Solution, accelerations_seen, solve
 from ltcar_env.logs.fitting.stretches import Stretch, step_of, stretches_of
 from ltcar_env.logs.fitting.unknowns import AXLES, of_the_car
-from ltcar_env.logs.fitting.verdicts import STEERING, judge
 from ltcar_env.logs.log import Log, require
-from ltcar_env.logs.reading.evidence import peak, shares
+from ltcar_env.logs.reading.evidence import peak, regression
 from ltcar_env.logs.reading.loading import LogLike, load_log
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
@@ -33,17 +33,25 @@ _POINT_SMOOTHING = 4.0  # Steps.
 def fit_vehicle(
     logs: LogLike | Sequence[LogLike], base: VehicleLike = "gt", *, fixed: Collection[str] = ()
 ) -> VehicleFit:
-    """The car that best explains some logs: its tires, yaw inertia, and whatever else they show.
+    """Fit a car to logs: its tires, its yaw inertia, and whatever else they show.
+
+    The road is taken to be flat, with one grip and no wind. Read the result's `notes` to see how far to trust it.
 
     Args:
-        logs: one log or several of one car, each with at least steer, speed and yaw rate.
-        base: the car to start from. It gives the model, the tire law, the drive, the mass, `a` and `b`, and what is
-            expected of the rest.
-        fixed: names to keep at the base's value, such as "i_zz", "front_tire.d_y", "rear_tire" or "steer_lag".
+        logs: One log or a list of up to 100, from one car and one logger. Each is a `Log`, or anything that
+            `load_log` reads with no option, and needs steer, speed and yaw rate at 4 Hz or more.
+        base: The car to start from: a `Vehicle`, or anything that `load_vehicle` takes. The fit keeps its model,
+            tire law and drive. It also keeps its mass, `a` and `b`, which no log shows, so set those to your car's.
+            Its other values are the centre of the fit's prior.
+        fixed: Parameters to keep at the base's value, such as `"i_zz"`, `"front_tire.d_y"` or a whole `"rear_tire"`.
+            `"steer_offset"` and `"steer_lag"` are kept at 0, and `"steer_gain"` at 1.
 
     Returns:
-        The `vehicle`, each value's `uncertainty` (one standard deviation, in its own unit), the names that are
-        `undetermined`, `notes` in plain words, and `predict`.
+        The fitted car, with the uncertainty of each value.
+
+    Raises:
+        InputError: If a log lacks a channel, or the logs show less than about five seconds of driving with some
+            cornering.
     """
     car = load_vehicle(base)
     sources: list[Any] = list(logs) if isinstance(logs, list | tuple) else [logs]
@@ -56,10 +64,8 @@ def fit_vehicle(
         )
     stretches = [stretch for log in loaded for stretch in _usable(log, car, notes)]
     seen = accelerations_seen(stretches)[0] if stretches else 0.0
-    if (
-        sum(np.isfinite(each.measured[:, 0]).sum() for each in stretches) < _LEAST_STEPS
-        or seen < _LEAST_TURNING
-    ):
+    usable_steps = sum(np.isfinite(each.measured[:, 0]).sum() for each in stretches)
+    if usable_steps < _LEAST_STEPS or seen < _LEAST_TURNING:
         raise InputError(
             f"the logs show too little: a fit needs {_LEAST_STEPS * step_of(car):.2g} s above the base's low_speed "
             f"of {car.low_speed:g} m/s, with some cornering; for a model car, start from f1tenth"
@@ -67,16 +73,16 @@ def fit_vehicle(
     if not max(np.ptp(each.column("steer")) for each in stretches) > _LEAST_STEERING:
         raise InputError("the steer never moves while the car turns; name the right column with columns")
     solution = solve(car, stretches, held)
-    verdict = judge(solution, held)
+    found = assess(solution, held)
     return VehicleFit(
-        vehicle=verdict.vehicle.replace(name=f"{car.name.removesuffix(', fitted')[:190]}, fitted"),
-        uncertainty=verdict.uncertainty,
-        undetermined=verdict.undetermined,
+        vehicle=found.vehicle.replace(name=f"{car.name.removesuffix(', fitted')[:190]}, fitted"),
+        uncertainty=found.uncertainty,
+        undetermined=found.undetermined,
         max_lateral_acceleration=seen,
-        notes=(*verdict.notes, *notes),
+        notes=(*found.notes, *notes),
         logs=loaded,
         _setup=solution.objective.unknowns.built(solution.at.vector)[1],
-        _tire_points=_tire_points(solution, verdict.vehicle),
+        _tire_points=_tire_points(solution, found.vehicle),
     )
 
 
@@ -99,16 +105,16 @@ def _usable(log: Log, car: Vehicle, notes: list[str]) -> list[Stretch]:
     stretches = [each for each in stretches_of(log, car) if np.isfinite(each.measured[:, 0]).any()]
     if slipping := [each for each in stretches if "rear_slip" in each.inputs]:
         moving = np.concatenate([np.isfinite(each.measured[:, 0]) for each in slipping])
-        push, rear, front = (
+        ax, rear, front = (
             np.concatenate([each.column(name) for each in slipping])[moving]
-            for name in ("push", "rear_slip", "front_slip")
+            for name in ("ax", "rear_slip", "front_slip")
         )
         # A force levels off with its slip.
         slips = [
             np.tanh(2.0 * each / (max(peak(rear), peak(front)) or 1.0))
             for each in (rear + front, rear - front)
         ]
-        _, weights, correlation = shares(push, slips, [1e-3, 1e-3])
+        _, weights, correlation = regression(ax, slips, [1e-3, 1e-3])
         if correlation < _SLIPS_AGREE or weights[0] + abs(weights[1]) < 0.0:
             notes.append(f"The slips in {log.name} hardly follow its acceleration, so they are not used.")
             return _usable(dataclasses.replace(log, rear_slip=None, front_slip=None), car, notes)

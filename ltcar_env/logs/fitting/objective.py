@@ -15,12 +15,12 @@ from ltcar_env.model.vehicle import Vehicle
 
 BLOCK = 256  # Steps, about a corner. Errors in different blocks are taken for independent.
 _OUTLIER = 2.0  # Standard deviations, past which an error counts in proportion and not squared.
-_LONGEST_MEMORY = 200  # Steps over which errors are searched for correlation.
+_LONGEST_CORRELATION = 200  # Steps over which errors are searched for correlation.
 # No sensor is trusted beyond this, in the channel's own unit.
 _LEAST_SCATTER = np.array(Readings(1e-3, 0.02, 3e-4, 0.05, 0.1), float)
 # The other channels share the yaw rate's errors, and have more of their own that the model lacks, as from banking.
 _TRUST = np.array(Readings(1.0, 0.25, 0.25, 0.25, 0.25), float)
-# A log without slips does not tell how the axles shared a force from moment to moment. Brakes vary less than a drive.
+# The likely error in the front axle's share of a force, which a log without slips does not show.
 _BRAKE_DOUBT, _DRIVE_DOUBT = 0.04, 0.12
 _DOUBT_SMOOTHING = 10.0  # Steps.
 
@@ -43,18 +43,18 @@ class Objective:
     unknowns: Unknowns
     stretches: list[Stretch]
     scatter: list[Array]  # For each stretch, (N, Readings): the size of error to expect.
-    worth: Array  # (stretches, Readings): how much of an independent sample each step is.
+    weights: Array  # (stretches, Readings): how much of an independent sample each step is.
 
     @classmethod
     def calibrated(cls, unknowns: Unknowns, stretches: list[Stretch], vector: Array) -> "Objective":
         """With each log's channels weighed by the errors that they have at this vector.
 
-        A step counts less where doubt about the inputs would explain an error, as when a tire is asked for all it has.
+        A step counts less where the inputs' own likely errors would explain its error, as at a tire's peak.
         """
         car, setup = unknowns.built(vector)
         readings = [simulate(car, setup, stretch).readings for stretch in stretches]
         doubts = [_doubt(car, setup, *pair) for pair in zip(stretches, readings, strict=True)]
-        scatter, worth = list(doubts), np.empty((len(stretches), len(_TRUST)))
+        scatter, weights = list(doubts), np.empty((len(stretches), len(_TRUST)))
         for log in {stretch.log for stretch in stretches}:
             own = [i for i, stretch in enumerate(stretches) if stretch.log is log]
             errors = np.concatenate([readings[i] - stretches[i].measured for i in own]).T
@@ -67,10 +67,10 @@ class Objective:
                         sizes[channel], _LEAST_SCATTER[channel], 0.3 * signals.scatter(error)
                     )
                 scaled = np.clip(error / np.hypot(sizes[channel], explained), -_OUTLIER, _OUTLIER)
-                worth[own, channel] = _TRUST[channel] / _memory(scaled)
+                weights[own, channel] = _TRUST[channel] / _correlation_length(scaled)
             for i in own:
                 scatter[i] = np.hypot(sizes, doubts[i])
-        return cls(unknowns, stretches, scatter, worth)
+        return cls(unknowns, stretches, scatter, weights)
 
     @property
     def usual_scatter(self) -> Array:
@@ -83,7 +83,7 @@ class Objective:
         for i, run in enumerate(runs):
             errors = self._errors(i, run)
             cost += _OUTLIER**2 * float(
-                np.sum(np.sqrt(1.0 + (errors / _OUTLIER) ** 2) - 1.0, axis=0) @ self.worth[i]
+                np.sum(np.sqrt(1.0 + (errors / _OUTLIER) ** 2) - 1.0, axis=0) @ self.weights[i]
             )
         return Evaluation(vector, cost if np.isfinite(cost) else np.inf, runs)
 
@@ -93,7 +93,7 @@ class Objective:
         for i, run in enumerate(at.runs):
             errors, known = self._errors(i, run), np.isfinite(self.stretches[i].measured)
             wanted = np.flatnonzero(known.any(axis=0))
-            roots = np.sqrt(known * self.worth[i] / np.sqrt(1.0 + (errors / _OUTLIER) ** 2))
+            roots = np.sqrt(known * self.weights[i] / np.sqrt(1.0 + (errors / _OUTLIER) ** 2))
             errors, roots = (errors * roots)[:, wanted], (roots / self.scatter[i])[:, wanted, None]
             for rows, slopes in sensitivities(run, BLOCK, wanted.astype(float)):
                 slopes *= roots[rows]
@@ -119,13 +119,13 @@ def _doubt(car: Vehicle, setup: Setup, stretch: Stretch, readings: Array) -> Arr
     return np.sqrt(np.maximum([signals.smoothed(each, _DOUBT_SMOOTHING) for each in squares.T], 0.0)).T
 
 
-def _memory(errors: Array) -> float:
+def _correlation_length(errors: Array) -> float:
     """The integrated autocorrelation: so many steps of these errors tell as much as one independent sample."""
     from scipy.fft import irfft, next_fast_len, rfft
 
     if not errors.any():
         return 1.0
-    size = next_fast_len(len(errors) + _LONGEST_MEMORY, real=True)
-    products = irfft(np.abs(rfft(errors, size)) ** 2, size)[1:_LONGEST_MEMORY]
+    size = next_fast_len(len(errors) + _LONGEST_CORRELATION, real=True)
+    products = irfft(np.abs(rfft(errors, size)) ** 2, size)[1:_LONGEST_CORRELATION]
     lasting = np.logical_and.accumulate(products > 0.0)
     return 1.0 + 2.0 * float(products[lasting].sum() / (errors @ errors))

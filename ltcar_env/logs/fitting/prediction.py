@@ -19,17 +19,24 @@ _SLIDING = 0.97  # Of the peak force. From there on the curve is so flat that th
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
-    """A value for each of the log's times, and NaN where it has no steer or speed."""
+    """A fitted car's motion, as `VehicleFit.predict` returns it.
+
+    Each array has the shape (N,) of the log's times. The motion is NaN where the log has no steer or no speed.
+
+    Attributes:
+        time: The log's times in seconds.
+        yaw_rate: In rad/s, with the gyro's fitted offset, so that it can be set beside the log's.
+        lateral_acceleration: In m/s^2 at the centre of mass, with the accelerometer's fitted offset and gain.
+        sideslip: In radians at the centre of mass.
+        sliding: True where the rear tires are past 97% of their peak force. The model might spin there, and is kept
+            from sliding further, so the prediction is less sure.
+    """
 
     time: Array
     yaw_rate: Array
-    """rad/s, with the offset of the gyro that was fitted to."""
     lateral_acceleration: Array
-    """m/s^2 at the centre of mass, likewise as the accelerometer reads it."""
     sideslip: Array
-    """rad, at the centre of mass."""
     sliding: signals.Mask
-    """Where the rear tires are at their peak. The model might spin there, and is kept from sliding further."""
 
     def __repr__(self) -> str:
         return f"<Prediction of {len(self.time)} samples>"
@@ -39,7 +46,7 @@ def predict(car: Vehicle, setup: Setup, log: Log) -> Prediction:
     require(log, "a prediction", "steer")
     # Only these two are passed on, so nothing that is predicted can leak in.
     inputs = Log(name=log.name, time=log.time, steer=log.steer, speed=log.speed, rates=log.rates)
-    centred = setup._replace(acceleration_place=0.0, sideslip_place=0.0, sideslip_offset=0.0)
+    centred = setup._replace(ay_place=0.0, sideslip_place=0.0, sideslip_offset=0.0)
     widest = _sliding_sideslip(car)
     table = np.full((4, len(log.time)), np.nan)
     for stretch in stretches_of(inputs, car):

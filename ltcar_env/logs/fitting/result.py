@@ -9,10 +9,10 @@ import orjson
 
 from ltcar_env.core import files
 from ltcar_env.core.checks import Array
+from ltcar_env.logs.fitting.assessment import STEERING
 from ltcar_env.logs.fitting.equations import Setup
 from ltcar_env.logs.fitting.prediction import Prediction, predict
 from ltcar_env.logs.fitting.unknowns import value_of
-from ltcar_env.logs.fitting.verdicts import STEERING
 from ltcar_env.logs.log import Log
 from ltcar_env.logs.reading.loading import LogLike, load_log
 from ltcar_env.model.loading import FORMAT_VERSION
@@ -29,15 +29,22 @@ class TirePoints(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class VehicleFit:
-    """What `fit_vehicle` returns."""
+    """A fitted car with what is known of it, as `fit_vehicle` returns it.
+
+    Attributes:
+        vehicle: The fitted `Vehicle`.
+        uncertainty: One standard deviation of each fitted value, in the value's own unit. The names are those that
+            `Vehicle.replace` takes, such as `"rear_tire.d_y"`, and `"steer_offset"`, `"steer_lag"` and `"steer_gain"`.
+        undetermined: The names of the values that the logs say little about. These depend largely on the base vehicle.
+        max_lateral_acceleration: The most that the logs show, in m/s^2. Beyond it the car is extrapolated.
+        notes: Sentences that say what the logs show, what they do not, and any sign of a wrong base or unit.
+        logs: Each `Log` that was fitted to.
+    """
 
     vehicle: Vehicle
     uncertainty: Mapping[str, float]
-    """One standard deviation of each fitted value, by the name that `Vehicle.replace` takes, and of the steering's."""
     undetermined: tuple[str, ...]
-    """The names of those that the logs say little about."""
     max_lateral_acceleration: float
-    """The most that the logs show, in m/s^2. Beyond it the car is extrapolated."""
     notes: tuple[str, ...]
     logs: tuple[Log, ...]
     _setup: Setup
@@ -55,25 +62,38 @@ class VehicleFit:
 
     @property
     def values(self) -> dict[str, Any]:
-        """Each value that has an uncertainty."""
+        """Each fitted value, by the names of `uncertainty`.
+
+        The steering's three belong to the logger, and are not part of `vehicle`. `"steer_gain"` is how far the wheels
+        turn for each radian of logged steer, and should be near 1.
+        """
         steering = {name: value for name, value in self._setup._asdict().items() if name in STEERING}
-        return {
-            name: value_of(self.vehicle, name) for name in self.uncertainty if name not in steering
-        } | steering
+        own = {name: value_of(self.vehicle, name) for name in self.uncertainty if name not in steering}
+        return own | steering
 
     def predict(self, log: LogLike) -> Prediction:
-        """The car's motion in open loop, from a log's steer and speed and nothing else.
+        """Simulate the fitted car in open loop, from a log's steer and speed and nothing else.
+
+        On a log that was not fitted to, the difference from its measured channels is a fair test of the fit.
 
         Args:
-            log: a log from the same logger, or anything that `load_log` reads with no option.
+            log: A `Log` from the same logger, or anything that `load_log` reads with no option.
 
         Returns:
-            `yaw_rate` in rad/s, `sideslip` in rad and `lateral_acceleration` in m/s^2, each shaped like `log.time`.
+            The yaw rate, lateral acceleration and sideslip at the log's times.
+
+        Raises:
+            InputError: If the log has no steer.
         """
         return predict(self.vehicle, self._setup, load_log(log))
 
     def save(self, path: files.PathLike) -> None:
-        """Write a vehicle file: TOML with the notes and uncertainties as comments, or JSON for a .json name."""
+        """Write the fitted car as a vehicle file, which `load_vehicle` and every command read.
+
+        Args:
+            path: The file. It is JSON if its name ends in `.json`. Otherwise it is TOML, with the notes and the
+                uncertainties as comments.
+        """
         document = {"version": FORMAT_VERSION} | self.vehicle.to_dict()
         if str(path).lower().endswith(".json"):
             files.write_atomically(path, orjson.dumps(document, option=orjson.OPT_INDENT_2) + b"\n")
@@ -89,12 +109,10 @@ class VehicleFit:
             elif value is not None:
                 # One line of printable text, a finite number and a truth value are the same in JSON and TOML.
                 line = f"{(name := prefix + key)} = {orjson.dumps(value).decode()}"
-                remark = ", not determined" if name in self.undetermined else ""
-                yield (
-                    f"{line}  # \xb1 {self.uncertainty[name]:.2g}{remark}"
-                    if name in self.uncertainty
-                    else line
-                )
+                if name in self.uncertainty:
+                    remark = ", not determined" if name in self.undetermined else ""
+                    line += f"  # \xb1 {self.uncertainty[name]:.2g}{remark}"
+                yield line
 
     def __repr__(self) -> str:
         known = len(self.uncertainty) - len(self.undetermined)

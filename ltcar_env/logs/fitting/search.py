@@ -1,4 +1,8 @@
-"""The course of a fit: from a start that can do what the logs show, first firmly held, then as free as is stable."""
+"""The stages of a fit.
+
+It starts with enough grip for what the logs show. The model is first held firmly to the measured yaw rate, which makes
+the cost smooth far from the answer, and then only as much as keeps it stable.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -29,7 +33,7 @@ _ROUGHLY, _FINELY = 0.5, 0.05  # Gains that end a round. A standard deviation co
 _SPARE_GRIP = 1.03
 _SMOOTHING = 4.0  # Steps.
 _LEAST_SPREAD = 0.015  # Of the prior's. Steps and smoothing leave errors that no amount of data removes.
-_BRIEFLY = 20  # Steps, about half a second. What lasts no longer was not seen.
+_BRIEFLY = 20  # Steps, about half a second. A value must be reached for so long to count as seen.
 _PEAKS = [f"{axle}.d_{way}" for axle in AXLES for way in "xy"]
 _RULED_OUT = 12.5  # The cost of five standard deviations.
 VAGUE_PEAK = 0.05  # The standard deviation, as a share, above which a peak that was not reached is unknown.
@@ -44,12 +48,13 @@ class Solution(NamedTuple):
 
 
 def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> Solution:
-    # A wheel that spins or lifts makes a far start rough ground, so a two-track car starts from the single-track fit.
+    # A two-track car starts from the single-track fit: far from the answer, its wheels spin or lift and stall a search.
     simple = base.replace(model="single-track")
     objective, at = _held_fit(_with_enough_grip(Unknowns(simple, fixed), stretches), stretches)
-    if keeps_peaks := _with_base_peaks(objective, at, stretches):
-        at = keeps_peaks
-    drag, pins = _powertrain(objective, at, fixed).drag, _PEAKS if keeps_peaks else ()
+    pins: list[str] = []
+    if with_base_peaks := _with_base_peaks(objective, at, stretches):
+        at, pins = with_base_peaks, _PEAKS
+    drag = _powertrain(objective, at, fixed).drag
     rounds = _FREE_ROUNDS if base == simple else 1
     objective, at = _free_fit(Unknowns(simple, fixed, drag).pinned(pins), stretches, at.vector, rounds)
     if base != simple:
@@ -141,8 +146,8 @@ def sustained(values: list[Array], stretches: list[Stretch]) -> float:
 
 def accelerations_seen(stretches: list[Stretch]) -> tuple[float, float, float]:
     """The largest sideways, braking and driving acceleration, in m/s^2."""
-    sideways, pushes = list(map(_sideways, stretches)), [stretch.column("push") for stretch in stretches]
-    braking, driving = (max(sustained([sign * push for push in pushes], stretches), 0.0) for sign in (-1, 1))
+    sideways, forward = list(map(_sideways, stretches)), [stretch.column("ax") for stretch in stretches]
+    braking, driving = (max(sustained([sign * ax for ax in forward], stretches), 0.0) for sign in (-1, 1))
     return sustained(sideways, stretches), braking, driving
 
 
@@ -165,7 +170,7 @@ def grip_used(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[
 
 
 def _with_enough_grip(unknowns: Unknowns, stretches: list[Stretch]) -> Unknowns:
-    """A saturated tire gives no lead, so the first rounds keep more grip than the logs need, even on a banked road."""
+    """With more grip than the logs need, even on a banked road: a saturated tire gives a search no slope to follow."""
     car, needs = unknowns.base, []
     for stretch in stretches:
         speed = stretch.column("speed")

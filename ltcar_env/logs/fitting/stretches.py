@@ -23,7 +23,7 @@ _RATE_SMOOTHING = 2.0  # Steps, for the rates that stand for a sensor's lag.
 _HELD_SLIDE = 1.5  # Times the peak's sideslip, or the measured one. A real car is seldom past it.
 _COLUMNS = {name: i for i, name in enumerate(Sample._fields)}
 # The first columns of a `Sample`, each with the lag that it has.
-_LAGS = {"steer": "steer_delay", "push": "push_lag", "rear_slip": "slip_lag", "front_slip": "slip_lag"}
+_LAGS = {"steer": "steer_delay", "ax": "ax_lag", "rear_slip": "slip_lag", "front_slip": "slip_lag"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,8 @@ class Stretch:
     step: float
     time: Array
     inputs: dict[str, Any]  # Splines in time, so that a lag has a derivative.
-    doubts: dict[
-        str, Array
-    ]  # For each input, (2, N): noise like its own, and what smoothing may have blurred.
+    # For each input, (2, N): its two likely errors. They are noise like its own, and what smoothing may have blurred.
+    doubts: dict[str, Array]
     fixed: Array  # (N, Sample): the columns that no parameter changes.
     measured: Array  # (N, Readings): NaN where there is nothing to fit.
     has_yaw_rate: signals.Mask
@@ -112,9 +111,8 @@ class _Grid:
         if self.period < _SLOW or np.isnan(values[self.rows]).any():
             return straight
         # Straight lines between slow samples would cut the peaks off.
-        curved = CubicSpline(self.clock, values[self.rows], bc_type="natural")(
-            np.minimum(self.time, self.clock[-1])
-        )
+        spline = CubicSpline(self.clock, values[self.rows], bc_type="natural")
+        curved = spline(np.minimum(self.time, self.clock[-1]))
         return np.where(np.isnan(straight), np.nan, curved)
 
     def fresh_noise(self, name: str) -> Array:
@@ -142,9 +140,8 @@ class _Grid:
 
         values, (clock, noise) = self.channel(name), self._sampling(name)
         period = float(np.median(np.diff(clock)))
-        wanted = (_SLIP_NOISE_LEFT if "slip" in name else _NOISE_LEFT) * np.quantile(
-            np.abs(filtered(values, 10.0)), 0.99
-        ) + 1e-9
+        size = np.quantile(np.abs(filtered(values, 10.0)), 0.99)
+        wanted = (_SLIP_NOISE_LEFT if "slip" in name else _NOISE_LEFT) * size + 1e-9
         # This filter, w seconds wide, leaves white noise a variance of about spread / w, and its rate that over w^2.
         spread = 1.5 * noise**2 * period / (2.0 * math.sqrt(math.pi))
         seconds = min((spread / wanted**2) ** (1.0 / (1 + 2 * order)), _WIDEST_SMOOTHING)
@@ -159,9 +156,9 @@ def _stretch(log: Log, rows: slice, car: Vehicle) -> Stretch:
     from scipy.interpolate import CubicSpline
 
     grid = _Grid(log, rows, step := step_of(car))
-    inputs = {"steer": grid.denoised("steer"), "push": grid.denoised("speed", 1)}
-    if (is_felt := np.isfinite(grid.channel("longitudinal_acceleration"))).any():
-        inputs["push"] = np.where(is_felt, grid.denoised("longitudinal_acceleration"), inputs["push"])
+    inputs = {"steer": grid.denoised("steer"), "ax": grid.denoised("speed", 1)}
+    if (has_ax := np.isfinite(grid.channel("longitudinal_acceleration"))).any():
+        inputs["ax"] = np.where(has_ax, grid.denoised("longitudinal_acceleration"), inputs["ax"])
     has_slips = np.isfinite(grid.channel("rear_slip") + grid.channel("front_slip"))
     if has_slips.any():
         inputs |= {name: grid.denoised(name) for name in ("rear_slip", "front_slip")}
@@ -170,10 +167,10 @@ def _stretch(log: Log, rows: slice, car: Vehicle) -> Stretch:
     columns = {
         "speed": signals.smoothed(signals.filled(grid.channel("speed")), _RATE_SMOOTHING),
         "has_slips": has_slips,
-        "is_felt": is_felt,
+        "has_ax": has_ax,
         "slide": np.ones(len(grid.time)),
         "yaw_rate": signals.filled(measured[:, 0]),
-        "acceleration_rate": grid.rate(measured[:, 1], _RATE_SMOOTHING),
+        "ay_rate": grid.rate(measured[:, 1], _RATE_SMOOTHING),
         "sideslip_rate": grid.rate(measured[:, 2], _RATE_SMOOTHING),
     }
     fixed = np.column_stack([columns.get(name, np.zeros(len(grid.time))) for name in Sample._fields])

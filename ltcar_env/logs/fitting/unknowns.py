@@ -43,7 +43,7 @@ def value_of(car: Vehicle, name: str) -> float:
 
 
 def of_the_car(car: Vehicle) -> dict[str, Unknown]:
-    """A tire's peaks and stiffnesses have no spread of their own: `Unknowns` ties them to each other."""
+    """The car's unknowns. A tire's peaks and stiffnesses have no spread here, since `_ties` gives their prior."""
 
     def around(
         name: str, spread: float, low: float, high: float, relative: bool = True
@@ -86,16 +86,16 @@ def of_the_setup(car: Vehicle) -> dict[str, Unknown]:
         "steer_offset": about(0.02, 0.2),
         "steer_gain": Unknown(1.0, 0.05, 0.5, 2.0, True),
         "steer_lag": about(0.1, 0.5),
-        "steer_sloth": Unknown(0.002, 0.07, 0.002, 0.5),
+        "steer_time_constant": Unknown(0.002, 0.07, 0.002, 0.5),
         "brake_adaptation": Unknown(0.0, 0.7, 0.0, 1.5),
         "engine_braking": Unknown(0.0, 0.07, 0.0, 0.3),
         "drive_bias": about(0.15, 0.4),
-        "push_lag": about(0.05, 0.3),
+        "ax_lag": about(0.05, 0.3),
         "yaw_rate_offset": about(0.01, 0.1),
-        "acceleration_offset": about(0.3, 2.0),
-        "acceleration_gain": Unknown(1.0, 0.05, 0.8, 1.25, True),
-        "acceleration_lag": about(0.05, 0.2),
-        "acceleration_place": about(0.2 * car.wheelbase, car.wheelbase),
+        "ay_offset": about(0.3, 2.0),
+        "ay_gain": Unknown(1.0, 0.05, 0.8, 1.25, True),
+        "ay_lag": about(0.05, 0.2),
+        "ay_place": about(0.2 * car.wheelbase, car.wheelbase),
         "sideslip_offset": about(0.02, 0.1),
         "sideslip_lag": about(0.05, 0.2),
         "sideslip_place": about(0.4 * car.wheelbase, 1.5 * car.wheelbase),

@@ -68,6 +68,8 @@ def from_bag(path: Path, chosen: Choices) -> dict[str, Series]:
         from rosbags.typesys import Stores, get_types_from_msg, get_typestore
     except ImportError:
         raise InputError("reading a ROS bag needs rosbags; pip install 'ltcar[ros]'") from None
+    if chosen.get("time"):
+        raise InputError("a bag's times are those of its messages; leave time out of columns")
     if os.path.isdir(path) and not (path / "metadata.yaml").exists():  # noqa: PTH112
         raise InputError("the folder is no ROS 2 bag, as it lacks metadata.yaml; name the log's own file")
     store = get_typestore(Stores.ROS2_HUMBLE)

@@ -10,10 +10,8 @@ _NO_VALUE = (-999.0, 999.0, -9999.0, 9999.0, -99999.0, 99999.0, -32768.0, 32767.
 # These count or wrap around, so a jump in one is no spike, and a value that stays is not a slow one.
 _JUMPING = ("lap", "yaw", "throttle")
 _SPIKE_SECONDS = 0.04  # The longest, unless two samples last longer.
-_SPIKE_NOISES, _SPIKE_SHARE = (
-    8.0,
-    0.1,
-)  # A spike is off by so many times the noise, and this share of the range.
+# A spike is off by more than so many times the noise, and by more than this share of the channel's range.
+_SPIKE_NOISES, _SPIKE_SHARE = 8.0, 0.1
 _QUICK = 0.11  # s. Between slower samples a car can do much that looks like a spike.
 _SUDDEN = 0.2  # Of the top speed. No car loses so much from one sample to the next.
 
@@ -37,6 +35,7 @@ def cleaned(kind: str, series: Series, notes: list[str]) -> Series:
 
 
 def _coded(values: Array) -> signals.Mask:
+    """Codes for no value, where they lie far outside the channel's other values."""
     coded = np.isin(values, _NO_VALUE)
     return coded & (np.abs(values) > 2.0 * np.abs(values[~coded]).max(initial=0.0)) & ~coded.all()
 
@@ -51,7 +50,10 @@ def _dropouts(speed: Array) -> signals.Mask:
 
 
 def _fresh(values: Array) -> signals.Mask:
-    """All samples, unless each is repeated. A coarse sensor repeats too, but not while the value moves quickly."""
+    """The samples that are new, where a slow channel repeats its value until the next is measured.
+
+    A sensor with a coarse resolution repeats values too, but not while they move quickly, and all of its are kept.
+    """
     changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
     lengths = np.diff(changes)
     if (

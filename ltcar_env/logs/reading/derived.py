@@ -22,6 +22,7 @@ def at(series: Series, time: Array) -> Array:
 
 
 def factor(kind: str, series: Series, given: Mapping[str, str], usual: str) -> float:
+    """To SI units: from the unit that the caller gives, or else the file, or else the usual one."""
     return names.units_of(kind)[given.get(kind) or series.unit or usual]
 
 
@@ -30,16 +31,16 @@ def add_positions(channels: Channels, given: Mapping[str, str]) -> tuple[float, 
     north, east, origin = channels.pop("latitude", None), channels.pop("longitude", None), None
     if north is not None and east is not None:
         usual = "e7" if peak(north.values) > 1e4 else "deg"
-        degrees = np.column_stack([at(east, north.time), north.values]) * factor(
-            "latitude", north, given, usual
-        )
+        degrees = np.column_stack([at(east, north.time), north.values])
+        degrees *= factor("latitude", north, given, usual)
         if (known := np.isfinite(degrees[:, 0])).sum() > 1:
             survey = geographic_survey(degrees[known])
             for kind, series, values in zip("xy", (east, north), survey.points.T, strict=True):
                 channels[kind] = Series(series.label, "m", values, north.time[known], True)
             origin = survey.origin
     if not {"x", "y"} <= channels.keys() or not np.ptp(channels["x"].values) + np.ptp(channels["y"].values):
-        channels.pop("x", None), channels.pop("y", None)
+        channels.pop("x", None)
+        channels.pop("y", None)
     return origin
 
 
@@ -55,8 +56,9 @@ def add_speed(channels: Channels, given: Mapping[str, str], notes: list[str]) ->
     elif speed:
         return
     elif wheels := [channels.pop(kind) for kind in names.WHEELS if kind in channels]:
+        unit = next((given[kind] for kind in names.WHEELS if kind in given), wheels[0].unit)
         values = np.median([at(wheel, wheels[0].time) for wheel in wheels], axis=0)
-        channels["speed"] = wheels[0]._replace(label="the wheel speeds", values=values)
+        channels["speed"] = wheels[0]._replace(label="the wheel speeds", unit=unit, values=values)
     elif "x" in channels:
         east = _rate(channels["x"], "the positions' rate", "mps")
         north = at(_rate(channels["y"], "", "mps"), east.time)
@@ -89,11 +91,8 @@ def add_yaw_rate(channels: Channels, given: Mapping[str, str], notes: list[str])
 
 def add_sideslip(channels: Channels, given: Mapping[str, str], speed_unit: str) -> None:
     """The other channels are in SI units."""
-    speed, sideways, angle = (
-        channels["speed"],
-        channels.pop("lateral_velocity", None),
-        channels.get("sideslip"),
-    )
+    speed, angle = channels["speed"], channels.get("sideslip")
+    sideways = channels.pop("lateral_velocity", None)
     if angle is not None:
         # Turning gives at most about the steer, and the tires a tenth of a radian for each g.
         likely = sum(
@@ -123,9 +122,9 @@ def add_slips(channels: Channels) -> None:
         if kind == "front_slip" and "steer" in channels:
             ground = ground / np.cos(at(channels["steer"], left.time))
         turning = 0.5 * (left.values + at(right, left.time)) / ground
-        push = np.abs(at(_rate(channels["speed"], "", None), left.time))
-        if (known := np.isfinite(turning + push)).any():
-            free = np.median(turning[known & (push <= np.quantile(push[known], 0.3))])
+        acceleration = np.abs(at(_rate(channels["speed"], "", None), left.time))
+        if (known := np.isfinite(turning + acceleration)).any():
+            free = np.median(turning[known & (acceleration <= np.quantile(acceleration[known], 0.3))])
             if free > 0.0:
                 channels[kind] = Series(
                     f"{left.label} and {right.label}", None, turning / free - 1.0, left.time

@@ -12,9 +12,8 @@ _STEP, _SMOOTHING = 0.05, 4.0  # s, and steps: slow enough that lags and noise d
 _MOVING = 0.15  # Of the top speed.
 _AGREEING = 0.7  # The correlation from which two channels tell of the same thing.
 _LEAST_STEPS = 20
-_RIDGE = (
-    0.002  # At one speed, curvature and acceleration cannot be told apart, and curvature gets the credit.
-)
+# At one speed, curvature and lateral acceleration cannot be told apart. This penalty gives curvature the credit.
+_RIDGE = 0.002
 
 
 class Relation(NamedTuple):
@@ -70,13 +69,13 @@ class Evidence:
 
 
 def peak(values: Array) -> float:
-    """The largest size that is no accident, or 0."""
+    """The largest size, leaving out the top 1% as outliers; or 0 if there is no value."""
     sizes = np.abs(values[np.isfinite(values)])
     return float(np.quantile(sizes, 0.99)) if len(sizes) else 0.0
 
 
 def related(values: Array, to: Array) -> Relation:
-    """Either may have an offset, and both have errors."""
+    """How one channel follows another. Either may have an offset, and both have errors."""
     known = np.isfinite(values + to)
     if known.sum() < _LEAST_STEPS:
         return NONE
@@ -96,7 +95,7 @@ def ratio(values: Array, to: Array) -> Relation:
     return Relation(usual, float(np.mean(np.abs(shares / usual - 1.0) < 0.2)))
 
 
-def shares(values: Array, causes: list[Array], ridges: list[float]) -> tuple[Array, Array, float]:
+def regression(values: Array, causes: list[Array], ridges: list[float]) -> tuple[Array, Array, float]:
     """A linear regression: each cause's slope, that slope between standard deviations, and the correlation."""
     known = np.isfinite(values + sum(causes))
     table = np.array([values, *causes])[:, known]
@@ -116,12 +115,12 @@ def wheelbase(seen: Evidence, yaw_rate: Array) -> Relation:
     """The steer over the curvature, once the tires' slip angles are taken out: the wheelbase, in SI units."""
     lateral = seen["speed"] * yaw_rate
     causes = [yaw_rate / seen["speed"], lateral, lateral**3, seen.rate(yaw_rate)]
-    slopes, weights, correlation = shares(seen["steer"], causes, [0.0, _RIDGE, _RIDGE, _RIDGE])
+    slopes, weights, correlation = regression(seen["steer"], causes, [0.0, _RIDGE, _RIDGE, _RIDGE])
     return Relation(float(slopes[0]), correlation) if abs(weights[0]) > 0.1 else NONE
 
 
 def sideslip_is_mirrored(seen: Evidence, sideslip: Array) -> bool:
     """Sideslip rises with curvature, as the car turns about its rear axle, and falls as the rear tires slip."""
     causes = [seen["yaw_rate"] / seen["speed"], seen["yaw_rate"] * seen["speed"]]
-    _, (turning, slipping), correlation = shares(sideslip, causes, [10.0 * _RIDGE] * 2)
+    _, (turning, slipping), correlation = regression(sideslip, causes, [10.0 * _RIDGE] * 2)
     return correlation > _AGREEING and slipping > 0.2 and turning < 0.1

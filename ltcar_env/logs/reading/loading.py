@@ -37,17 +37,25 @@ def load_log(
     columns: Mapping[str, str | None] | str | None = None,
     units: Mapping[str, str] | str | None = None,
 ) -> Log:
-    """A driving log, with its channels recognised, cleaned, and turned to SI units and our signs.
+    """Read a driving log: recognise its channels, clean them, and convert them to SI units and ltcar's signs.
+
+    Channels are known by their names, and their units and signs are checked against the laws of motion. Read the log's
+    `notes` to see what was assumed and repaired.
 
     Args:
-        source: a table, a VBO, NMEA, GPX or JSON file, a ROS bag, or a mapping of names to arrays of shape (N,).
-        steering_ratio: the hand wheel's angle over the road wheels'. It is not applied to a steer that is at the
-            road wheels already.
-        columns: {kind: the column's name, or None to read none}, where the names do not tell.
-        units: {kind: a unit such as "km/h"}, where neither the file nor the motion tells.
+        source: The path of a table, of a VBO, NMEA, GPX or JSON file, of a zip archive of one, or of a ROS bag; or a
+            data frame, or a mapping from names to arrays of shape (N,). A `Log` is returned as it is.
+        steering_ratio: The hand wheel's angle over the road wheels', from 0.1 to 100. A steer at the hand wheel
+            needs it, and one that is at the road wheels already is left alone.
+        columns: The column of any channel whose name is not recognised, like `{"steer": "Ch7"}` or `"steer=Ch7"`.
+            None in place of a name leaves a channel out. In a bag a column is a field, like `"/can/angle/data"`.
+        units: The unit of any channel, like `{"speed": "mph"}` or `"speed=mph"`. It overrules the file and the motion.
 
     Returns:
-        The log, whose `notes` say what was assumed and repaired.
+        The log.
+
+    Raises:
+        InputError: If the source cannot be read, shows no time or no speed, or needs a `steering_ratio`.
     """
     if isinstance(source, Log):
         if steering_ratio is not None or columns or units:

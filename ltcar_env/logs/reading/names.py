@@ -1,21 +1,19 @@
 """Tell from a channel's name what it holds, and in which unit."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.formats import units
+from ltcar_env.track.formats.columns import in_ascii
 
 WHEELS = ("wheel_fl", "wheel_fr", "wheel_rl", "wheel_rr")
-_ACC, _STEER = "(?:acc|accel|acceleration|gforce|g|a)", "(?:steer|steering|steered|str)"
-_VEL, _LAT, _LONG = (
-    "(?:v|vel|velocity|speed)",
-    "(?:lat|lateral|y)",
-    "(?:lon|long|longi|longitudinal|inline|x)",
-)
+_ACC = "(?:acc|accel|acceleration|gforce|g|a)"
+_STEER = "(?:steer|steering|steered|str)"
+_VEL = "(?:v|vel|velocity|speed)"
+_LAT, _LONG = "(?:lat|lateral|y)", "(?:lon|long|longi|longitudinal|inline|x)"
 _HAND_WHEEL = re.compile(r"hand|steer.*wheel|stw|swa|lenkrad", re.IGNORECASE)
 _ROAD_WHEEL = re.compile(r"delta|road|tire|tyre|front", re.IGNORECASE)
 
@@ -121,22 +119,17 @@ def units_of(kind: str) -> Mapping[str, float]:
 
 def match(label: str) -> Match | None:
     """What a name stands for, and any unit at its end. A unit in brackets is the table's business."""
-    plain = (
-        unicodedata.normalize("NFKD", label[:100].replace("\xb0", "deg")).encode("ascii", "ignore").decode()
-    )
-    plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", re.split(r"[(\[*]", plain)[0])
+    plain = re.split(r"[(\[*]", in_ascii(label))[0]
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", plain)
     words = re.findall(r"[a-z0-9]+", plain.lower())
     kept = [word for word in words if not _FILLER.fullmatch(word)]
-    found = [
-        Match(
-            (rank + bool(hit["unit"]) * (len(kept) == 1) * 9, len(words) - len(kept)),
-            kind,
-            hit["unit"] or None,
-        )
-        for kind, patterns in _PATTERNS.items()
-        for rank, pattern in enumerate(patterns)
-        if (hit := pattern.fullmatch("".join(kept)))
-    ]
+    found = []
+    for kind, patterns in _PATTERNS.items():
+        for rank, pattern in enumerate(patterns):
+            if hit := pattern.fullmatch("".join(kept)):
+                # One word that only seems to end in a unit, as "sin" does in inches, is the worst of names.
+                doubtful = bool(hit["unit"]) and len(kept) == 1
+                found.append(Match((rank + 9 * doubtful, len(words) - len(kept)), kind, hit["unit"] or None))
     return min(found, key=lambda each: each.rank, default=None)
 
 
@@ -176,6 +169,5 @@ def _named(labels: Iterable[str], kind: str, name: str) -> str:
 
 def is_forward(label: str) -> bool:
     """Whether a speed's name says that it is the component along the car, and not the speed over the ground."""
-    return bool((found := match(label)) and found.kind == "speed" and found.rank[0] == 0) or label.endswith(
-        ".x"
-    )
+    found = match(label)
+    return label.endswith(".x") or (found is not None and found.kind == "speed" and found.rank[0] == 0)

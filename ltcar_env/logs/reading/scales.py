@@ -25,19 +25,14 @@ _USUAL = {
 }
 _MISLABELLED = 12.0  # The cost of any unit but the one that the file names.
 _UNUSED_RATIO = 2.0  # The cost of a steer at the road wheels, when a steering ratio is given.
-_UNKNOWN_RATIO, _USUAL_RATIO = (
-    1.5,
-    13.0,
-)  # The cost of a hand wheel when none is given, and the ratio to judge it by.
-_AGAINST_ITS_NAME = 12.0
-_TOLERANCE, _MOST = (
-    0.1,
-    40.0,
-)  # The logarithm by which a law may be off, and the most that breaking one costs.
-_CORNERING, _NEVER_CORNERING = (
-    1.0,
-    4.0,
-)  # m/s^2 that nearly every log reaches, and the cost of one that does not.
+_UNKNOWN_RATIO = 1.5  # The cost of a steer at the hand wheel, when none is given.
+_USUAL_RATIO = 13.0  # The ratio by which such a steer is then judged.
+_AGAINST_ITS_NAME = 12.0  # The cost of a steer at the other wheel than its name says.
+_MIXED_UNITS = 3.0  # The cost of two accelerations in different units, since one sensor gives both.
+_TOLERANCE = 0.1  # The logarithm of the factor by which a law may be off.
+_SOFTENING = 40.0  # Sets the cost from which breaking a law further adds ever less.
+_CORNERING = 1.0  # m/s^2 that nearly every log reaches.
+_NEVER_CORNERING = 4.0  # The most that it costs not to.
 _CLEAR = 3.0  # The lead of a unit over the next, below which it is a guess.
 _WHEELBASE, _MODEL_WHEELBASE, _MODEL_SPEED = 2.5, 0.35, 20.0  # m, m, and the top speed of a model car in m/s.
 # What a car seldom exceeds: m/s, rad/s, m/s^2 and rad.
@@ -66,9 +61,8 @@ def likeliest_units(
         scored.append((cost + laws.cost(**factors), units, bool(at_hand_wheel)))
     least, best, at_hand_wheel = min(scored, key=lambda each: each[0])
     close = [units for cost, units, _ in scored if cost < least + _CLEAR]
-    return Scales(
-        best, at_hand_wheel, tuple(kind for kind in best if any(u[kind] != best[kind] for u in close))
-    )
+    guessed = tuple(kind for kind in best if any(units[kind] != best[kind] for units in close))
+    return Scales(best, at_hand_wheel, guessed)
 
 
 def _options(kind: str, series: Series, given: Mapping[str, str]) -> dict[str, float]:
@@ -98,11 +92,11 @@ class _Laws:
     def __init__(self, seen: Evidence) -> None:
         speed, yaw_rate, (path_speed, path_turn) = seen["speed"], seen["yaw_rate"], seen.path()
         self.turning = related(seen["lateral_acceleration"], speed * yaw_rate)
-        self.pushing = related(seen["longitudinal_acceleration"], seen.rate(speed))
+        self.accelerating = related(seen["longitudinal_acceleration"], seen.rate(speed))
         self.travelling, self.counting = ratio(speed, path_speed), ratio(speed, seen.rate(seen["distance"]))
         self.following = related(yaw_rate, path_turn)
         self.steering = wheelbase(seen, yaw_rate)
-        self.steering_by_feel = wheelbase(seen, seen["lateral_acceleration"] / speed)
+        self.steering_by_acceleration = wheelbase(seen, seen["lateral_acceleration"] / speed)
         self.peaks = {kind: peak(seen[kind]) for kind in _USUAL}
         self.peaks |= {"sideways": peak(speed * yaw_rate), "forward": peak(seen.rate(speed))}
 
@@ -119,23 +113,19 @@ class _Laws:
         """Each argument takes its channel to SI units."""
         peaks = self.peaks
         cost = _off(self.turning, lateral_acceleration / (speed * yaw_rate))
-        cost += _off(self.pushing, longitudinal_acceleration / speed) + _off(self.following, yaw_rate)
+        cost += _off(self.accelerating, longitudinal_acceleration / speed) + _off(self.following, yaw_rate)
         cost += _off(self.travelling, speed / x) + _off(self.counting, speed / distance)
         relation, factor = self.steering, steer * speed / yaw_rate
         if not relation.holds:
-            relation, factor = self.steering_by_feel, steer * speed**2 / lateral_acceleration
+            relation, factor = self.steering_by_acceleration, steer * speed**2 / lateral_acceleration
         sizes = [_off(relation, factor / _WHEELBASE, 0.35)]
         if speed * peaks["speed"] < _MODEL_SPEED:
             sizes.append(_off(relation, factor / _MODEL_WHEELBASE, 0.35) + 0.5)
         cost += min(sizes)
         if sideways := speed * yaw_rate * peaks["sideways"]:
             cost += min(_beyond(_CORNERING, sideways, 0.5), _NEVER_CORNERING)
-        # One sensor gives both accelerations, in one unit.
-        cost += (
-            3.0
-            * bool(peaks["lateral_acceleration"] and peaks["longitudinal_acceleration"])
-            * (lateral_acceleration != longitudinal_acceleration)
-        )
+        if peaks["lateral_acceleration"] and peaks["longitudinal_acceleration"]:
+            cost += _MIXED_UNITS * (lateral_acceleration != longitudinal_acceleration)
         return cost + sum(
             _beyond(size, limit, spread)
             for size, limit, spread in (
@@ -154,7 +144,11 @@ def _off(relation: Relation, factor: float, tolerance: float = _TOLERANCE) -> fl
     """The cost of a slope that should be 1. It grows ever more slowly, so that one broken channel does not rule."""
     if not relation.holds:
         return 0.0
-    return _MOST * 0.25 * math.log1p(2.0 * (math.log(abs(relation.slope) * factor) / tolerance) ** 2 / _MOST)
+    return (
+        _SOFTENING
+        * 0.25
+        * math.log1p(2.0 * (math.log(abs(relation.slope) * factor) / tolerance) ** 2 / _SOFTENING)
+    )
 
 
 def _beyond(size: float, limit: float, spread: float) -> float:

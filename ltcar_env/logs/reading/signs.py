@@ -14,7 +14,7 @@ _LEAST_OFFSET = 0.15  # m/s^2. A smaller offset may be the hills'.
 
 
 def uncrossed(seen: Evidence, channels: dict[str, Series], notes: list[str]) -> bool:
-    """Swap the accelerations of a sensor that is mounted across the car. Whether it did."""
+    """Swap the two accelerations if their sensor is mounted across the car, and return whether they were swapped."""
     turning = seen["speed"] * seen["yaw_rate"]
     if not {LATERAL, FORWARD} <= channels.keys() or related(seen[LATERAL], turning).holds:
         return False
@@ -42,8 +42,8 @@ def to_our_axes(seen: Evidence, channels: dict[str, Series], notes: list[str]) -
     path = related(seen.path()[1], turning)
     left = math.copysign(1.0, path.slope if path.holds else sum(signs.values()) + 0.5)
     signs = {kind: sign * left for kind, sign in signs.items()}
-    pushing = related(seen[FORWARD], seen.rate(speed))
-    signs[FORWARD] = math.copysign(1.0, pushing.slope) if pushing.holds else 1.0
+    accelerating = related(seen[FORWARD], seen.rate(speed))
+    signs[FORWARD] = math.copysign(1.0, accelerating.slope) if accelerating.holds else 1.0
     signs["sideslip"] = -left if sideslip_is_mirrored(seen, seen["sideslip"]) else left
     for kind, sign in signs.items():
         if sign < 0.0 and kind in channels:
@@ -53,7 +53,7 @@ def to_our_axes(seen: Evidence, channels: dict[str, Series], notes: list[str]) -
 
     for kind, relation, motion, words in (
         (LATERAL, relations[LATERAL], speed * turning, "speed times yaw rate"),
-        (FORWARD, pushing, seen.rate(speed), "the speed's rate"),
+        (FORWARD, accelerating, seen.rate(speed), "the speed's rate"),
     ):
         is_sound = relation.holds and 1.0 / _MISMATCH < abs(relation.slope) < _MISMATCH
         if kind in channels and not is_sound and peak(motion) > _TELLING:

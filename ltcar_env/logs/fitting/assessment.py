@@ -28,19 +28,16 @@ _UNSEEN_POWER = 0.3  # The spread of a power that was only bounded, as a share o
 _POOR = 0.15  # An error in yaw rate, as a share of the yaw rate, that no sound fit leaves.
 
 
-class Verdict(NamedTuple):
+class Assessment(NamedTuple):
     vehicle: Vehicle
     uncertainty: dict[str, float]
     undetermined: tuple[str, ...]
     notes: list[str]
 
 
-def judge(solution: Solution, fixed: Collection[str]) -> Verdict:
-    unknowns, vector, stretches = (
-        solution.objective.unknowns,
-        solution.at.vector,
-        solution.objective.stretches,
-    )
+def assess(solution: Solution, fixed: Collection[str]) -> Assessment:
+    unknowns, stretches = solution.objective.unknowns, solution.objective.stretches
+    vector = solution.at.vector
     car, setup = unknowns.built(vector)
     spreads = np.sqrt(np.diag(solution.covariance)) * unknowns.scales(vector)
     uncertainty = {
@@ -66,14 +63,17 @@ def judge(solution: Solution, fixed: Collection[str]) -> Verdict:
     car = _with_limits_seen(car, setup, solution, notes)
     undetermined = tuple(name for name in uncertainty if name in vague)
     if undetermined:
-        notes.append(f"The logs do not determine {', '.join(undetermined)}. These lean on the base vehicle.")
+        notes.append(
+            f"The logs do not determine {', '.join(undetermined)}. These depend largely on the base vehicle."
+        )
     notes.append(
         f"The mass ({car.mass:g} kg), a ({car.a:g} m) and b ({car.b:g} m) are the base's: no log shows them."
     )
-    return Verdict(car, uncertainty, undetermined, notes + _doubts(solution, setup, uncertainty))
+    return Assessment(car, uncertainty, undetermined, notes + _warnings(solution, setup, uncertainty))
 
 
 def _is_learned(solution: Solution, name: str) -> bool:
+    """Whether the logs leave a value much narrower than the prior did, and narrow enough to be of use."""
     unknowns = solution.objective.unknowns
     direction = np.array([float(each == name) for each in unknowns.names])
     # The peak along the wheel is expected to follow that across it, which is no knowledge of it.
@@ -81,13 +81,9 @@ def _is_learned(solution: Solution, name: str) -> bool:
         direction -= [float(each == name.replace("d_x", "d_y")) for each in unknowns.names]
     before = direction @ np.linalg.solve(unknowns.prior.T @ unknowns.prior, direction)
     after = direction @ solution.covariance @ direction
-    widest = (
-        _VAGUE
-        if unknowns.relative[unknowns.names.index(name)]
-        else _VAGUE_CURVATURE
-        if ".e_" in name
-        else np.inf
-    )
+    widest = _VAGUE_CURVATURE if ".e_" in name else np.inf
+    if unknowns.relative[unknowns.names.index(name)]:
+        widest = _VAGUE
     return bool(after < min(_LEARNED**2 * before, widest**2))
 
 
@@ -95,10 +91,10 @@ def _on_the_tires(solution: Solution, car: Vehicle, vague: set[str], sideways: f
     names, notes = solution.objective.unknowns.names, []
     unknown = [axle.split("_")[0] for axle in AXLES if f"{axle}.d_y" in vague and f"{axle}.d_y" in names]
     if len(unknown) == 2:
+        grip = "the base vehicle's" if solution.objective.unknowns.pins else "extrapolated"
         notes.append(
             f"The tires' peak is unknown: at {sideways:.2f} g the car stayed well short of it. "
-            f"Its grip is {'the base vehicle' if solution.objective.unknowns.pins else 'extrapolation'}'s, "
-            "so any lap time is a guess; log some corners at the limit."
+            f"Its grip is {grip}, so any lap time is a guess; log some corners at the limit."
         )
     elif unknown:
         notes.append(
@@ -120,12 +116,9 @@ def _with_power(car: Vehicle, solution: Solution) -> tuple[Vehicle, float, str]:
     """The car, the power's standard deviation, and a note."""
     found = solution.powertrain
     if found.power:
-        words = f"The hardest acceleration levels off at {found.power[0] / 1e3:.3g} kW at the wheels"
-        return (
-            car.replace(max_power=found.power[0]),
-            found.power[1],
-            f"{words}, which is taken for full throttle.",
-        )
+        power, spread = found.power
+        note = f"The hardest acceleration levels off at {power / 1e3:.3g} kW at the wheels"
+        return car.replace(max_power=power), spread, f"{note}, which is taken for full throttle."
     if car.max_power is not None:
         car = car.replace(max_power=max(car.max_power, _SPARE * found.most_power))
     note = f"Full power was not seen; it is at least {found.most_power / 1e3:.3g} kW at the wheels."
@@ -145,13 +138,10 @@ def _with_limits_seen(car: Vehicle, setup: Setup, solution: Solution, notes: lis
     return car
 
 
-def _doubts(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -> list[str]:
+def _warnings(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -> list[str]:
     """Signs that the base or the reading of a log is wrong."""
-    unknowns, vector, stretches = (
-        solution.objective.unknowns,
-        solution.at.vector,
-        solution.objective.stretches,
-    )
+    unknowns, stretches = solution.objective.unknowns, solution.objective.stretches
+    vector = solution.at.vector
     notes = []
     at_bounds = np.minimum(vector - unknowns.low, unknowns.high - vector) < 1e-6
     moved = np.abs(vector - unknowns.usual) > 1e-3
