@@ -5,7 +5,7 @@ import json
 import os
 import reprlib
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import GRAVITY
 from ltcar_env.model.parameters import Tire, checked_arguments
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.tire_loading import load_tire
+from ltcar_env.model.tire_loading import parse_tire
 from ltcar_env.model.vehicle import Vehicle
 
 VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
@@ -43,11 +43,17 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
     if not path.suffix and len(path.parts) < 2 and not os.path.lexists(path):
         return preset(str(source))
     content = files.read_bytes(path, MAX_FILE_BYTES)
-    name = "".join(filter(str.isprintable, words.plain_spaces(path.stem)))[:200]
     with documents.blaming(path):
-        parameters = _parse(words.plain_spaces(files.decode(content)))
-        values = {"name": name} | _with_known_keys(parameters, _KEYS)
-        return vehicle_from_dict(_with_tire_files(values, path.parent))
+        return parse_vehicle(
+            content, path.stem, lambda file: files.read_bytes(path.parent / file, MAX_FILE_BYTES)
+        )
+
+
+def parse_vehicle(content: bytes, name: str, read_tire: Callable[[str], bytes]) -> Vehicle:
+    """The car in a file's bytes, called `name` by default. `read_tire` gives each .tir file that it names."""
+    name = "".join(filter(str.isprintable, words.plain_spaces(name)))[:200]
+    values = {"name": name} | _with_known_keys(_parse(words.plain_spaces(files.decode(content))), _KEYS)
+    return vehicle_from_dict(_with_tire_files(values, read_tire))
 
 
 def preset(name: str) -> Vehicle:
@@ -67,7 +73,7 @@ def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
     return Vehicle(**checked_arguments(Vehicle, "vehicle", values))
 
 
-def _with_tire_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _with_tire_files(values: dict[str, Any], read_tire: Callable[[str], bytes]) -> dict[str, Any]:
     """With `front_tire = "a.tir"` as coefficients. As a table it has a `file`, and may have a `load` and changes."""
     given = {axle: {"file": tire} if isinstance(tire := values.get(axle), str) else tire for axle in _AXLES}
     named: dict[str, dict[str, Any]] = {
@@ -82,7 +88,7 @@ def _with_tire_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
         if not isinstance(file := changes.pop("file"), str):
             raise InputError(f"{axle}.file must be the name of a .tir file, not {reprlib.repr(file)}")
         with documents.blaming(axle):
-            tires[axle] = vars(load_tire(folder / file, load=changes.pop("load", at_rest)).tire) | changes
+            tires[axle] = vars(parse_tire(read_tire(file), file, changes.pop("load", at_rest)).tire) | changes
     return values | tires
 
 

@@ -33,8 +33,12 @@ def load_tire(path: files.PathLike, load: float | None = None) -> TireFit:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a tire is read from a .tir file, not {reprlib.repr(path)}")
-    content = files.read_bytes(path, MAX_FILE_BYTES)
-    with documents.blaming(path), np.errstate(all="ignore"):
+    return parse_tire(files.read_bytes(path, MAX_FILE_BYTES), path, load)
+
+
+def parse_tire(content: bytes, name: files.PathLike, load: float | None) -> TireFit:
+    """As `load_tire`, from a file's bytes. The name is only for messages."""
+    with documents.blaming(name), np.errstate(all="ignore"):
         source = parse_tire_file(files.decode(content))
         load = checks.number(
             "load", source.nominal_load if load is None else load, at_least=1e-3, at_most=1e7
