@@ -16,6 +16,7 @@ from ltcar_env.logs.reading.loading import load_log
 from ltcar_env.model.dynamics import VX, VY, X, Y
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.planning.fastest_lap import fastest_lap
+from ltcar_env.planning.line.desired import MAX_STEPS
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.writing import FORMAT
@@ -50,6 +51,8 @@ class Comparison:
     lap: int
     lap_times: Mapping[int, float]
     """Of every whole lap in the log."""
+    start_time: float
+    """When the lap starts, in seconds on the log's clock."""
     corners: tuple[Corner, ...]
     driven: LapTrace
     """`s`, `time`, `speed` and `offset` at even arc lengths, with the time from 0."""
@@ -81,6 +84,7 @@ def compare(
     grip: float = 1.0,
     margin: float = 0.0,
     progress: Progress | None = None,
+    max_steps: int = MAX_STEPS,
 ) -> Comparison:
     """A driven lap beside the vehicle's fastest, by distance, with the time lost in each corner.
 
@@ -89,7 +93,7 @@ def compare(
         track: a Track, or anything that `load_track` takes. The log may be in another frame.
         vehicle: the car whose fastest lap is the measure.
         lap: the number of the lap to take. By default, the log's quickest.
-        grip, margin, progress: as for `fastest_lap`.
+        grip, margin, progress, max_steps: as for `fastest_lap`.
 
     Returns:
         The `gap` and `lap_time` in seconds, the `corners`, and both laps along the track as `driven` and `ideal`.
@@ -99,7 +103,9 @@ def compare(
     # A log that cannot be used is refused before the solver starts.
     laps = laps_by_position(drive, road, notes) if drive.x is not None else {}
     start = _flying_start(laps[_chosen(laps, number)], road) if laps else None
-    fastest = fastest_lap(road, vehicle, grip=grip, margin=margin, start=start, progress=progress)
+    fastest = fastest_lap(
+        road, vehicle, grip=grip, margin=margin, start=start, progress=progress, max_steps=max_steps
+    )
     if fastest.status is not Status.CONVERGED and not _goes_round(fastest, road):
         raise InputError(f"there is no fastest lap to compare with. {fastest.message}")
     if fastest.status is not Status.CONVERGED:
@@ -123,6 +129,7 @@ def compare(
         name=drive.name,
         lap=number,
         lap_times={key: each.seconds for key, each in laps.items()},
+        start_time=float(chosen.trace.at(s[:1]).time[0]),
         corners=_corners(driven, ideal, fastest, road),
         driven=driven,
         ideal=ideal,

@@ -31,7 +31,7 @@ _LARGEST_STEER = 1.2  # rad
 
 
 def load_log(
-    source: LogLike,
+    source: LogLike | bytes,
     *,
     steering_ratio: float | None = None,
     columns: Mapping[str, str | None] | str | None = None,
@@ -41,6 +41,7 @@ def load_log(
 
     Args:
         source: a table, a VBO, NMEA, GPX or JSON file, a ROS bag, or a mapping of names to arrays of shape (N,).
+            A file other than a bag may also be given as its bytes.
         steering_ratio: the hand wheel's angle over the road wheels'. It is not applied to a steer that is at the
             road wheels already.
         columns: {kind: the column's name, or None to read none}, where the names do not tell.

@@ -76,6 +76,8 @@ def from_arrays(table: Any, chosen: Choices) -> dict[str, Series]:
 
 
 def content_of(source: object) -> bytes:
+    if isinstance(source, bytes):
+        return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a log is a file, a ROS bag or a mapping of arrays, not {reprlib.repr(source)}")
     return files.read_bytes(source, MAX_FILE_BYTES)
