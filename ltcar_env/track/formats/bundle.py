@@ -43,11 +43,9 @@ def read_files(files: Files, reading: Reading, closed: bool | None) -> Found:
     if 0 < len(parts) < len(files):
         friction = read_friction_map([content for _, content in parts])
         files = [file for file in files if file not in parts]
-    maps = [settings for _, content in files if (settings := grid.map_settings(content)) is not None]
-    images = {name: content for name, content in files if grid.is_image(content)}
-    if maps or images:
+    if (cells := grid_in(files)) is not None:
         reading.refuse_columns("an occupancy map")
-        return Found(track_of_grid(_grid(maps, images), reading.start), friction)
+        return Found(track_of_grid(cells, reading.start), friction)
     if len(files) not in (1, 2):
         raise InputError(
             f"of {len(files)} files, give only a track, its two edges, or a map's YAML and image"
@@ -55,6 +53,13 @@ def read_files(files: Files, reading: Reading, closed: bool | None) -> Found:
     return Found(
         read_content(files[0][1], reading) if len(files) == 1 else _edges(files, reading, closed), friction
     )
+
+
+def grid_in(files: Files) -> grid.Grid | None:
+    """The cells of the occupancy map among these files, or None if they hold no part of one."""
+    maps = [settings for _, content in files if (settings := grid.map_settings(content)) is not None]
+    images = {name: content for name, content in files if grid.is_image(content)}
+    return _grid(maps, images) if maps or images else None
 
 
 def _unpacked(name: str, content: bytes) -> Files:
