@@ -15,6 +15,9 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.branch import EquilibriumBranch
 from ltcar_env.equilibrium.solutions import Equilibrium
+from ltcar_env.logs.comparing.comparison import Comparison, Corner, as_log
+from ltcar_env.logs.comparing.laps import LapTrace
+from ltcar_env.logs.log import Log
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.planner import DEFAULT_DT, car_for
@@ -34,7 +37,16 @@ _LONGEST_PAUSE = 30.0
 
 
 class ServiceError(RuntimeError):
-    """The service could not be reached, or could not answer. `status_code` is None if it never replied."""
+    """The service could not be reached, or could not answer. Bad input raises `InputError` instead.
+
+    Args:
+        message: what went wrong.
+        status_code: the HTTP status, if there was one.
+
+    Attributes:
+        status_code: the HTTP status, such as 401 for a wrong key, 503 for a service that stayed busy or 504 for work
+            that ran past the deadline. It is None if no answer came.
+    """
 
     def __init__(self, message: str, status_code: int | None = None) -> None:
         super().__init__(message)
@@ -42,10 +54,18 @@ class ServiceError(RuntimeError):
 
 
 class Client:
-    """Files are read here, and only their content is sent. Threads may share one client.
+    """A client of `ltcar serve`, with the arguments and results of the local functions.
 
-    Bad input raises `InputError`, and any other failure `ServiceError`. While the service is busy, a request
-    is sent again up to `retries` times. `timeout` is the most seconds to wait for each answer.
+    Track, vehicle and log files are read on your side, and only their content is sent. A request that the service
+    refuses as bad input raises `InputError`, and any other failure raises `ServiceError`. Threads may share one
+    client. Use it in a `with` block, or call `close` when you are done.
+
+    Args:
+        url: the service's address, with any prefix that a proxy puts before its routes.
+        api_key: the service's key, if it was started with one.
+        timeout: the most seconds to wait for each answer. None waits without limit.
+        retries: how many times to send a request again while the service is busy or starting. Each time the client
+            first waits as long as the service asks, up to 30 s.
     """
 
     def __init__(
@@ -81,6 +101,7 @@ class Client:
         )
 
     def close(self) -> None:
+        """Close the connections to the service."""
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -96,7 +117,19 @@ class Client:
         vehicle: VehicleLike = "sports",
         **options: Any,
     ) -> Plan:
-        """As `ltcar_env.plan`."""
+        """Follow a track's line at a speed, as `ltcar_env.plan` does.
+
+        Args:
+            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+            speed: m/s, as one number or one for each of the track's points; "max" for the fastest at `grip`; or
+                "track" for a race line's own speeds.
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: the keyword arguments of `ltcar_env.plan`, except `costs`, `progress` and `max_steps`.
+                `constraints` must be data, and not functions.
+
+        Returns:
+            The `Plan`. A solve that falls short still gives one, so read its `status`.
+        """
         return self._solve("/v1/plan", vehicle, track=_track(track), speed=speed, **options)
 
     def plan_curve(
@@ -107,26 +140,103 @@ class Client:
         vehicle: VehicleLike = "sports",
         **options: Any,
     ) -> Plan:
-        """As `ltcar_env.plan_curve`."""
+        """Find the trajectory nearest to a desired curve, as `ltcar_env.plan_curve` does.
+
+        Args:
+            states: (N + 1, 6) desired states: x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in
+                rad/s.
+            inputs: (N, 3) desired inputs: steer in rad, rear slip and front slip. None means zeros.
+            dt: the time step, in seconds.
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: the keyword arguments of `ltcar_env.plan_curve`, except `costs` and `progress`. `constraints`
+                must be data, and not functions.
+
+        Returns:
+            The `Plan`. A solve that falls short still gives one, so read its `status`.
+        """
         return self._solve("/v1/plan-curve", vehicle, states=states, inputs=inputs, dt=dt, **options)
 
     def fastest_lap(self, track: TrackSource, vehicle: VehicleLike = "sports", **options: Any) -> Plan:
-        """As `ltcar_env.fastest_lap`."""
+        """Find the fastest lap between a track's edges, as `ltcar_env.fastest_lap` does.
+
+        Args:
+            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: the keyword arguments of `ltcar_env.fastest_lap`, except `costs`, `progress` and `max_steps`.
+                `constraints` must be data, and not functions.
+
+        Returns:
+            The `Plan`, whose `duration` is the lap time in seconds. A solve that falls short still gives one, so
+            read its `status`.
+        """
         return self._solve("/v1/fastest-lap", vehicle, track=_track(track), **options)
 
     def sensitivities(
         self, track: TrackSource, vehicle: VehicleLike = "sports", **options: Any
     ) -> Sensitivities:
-        """`ltcar_env.sensitivities` of the `fastest_lap` with these arguments."""
+        """Find the fastest lap, and the derivative of its time in each of the vehicle's parameters.
+
+        Args:
+            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: the options of the `fastest_lap` method.
+
+        Returns:
+            The `Sensitivities` of that lap, in seconds for one more unit of each parameter.
+
+        Raises:
+            InputError: if the lap does not converge, since only an optimum has sensitivities.
+        """
         answer = self._ask("/v1/sensitivities", vehicle, track=_track(track), **options)
         return Sensitivities(
             answer["lap_time"], answer["parameters"], np.array(answer["s"]), _arrays(answer["along"])
         )
 
+    def compare(
+        self, log: Any, track: TrackSource, vehicle: VehicleLike = "gt", **options: Any
+    ) -> Comparison:
+        """Set a driven lap beside the fastest one, as `ltcar_env.compare` does.
+
+        Args:
+            log: a `Log` of at most 200,000 rows, or anything else that `ltcar_env.compare` takes. If a file needs
+                `columns` or `units`, read it with `load_log` first.
+            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: `lap`, `grip` and `margin`, as for `ltcar_env.compare`.
+
+        Returns:
+            The `Comparison`, with both laps by distance and the seconds lost in each corner.
+        """
+        drive = as_log(log)
+        answer = self._ask("/v1/compare", vehicle, log=_log(drive), track=_track(track), **options)
+        fastest = load_plan(answer["fastest"])
+        return Comparison(
+            name=drive.name,
+            lap=answer["lap"],
+            lap_times={int(number): seconds for number, seconds in answer["lap_times"].items()},
+            start_time=answer["start_time"],
+            corners=tuple(Corner(**corner) for corner in answer["corners"]),
+            driven=LapTrace(**_arrays(answer["driven"])),
+            ideal=LapTrace(**_arrays(answer["ideal"])),
+            fastest=fastest,
+            track=load_track(fastest.track or track),
+            notes=tuple(answer["notes"]),
+        )
+
     def equilibria(
         self, vehicle: VehicleLike = "sports", *, speed: float, **options: Any
     ) -> list[Equilibrium]:
-        """As `ltcar_env.equilibria`."""
+        """Find every way to hold a steady turn, as `ltcar_env.equilibria` does.
+
+        Args:
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            speed: the car's speed, in m/s.
+            **options: either `lateral_acceleration` in m/s^2 or `radius` in m, each negative for a right turn; and
+                any of `drive`, `disconnected` and `banking`.
+
+        Returns:
+            An `Equilibrium` for each way, with ordinary cornering first. The list is empty past the car's limit.
+        """
         answer = self._ask("/v1/equilibria", vehicle, speed=speed, **options)
         return [_equilibrium(point) for point in answer["equilibria"]]
 
@@ -139,7 +249,18 @@ class Client:
         turn: str = "left",
         banking: float = 0.0,
     ) -> EquilibriumBranch:
-        """As `ltcar_env.equilibrium_branch`."""
+        """Trace the steady turns at one speed, as `ltcar_env.equilibrium_branch` does.
+
+        Args:
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            speed: the car's speed, in m/s.
+            drive: "rear", "front", "all" or "everyday". None keeps the vehicle's own.
+            turn: "left" or "right".
+            banking: the road's banking, in radians. Positive raises the left edge.
+
+        Returns:
+            The `EquilibriumBranch` that starts from straight running.
+        """
         car = car_for(vehicle, drive)
         return _branch(
             car, self._ask("/v1/equilibrium-branch", car, speed=speed, turn=turn, banking=banking), banking
@@ -154,7 +275,18 @@ class Client:
         turn: str = "left",
         banking: float = 0.0,
     ) -> list[EquilibriumBranch]:
-        """As `ltcar_env.disconnected_branches`."""
+        """Trace the steady turns that straight running does not lead to, as `ltcar_env.disconnected_branches` does.
+
+        Args:
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            speed: the car's speed, in m/s.
+            drive: "rear", "front", "all" or "everyday". None keeps the vehicle's own.
+            turn: "left" or "right".
+            banking: the road's banking, in radians. Positive raises the left edge.
+
+        Returns:
+            An `EquilibriumBranch` for each curve that was found. Most are drifts.
+        """
         car = car_for(vehicle, drive)
         answer = self._ask(
             "/v1/equilibrium-branch", car, speed=speed, turn=turn, banking=banking, disconnected=True
@@ -171,12 +303,35 @@ class Client:
         track: TrackSource | None = None,
         inner_start: ArrayLike = (),
     ) -> dict[str, Array]:
-        """The `time`, `states`, `loads` and `sideslips` of each row of inputs in turn, on any `track`'s surface."""
+        """Drive the model in open loop. The inputs are applied as they are, without the vehicle's limits.
+
+        Args:
+            start: (6,) the first state: x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
+            inputs: (N, 3) steer in rad, rear slip and front slip. Each row is held for one step.
+            dt: the time step, in seconds.
+            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            track: a track whose height, banking and friction the car feels. None means a flat road.
+            inner_start: (4,) a two-track car's first inner states, such as `plan.inner_states[0]`. By default they
+                start at rest.
+
+        Returns:
+            A dict of arrays. "time" is (N + 1,) in seconds, and "states" is (N + 1, 6). "loads" in newtons and
+            "sideslips" in radians are (N, 2), for the front and the rear axle.
+        """
         more = {"inner_start": inner_start, "track": None if track is None else _track(track)}
         return _arrays(self._ask("/v1/simulate", vehicle, start=start, inputs=inputs, dt=dt, **more))
 
     def parse_track(self, content: bytes | Mapping[str, bytes], **options: Any) -> Track:
-        """As `ltcar_env.parse_track`."""
+        """Have the service read a track file, as `ltcar_env.parse_track` does.
+
+        Args:
+            content: the file's bytes, or a mapping from names to bytes for files that belong together.
+            **options: the keyword arguments of `ltcar_env.parse_track`. `height`, `banking` and `friction` must be
+                numbers or arrays, and not functions.
+
+        Returns:
+            The `Track`, whose `notes` say what was assumed and repaired.
+        """
         files = files_in(content)
         body = (
             {"files": [("file", file) for file in files]}
@@ -187,26 +342,54 @@ class Client:
         return Track.from_dict(self._request("POST", "/v1/tracks/parse", params=query, **body))
 
     def track_nodes(self, track: TrackSource) -> dict[str, Array]:
-        """The node arrays of the service's `Track`, by their names."""
+        """Get a track's smoothed line, for drawing.
+
+        Args:
+            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+
+        Returns:
+            A dict of arrays with a value for each node: "s", "x", "y", "width_left", "width_right" and "height" in
+            metres, "heading" and "banking" in radians, "curvature" in 1/m, and "friction" as a factor.
+        """
         return _arrays(self.post("/v1/tracks/nodes", {"track": _track(track)}))
 
     def bundled_tracks(self) -> tuple[str, ...]:
-        """As `ltcar_env.bundled_tracks`."""
+        """List the service's bundled tracks.
+
+        Returns:
+            Their names.
+        """
         return tuple(track["name"] for track in self._request("GET", "/v1/tracks")["tracks"])
 
     def vehicles(self) -> dict[str, Vehicle]:
-        """The service's presets, by name."""
+        """List the service's preset cars.
+
+        Returns:
+            Each `Vehicle` by its name.
+        """
         return {car["name"]: load_vehicle(car) for car in self._request("GET", "/v1/vehicles")["vehicles"]}
 
     def healthy(self) -> bool:
-        """Whether the service is there and has warmed up."""
+        """Ask whether the service is ready.
+
+        Returns:
+            True if it answers and has loaded its kernels, and False if it is starting or cannot be reached.
+        """
         try:
             return self._send("GET", "/healthz").status_code == 200
         except ServiceError:
             return False
 
     def post(self, route: str, body: Mapping[str, Any]) -> dict[str, Any]:
-        """A route's answer as plain data, for example with only some `fields`. The body may hold arrays."""
+        """Call a route that takes and answers JSON, for example to get only some `fields` of a plan.
+
+        Args:
+            route: its path, such as "/v1/plan".
+            body: the request's fields. It may hold NumPy arrays, and a `Track`, a `Vehicle` or a `Plan`.
+
+        Returns:
+            The answer, as plain dicts and lists.
+        """
         # orjson would send NaN as null, which means "use the default".
         content = json.dumps(body, default=_plain, separators=(",", ":"))
         return self._request("POST", route, content=content, headers={"Content-Type": "application/json"})
@@ -280,6 +463,15 @@ def _in_query(name: str, value: Any) -> Any:
 
 def _track(source: TrackSource) -> str | Track:
     return source if isinstance(source, str) and source in bundled_tracks() else load_track(source)
+
+
+def _log(log: Log) -> dict[str, Any]:
+    """What a comparison needs of a log. JSON has no NaN, so a gap is sent as null."""
+    document: dict[str, Any] = {"name": log.name} | ({"origin": log.origin} if log.origin else {})
+    for name in ("time", "speed", "x", "y", "distance", "lap", "sideslip"):
+        if (values := getattr(log, name)) is not None:
+            document[name] = np.where(np.isnan(values), np.array(None), values).tolist()
+    return document
 
 
 def _arrays(answer: Mapping[str, Any]) -> dict[str, Array]:

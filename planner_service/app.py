@@ -7,7 +7,7 @@ import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
@@ -21,7 +21,7 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from planner_service import openapi
-from planner_service.errors import Error, Refusal
+from planner_service.errors import FAILURE, Error, Refusal
 from planner_service.gateway import Gateway
 from planner_service.jobs import logger
 from planner_service.monitoring import Monitor
@@ -40,6 +40,15 @@ _DOCS_FILES = "static-offline-docs"
 
 class Health(BaseModel):
     status: Literal["ok"]
+
+
+class _PageFiles(StaticFiles):
+    """A browser must ask before it reuses a script, or after an upgrade it would run old ones in the new page."""
+
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -103,7 +112,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     # Windows may have registered another type, and browsers run modules only with this one.
     mimetypes.add_type("text/javascript", ".js")
-    app.mount("/page", StaticFiles(directory=_PAGE))
+    app.mount("/page", _PageFiles(directory=_PAGE))
 
     for kind in (Refusal, HTTPException, Exception):
         app.add_exception_handler(kind, _error_response)
@@ -167,5 +176,5 @@ async def _error_response(request: Request, error: Exception) -> Response:
         message = f"{error.detail.lower()}: {asked}; /docs lists the routes"
         error = Refusal(error.status_code, message, headers=dict(error.headers or {}))
     elif not isinstance(error, Refusal):
-        error = Refusal(500, "the service failed on this request; its log says why")
+        error = FAILURE
     return Response(error.body(), error.status, error.headers, "application/json")

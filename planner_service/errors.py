@@ -49,6 +49,9 @@ class Refusal(Exception):
         return orjson.dumps({"error": {"field": self.field, "message": message}})
 
 
+FAILURE = Refusal(500, "the service failed on this request; its log says why")
+
+
 @contextmanager
 def blaming(field: str) -> Iterator[None]:
     """Bad input in this block is the fault of one field."""

@@ -19,8 +19,8 @@ from planner_service.pool import Pool
 from planner_service.settings import MAX_BODY_BYTES, UPLOAD_SECONDS, Settings
 from planner_service.workers import ProcessWorker, ThreadWorker
 
-# A body up to the first size is checked before it queues. Over the second, no work on it is quick.
-_CHECKED_AT_ONCE_BYTES, _QUICK_BYTES = 20_000, 1_000_000
+_CHECKED_AT_ONCE_BYTES = 20_000  # A body this small is checked before it queues, so a mistake never waits.
+_QUICK_BYTES = 1_000_000  # A larger body goes to the solvers, whatever its route.
 _SOLVERS_PER_QUICK_WORKER = 8
 
 
@@ -52,11 +52,15 @@ class Gateway:
         if reply.plan_status is not None:
             self.metrics.plans.labels(operation.path, reply.plan_status).inc()
         headers = {"Vary": "Accept-Encoding"} | ({"Content-Encoding": "gzip"} if reply.gzipped else {})
-        return Response(reply.body, reply.status, headers, "application/json")
+        media_type = operation.media_type if reply.status == 200 else "application/json"
+        return Response(reply.body, reply.status, headers, media_type)
 
     @asynccontextmanager
     async def _body(self, request: Request) -> AsyncIterator[bytes]:
-        """The body, counted as it arrives and as it swells, since neither is stated. All share one budget."""
+        """The decompressed body. Its size is counted as it is read, since a header may be absent or wrong.
+
+        The bodies of all requests share one budget of memory, which this one holds until the block ends.
+        """
         too_large = partial(
             Refusal, 413, f"the body is over the limit of {MAX_BODY_BYTES / 1e6:g} MB", "body"
         )

@@ -27,7 +27,7 @@ def with_operations(document: dict[str, Any], operations: Iterable[Operation], k
     models: list[type[BaseModel]] = [Error]
     paths = {}
     for operation in operations:
-        models += [operation.answer, operation.request] if operation.takes_json else [operation.answer]
+        models += filter(None, [operation.answer, operation.request if operation.takes_json else None])
         paths[operation.path] = {operation.method.lower(): _described(operation, keyed)}
     _, schemas = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
     components = {"schemas": document["components"]["schemas"] | schemas["$defs"]}
@@ -40,7 +40,9 @@ def with_operations(document: dict[str, Any], operations: Iterable[Operation], k
 
 def _described(operation: Operation, keyed: bool) -> dict[str, Any]:
     summary, _, details = inspect.cleandoc(operation.run.__doc__ or "").partition("\n\n")
-    responses = {"200": {"description": "The answer.", "content": _json(operation.answer)}}
+    text = {operation.media_type: {"schema": {"type": "string"}}}
+    answer = _json(operation.answer) if operation.answer else text
+    responses = {"200": {"description": "The answer.", "content": answer}}
     for status, meaning in MEANINGS.items():
         if keyed or status != 401:
             headers = {"headers": _RETRY_AFTER} if status == 503 else {}

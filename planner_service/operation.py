@@ -26,20 +26,27 @@ class Operation:
     """The function's docstring describes the route: a summary, then details."""
 
     path: str
-    run: Callable[[Any, Call], dict[str, Any]]
+    run: Callable[[Any, Call], dict[str, Any] | str]
     request: type[Body]
-    answer: type[BaseModel]
+    answer: type[BaseModel] | None
+    """None if the function returns CSV text, and not a document to send as JSON."""
     method: str = "POST"
     uploads: bool = False
     """The body is a file, and the request is in the query."""
     quick: bool = False
     """It takes milliseconds, so it must not wait behind solves."""
+    has_gaps: bool = False
+    """NaN in its answer is a gap in a log, and is sent as null. In other answers it is a fault."""
     examples: Mapping[str, Any] = field(default_factory=dict)
     """Bodies that work. The documentation shows them, and each worker warms up on them."""
 
     @property
     def takes_json(self) -> bool:
         return self.method == "POST" and not self.uploads
+
+    @property
+    def media_type(self) -> str:
+        return "application/json" if self.answer else "text/csv"
 
     def parse(self, body: bytes, query: Mapping[str, str]) -> Body:
         """The checked request."""

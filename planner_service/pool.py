@@ -104,7 +104,7 @@ class Pool:
             logger.warning("replacing a worker")
 
     async def _feed(self, worker: Worker) -> None:
-        """Give it jobs for as long as it is fit for them."""
+        """Give the worker jobs until it must be replaced."""
         worker.ended.add_done_callback(lambda _: self._news.set())
         self.ready += 1
         self._first_warm.set()
@@ -115,15 +115,15 @@ class Pool:
                 if not self._waiting:
                     self._news.clear()
                     await self._news.wait()
-                elif not (ticket := self._waiting.popleft()).reply.done() and not await self._serve(
-                    worker, ticket
-                ):
+                    continue
+                ticket = self._waiting.popleft()
+                if not ticket.reply.done() and not await self._serve(worker, ticket):
                     return
         finally:
             self.ready -= 1
 
     async def _serve(self, worker: Worker, ticket: _Ticket) -> bool:
-        """Whether the worker came through."""
+        """Run one job. Returns False if the worker died or would not stop, and so must be replaced."""
         running = asyncio.ensure_future(worker.run(ticket.job))
         self.busy += 1
         try:

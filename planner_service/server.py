@@ -52,7 +52,14 @@ def serve(host: str, port: int, settings: Settings, *, quiet: bool = False) -> N
 
 @contextmanager
 def running(settings: Settings | None = None) -> Iterator[str]:
-    """The service on a free loopback port, in a thread of this process. Yields its URL."""
+    """Run the service on a free loopback port, in a thread of this process, for the length of a `with` block.
+
+    Args:
+        settings: how to run it. By default it solves in threads, and its deadline is an hour.
+
+    Yields:
+        The service's URL.
+    """
     require_compiler()
     settings = settings or Settings(in_process=True, deadline=_PATIENT_SECONDS)
     with _listen("127.0.0.1", 0) as listener:

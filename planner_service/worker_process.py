@@ -1,7 +1,7 @@
 """A worker process. Messages are pickles, each after its length, on its standard input and output.
 
-It sends None once it is warm, then a Reply for each Job, with True and False before and after any compiling.
-Receiving None abandons the current job.
+It sends None once its kernels are loaded, and then a Reply for each Job. During a job it sends True when compiling
+starts and False when that ends. Receiving None abandons the current job.
 """
 
 import gc
@@ -50,8 +50,8 @@ def main(only_quick: bool) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     jobs: queue.SimpleQueue[tuple[Job, threading.Event]] = queue.SimpleQueue()
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
-    # On Windows, a library that looks at standard input as it loads waits for any read of it to end, and
-    # the Fortran runtime of SciPy's LAPACK does so. It is loaded before the read, and later ones find no pipe.
+    # On Windows, a library that inspects standard input as it loads hangs while another thread reads from it.
+    # SciPy's LAPACK does that, so it is loaded before the reading starts, and later libraries get the null device.
     importlib.import_module("scipy.linalg")
     with Path(os.devnull).open("rb") as nothing:
         os.dup2(nothing.fileno(), sys.stdin.fileno())

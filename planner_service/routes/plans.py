@@ -24,7 +24,7 @@ from planner_service.schemas.base import (
     unset,
 )
 from planner_service.schemas.plan import Constraints, LapConstraints, Obstacle, Plan, Sensitivities, Weights
-from planner_service.schemas.track import TRACK_MEANING, Points, TrackSource, build_track
+from planner_service.schemas.track import TRACK_MEANING, LapConditions, Points, TrackSource, build_track
 from planner_service.schemas.vehicle import DrivenRequest
 from planner_service.settings import MAX_ITERATIONS, MAX_STEPS
 
@@ -65,12 +65,11 @@ class PlanningRequest(SolveRequest):
 
     def answer(self, result: lt.Plan) -> dict[str, Any]:
         document = to_document(result)
-        newer: dict[str, Any] = {"inner_states": [], "costs": {}, "constraints": {}, "reserve": {}}
-        return (
-            document
-            if self.fields is None
-            else {name: (newer | document)[name] for name in _ALWAYS + self.fields}
-        )
+        if self.fields is None:
+            return document
+        # A plan's file leaves these out when they are empty, but a caller may still ask for them.
+        document = {"inner_states": [], "costs": {}, "constraints": {}, "reserve": {}} | document
+        return {name: document[name] for name in _ALWAYS + self.fields}
 
 
 class TrackingRequest(PlanningRequest):
@@ -113,10 +112,7 @@ class CurveRequest(TrackingRequest):
     limits: bool = Field(False, description=_LIMITS)
 
 
-class SensitivityRequest(SolveRequest):
-    track: TrackSource = Field(description=TRACK_MEANING)
-    grip: float = Field(1.0, gt=0, le=1, description="The share of the grip that the lap may count on.")
-    margin: float = Field(0.0, ge=0, le=100, description="Distance to keep clear of each edge, m.")
+class SensitivityRequest(LapConditions, SolveRequest):
     constraints: LapConstraints | None = None
 
     def lap(self, call: Call) -> lt.Plan:

@@ -1,8 +1,6 @@
 """The routes that list, read and draw tracks."""
 
 import base64
-import re
-from email.parser import BytesHeaderParser
 from typing import Any
 
 import numpy as np
@@ -10,12 +8,12 @@ import orjson
 from pydantic import BaseModel, Field
 
 import ltcar_env as lt
-from ltcar_env.track import limits
 from ltcar_env.track.maps.picture import NoLoopError
 from planner_service.errors import Refusal, blaming
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import Body, unset
-from planner_service.schemas.track import TRACK_MEANING, Track, TrackSource, build_track
+from planner_service.schemas.track import TRACK_MEANING, Track, TrackName, TrackSource, build_track
+from planner_service.uploads import form_files
 
 
 class TrackSummary(BaseModel):
@@ -30,6 +28,9 @@ class Tracks(BaseModel):
 
 class ParseOptions(Body):
     name: str = Field("track", description="A label for the track.")
+    bundled: TrackName = unset(
+        "A bundled track to apply the options to, with an empty body. It keeps its name."
+    )
     width: float = unset("Total width in metres, in place of the file's.", ge=1e-3, le=1e4)
     scale: float = Field(1.0, ge=1e-6, le=1e6, description="Multiplies every length in the file.")
     closed: bool = unset("Whether it is a lap. By default the points tell.")
@@ -77,12 +78,17 @@ def parse_track(request: ParseOptions, call: Call) -> dict[str, Any]:
     that belong together, such as a ROS map's YAML and image, come as a zip or as a multipart form. Pass the
     answer to the other routes as their `track`.
     """
-    options = request.given()
+    options = request.given("bundled")
     for name in options.keys() & {"height", "banking", "friction"}:
         options[name] = _numbers(name, options[name])
+    if request.bundled:
+        if call.upload:
+            raise Refusal(422, "give either bundled or a file, not both", "bundled")
+        options.pop("name", None)
+        return lt.load_track(request.bundled, **options).to_dict()
     with blaming("body"):
         try:
-            return lt.parse_track(_form_files(call.upload) or call.upload, **options).to_dict()
+            return lt.parse_track(form_files(call.upload) or call.upload, **options).to_dict()
         except NoLoopError as error:
             raise _RefusedMap(error) from None
 
@@ -104,20 +110,6 @@ def _numbers(name: str, text: str) -> float | list[float]:
     except ValueError:
         raise Refusal(422, f"{name} takes numbers; a friction map is uploaded with its track", name) from None
     return values[0] if len(values) == 1 else values
-
-
-def _form_files(body: bytes) -> dict[str, bytes]:
-    """The files of a multipart form, whose first line is its boundary. Any other body has none."""
-    start = re.match(rb"--([\w'()+,./:=?-]{1,70})\r\n(?i:content-)", body)
-    if start is None:
-        return {}
-    parts = body.split(b"--" + start[1], limits.MAX_FILES + 2)[1:-1]
-    files = {}
-    for number, part in enumerate(parts, 1):
-        head, _, content = part.partition(b"\r\n\r\n")
-        name = BytesHeaderParser().parsebytes(head[:2000].lstrip()).get_filename() or "file"
-        files[name if name not in files else f"{number}/{name}"] = content.removesuffix(b"\r\n")
-    return files
 
 
 def track_nodes(request: NodesRequest, _: Call) -> dict[str, Any]:

@@ -91,6 +91,14 @@ TrackSource = Annotated[
 TRACK_MEANING = "A bundled track's name, points with widths, or an answer of `/v1/tracks/parse`."
 
 
+class LapConditions(Body):
+    """A track, and how much of it and of the grip a fastest lap may use."""
+
+    track: TrackSource = Field(description=TRACK_MEANING)
+    grip: float = Field(1.0, gt=0, le=1, description="The share of the grip that the lap may count on.")
+    margin: float = Field(0.0, ge=0, le=100, description="Distance to keep clear of each edge, m.")
+
+
 def build_track(given: str | Points | Track, field: str = "track") -> lt.Track:
     """A name has been checked to be a bundled track's, so it is never opened as a path."""
     with blaming(field):

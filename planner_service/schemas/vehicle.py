@@ -13,6 +13,12 @@ from ltcar_env.model.vehicle import DRIVES
 from planner_service.errors import blaming
 from planner_service.schemas.base import OBJECT, TEXT, Body, by_kind, unset
 
+MEANINGS = {
+    field.name: field.metadata["meaning"]
+    for field in (*dataclasses.fields(Vehicle), *dataclasses.fields(Tire))
+    if "range" in field.metadata
+}
+
 
 def _quantities(record: type) -> dict[str, Any]:
     fields = {}

@@ -14,6 +14,8 @@ import pytest
 from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
+import ltcar_env as lt
+
 
 def wait_until(condition, seconds=60):
     end = time.monotonic() + seconds
@@ -81,6 +83,30 @@ def service(serving):
 @pytest.fixture
 def http(service):
     return service.http
+
+
+@pytest.fixture
+def client(service):
+    with lt.Client(service.url) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def oval_log():
+    """A logger's CSV of two and a half laps of the oval. The second lap is the quickest."""
+    plan = lt.plan("oval", "max", "gt", grip=0.8, dt=0.05)
+    slowness = np.repeat([1.2, 1.1, 1.3], len(plan.inputs))[: -len(plan.inputs) // 2]
+    rows = np.arange(len(slowness)) % len(plan.inputs)
+    table = {
+        "Time": 100 + np.cumsum(plan.dt * slowness),
+        "x": plan.states[rows, 0],
+        "y": plan.states[rows, 1],
+        "Speed (km/h)": 3.6 * plan.speed[rows] / slowness,
+        # The lap shows in the steer, so that a test can tell which lap's steer it sees.
+        "handwheelAngle (deg)": 14 * np.degrees(plan.inputs[rows, 0]) * slowness,
+    }
+    np.savetxt(text := io.StringIO(), np.transpose([*table.values()]), "%.4f", ",", header=",".join(table))
+    return text.getvalue().encode()
 
 
 @pytest.fixture(scope="session")

@@ -11,12 +11,6 @@ from ltcar_env.client import ServiceError
 from planner_service.server import running
 
 
-@pytest.fixture
-def client(service):
-    with lt.Client(service.url) as client:
-        yield client
-
-
 def test_plan_reads_files_here(client, tmp_path):
     (track := tmp_path / "road.csv").write_text("x,y\n0,0\n40,0\n80,10\n110,30\n")
     (car := tmp_path / "car.toml").write_text('base = "gt"\nmass = 1200\n')

@@ -41,6 +41,10 @@ def test_head_answers_wherever_get_does(http):
     assert http.head("/v1/plan").status_code == 405
 
 
+def test_a_browser_must_check_its_copy_of_a_script(http):
+    assert http.get("/page/main.js").headers["cache-control"] == "no-cache"
+
+
 def test_every_address_holds_behind_a_prefix(prefixed):
     with httpx.Client(trust_env=False, follow_redirects=True) as http:
         for path in ("", "docs", "docs/"):

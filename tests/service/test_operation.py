@@ -98,6 +98,8 @@ def test_the_service_s_deadline_caps_the_caller_s():
         assert client.plan("grand-prix", deadline=1000).status == "timeout"
         with pytest.raises(ServiceError, match="deadline"):
             client.post("/v1/simulate", LONG)
+        with pytest.raises(ServiceError, match="deadline"):
+            client.post("/v1/compare", {"track": "grand-prix", "log": {"time": [0, 99], "speed": [40, 40]}})
 
 
 def test_the_key_and_cors(http):

@@ -8,6 +8,7 @@ import ltcar_env as lt
 from planner_service.settings import MAX_BODY_BYTES, MAX_POINTS, MAX_STEPS
 
 LINE = {"x": [0, 50, 100], "y": [0, 0, 0]}
+LOG = {"time": [0, 1, 2], "speed": [9, 9, 9]}
 CRUISE = [0, 0, 0, 20, 0, 0]
 
 
@@ -56,6 +57,17 @@ def refusal(answer, status=422):
         ("tracks/parse?width=wide", [[0, 0], [9, 0]], "width", "number"),
         ("tracks/parse?wide=3", [[0, 0], [9, 0]], "wide", "did you mean"),
         ("tracks/parse", {"a": 1}, "body", "needs x and y"),
+        ("vehicles/parse", {"base": "gt", "mas": 1}, "body", "did you mean 'mass'"),
+        ("vehicles/parse", {"name": "n" * 1_000_000}, "body", "1 MB"),
+        ("logs/parse?steering_ratio=0", {}, "steering_ratio", "0.1"),
+        ("export", {"plan": {}}, "plan", "not a plan"),
+        ("export", {"plan": {}, "spacing": 1}, "spacing", "race line"),
+        ("compare", {"track": "oval", "log": "run.csv"}, "log", "JSON object"),
+        ("compare", {"track": "oval", "log": LOG | {"speed": [1, 2]}}, "log.speed", "2 values for 3"),
+        ("compare", {"track": "oval", "log": LOG | {"speed": [None] * 3}}, "log.speed", "two numbers"),
+        ("compare", {"track": "oval", "log": LOG | {"time": [0, 1, 1]}}, "log.time", "rise"),
+        ("compare", {"track": "oval", "log": LOG | {"y": [0, 1, 2]}}, "log.x", "both"),
+        ("compare", {"track": "oval", "log": LOG | {"lap": [1, None, 2]}}, "log.lap", "every time"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
@@ -128,3 +140,5 @@ def test_a_request_cannot_name_a_tire_file(http, inputs):
     for tire in (path, {"file": path}):
         body = {"track": "chicane", "vehicle": {"base": "gt", "front_tire": tire}}
         assert refusal(http.post("/v1/plan", json=body))["field"].startswith("vehicle.front_tire")
+        answer = http.post("/v1/vehicles/parse", json=body["vehicle"])
+        assert "give one file called 'slick.tir'" in refusal(answer)["message"]

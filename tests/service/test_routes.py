@@ -48,6 +48,36 @@ def test_the_body_is_the_plan_s_file(http):
     assert answer.content == lt.plan("chicane", 20, "adams").to_json()
 
 
+def test_an_export_is_the_file_that_a_plan_saves(http, tmp_path):
+    plan = lt.plan("chicane", 20)
+    plan.save_csv(tmp_path / "csv")
+    plan.save_race_line(tmp_path / "tum")
+    plan.save_race_line(tmp_path / "f1tenth", "f1tenth", 0.5)
+    for name, options in (("csv", {}), ("tum", {}), ("f1tenth", {"spacing": 0.5})):
+        answer = http.post("/v1/export", json={"plan": json.loads(plan.to_json()), "format": name, **options})
+        assert answer.headers["content-type"].startswith("text/csv")
+        assert answer.content == (tmp_path / name).read_bytes()
+
+
+@pytest.mark.parametrize("name", ["vehicle_v1.toml", "vehicle_v2.json"])
+def test_a_vehicle_file_is_read_as_it_is_locally(http, inputs, name):
+    path = inputs.parent / "model" / name
+    answer = http.post("/v1/vehicles/parse", params={"name": path.stem}, content=path.read_bytes())
+    assert lt.load_vehicle(answer.json()) == lt.load_vehicle(path)
+
+
+@pytest.mark.slow
+def test_a_vehicle_file_comes_with_its_tire_file(http, inputs, tmp_path):
+    (tmp_path / "tires").mkdir()
+    (tire := tmp_path / "tires/été.tir").write_bytes((inputs / "slick.tir").read_bytes())
+    (car := tmp_path / "car.toml").write_bytes(
+        'base = "formula-student"\nrear_tire = "tires/été.tir"\n'.encode()
+    )
+    files = [("file", (path.name, path.read_bytes())) for path in (tire, car)]
+    answer = http.post("/v1/vehicles/parse?name=car", files=files)
+    assert lt.load_vehicle(answer.json()) == lt.load_vehicle(car)
+
+
 def test_a_path_takes_a_speed_for_each_point(http):
     path = {"x": [0, 30, 60, 90], "y": [0, 0, 0, 0]}
     plan = lt.load_plan(http.post("/v1/plan", json={"path": path, "speed": [10, 15, 15, 12]}).json())

@@ -10,12 +10,6 @@ from PIL import Image
 import ltcar_env as lt
 
 
-@pytest.fixture
-def client(service):
-    with lt.Client(service.url) as client:
-        yield client
-
-
 def test_a_map_s_two_files(client, ring_map):
     start = (0, 3, 0)
     assert client.parse_track(ring_map, start=start) == lt.parse_track(ring_map, start=start)
@@ -36,6 +30,23 @@ def test_a_map_without_a_loop_is_answered_with_a_picture(http, ring_map):
     assert "no loop" in error["message"] and Image.open(
         io.BytesIO(base64.b64decode(error["picture"]))
     ).size == (200, 200)
+
+
+def test_a_map_s_walls_are_drawn_in_its_own_frame(http):
+    Image.fromarray(np.array([[0, 255, 255], [255, 255, 128]], np.uint8)).save(image := io.BytesIO(), "PNG")
+    files = {"a.yaml": b"image: a.png\nresolution: 0.5\norigin: [1, 2, 0.3]\n", "a.png": image.getvalue()}
+    walls = http.post("/v1/tracks/walls", files=[("file", file) for file in files.items()]).json()["walls"]
+    opacity = np.array(Image.open(io.BytesIO(base64.b64decode(walls.pop("picture")))))[..., 1]
+    assert opacity.tolist() == [[255, 0, 0], [0, 0, 40]]
+    assert walls == {"origin": {"x": 1, "y": 2, "heading": 0.3}, "width": 1.5, "height": 1}
+    assert http.post("/v1/tracks/walls", content="0,0\n9,0\n").json() == {"walls": None}
+
+
+def test_options_apply_to_a_bundled_track(http):
+    changed = http.post("/v1/tracks/parse?bundled=hill-circuit&flat=true&scale=0.5").json()
+    assert lt.load_track(changed) == lt.load_track("hill-circuit", flat=True, scale=0.5)
+    for query, content in (("bundled=tracks/oval.toml", ""), ("bundled=oval", "0,0\n9,0\n")):
+        assert http.post(f"/v1/tracks/parse?{query}", content=content).json()["error"]["field"] == "bundled"
 
 
 def test_options_and_surfaces_travel(client):
