@@ -49,7 +49,13 @@ export async function fetchBlob(route, body, signal) {
   } catch {
     // A proxy's own error page has nothing better to say.
   }
-  throw Object.assign(new Error(`${message[0].toUpperCase()}${message.slice(1)}.`), { picture });
+  // A message may start with the name of a file or a parameter, which must keep its spelling.
+  const sentence = message.replace(/^[a-z](?=[a-z]*[ :])/, (letter) => letter.toUpperCase());
+  throw Object.assign(new Error(/[.?]$/.test(sentence) ? sentence : `${sentence}.`), { picture });
 }
 
-export const fetchJson = async (...request) => JSON.parse(await (await fetchBlob(...request)).text());
+export async function fetchJson(route, body, signal) {
+  const text = await (await fetchBlob(route, body, signal)).text();
+  signal?.throwIfAborted();
+  return JSON.parse(text);
+}

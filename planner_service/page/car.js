@@ -1,73 +1,108 @@
-// The choice of car: a preset, and sliders that change it.
+// The choice of car: a preset or the user's own file, and sliders that change it.
 
-import { Slider, byId, element, fixed, significant } from "./dom.js";
+import { fetchJson } from "./api.js";
+import { Slider, byId, element, fixed, percent, showError, significant } from "./dom.js";
+import { bodyOf, failureOf, onFiles, stem } from "./files.js";
+
+// These slide as factors on the car's own value, so one range suits a model car and a real one, and a slider that
+// is left alone rounds nothing. A car without the parameter has no slider for it.
+const FACTORS = {
+  h: { label: "Its height", range: [0, 2, 0.02], describe: (h) => `${significant(h)} m` },
+  mass: { label: "Mass", range: [0.5, 2, 0.01], describe: (mass) => `${significant(mass)} kg` },
+  max_power: { label: "Power", range: [0.2, 2, 0.02], describe: (power) => `${significant(power / 1000)} kW` },
+  downforce: { label: "Downforce", range: [0, 2, 0.02], describe: (factor) => `${significant(factor)} kg/m` },
+  friction: { label: "Road grip", range: [0.2, 1.3, 0.01], describe: percent },
+};
+// The front axle's shares slide by whole percentage points. The service leaves a balance out when it is even.
+const SHARES = {
+  weight: { label: "Centre of mass", of: ({ a, b }) => b / (a + b), applies: () => true },
+  aero_balance: { label: "Aero balance", of: (car) => car.aero_balance ?? 0.5, applies: (car) => car.downforce },
+  roll_balance: { label: "Roll balance", of: (car) => car.roll_balance ?? 0.5, applies: (car) => car.model === "two-track" },
+};
+const ORDER = ["weight", "h", "mass", "max_power", "downforce", "aero_balance", "roll_balance", "friction"];
 
 export class CarPanel extends EventTarget {
-  /** Fires "preset" when another car is picked, and "change" whenever anything about the car changes. */
+  #latest = 0;
+
+  /** Fires "pick" when another car is picked, and "change" whenever anything about the car changes. */
   constructor(presets) {
     super();
-    this.presets = presets;
-    // Mass, height and power slide as factors on the preset's, so one range suits a model car and a real one.
-    const slider = (id, label, describe) => new Slider(byId("sliders"), id, label, describe);
-    const times = (name, unit, per = 1) => (factor) => `${significant((factor * this.preset[name]) / per)} ${unit}`;
-    this.shift = slider("balance", "Centre of mass", (shift) => `${fixed(100 * this.#frontShare(shift), 0)}% on the front`);
-    this.height = slider("height", "Its height", times("h", "m"));
-    this.mass = slider("mass", "Mass", times("mass", "kg"));
-    this.power = slider("power", "Power", times("max_power", "kW", 1000));
-    this.friction = slider("friction", "Road grip", (factor) => `${fixed(100 * factor, 0)}%`);
-
+    this.cars = [...presets];
+    this.presetCount = presets.length;
+    this.sliders = Object.fromEntries(
+      ORDER.map((name) => {
+        const describe = FACTORS[name]
+          ? (factor) => FACTORS[name].describe(factor * (this.base[name] ?? 0))
+          : (shift) => `${fixed(100 * SHARES[name].of(this.base) + shift, 0)}% on the front`;
+        return [name, new Slider(byId("sliders"), name, (FACTORS[name] ?? SHARES[name]).label, describe)];
+      }),
+    );
     byId("vehicle").append(...presets.map(({ name }) => element("option", {}, name)));
     byId("vehicle").value = "gt";
-    byId("vehicle").addEventListener("change", () => this.#reset("preset", "change"));
+    byId("vehicle").addEventListener("change", () => this.#reset("pick", "change"));
     byId("reset").addEventListener("click", () => this.#reset("change"));
     byId("parameters").addEventListener("input", () => this.dispatchEvent(new Event("change")));
-    byId("parameters").open = matchMedia("(min-width: 721px)").matches;
+    onFiles(byId("vehicle-file"), (files) => this.open(files));
     this.#reset();
   }
 
-  get preset() {
-    return this.presets[byId("vehicle").selectedIndex];
+  /** The car that was picked, before the sliders. */
+  get base() {
+    return this.cars[byId("vehicle").selectedIndex];
   }
 
   /** The car as a request's `vehicle`. */
   get vehicle() {
-    const { a, b, h, mass, i_zz, max_power, name } = this.preset;
-    const forward = (this.shift.value / 100) * (a + b);
-    return {
-      base: name,
-      name,
-      a: a - forward,
-      b: b + forward,
-      h: h * this.height.value,
-      mass: mass * this.mass.value,
-      i_zz: i_zz * this.mass.value,
-      max_power: max_power && max_power * this.power.value,
-      friction: this.friction.value,
-      drive: byId("drive").value,
-      load_transfer: byId("load-transfer").checked,
-    };
+    const car = { ...this.base, drive: byId("drive").value, load_transfer: byId("load-transfer").checked };
+    for (const [name, { value }] of Object.entries(this.sliders)) {
+      if (FACTORS[name] && car[name]) car[name] *= value;
+      if (name.endsWith("_balance") && value) car[name] = SHARES[name].of(car) + value / 100;
+    }
+    const forward = (this.sliders.weight.value / 100) * (car.a + car.b);
+    return { ...car, a: car.a - forward, b: car.b + forward, i_zz: car.i_zz * this.sliders.mass.value };
   }
 
-  /** Sets a slider of speed to suit this car. */
+  /** Adds the car in a vehicle file to the list, in place of an earlier file of that name. .tir files may come with it. */
+  async open(files) {
+    const file = files.find(({ name }) => !/\.tir$/i.test(name)) ?? files[0];
+    const turn = ++this.#latest;
+    showError(null);
+    try {
+      const car = await fetchJson(`v1/vehicles/parse?${new URLSearchParams({ name: stem(file) })}`, await bodyOf(files));
+      if (turn !== this.#latest) return;
+      const { options } = byId("vehicle");
+      const known = [...options].findIndex((option, i) => i >= this.presetCount && option.textContent === file.name);
+      const index = known < 0 ? options.length : known;
+      [this.cars[index], options[index]] = [car, element("option", {}, file.name)];
+      options.selectedIndex = index;
+      this.#reset("pick", "change");
+    } catch (error) {
+      if (turn === this.#latest) showError(failureOf(file, error));
+    }
+  }
+
+  /** Keeps a slider of speed suited to the car that is picked. */
   fitSpeed(slider) {
-    const top = Math.min(this.preset.max_speed, 70);
-    slider.set(top > 20 ? 2 : 0.5, top, top > 20 ? 0.5 : 0.1, Math.round(0.28 * top));
-  }
-
-  #frontShare(shift) {
-    return this.preset.b / (this.preset.a + this.preset.b) + shift / 100;
+    const fit = () => {
+      const top = Math.min(this.base.max_speed, 70);
+      const [least, step] = top > 20 ? [2, 0.5] : [Math.min(0.5, top), 0.1];
+      slider.set(least, top, step, Math.round(0.28 * top));
+    };
+    this.addEventListener("pick", fit);
+    fit();
   }
 
   #reset(...events) {
-    const share = Math.round(100 * this.#frontShare(0));
-    this.shift.set(15 - share, 85 - share, 1, 0);
-    this.height.set(0, 2, 0.02, 1);
-    this.mass.set(0.5, 2, 0.01, 1);
-    this.power.set(0.2, 2, 0.02, 1);
-    this.power.row.hidden = this.preset.max_power === null;
-    this.friction.set(0.2, 1.3, 0.01, this.preset.friction);
-    byId("drive").value = this.preset.drive;
-    byId("load-transfer").checked = this.preset.load_transfer;
+    const car = this.base;
+    for (const [name, slider] of Object.entries(this.sliders)) {
+      slider.row.hidden = !(FACTORS[name] ? car[name] : SHARES[name].applies(car));
+      const share = SHARES[name] && Math.round(100 * SHARES[name].of(car));
+      if (FACTORS[name]) slider.set(...FACTORS[name].range, 1);
+      else slider.set(Math.min(15 - share, 0), Math.max(85 - share, 0), 1, 0);
+    }
+    byId("drive").value = car.drive;
+    byId("load-transfer").checked = car.load_transfer;
+    byId("vehicle-model").textContent = `${significant(car.mass)} kg, ${car.model ?? "single-track"}`;
     for (const name of events) this.dispatchEvent(new Event(name));
   }
 }

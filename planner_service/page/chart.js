@@ -1,7 +1,8 @@
 // A line chart with a cursor. A line is {x, y, colour}, with optional label, width, dashed and dots.
 
 import { colour, element, fixed } from "./dom.js";
-import { Surface, extent, roundStep, stroke } from "./surface.js";
+import { clamp, extent, roundStep, valueAt } from "./series.js";
+import { Surface, stroke } from "./surface.js";
 
 const MARGIN = { left: 48, right: 14, top: 8, bottom: 22 };
 const LEAST_DRAG = 8;
@@ -9,32 +10,39 @@ const LEAST_DRAG = 8;
 export class Chart {
   lines = [];
   #view = {};
-  #index = null;
+  #cursor = null;
   #drag = null;
 
   /**
-   * `round` gives both axes one scale about zero, and `rule` a vertical line at the cursor.
-   * `onPoint(index)` reports the labelled point nearest the pointer, and `onZoom(range)` a drag along x.
+   * `round` gives both axes one scale about zero. With `rule`, x rises along each line, and the cursor is a value of
+   * x with a vertical line at it. Otherwise the cursor is the index of a point.
+   * `onPoint(cursor)` reports where the pointer is, and `onZoom(range)` a drag along x.
    */
   constructor(figure, options) {
     this.options = { decimals: 1, leastSpan: 1e-3, ...options };
-    const { title, unit } = options;
-    this.heading = element("b", {}, `${title} `, element("small", {}, unit));
+    this.figure = figure;
+    this.heading = element("b");
     this.caption = element("figcaption", {}, this.heading);
-    const box = element("div", { className: "surface", role: "img", ariaLabel: `${title}, ${unit}` });
+    const box = element("div", { className: "surface", role: "img" });
     figure.append(this.caption, box);
     this.surface = new Surface(box, () => this.#draw());
     this.#listen(box);
+    this.rename(options.title);
+  }
+
+  rename(title) {
+    this.heading.replaceChildren(`${title} `, element("small", {}, this.options.unit));
+    this.figure.querySelector(".surface").ariaLabel = `${title}, ${this.options.unit}`;
   }
 
   /** `view` may fix the ranges `x` and `y`. Labelled lines have the cursor and a value in the caption. */
   show(lines, view = {}) {
     this.lines = lines;
     this.#view = view;
-    this.#index = null;
+    this.#cursor = null;
     this.readouts = lines.filter((line) => line.label !== undefined).map((line) => ({ line, text: new Text() }));
     const entries = this.readouts.map(({ line, text }) => {
-      const swatch = element("i", { className: "swatch", hidden: !line.label });
+      const swatch = element("i", { className: "swatch", hidden: this.readouts.length < 2 });
       swatch.style.background = `var(--${line.colour})`;
       return element("span", {}, swatch, `${line.label} `, text);
     });
@@ -42,19 +50,19 @@ export class Chart {
     this.#draw();
   }
 
-  pointAt(index) {
-    this.#index = index;
+  pointAt(cursor) {
+    this.#cursor = cursor;
     const context = this.surface.cleared(this.surface.moving);
-    if (index === null || !this.toX) return;
+    if (cursor === null || !this.toX) return;
     const { left, right, top, bottom } = this.box;
     context.fillStyle = colour("accent");
     context.globalAlpha = 0.15;
     if (this.#drag) context.fillRect(this.#drag[0], top, this.#drag[1] - this.#drag[0], bottom - top);
     context.globalAlpha = 1;
     for (const { line, text } of this.readouts) {
-      const [x, y] = [this.toX(line.x[index]), this.toY(line.y[index])];
-      const values = this.options.rule ? [line.y[index]] : [line.x[index], line.y[index]];
-      text.data = values.slice(line.label ? -1 : 0).map((v) => fixed(v, this.options.decimals)).join(", ");
+      const values = this.options.rule ? [cursor, valueAt(line.x, line.y, cursor)] : [line.x[cursor], line.y[cursor]];
+      const [x, y] = [this.toX(values[0]), this.toY(values[1])];
+      text.data = values.slice(line.label || this.options.rule ? 1 : 0).map((v) => fixed(v, this.options.decimals)).join(", ");
       if (x < left - 1 || x > right + 1 || y < top - 1 || y > bottom + 1) continue;
       if (this.options.rule) stroke(context, [[x, top], [x, bottom]], colour("ghost"));
       context.beginPath();
@@ -81,7 +89,7 @@ export class Chart {
       context.clip();
       for (const line of this.lines) this.#drawLine(context, line);
     }
-    this.pointAt(this.#index);
+    this.pointAt(this.#cursor);
   }
 
   #ranges(width, height) {
@@ -92,7 +100,7 @@ export class Chart {
     }
     const xs = this.#view.x ?? all("x");
     const visible = this.lines.map(({ x, y }) => y.filter((_, i) => x[i] >= xs[0] && x[i] <= xs[1]));
-    const [low, high] = this.#view.y ?? (visible.some((y) => y.length) ? extent(...visible) : all("y"));
+    const [low, high] = this.#view.y ?? [extent(...visible), all("y"), [0, 0]].find(([least]) => least < Infinity);
     const reach = 0.56 * Math.max(high - low, this.options.leastSpan);
     return [xs[1] > xs[0] ? xs : [xs[0], xs[0] + 1], [(low + high) / 2 - reach, (low + high) / 2 + reach]];
   }
@@ -137,13 +145,19 @@ export class Chart {
     }
   }
 
+  #fromScreen(x) {
+    const [[low, high], { left, right }] = [this.ranges[0], this.box];
+    return low + clamp((x - left) / (right - left), 0, 1) * (high - low);
+  }
+
   #listen(box) {
     const { onPoint, onZoom, rule } = this.options;
     const point = ({ offsetX, offsetY }) => {
       if (!this.toX) return;
       if (this.#drag) this.#drag[1] = offsetX;
+      if (rule) return onPoint(this.#fromScreen(offsetX));
       const away = this.readouts.map(({ line }) =>
-        line.x.map((x, i) => Math.hypot(this.toX(x) - offsetX, rule ? 0 : this.toY(line.y[i]) - offsetY)),
+        line.x.map((x, i) => Math.hypot(this.toX(x) - offsetX, this.toY(line.y[i]) - offsetY)),
       );
       const [least] = extent(...away);
       onPoint(Math.max(...away.map((distances) => distances.indexOf(least))));
@@ -159,8 +173,8 @@ export class Chart {
       const drag = this.#drag;
       this.#drag = null;
       if (!drag || Math.abs(drag[1] - drag[0]) < LEAST_DRAG) return;
-      const [[low, high], { left, right }] = [this.ranges[0], this.box];
-      onZoom(extent(drag.map((x) => low + Math.min(Math.max((x - left) / (right - left), 0), 1) * (high - low))));
+      const [from, to] = extent(drag.map((x) => this.#fromScreen(x)));
+      if (to > from) onZoom([from, to]);
     });
     box.addEventListener("dblclick", () => onZoom?.(undefined));
   }

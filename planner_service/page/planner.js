@@ -1,92 +1,110 @@
-// The goal, and the buttons that ask for a plan, cancel it and download it.
+// The Plan view: a goal, the run that meets it beside the run before, and its downloads.
 
 import { fetchBlob } from "./api.js";
-import { Slider, byId, describeSpeed, element, fixed, showError } from "./dom.js";
-import { PlanView } from "./plan-view.js";
-import { Run } from "./run.js";
+import { Slider, byId, describeSpeed, fixed, gripSlider, showError, showFigures, significant } from "./dom.js";
+import { save } from "./files.js";
+import { LapView, OFFSET, SPEED, STEER, trace } from "./lap-view.js";
+import { runOfPlan, timeBehind } from "./run.js";
+import { extent, slopes } from "./series.js";
+import { Task } from "./task.js";
+import { sameLine } from "./track.js";
+
+const axles = (name) => ["front", "rear"].map((axle) => [`${axle}${name}`, axle, axle]);
+const TRACES = [
+  trace("behind", "Time against the run before", "s, falling where this run gains", { decimals: 2, leastSpan: 0.1, wide: true }),
+  SPEED,
+  STEER,
+  { title: "Axle loads", unit: "N", decimals: 0, leastSpan: 1, series: axles("Load") },
+  { title: "Longitudinal slip", unit: "%", leastSpan: 1, series: axles("Slip") },
+  { title: "Slip angles", unit: "deg", leastSpan: 1, series: axles("Sideslip") },
+  OFFSET,
+];
+const largest = (values) => extent(values.map(Math.abs))[1];
+// Each is [its label, its unit, its decimals, its value for a run].
+const FIGURES = [
+  ["Time", "s", 2, (run) => run.time.at(-1)],
+  ["Top speed", "m/s", 1, (run) => largest(run.speed)],
+  ["Lowest speed", "m/s", 1, (run) => extent(run.speed)[0]],
+  ["Peak cornering", "g", 2, (run) => largest(run.lateral)],
+  ["Farthest from the line", "m", 2, (run) => largest(run.offset)],
+];
+const FILE_ENDINGS = { csv: ".csv", tum: "-tum.csv", f1tenth: "-f1tenth.csv", json: ".json" };
 
 export class Planner {
-  #request = null;
+  /** The latest result: {track, run, file}, where `file` is the service's answer untouched. */
+  #latest = null;
 
   constructor(tracks, car) {
-    this.tracks = tracks;
-    this.car = car;
-    this.view = new PlanView();
-    [this.grip, this.lapGrip] = ["grip", "lap-grip"].map(
-      (id) => new Slider(byId("goal-sliders"), id, "Grip used", (share) => `${fixed(100 * share, 0)}%`),
-    );
-    this.grip.set(0.3, 1, 0.01, 0.9);
-    this.lapGrip.set(0.3, 1, 0.01, 1);
+    [this.tracks, this.car, this.section] = [tracks, car, byId("plan-view")];
+    this.view = new LapView(this.section, { traces: TRACES, layer: "speed", ggFigure: byId("gg"), labels: ["now", "before"] });
+    this.task = new Task("plan", "Planning", (signal) => this.#plan(signal));
+    this.grip = gripSlider(byId("goal-sliders"), "grip", 0.9);
+    this.lapGrip = gripSlider(byId("goal-sliders"), "lap-grip", 1);
     this.speed = new Slider(byId("goal-sliders"), "speed", "Speed", describeSpeed);
     car.fitSpeed(this.speed);
-    car.addEventListener("preset", () => car.fitSpeed(this.speed));
     tracks.addEventListener("change", () => this.#changeTrack());
+    car.addEventListener("pick", () => tracks.current && !this.task.running && this.#prompt());
     byId("goal").addEventListener("change", () => this.#showGoal());
-    byId("go").addEventListener("click", () => this.plan());
-    byId("cancel").addEventListener("click", () => this.#finish("Cancelled."));
-    byId("download").addEventListener("click", () => this.#download());
+    byId("downloads").addEventListener("click", ({ target }) => target.value && this.#download(target.value).catch(showError));
     this.#showGoal();
   }
 
-  async plan() {
-    const goal = byId("goal").value;
-    const body = {
-      track: this.tracks.current.source,
-      vehicle: this.car.vehicle,
-      ...{
-        max: { speed: "max", grip: this.grip.value },
-        speed: { speed: this.speed.value },
-        track: { speed: "track" },
-        lap: { grip: this.lapGrip.value },
-      }[goal],
-    };
-    showError(null);
-    const { signal } = this.#begin();
-    const began = performance.now();
-    const seconds = () => (performance.now() - began) / 1000;
-    const ticking = setInterval(() => signal.aborted || setStatus(`Planning… ${fixed(seconds(), 0)} s`), 1000);
-    try {
-      const file = await fetchBlob(goal === "lap" ? "v1/fastest-lap" : "v1/plan", body, signal);
-      const plan = JSON.parse(await file.text());
-      signal.throwIfAborted();
-      const effort = `${plan.iterations} iterations in ${fixed(seconds(), 2)} s.`;
-      this.view.showRun(new Run(plan, file));
-      const grey = this.view.compares ? " The run before is in grey." : "";
-      this.#finish(`${plan.message} ${effort}${grey}`, plan.status !== "converged" || plan.impossible.length > 0);
-    } catch (error) {
-      if (signal.aborted) return;
-      this.#finish(this.view.run ? "The last plan that succeeded is shown." : "");
-      showError(error);
-    } finally {
-      clearInterval(ticking);
-    }
+  async #plan(signal) {
+    const [goal, track, began] = [byId("goal").value, this.tracks.current, performance.now()];
+    const options = {
+      max: { speed: "max", grip: this.grip.value },
+      speed: { speed: this.speed.value },
+      track: { speed: "track" },
+      lap: { grip: this.lapGrip.value },
+    }[goal];
+    const route = goal === "lap" ? "v1/fastest-lap" : "v1/plan";
+    const file = await fetchBlob(route, { track: track.source, vehicle: this.car.vehicle, ...options }, signal);
+    const plan = JSON.parse(await file.text());
+    signal.throwIfAborted();
+    const effort = `${plan.iterations} iterations in ${fixed((performance.now() - began) / 1000, 2)} s.`;
+    const before = this.#latest && sameLine(this.#latest.track, track) ? this.#latest.run : null;
+    this.#latest = { track, run: runOfPlan(plan, track), file };
+    this.#show(before);
+    const grey = before ? ` The run before, with ${before.vehicle.name}, is in grey.` : "";
+    return [`${plan.message} ${effort}${grey}`, plan.status !== "converged" || plan.impossible.length > 0];
   }
 
-  #begin() {
-    this.#request?.abort();
-    byId("go").disabled = byId("download").hidden = true;
-    byId("cancel").hidden = false;
-    setStatus("Planning…");
-    return (this.#request = new AbortController());
+  #show(before) {
+    const { track, run } = this.#latest;
+    const behind = before ? timeBehind(run, before) : undefined;
+    const behindRate = behind && slopes(run.s, behind).map((slope) => 1000 * slope);
+    this.view.show(track, { ...run, behind, behindRate }, before);
+    showFigures(
+      this.section,
+      FIGURES.map(([label, unit, decimals, of]) => [
+        label,
+        `${fixed(of(run), decimals)} ${unit}`,
+        before ? `was ${fixed(of(before), decimals)}` : "",
+      ]),
+    );
+    byId("downloads").hidden = false;
+    if (!this.section.hidden && !matchMedia("(prefers-reduced-motion: reduce)").matches) this.view.playback.play();
   }
 
-  /** Ends any request that is still going, which also stops its solve. */
-  #finish(message, warning = false) {
-    this.#request?.abort();
-    byId("go").disabled = byId("download").hidden = false;
-    byId("cancel").hidden = true;
-    byId("download").disabled = !this.view.run;
-    setStatus(message, warning);
-  }
-
+  /** The latest run is kept. If only the surface or the width changed, the next run is compared with it. */
   #changeTrack() {
     const track = this.tracks.current;
-    this.view.showTrack(track);
-    this.#finish("Pick a car that fits this track, then press Plan.");
+    this.view.show(track);
+    showFigures(this.section, []);
+    byId("downloads").hidden = true;
+    this.#prompt();
     const option = byId("goal").querySelector("[value=track]");
-    option.hidden = option.disabled = track.source.speed === undefined;
+    option.hidden = option.disabled = !track.source.speed;
     if (option.hidden && option.selected) byId("goal").value = "max";
     this.#showGoal();
+  }
+
+  #prompt() {
+    const [{ nodes }, { name, width }] = [this.tracks.current, this.car.base];
+    const [narrowest] = extent(nodes.width_left.map((left, i) => left + nodes.width_right[i]));
+    const sizes = `${name} is ${significant(width)} m wide, and this track narrows to ${significant(narrowest)} m.`;
+    if (width < narrowest) this.task.stop(`Press Plan to drive ${name} on this track.`);
+    else this.task.stop(`${sizes} Pick a smaller car, or set a scale or a width in the track options.`, true);
   }
 
   #showGoal() {
@@ -95,15 +113,11 @@ export class Planner {
     this.speed.row.hidden = byId("goal").value !== "speed";
   }
 
-  #download() {
-    const { file, plan } = this.view.run;
-    const href = URL.createObjectURL(file);
-    element("a", { href, download: `${plan.track.name}-${plan.vehicle.name}.json` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  /** The service writes the tables, from its own answer: parsing and writing it again here would lose the sign of −0. */
+  async #download(format) {
+    const { track, run, file } = this.#latest;
+    const request = new Blob([`{"format":"${format}","plan":`, file, "}"], { type: "application/json" });
+    showError(null);
+    save(format === "json" ? file : await fetchBlob("v1/export", request), `${track.name}-${run.vehicle.name}${FILE_ENDINGS[format]}`);
   }
-}
-
-function setStatus(text, warning = false) {
-  byId("status").textContent = text;
-  byId("status").classList.toggle("warning", warning);
 }

@@ -1,24 +1,27 @@
 // The clock that moves the car, with its button and slider.
 
-import { byId, fixed } from "./dom.js";
+import { fixed } from "./dom.js";
+import { clamp } from "./series.js";
 
 export class Playback {
   time = 0;
-  #duration = 0;
+  #range = [0, 0];
   #frame = null;
 
-  constructor(onTime) {
+  /** `part` finds each control by its class. */
+  constructor(part, onTime) {
+    this.part = part;
     this.onTime = onTime;
-    byId("play").addEventListener("click", () => (this.#frame === null ? this.play() : this.pause()));
-    byId("time").addEventListener("input", ({ target }) => this.seek(target.valueAsNumber));
+    part("play").addEventListener("click", () => (this.#frame === null ? this.play() : this.pause()));
+    part("time").addEventListener("input", ({ target }) => this.seek(target.valueAsNumber));
+    addEventListener("hashchange", () => this.pause());
   }
 
-  /** Starts over, with a run of this many seconds; 0 for none. */
-  load(duration) {
-    this.#duration = byId("time").max = duration;
-    byId("play").disabled = byId("time").disabled = !duration;
-    this.seek(0);
-    if (duration && !matchMedia("(prefers-reduced-motion: reduce)").matches) this.play();
+  /** Sets the times between which the slider moves and the playing repeats. */
+  keepTo(min, max) {
+    this.#range = [min, max];
+    Object.assign(this.part("time"), { min, max });
+    this.#set(this.time);
   }
 
   seek(time) {
@@ -27,27 +30,29 @@ export class Playback {
   }
 
   play() {
+    this.pause();
     let before = null;
     const advance = (now) => {
       // A hidden tab gets no frames, and must not jump on its return.
       const seconds = Math.min((now - (before ?? now)) / 1000, 0.25);
+      const next = this.time + seconds * this.part("rate").value;
       before = now;
-      this.#set((this.time + seconds * byId("rate").value) % this.#duration);
+      this.#set(next > this.#range[1] ? this.#range[0] : next);
       this.#frame = requestAnimationFrame(advance);
     };
     this.#frame = requestAnimationFrame(advance);
-    byId("play").textContent = "Pause";
+    this.part("play").textContent = "Pause";
   }
 
   pause() {
     cancelAnimationFrame(this.#frame);
     this.#frame = null;
-    byId("play").textContent = "Play";
+    this.part("play").textContent = "Play";
   }
 
   #set(time) {
-    this.time = byId("time").value = time;
-    byId("clock").textContent = `${fixed(time, 1)} s`;
-    this.onTime(time);
+    this.time = this.part("time").value = clamp(time, ...this.#range);
+    this.part("clock").textContent = this.part("time").ariaValueText = `${fixed(this.time, 1)} s`;
+    this.onTime(this.time);
   }
 }
