@@ -41,7 +41,10 @@ export class CarPanel extends EventTarget {
     byId("vehicle").value = "gt";
     byId("vehicle").addEventListener("change", () => this.#reset("pick", "change"));
     byId("reset").addEventListener("click", () => this.#reset("change"));
-    byId("parameters").addEventListener("input", () => this.dispatchEvent(new Event("change")));
+    byId("parameters").addEventListener("input", () => {
+      this.#describe();
+      this.dispatchEvent(new Event("change"));
+    });
     onFiles(byId("vehicle-file"), (files) => this.open(files));
     this.#reset();
   }
@@ -92,6 +95,12 @@ export class CarPanel extends EventTarget {
     fit();
   }
 
+  /** The sliders may be folded away, so their heading says whether they have been moved. */
+  #describe() {
+    const changed = JSON.stringify(this.vehicle) !== JSON.stringify(this.base);
+    byId("vehicle-model").textContent = `${this.base.model ?? "single-track"}${changed ? ", changed" : ""}`;
+  }
+
   #reset(...events) {
     const car = this.base;
     for (const [name, slider] of Object.entries(this.sliders)) {
@@ -102,7 +111,7 @@ export class CarPanel extends EventTarget {
     }
     byId("drive").value = car.drive;
     byId("load-transfer").checked = car.load_transfer;
-    byId("vehicle-model").textContent = `${significant(car.mass)} kg, ${car.model ?? "single-track"}`;
+    this.#describe();
     for (const name of events) this.dispatchEvent(new Event(name));
   }
 }

@@ -82,9 +82,9 @@ export class TrackMap {
     Object.assign(context, { fillStyle: colour("road") }).fill();
     if (track.walls) this.#drawWalls(context, track.walls);
     for (const edge of [left, right]) stroke(context, edge, colour("ghost"), 0.75);
-    stroke(context, [left[0], right[0]], colour("text"), 2.5);
     if (other) stroke(context, pointsOf(other).map(this.toScreen), colour("other"), 1.5);
     if (colours) this.#drawLine(context);
+    stroke(context, [left[0], right[0]], colour("text"), 2.5);
     this.#drawMarks(context);
     this.#drawScale(context);
     this.#drawCars();

@@ -61,7 +61,8 @@ export class Planner {
     const file = await fetchBlob(route, { track: track.source, vehicle: this.car.vehicle, ...options }, signal);
     const plan = JSON.parse(await file.text());
     signal.throwIfAborted();
-    const effort = `${plan.iterations} iterations in ${fixed((performance.now() - began) / 1000, 2)} s.`;
+    const seconds = fixed((performance.now() - began) / 1000, 2);
+    const effort = `${plan.iterations} iteration${plan.iterations === 1 ? "" : "s"} in ${seconds} s.`;
     const before = this.#latest && sameLine(this.#latest.track, track) ? this.#latest.run : null;
     this.#latest = { track, run: runOfPlan(plan, track), file };
     this.#show(before);

@@ -48,7 +48,8 @@ export class Sensitivities {
     const effects = Object.keys(found.parameters)
       .map((name) => [name, this.#perPercent(name, found.sensitivities[name])])
       .sort(([, one], [, other]) => Math.abs(other) - Math.abs(one));
-    const chosen = this.#chosen in found.parameters ? this.#chosen : effects[0][0];
+    // The choice is kept for the next car, unless it is zero there and so has nothing to show.
+    const chosen = found.parameters[this.#chosen] ? this.#chosen : effects[0][0];
     const rows = effects.map(([name, effect]) => {
       const radio = element("input", { type: "radio", name: "parameter", value: name, checked: name === chosen });
       const label = element("label", { className: "check", title: this.#meaning(name) }, radio, name);
