@@ -39,7 +39,7 @@ export class Cornering {
     this.speed = new Slider(byId("cornering-sliders"), "turn-speed", "Speed", describeSpeed);
     car.fitSpeed(this.speed);
     this.banking = new Slider(byId("cornering-sliders"), "turn-banking", "Banking into the turn", (angle) => `${fixed(angle, 0)}°`);
-    this.banking.set(-15, 35, 1, 0);
+    this.banking.set(-15, 20, 1, 0);
     this.point = new Slider(byId("cornering-sliders"), "turn-point", "Point on the branch", (index) =>
       this.#branches ? `${fixed(this.#branches[0].lateral_acceleration[index], 1)} m/s²` : "",
     );
