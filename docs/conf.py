@@ -23,3 +23,13 @@ autodoc_typehints = "none"
 add_module_names = False
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
+
+
+def _is_tuple_field(app, what, name, member, skip, options):
+    """A named tuple's docstring describes its fields, whose own say only "Alias for field number 0"."""
+    return True if (member.__doc__ or "").startswith("Alias for field") else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _is_tuple_field)

@@ -9,7 +9,6 @@ from ltcar_env.cli.outputs import check_not_read, check_picture
 from ltcar_env.cli.printing import note, print_json, print_table, printable, solver_progress
 from ltcar_env.logs.comparing import comparison
 from ltcar_env.solver.status import Status
-from ltcar_env.track.disk import files_read
 from ltcar_env.viz.comparison_figure import comparison_figure
 from ltcar_env.viz.saving import save_figure
 
@@ -43,7 +42,7 @@ def compare(
     """Set a driven lap beside the fastest, and show the time lost in each corner."""
     check_picture(plot)
     if plot:
-        check_not_read(plot, [log, *files_read(track)], "file")
+        check_not_read(plot, [log, *track], "file")
     reading = dict(reading or {})
     # --lap picks a lap of the track's file. Unless that file is the log, the user means the log's lap.
     if log_lap is None and "lap" in reading and log not in track:

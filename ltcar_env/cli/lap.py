@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ltcar_env.cli import options
-from ltcar_env.cli.outputs import check_picture
+from ltcar_env.cli.outputs import check_not_read, check_picture
 from ltcar_env.cli.plan import (
     Deadline,
     Limits,
@@ -57,8 +57,9 @@ def lap(
     reading: options.Reading | None = None,
 ) -> None:
     """Find the fastest lap between a track's edges."""
-    files = PlanFiles.checked(track, output, race_line, race_line_format, plot)
+    files = PlanFiles.checked([*track, vehicle], output, race_line, race_line_format, plot)
     check_picture(sensitivity_plot)
+    check_not_read(sensitivity_plot, track)
     result = fastest_lap(
         options.track_from(track, width, scale, closed, reverse, reading),
         options.vehicle_from(vehicle, changes, drive),

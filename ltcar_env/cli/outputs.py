@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
+from ltcar_env.track.disk import files_read
 from ltcar_env.viz.saving import picture_format
 
 
@@ -26,8 +27,11 @@ def check_picture(path: Path | None) -> None:
 
 def check_not_read(path: Path | None, sources: list[str], kind: str = "track") -> None:
     """A user's file must not be lost to a result that is given its name."""
-    for source in sources:
-        if path is not None and os.path.exists(path) and os.path.exists(source) and path.samefile(source):  # noqa: PTH110
+    if path is None or not os.path.exists(path):  # noqa: PTH110 (Path raises for a long name)
+        return
+    # A map's YAML brings its image with it.
+    for read in (each for source in sources for each in files_read([source])):
+        if os.path.exists(read) and path.samefile(read):  # noqa: PTH110
             raise InputError(
                 f"writing {path} would replace the {kind} that is being read; choose another name"
             )

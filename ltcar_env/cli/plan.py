@@ -53,12 +53,12 @@ class PlanFiles(NamedTuple):
 
     @classmethod
     def checked(
-        cls, track: list[str], output: list[Path] | None, race_line: Path | None, form: str, plot: Path | None
+        cls, read: list[str], output: list[Path] | None, race_line: Path | None, form: str, plot: Path | None
     ) -> "PlanFiles":
-        """Before the solve, so that a slip of the keys does not waste it."""
-        for path in (*(output or []), race_line):
+        """Check them before the solve, so that a typing mistake does not waste it. `read` are the input files."""
+        for path in (*(output or []), race_line, plot):
             check_output(path)
-            check_not_read(path, track)
+            check_not_read(path, read, "file")
         check_picture(plot)
         return cls(output or [], race_line, checks.choice("race line format", form, RACE_LINE_FORMATS), plot)
 
@@ -102,7 +102,7 @@ def plan(
     reading: options.Reading | None = None,
 ) -> None:
     """Optimise a trajectory along a track's line at a speed."""
-    files = PlanFiles.checked(track, output, race_line, race_line_format, plot)
+    files = PlanFiles.checked([*track, vehicle], output, race_line, race_line_format, plot)
     result = planner.plan(
         options.track_from(track, width, scale, closed, reverse, reading),
         options.parsed(speed),

@@ -10,7 +10,6 @@ from ltcar_env.cli.outputs import check_not_read, check_output, check_picture
 from ltcar_env.cli.printing import print_json, print_table
 from ltcar_env.core.errors import InputError
 from ltcar_env.track.bundled import bundled_track, bundled_tracks
-from ltcar_env.track.disk import files_read
 from ltcar_env.track.export import save_track
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.surface import FRICTION
@@ -50,7 +49,7 @@ def track(
     check_output(output)
     sources = [source] if other_edge is None else [source, other_edge]
     for path in filter(None, (output, plot)):
-        check_not_read(path, files_read(sources))
+        check_not_read(path, sources)
     loaded = options.track_from(sources, width, scale, closed, reverse, reading)
     if output is not None:
         save_track(loaded, output, spacing=spacing)

@@ -58,6 +58,11 @@ class Event(Body):
     gates: Annotated[list[float], sized(2, 5)] = Field(description="The arc length of each timing gate, m.")
 
 
+class Origin(Body):
+    longitude: float = Field(description="Degrees east.")
+    latitude: float = Field(description="Degrees north.")
+
+
 class Track(Body):
     """A finished track, used exactly as it is. Its nodes are equally spaced from 0 to `length`."""
 
@@ -82,6 +87,7 @@ class Track(Body):
         description="A factor on the tires'. At each node a number, or 9 from the right edge to the left.",
     )
     event: Event | None = Field(None, description="A Formula Student event.")
+    origin: Origin | None = Field(None, description="Where on the Earth x and y are 0.")
 
 
 TrackSource = Annotated[
@@ -89,6 +95,14 @@ TrackSource = Annotated[
     by_kind("a bundled track's name, an object with x and y, or a track from /v1/tracks/parse"),
 ]
 TRACK_MEANING = "A bundled track's name, points with widths, or an answer of `/v1/tracks/parse`."
+
+
+class LapConditions(Body):
+    """A track, and how much of it and of the grip a fastest lap may use."""
+
+    track: TrackSource = Field(description=TRACK_MEANING)
+    grip: float = Field(1.0, gt=0, le=1, description="The share of the grip that the lap may count on.")
+    margin: float = Field(0.0, ge=0, le=100, description="Distance to keep clear of each edge, m.")
 
 
 def build_track(given: str | Points | Track, field: str = "track") -> lt.Track:

@@ -89,3 +89,10 @@ def test_limits_reach_the_plan(ltcar):
     assert code == 0 and 11.8 < lt.load_plan(json.loads(out)).speed.max() <= 12
     code, _, err = ltcar("lap oval --limit sped=12")
     assert code == 2 and "speed" in err
+
+
+@pytest.mark.parametrize("command", ["plan", "lap"])
+def test_a_result_never_replaces_its_vehicle_file(ltcar, tmp_path, command):
+    (tmp_path / "car.json").write_text(car := '{"base": "gt"}')
+    code, _, error = ltcar(f"{command} oval --vehicle car.json -o car.json")
+    assert code == 2 and "would replace" in error and (tmp_path / "car.json").read_text() == car

@@ -8,6 +8,7 @@ from ltcar_env.compiler.derivatives import hessian, jacobian
 from ltcar_env.compiler.expression import atan, cos, log, maximum, sin, sqrt, symbols
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.compiler.kernel import reverse_kernel, serial_kernel, simd_kernel
+from ltcar_env.compiler.linear_algebra import congruence
 
 
 @pytest.fixture(autouse=True)
@@ -93,3 +94,19 @@ def test_a_kernel_never_leaves_its_arrays():
 def test_branching_on_a_symbol_is_refused():
     with pytest.raises(TypeError, match="where"):
         max(*symbols(2))
+
+
+@pytest.mark.parametrize("columns", [1, 3, 9, 13])
+def test_a_congruence_with_simd_is_the_plain_product(columns):
+    rng = np.random.default_rng(columns)
+    outer, inner = rng.normal(size=(4, columns)), np.cov(rng.normal(size=(4, 9)))
+    # Some entries are constants of the graph, and so are a whole row and a whole column of zeros.
+    is_read = rng.random(outer.shape) < 0.7
+    is_read[1] = is_read[:, 2::10] = outer[1] = outer[:, 2::10] = 0
+
+    def multiply(k, first, second, out):
+        given = np.where(is_read, np.reshape(first[: outer.size], outer.shape), outer)
+        out.write(congruence(given, np.reshape(second[:16], (4, 4))).flat)
+
+    serial_kernel(multiply)(0, 1, outer.ravel(), inner.ravel(), found := np.empty(columns**2))
+    np.testing.assert_allclose(found, (outer.T @ inner @ outer).ravel(), atol=1e-12)

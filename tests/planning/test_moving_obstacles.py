@@ -26,6 +26,13 @@ def test_a_plan_swerves_where_it_meets_an_obstacle_and_not_where_that_began(tmp_
     assert reason(plan) == "finished"
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_an_obstacle_that_crosses_is_passed_on_the_side_that_is_nearer_when_they_meet(side):
+    # It starts on one side of the line, and is 0.9 m beyond it when the car arrives.
+    plan = lt.plan(ROAD, 20, "gt", obstacles=[[40, 0.7 * side, 1.2, 10, -0.4 * side]], edges=True)
+    assert plan.status == "converged" and 1.0 < side * plan.offset[np.argmax(np.abs(plan.offset))] < 2.0
+
+
 def test_an_obstacle_that_has_gone_is_not_avoided():
     gone, there = (lt.plan(ROAD, 20, "gt", obstacles=[[100, 0, 2, 0, 0, 0, until]]) for until in (2, 8))
     assert (

@@ -143,7 +143,7 @@ def test_paths_and_zips_and_uploads_open_nothing(tmp_path):
         lt.parse_track(yaml(image=tmp_path / "map.png"))
 
 
-@pytest.mark.parametrize("command", ["track", "compare run.csv --track"])
+@pytest.mark.parametrize("command", ["track", "plan", "lap", "compare run.csv --track"])
 def test_a_plot_does_not_replace_the_map_s_image(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "map.yaml").write_bytes(yaml())

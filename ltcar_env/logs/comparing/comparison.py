@@ -16,6 +16,7 @@ from ltcar_env.logs.reading.loading import load_log
 from ltcar_env.model.dynamics import VX, VY, X, Y
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.planning.fastest_lap import fastest_lap
+from ltcar_env.planning.line.desired import MAX_STEPS
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.writing import FORMAT
@@ -67,6 +68,7 @@ class Comparison:
         lap: The number of the lap that is compared. It is the logger's own if the log counts laps, and else counts
             the whole laps from 1.
         lap_times: The seconds of each whole lap in the log, by its number.
+        start_time: When the lap starts, in seconds on the log's clock.
         corners: Each `Corner`, in driving order. Their losses add up to `gap`.
         driven: The driven lap as a `LapTrace`, at 2,001 equally spaced arc lengths.
         ideal: The fastest lap at the same arc lengths. `driven.time - ideal.time` is the time lost so far.
@@ -78,6 +80,7 @@ class Comparison:
     name: str
     lap: int
     lap_times: Mapping[int, float]
+    start_time: float
     corners: tuple[Corner, ...]
     driven: LapTrace
     ideal: LapTrace
@@ -108,6 +111,7 @@ def compare(
     grip: float = 1.0,
     margin: float = 0.0,
     progress: Progress | None = None,
+    max_steps: int = MAX_STEPS,
 ) -> Comparison:
     """Set a driven lap beside the car's fastest lap, and find the time lost in each corner.
 
@@ -123,6 +127,7 @@ def compare(
         grip: The share of the tires' grip that the fastest lap may use.
         margin: The metres that the fastest lap keeps clear of each edge.
         progress: A function that is told of each of the solver's iterations, as in `fastest_lap`.
+        max_steps: The most time steps that the fastest lap may have.
 
     Returns:
         Both laps along the track, the gap between them, and its share in each corner.
@@ -136,7 +141,9 @@ def compare(
     # A log that cannot be used is refused before the solver starts.
     laps = laps_by_position(drive, road, notes) if drive.x is not None else {}
     start = _flying_start(laps[_chosen(laps, number)], road) if laps else None
-    fastest = fastest_lap(road, vehicle, grip=grip, margin=margin, start=start, progress=progress)
+    fastest = fastest_lap(
+        road, vehicle, grip=grip, margin=margin, start=start, progress=progress, max_steps=max_steps
+    )
     if fastest.status is not Status.CONVERGED and not _goes_round(fastest, road):
         raise InputError(f"there is no fastest lap to compare with. {fastest.message}")
     if fastest.status is not Status.CONVERGED:
@@ -153,6 +160,7 @@ def compare(
         name=drive.name,
         lap=number,
         lap_times={key: each.seconds for key, each in laps.items()},
+        start_time=float(chosen.trace.at(s[:1]).time[0]),
         corners=_corners(driven, ideal, fastest, road),
         driven=driven,
         ideal=ideal,

@@ -31,7 +31,7 @@ _LARGEST_STEER = 1.2  # rad
 
 
 def load_log(
-    source: LogLike,
+    source: LogLike | bytes,
     *,
     steering_ratio: float | None = None,
     columns: Mapping[str, str | None] | str | None = None,
@@ -44,7 +44,8 @@ def load_log(
 
     Args:
         source: The path of a table, of a VBO, NMEA, GPX or JSON file, of a zip archive of one, or of a ROS bag; or a
-            data frame, or a mapping from names to arrays of shape (N,). A `Log` is returned as it is.
+            data frame, or a mapping from names to arrays of shape (N,). A file other than a bag may also be given as
+            its bytes. A `Log` is returned as it is.
         steering_ratio: The hand wheel's angle over the road wheels', from 0.1 to 100. A steer at the hand wheel
             needs it, and one that is at the road wheels already is left alone.
         columns: The column of any channel whose name is not recognised, like `{"steer": "Ch7"}` or `"steer=Ch7"`.

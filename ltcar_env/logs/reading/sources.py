@@ -76,6 +76,8 @@ def from_arrays(table: Any, chosen: Choices) -> dict[str, Series]:
 
 
 def content_of(source: object) -> bytes:
+    if isinstance(source, bytes):
+        return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a log is a file, a ROS bag or a mapping of arrays, not {reprlib.repr(source)}")
     return files.read_bytes(source, MAX_FILE_BYTES)
@@ -97,7 +99,8 @@ def _by_kind(channels: dict[str, Channel], chosen: Choices) -> dict[str, Series]
         there = ", ".join(repr(label[:30]) for label in list(channels)[:30]) or "no numbers"
         lacking = "speed" if "time" in found else "time"
         raise InputError(
-            f"found no {lacking} among {there}; name its column with columns, as in {lacking}=NAME"
+            f"found no {lacking} among {there}; name its column with columns, as in {lacking}=NAME, "
+            "and see that its cells hold numbers without units"
         )
     if max(sizes) > MAX_ROWS:
         raise InputError(f"the log has {max(sizes)} rows; the limit is {MAX_ROWS}, so cut it")
