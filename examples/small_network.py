@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ltcar_env.control.policy_layer import PolicyLayer
+from ltcar_env import PolicyLayer
 
 MOMENTUM, SQUARES = 0.9, 0.98
 

@@ -1,4 +1,4 @@
-"""Train stock PPO from Stable-Baselines3, test it on courses it never saw, and save it as plain arrays.
+"""Train stock PPO from Stable-Baselines3, test it on episodes it never saw, and save it as plain arrays.
 
     python examples/train_ppo.py race          # or follow, or drift; needs the rl extra
 
@@ -38,7 +38,7 @@ def practice_track(random):
     return lt.track_from_points(track.x, track.y, width_left=left, width_right=right, closed=track.closed)
 
 
-def courses(task):
+def scenarios(task):
     """The options for training, and those for a test of 20 episodes."""
     if task == "drift":
         return {"start": "random"}, {}
@@ -76,8 +76,8 @@ def main():
     arguments = parser.parse_args()
     task, env_id = arguments.task, f"LTCar/{arguments.task.title()}-v0"
     steps, dt, gamma = RECIPES[task]
-    print("Making the courses, which can take a minute.", flush=True)
-    training, test = courses(task)
+    print("Making the tracks and plans, which can take a minute.", flush=True)
+    training, test = scenarios(task)
 
     torch.set_num_threads(1)
     model = PPO(

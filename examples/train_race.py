@@ -39,7 +39,7 @@ PHASES = (
     Phase(1.0, 0.04, 220, 8.0, 0.8, 50.0),
 )
 # The speed limit rises, as a share of that on the centre line. A car that comes in far too fast learns nothing.
-PACES = ([0.0, 0.05, 0.25, 0.5], [0.75, 0.9, 1.4, 2.0])
+SPEED_LIMITS = ([0.0, 0.05, 0.25, 0.5], [0.75, 0.9, 1.4, 2.0])
 CAR = lt.load_vehicle("gt")
 ROADS, ROAD_LENGTH, RUN_OUT = 200, 8000.0, 1400.0  # The lengths are in metres.
 CARS, HIDDEN, RATE = 96, (128, 128, 128), 3e-3
@@ -80,13 +80,13 @@ class Drives:
         self.roads, self.speeds, self.nodes = np.vstack(tables), np.concatenate(speeds), len(road.s)
         self.states = self.starts(8, 0.7)
 
-    def starts(self, slowest, pace):
+    def starts(self, slowest, speed_share):
         """Anywhere, at a speed that the road allows. Only short steps are stable from rest."""
         random = self.random
         road = random.integers(ROADS, size=CARS)
         node = self.nodes * road + random.integers(self.nodes * 3 // 4, size=CARS)
         curvature, left, right = self.roads[node, :3].T
-        speed = (self.speeds[node] * random.uniform(-0.1, pace, CARS)).clip(slowest)
+        speed = (self.speeds[node] * random.uniform(-0.1, speed_share, CARS)).clip(slowest)
         # The hardest braking comes after the longest straights, which a short drive would seldom reach at full speed.
         is_straight = (np.abs(curvature) < 2e-3) & (self.speeds[node + 20] > self.speeds[node]) & (speed > 25)
         speed = np.where(is_straight, self.speeds[node] * random.uniform(0.85, 1.02, CARS), speed)
@@ -105,7 +105,9 @@ class Drives:
         steer = (vy + CAR.wheelbase * lateral / v) / v + slip_angle
         wheel = steer / np.minimum(CAR.wheelbase * grip / v**2 + CAR.front_tire.peak_sideslip, CAR.max_steer)
         pedal = (
-            0.8 * np.tanh(0.15 * (PACES[1][0] * self.speeds[later] - vx)) * np.sqrt(1 - (lateral / grip) ** 2)
+            0.8
+            * np.tanh(0.15 * (SPEED_LIMITS[1][0] * self.speeds[later] - vx))
+            * np.sqrt(1 - (lateral / grip) ** 2)
         )
         return np.column_stack([wheel, pedal])
 
@@ -124,10 +126,13 @@ class Drives:
         network.backward(0, (errors * [3, 1]).clip(-0.2, 0.2))
         network.gather(1)
 
-    def drive(self, network, phase, pace):
-        """Drive, and leave the loss's gradient in the network. Gives the share that left the road, and the pace."""
+    def drive(self, network, phase, speed_limit):
+        """Drive, and leave the loss's gradient in the network.
+
+        Returns the share of the cars that left the road, and their mean speed over that of the schedule.
+        """
         rules = np.array(
-            race.Rules(phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, pace)
+            race.Rules(phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, speed_limit)
         )
         step, pull_back = race.outcomes[CAR._model], race.pulled_back[CAR._model]
         points = np.zeros((phase.steps, CARS, race.STATES + race.ACTIONS))
@@ -166,8 +171,8 @@ class Drives:
         is_early = ends[:, 0] % (self.nodes * race.SPACING) < ROAD_LENGTH - RUN_OUT
         goes_on = (sound[-1] > 0) & is_early & (vx[-1] > 5) & (self.random.random(CARS) > FRESH)
         self.states = np.where(goes_on[:, None], ends, self.starts(0 if phase is PHASES[-1] else 8, 0.7))
-        pace = np.average(outcomes[1:, :, race.GAINED], weights=sound[:-1]) / phase.dt
-        return (clearance < 0).any(axis=0).mean(), pace
+        speed = np.average(outcomes[1:, :, race.GAINED], weights=sound[:-1]) / phase.dt
+        return (clearance < 0).any(axis=0).mean(), speed
 
 
 def train(seed, updates):
@@ -180,15 +185,15 @@ def train(seed, updates):
         done = update / updates
         figures.append(
             drives.drive(
-                network, next(phase for phase in PHASES if done < phase.until), np.interp(done, *PACES)
+                network, next(phase for phase in PHASES if done < phase.until), np.interp(done, *SPEED_LIMITS)
             )
         )
         network.improve(RATE * min(50 * done + 0.05, 1 - done))
         if (update + 1) % max(updates // 10, 1) == 0:
-            (off, pace), figures = np.mean(figures, axis=0), []
+            (off, speed), figures = np.mean(figures, axis=0), []
             seconds = time.process_time() - began
             print(
-                f"{update + 1}: {seconds:.0f} s, {off:.1%} of drives left the road, pace {pace:.3f}",
+                f"{update + 1}: {seconds:.0f} s, {off:.1%} of drives left the road, relative speed {speed:.3f}",
                 flush=True,
             )
     # It never saw the last steer and slip.

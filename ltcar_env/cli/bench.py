@@ -55,10 +55,8 @@ def bench(
             raise InputError("--load runs nothing; leave out the controllers and tracks")
         result = running.loaded(load, BenchResult)
     else:
-        tracks, car = (
-            running.tracks_from(track, width, scale, reading),
-            options.vehicle_from(vehicle, changes, drive),
-        )
+        tracks = running.tracks_from(track, width, scale, reading)
+        car = options.vehicle_from(vehicle, changes, drive)
         with running.resumable(output, workers, scheduler, fresh) as how:
             how |= {
                 "version": version,

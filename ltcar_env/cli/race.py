@@ -15,7 +15,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs.adapters.display import Display
 from ltcar_env.envs.engine.layout import AT
 from ltcar_env.envs.traffic.entrants import Field, load_entrants
-from ltcar_env.studies.race import Placing, RaceResult, distinct_names, run_race
+from ltcar_env.studies.race import Placing, RaceResult, driver_names, run_race
 from ltcar_env.viz.animation import Animation
 
 
@@ -63,7 +63,7 @@ def race(
         check_not_read(path, track or [])
         if path and any(Path(source).resolve() == path.resolve() for source in (*drivers, vehicle)):
             raise InputError(f"writing {path} would replace a file that is being read; choose another name")
-    entrants, names = load_entrants(drivers), distinct_names(drivers)
+    entrants, names = load_entrants(drivers), driver_names(drivers)
     road = options.track_from(track or ["grand-prix"], width, scale, closed, reverse, reading)
     car, display = options.vehicle_from(vehicle, changes), Display("human" if window else "rgb_array")
     display.names, display.seat = names, None

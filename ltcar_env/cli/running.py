@@ -14,6 +14,7 @@ from ltcar_env.cli.printing import note
 from ltcar_env.core.errors import InputError
 from ltcar_env.studies.jobs import StudyProgress, forget
 from ltcar_env.studies.loading import load_study
+from ltcar_env.studies.race import RaceResult
 from ltcar_env.studies.stored import Stored
 from ltcar_env.track.geometry import Track
 
@@ -65,6 +66,8 @@ def tracks_from(
 
 def loaded(path: Path, kind: type[Result]) -> Result:
     result = load_study(path)
+    if isinstance(result, RaceResult):
+        raise InputError(f"{path} is the result of a race; read it in Python with load_study")
     if not isinstance(result, kind):
         raise InputError(f"{path} is for the other command: {result.FORMAT.replace('-', ' ')} --load")
     return result

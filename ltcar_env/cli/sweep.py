@@ -55,10 +55,8 @@ def sweep(
             raise InputError("--load runs nothing; leave out --vary and --track")
         result = running.loaded(load, SweepResult)
     else:
-        tracks, car = (
-            running.tracks_from(track, width, scale, reading),
-            options.vehicle_from(vehicle, changes, drive),
-        )
+        tracks = running.tracks_from(track, width, scale, reading)
+        car = options.vehicle_from(vehicle, changes, drive)
         grid = _grid(vary)
         with running.resumable(output, workers, scheduler, fresh) as how:
             result = run.sweep(grid, tracks, car, speed=speed, keep_wheelbase=keep_wheelbase, **how)

@@ -20,18 +20,27 @@ FORMAT, VERSION = "ltcar-policy", 1
 MAX_FILE_BYTES = 100_000_000
 SHIPPED = ("race", "follow", "drift", "race-v2")
 AS_DRIVERS = {"ppo-race": "race", "ppo-follow": "follow", "ppo-drift": "drift", "race-v2": "race-v2"}
-"""Their names among the controllers."""
+"""The names that the commands give the shipped policies, to tell them from the controllers."""
 _FOLDER = Path(__file__).with_name("policies")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
-    """`policy(observation)` is the action, for one observation or a batch of them."""
+    """A trained neural network that drives an environment. It runs on NumPy alone.
+
+    Call it as `policy(observation)`, with one observation or a batch of them in rows. It returns the float32 action
+    for each. Get one from `load_policy` or `Policy.from_sb3`.
+
+    Attributes:
+        layers: the `PolicyLayer` objects, from the observation to the action.
+        env_id: the environment that it drives, such as "LTCar/Race-v0".
+        options: the options that it was trained with and that shape what it sees and does, such as `dt` and `rays`.
+            `gymnasium.make(policy.env_id, **policy.options)` makes an environment that fits it.
+    """
 
     layers: tuple[PolicyLayer, ...]
     env_id: str
     options: Mapping[str, Any]
-    """The options of `gymnasium.make` that it was trained with and that shape what it sees and does."""
 
     def __post_init__(self) -> None:
         if not self.layers or any(len(a.weights) != b.weights.shape[1] for a, b in pairwise(self.layers)):
@@ -54,18 +63,34 @@ class Policy:
     def from_sb3(
         cls, model: Any, env_id: str = "LTCar/Race-v0", options: Mapping[str, Any] | None = None
     ) -> "Policy":
-        """The deterministic actor of a Stable-Baselines3 model or of its .zip file.
+        """Convert the deterministic actor of a Stable-Baselines3 model.
 
-        It takes the `MlpPolicy` of PPO, A2C, SAC, TD3 and DDPG. A model's `VecNormalize` is built in, but a
-        .zip file does not hold one. Loading a .zip file runs code from it, so it must be trusted.
-        The result is compared with the model, and refused unless it gives the same actions.
+        The result is compared with the model on 512 observations, and is refused unless it gives the same actions.
+
+        Args:
+            model: a PPO, A2C, SAC, TD3 or DDPG model with an `MlpPolicy`, or the path of its .zip file. A model's
+                `VecNormalize` is built into the policy, but a .zip file does not hold one. Loading a .zip file runs
+                code from it, so it must be trusted.
+            env_id: the environment that the model was trained in.
+            options: that environment's options that shape what the policy sees and does, such as `{"dt": 0.06}`.
+                By default it has none.
+
+        Returns:
+            The `Policy`. It holds a copy of the weights, so further training does not change it.
+
+        Raises:
+            InputError: if a part of the model cannot be converted. The message names it.
         """
         from ltcar_env.control.policy_conversion import layers_of
 
         return cls(layers_of(model), env_id, dict(options or {}))
 
     def save(self, path: files.PathLike) -> None:
-        """Write versioned JSON, with the single precision that networks are trained in."""
+        """Write the policy as versioned JSON, which `load_policy` reads. Weights are kept in single precision.
+
+        Args:
+            path: the file to write. The commands know a policy's file by the ending .json.
+        """
         layers = [
             {
                 name: value.astype(np.float32) if isinstance(value, np.ndarray) else value
@@ -92,7 +117,18 @@ class Policy:
 
 
 def load_policy(source: Policy | files.PathLike) -> Policy:
-    """A shipped policy ("race", "race-v2", "follow" or "drift"), or a file from `Policy.save`."""
+    """Load a trained policy. This needs no torch, and runs no code from the file.
+
+    Args:
+        source: the name of a shipped policy ("race", "race-v2", "follow" or "drift"), the path of a file from
+            `Policy.save`, or a `Policy`, which is returned as it is.
+
+    Returns:
+        The `Policy`.
+
+    Raises:
+        InputError: if the name is unknown, or the file is not a policy.
+    """
     if isinstance(source, Policy):
         return source
     if not isinstance(source, str | os.PathLike):

@@ -44,7 +44,7 @@ _ACTIVATIONS: dict[str, Callable[[Any], dict[str, Any]]] = {
 
 
 def layers_of(model: Any) -> tuple[PolicyLayer, ...]:
-    """Of a model, of its policy, or of its .zip file."""
+    """The layers of a model, of its `policy` attribute, or of its .zip file."""
     if isinstance(model, str | os.PathLike):
         model = actor_from_archive(model)
     actor = getattr(model, "policy", model)
@@ -129,7 +129,7 @@ def _activation(module: Any) -> dict[str, Any]:
         with torch.no_grad():
             theirs = module(torch.tensor(grid)).numpy()
         agrees = np.allclose(_run(_followed_by(_identity(1), **fields), grid), theirs, rtol=1e-6, atol=1e-6)
-    except (AttributeError, RuntimeError):  # It only shares the name.
+    except (AttributeError, RuntimeError):  # It is another class with the same name.
         agrees = False
     if not agrees:
         raise InputError(f"cannot convert {module!r}: it is not the usual {type(module).__name__}")
@@ -143,11 +143,11 @@ def _run(layers: Sequence[PolicyLayer], x: Array) -> Array:
 
 
 def _check_actions(layers: list[PolicyLayer], model: Any, size: int) -> None:
-    """On observations from small ones, which saturate nothing, to the largest that an environment gives."""
+    """Compare the layers with the model, on observations from tiny ones to the largest that an environment gives."""
     random = np.random.default_rng(0)
     probes = random.uniform(-1.0, 1.0, (_PROBES, size)) * np.geomspace(0.01, 10.0, _PROBES)[:, None]
     ours, theirs = _run(layers, probes), model.predict(probes.astype(np.float32), deterministic=True)[0]
-    # Torch rounds to float32 at each step, and large weights magnify that as they do this nudge.
+    # Torch rounds to float32 in each layer, and large weights magnify that. A small nudge measures by how much.
     nudged = _run(layers, probes + 5e-5 * (1.0 + np.abs(probes)) * random.normal(size=probes.shape))
     allowed = 1e-5 * np.abs(ours).max() + np.abs(nudged - ours).max()
     error = np.abs(ours - theirs).max() if ours.shape == theirs.shape else np.inf

@@ -38,7 +38,7 @@ _PLAIN: dict[str, Callable[[Array], Array]] = {
     "mish": lambda x: x * np.tanh(np.logaddexp(x, 0.0)),
     "softsign": lambda x: x / (1.0 + np.abs(x)),
 }
-# These have names of their own, so that a release that knows no `parameter` refuses the file.
+# These never share a name with a plain one, so an older release that ignores `parameter` refuses the file.
 _PARAMETRIC: dict[str, Callable[[Array, float], Array]] = {
     "scaled_elu": _elu,
     "celu": lambda x, alpha: np.where(x > 0.0, x, alpha * np.expm1(np.minimum(x, 0.0) / alpha)),
@@ -49,7 +49,18 @@ _PARAMETRIC: dict[str, Callable[[Array, float], Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class PolicyLayer:
-    """activation(weights @ x + biases), kept within `low` and `high` if they are given."""
+    """One layer of a `Policy`. Called with `x`, it gives `activation(weights @ x + biases)`, within any bounds.
+
+    Attributes:
+        weights: an array with shape (outputs, inputs).
+        biases: an array with shape (outputs,).
+        activation: "linear", "tanh", "relu", "elu", "selu", "sigmoid", "silu", "gelu", "gelu_tanh", "mish" or
+            "softsign"; or "scaled_elu", "celu", "leaky_relu" or "softplus", which need a `parameter`.
+        low: the least value of each output, with shape (outputs,), or None for no bounds.
+        high: the largest value of each output. It must be given if `low` is, and only then.
+        parameter: the alpha of "scaled_elu" and "celu", the negative slope of "leaky_relu", or the beta of
+            "softplus". It is None for the other activations.
+    """
 
     weights: Array
     biases: Array
@@ -57,7 +68,6 @@ class PolicyLayer:
     low: Array | None = None
     high: Array | None = None
     parameter: float | None = None
-    """Of an activation that has one, such as the slope of "leaky_relu"."""
 
     def __post_init__(self) -> None:
         weights = checks.array("weights", self.weights, (None, None))

@@ -13,9 +13,10 @@ from ltcar_env.planning.terms.obstacles import COLUMNS
 from ltcar_env.track import table
 
 MAX_RIVALS = 16
-# The columns of a rival. Its side is the one on which it is being passed: 1 on its left, -1, or 0.
+# The columns of a rival's row: its arc length, its offset, its share of the plan's speed, the side on which it is
+# being passed (1 for its left, -1 for its right, 0 for none yet), and its place on the plan in steps.
 AT, OFFSET, SHARE, SIDE, PROGRESS = range(5)
-_PIECES = 4  # Straight ones, in a rival's path over the horizon.
+_PIECES = 4  # A rival's path over the horizon is made of this many straight pieces.
 _S, _WIDTH = ROW["s"], len(COLUMNS)
 
 
@@ -31,7 +32,11 @@ class Course(NamedTuple):
 
 
 def rivals_from(reference: Reference, states: Array, before: Array, states_before: Array) -> Array:
-    """A rival keeps its side, and its branch of a crossing, from the one that was in its place last time."""
+    """A row for each rival's state.
+
+    States come without identities. So each takes its side, and its branch of a crossing, from the nearest of the
+    last call's rivals, whose rows are `before`.
+    """
     plan, rivals = reference.plan, np.zeros((len(states), PROGRESS + 1))
     assert plan.track is not None
     for rival, state in zip(rivals, states, strict=True):
@@ -59,7 +64,7 @@ def planned(course: Course, progress: float, row: Array) -> float:
 
 @jit
 def gap_to(course: Course, rival: Array, s: float) -> float:
-    """How far it is ahead."""
+    """How far a rival is ahead of an arc length, the shorter way round a closed track."""
     length, gap = course.track[-1, table.S], rival[AT] - s
     return gap - length * math.floor(gap / length + 0.5) * course.closed
 
@@ -71,7 +76,7 @@ def section_at(course: Course, s: float) -> tuple[float, float, float, float]:
 
 @jit
 def move_on(course: Course, rival: Array, seconds: float, scratch: Array) -> float:
-    """Gives its speed."""
+    """Move a rival forward in time, in place. Returns its speed."""
     planned(course, rival[PROGRESS], scratch)
     before = scratch[_S]
     rival[PROGRESS] += rival[SHARE] * seconds / course.dt
@@ -84,13 +89,13 @@ def move_on(course: Course, rival: Array, seconds: float, scratch: Array) -> flo
 def as_obstacles(
     course: Course, body: tuple[float, float, float], rivals: Array, time: float, seconds: float
 ) -> Array:
-    """A circle round each half of each, for so many seconds from `time`. `body` is the length, width and wheelbase."""
+    """The rivals as moving obstacles for `seconds` from `time`, with a circle round each half of each car.
+
+    `body` is a car's length, width and wheelbase.
+    """
     (length, width, wheelbase), step, scratch = body, seconds / _PIECES, np.empty(WITHOUT_GAINS)
-    radius, out, row = (
-        math.hypot(0.25 * length, 0.5 * width),
-        np.empty((2 * _PIECES * len(rivals), _WIDTH)),
-        0,
-    )
+    radius = math.hypot(0.25 * length, 0.5 * width)
+    out, row = np.empty((2 * _PIECES * len(rivals), _WIDTH)), 0
     for rival in rivals.copy():
         for piece in range(_PIECES):
             before, begins = rival[AT], time + piece * step

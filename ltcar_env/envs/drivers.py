@@ -32,6 +32,7 @@ class Driver:
 
 
 def load_driver(spec: str) -> Driver:
+    """The driver that a `--controller` value names."""
     if spec == "keyboard":
         return Driver(RACE, _keyboard, needs_window=True)
     ending, name = Path(spec).suffix.lower(), split_options(spec)[0]

@@ -14,26 +14,36 @@ from ltcar_env.core.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Episode:
-    """N steps: N + 1 states and errors, N inputs."""
+    """The record of one run of a controller, from `run_episode`. It has N steps.
+
+    Attributes:
+        reason: why it ended: "finished" if all went well, or else "off_track", "collision", "off_plan",
+            "time_limit" or "diverged".
+        time: the time of each state in seconds, from 0, with shape (N + 1,).
+        states: the true `[x, y, yaw, vx, vy, yaw_rate]`, with shape (N + 1, 6).
+        inputs: the `[steer, rear_slip, front_slip]` that the controller asked for, before any delay or limit, with
+            shape (N, 3).
+        lateral_error: the distance to the left of the plan's path in metres, with shape (N + 1,).
+        compute_seconds: the wall time of each call of the controller, with shape (N,).
+        info: the environment's last `info`, which holds the lap times.
+    """
 
     reason: str
-    """Why it ended: "finished" if all went well."""
     time: Array
     states: Array
     inputs: Array
-    """As the controller asked for them."""
     lateral_error: Array
     compute_seconds: Array
-    """The controller's time for each step."""
     info: dict[str, Any]
-    """The environment's last."""
 
     @property
     def rms_error(self) -> float:
+        """The root mean square of the lateral error, in metres."""
         return float(np.sqrt(np.mean(self.lateral_error**2)))
 
     @property
     def max_error(self) -> float:
+        """The largest distance from the plan's path, in metres."""
         return float(np.abs(self.lateral_error).max())
 
     def __repr__(self) -> str:
@@ -47,7 +57,22 @@ def run_episode(
     seed: int | None = None,
     options: dict[str, Any] | None = None,
 ) -> Episode:
-    """Reset both, and drive until the episode ends. The environment needs `action_mode="inputs"`."""
+    """Reset an environment and a controller, and drive until the episode ends.
+
+    The controller is given the measured state, with any sensor noise, and the time.
+
+    Args:
+        env: `LTCar/Follow-v0`, made with `action_mode="inputs"`. It may be wrapped.
+        controller: an object with the methods of `Controller`, such as `MPC()`. It is reset with the episode's plan.
+        seed: the seed for the environment's `reset`. By default its random numbers go on from the last episode.
+        options: the options for that `reset`, such as `{"offset": 0.5}` to start 0.5 m left of the plan.
+
+    Returns:
+        The `Episode`, whether or not the car finished.
+
+    Raises:
+        InputError: if the environment is of another kind, or the controller's inputs are not three finite numbers.
+    """
     if isinstance(controller, str | type):
         raise InputError(
             f"run_episode takes a controller, such as MPC() or load_controller('mpc'), not {controller!r}"

@@ -25,7 +25,7 @@ from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import NO_TERMS
 
 MAX_EPISODES = 100_000
-_GRIP, _MARGIN = 0.95, 0.4  # What the lap leaves to the MPC; the second in metres, for a full-size car.
+_GRIP, _MARGIN = 0.95, 0.4  # The lap's share of the grip, and its metres from the edges for a full-size car.
 _HALVINGS = 16
 _FIELDS = (
     "observations",
@@ -46,20 +46,24 @@ def demonstrations(
     policy: Callable[[Any], Any] | None = None,
     **options: Any,
 ) -> dict[str, NDArray[Any]]:
-    """Laps of `LTCar/Race-v0` by the optimiser, for imitation and offline RL.
+    """Record laps of `LTCar/Race-v0` that the optimiser drives, for imitation learning and offline RL.
 
-    Each episode gets its own fastest lap, from its start and for its car, which the MPC then follows.
+    For each episode, the teacher finds the fastest lap from that start, at 95% of the grip and with a margin to the
+    edges. The MPC then follows it through Race's steering wheel and pedal. An episode takes a few seconds.
 
     Args:
-        episodes: how many laps to drive.
-        seed: of the environment and of the noise.
-        action_noise: the standard deviation of noise on the actions that are taken, so that recoveries are shown.
-        policy: a function from an observation to an action. If given, it drives and the teacher only labels (DAgger).
-        **options: those of Race, such as `track` and `vehicle`, but for `laps` and `action_mode`.
+        episodes: the number of laps to drive, from 1 to 100,000.
+        seed: seeds the environment and the noise.
+        action_noise: the standard deviation, from 0 to 1, of Gaussian noise on the actions that are taken. It makes
+            the teacher show how to recover.
+        policy: a function from an observation to an action. If it is given, it drives, and the teacher only says
+            what it would have done, as in DAgger.
+        **options: the options of Race, such as `track` and `vehicle`, except `laps` and `action_mode`.
 
     Returns:
-        Arrays with a row for each step: `observations`, the `actions` that were taken (N, 2), the `teacher_actions`,
-        `rewards`, `next_observations`, `terminated` and `truncated`.
+        A dict of arrays with a row for each of the N steps of all episodes. "observations" and "next_observations"
+        have shape (N, observation size). "actions", which were taken, and "teacher_actions" have shape (N, 2).
+        "rewards", "terminated" and "truncated" have shape (N,).
     """
     episodes = checks.integer("episodes", episodes, at_least=1, at_most=MAX_EPISODES)
     action_noise = checks.number("action_noise", action_noise, at_least=0.0, at_most=1.0)

@@ -35,11 +35,19 @@ class Job(NamedTuple):
 
 
 class StudyProgress(NamedTuple):
+    """How far a `bench` or a `sweep` has come. Their `progress` function is called with it.
+
+    Attributes:
+        stage: the kind of job that is running. A bench has "laps" and then "episodes". A sweep has "laps" or "limits".
+        done: the jobs of this stage that are finished.
+        total: all the jobs of this stage.
+        reused: how many of `done` an earlier run had finished.
+    """
+
     stage: str
     done: int
     total: int
     reused: int
-    """Those of `done` that an earlier run had finished."""
 
 
 Progress = Callable[[StudyProgress], None]
@@ -84,7 +92,7 @@ class Runner:
         self._store = None if store is None else files.made_folder(store)
         self._workers, self._scheduler, self._modules = workers, scheduler, modules
         self._progress = progress or (lambda _: None)
-        self._passing: list[Job] = []
+        self._temporary: list[Job] = []
         self._pool: pools.Pool | None = None
 
     def __enter__(self) -> Self:
@@ -94,13 +102,13 @@ class Runner:
         if self._pool is not None:
             self._pool.close()
         if self._store is not None and failure is None:
-            for job in self._passing:
+            for job in self._temporary:
                 (self._store / f"{job.key}.json").unlink(missing_ok=True)
 
     def run(self, stage: str, jobs: Sequence[Job]) -> list[Any]:
         """The results in the jobs' order, with None for a job that killed its process."""
         distinct = {job.key: job for job in jobs}
-        self._passing += [job for job in distinct.values() if not job.lasting]
+        self._temporary += [job for job in distinct.values() if not job.lasting]
         results = {key: kept for key in distinct if (kept := self._kept(key)) is not None}
         reused = len(results)
         self._progress(StudyProgress(stage, reused, len(distinct), reused))
@@ -174,7 +182,7 @@ def _unsealed(content: bytes) -> Any:
 def _answer(call: Callable[[], Any], source_digest: str) -> bytes:
     if source_digest != _source_digest():
         raise InputError("a worker has another version of ltcar; install the same one on every machine")
-    require_compiler()  # Or each job would be refused for it, and kept so.
+    require_compiler()  # Otherwise each job would report this error as its result, which would be kept.
     # What a user's controller prints must not end up in the JSON on standard output.
     with contextlib.redirect_stdout(sys.stderr):
         return orjson.dumps(call(), option=orjson.OPT_SERIALIZE_NUMPY)

@@ -10,7 +10,17 @@ MAX_FILE_BYTES = 500_000_000
 
 
 def load_study(path: files.PathLike) -> BenchResult | SweepResult | RaceResult:
-    """The results that `bench`, `sweep` or `ltcar race` saved."""
+    """Read the saved results of a bench, a sweep or a race.
+
+    Args:
+        path: a JSON file from a result's `save`, from `ltcar bench` or `ltcar sweep`, or from `ltcar race -o`.
+
+    Returns:
+        A `BenchResult`, a `SweepResult` or a `RaceResult`, whichever the file holds.
+
+    Raises:
+        InputError: if the file holds something else, or comes from a newer release.
+    """
     return documents.from_json(files.read_bytes(path, MAX_FILE_BYTES), path, _from_document)
 
 
@@ -18,4 +28,4 @@ def _from_document(document: object) -> BenchResult | SweepResult | RaceResult:
     for kind in (BenchResult, SweepResult, RaceResult):
         if isinstance(document, dict) and document.get("format") == kind.FORMAT:
             return kind.from_dict(document)
-    raise InputError("these are not results; give the results.json of a bench or a sweep")
+    raise InputError("these are not results; give the JSON file of a bench, a sweep or a race")

@@ -16,7 +16,7 @@ from ltcar_env.core.errors import InputError
 Call = Callable[[], bytes]
 LOST_SCHEDULER = "lost the scheduler; run the same command again to go on from here"
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
-_IDLE_SECONDS = 300  # After which a worker leaves. On Windows nothing else tells it that its parent died.
+_IDLE_SECONDS = 300  # An idle worker then exits. On Windows nothing else tells it that its parent died.
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -30,7 +30,7 @@ class Pool(Protocol):
     def submit(self, call: Call) -> Future[bytes]: ...
 
     def clear(self) -> None:
-        """Between jobs: keep what the earlier ones left behind from the next."""
+        """Make sure that the next job meets nothing that earlier jobs left in a process."""
 
     def close(self) -> None: ...
 

@@ -14,31 +14,51 @@ from ltcar_env.studies.stored import Stored
 
 @dataclass(frozen=True)
 class Placing:
+    """One driver's result in a race.
+
+    Attributes:
+        position: its place in the result, from 1.
+        driver: its name as it was entered. A driver that was entered several times has its grid place added.
+        grid: its place on the starting grid, from 1.
+        outcome: "finished", "collision", "off_track", "stopped", "time_limit" or "diverged"; or "quit" if the
+            window was closed while it was still racing.
+        time: the seconds from the start until it finished, or until its race ended otherwise.
+        distance: the metres that it covered along the track.
+        lap_times: the time of each lap that it completed, in seconds.
+        contacts: how often it touched another car, whoever was at fault.
+    """
+
     position: int
     driver: str
     grid: int
     outcome: str
-    """The environment's reason, or "quit"."""
     time: float
-    """Seconds from the start until it finished, or until its race ended otherwise."""
     distance: float
-    """Metres along the track."""
     lap_times: tuple[float, ...]
     contacts: int
 
 
 @dataclass(frozen=True)
 class RaceResult(Stored):
+    """The result of `ltcar race`, as `load_study` reads it.
+
+    Attributes:
+        track: the track's name.
+        vehicle: the name of the vehicle that all drivers had.
+        laps: the length of the race in laps.
+        settings: the command's "start", "contact", "noise", "time_limit", "grip" and "seed".
+        placings: a `Placing` for each driver, from the winner down.
+    """
+
     FORMAT: ClassVar[str] = "ltcar-race"
     track: str
     vehicle: str
     laps: int
     settings: dict[str, Any]
     placings: tuple[Placing, ...]
-    """From the winner down."""
 
 
-def distinct_names(specs: Sequence[str]) -> list[str]:
+def driver_names(specs: Sequence[str]) -> list[str]:
     """A driver that is entered several times is numbered by its place on the grid."""
     counts = collections.Counter(specs)
     return [f"{spec} #{seat}" if counts[spec] > 1 else spec for seat, spec in enumerate(specs, 1)]

@@ -1,4 +1,4 @@
-"""What the results of a bench and of a sweep share: their versioned JSON."""
+"""What the results of a bench, a sweep and a race share: their versioned JSON."""
 
 import dataclasses
 import reprlib
@@ -18,15 +18,34 @@ class Stored:
     __pydantic_config__: ClassVar[dict[str, Any]] = {"allow_inf_nan": False}
 
     def to_dict(self) -> dict[str, Any]:
-        """The versioned document that `save` writes."""
+        """Convert the results to plain data.
+
+        Returns:
+            The versioned document that `save` writes.
+        """
         return {"format": self.FORMAT, "version": self.VERSION} | dataclasses.asdict(self)
 
     def save(self, path: files.PathLike) -> None:
-        """Write the results as JSON, which `load_study` reads."""
+        """Write the results as JSON, which `load_study` reads.
+
+        Args:
+            path: the file to write.
+        """
         files.write_atomically(path, orjson.dumps(self.to_dict()))
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        """Rebuild results from plain data.
+
+        Args:
+            document: what `to_dict` returned.
+
+        Returns:
+            The results.
+
+        Raises:
+            InputError: if a field is missing or of the wrong type, or the document comes from a newer release.
+        """
         from pydantic import TypeAdapter, ValidationError
 
         documents.check_version("study", document.get("version"), cls.VERSION)

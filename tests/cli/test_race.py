@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
@@ -55,8 +56,6 @@ def test_a_race_writes_its_result_and_a_gif(race, tmp_path):
 
 
 def test_a_policy_laps_as_it_does_alone(race):
-    import gymnasium as gym
-
     policy = lt.load_policy("race")
     env = gym.make(policy.env_id, track="oval", start="standing", laps=2, **policy.options)
     observation, info = env.reset(seed=0)
@@ -77,13 +76,12 @@ def test_a_controller_that_watches_its_rivals_avoids_the_crash_of_one_that_does_
 
 def test_a_policy_for_overtake_is_shown_its_rivals(race, tmp_path):
     # It drives only while it is not in the lead.
-    layer = type(lt.load_policy("race").layers[0])
     weights = np.zeros((2, 31 + 2 + 1 + 6))
     weights[1, 33] = 0.3
     path = tmp_path / "chaser.json"
-    lt.Policy((layer(weights, np.zeros(2), "tanh"),), "LTCar/Overtake-v0", {"rays": 2, "nearest": 1}).save(
-        path
-    )
+    lt.Policy(
+        (lt.PolicyLayer(weights, np.zeros(2), "tanh"),), "LTCar/Overtake-v0", {"rays": 2, "nearest": 1}
+    ).save(path)
     distances = {each["grid"]: each["distance"] for each in race(path, path, "--seconds", 1, "--json")}
     assert distances[1] == 0.0 and distances[2] > 0.5
 
@@ -94,6 +92,12 @@ def test_a_result_of_version_1_still_loads():
         ("lqr", "finished"),
         ("scripted", "finished"),
     ]
+
+
+def test_the_bench_does_not_take_a_races_result(capsys):
+    with pytest.raises(SystemExit):
+        main(["bench", "--load", str(Path(__file__).with_name("race_v1.json"))])
+    assert "load_study" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

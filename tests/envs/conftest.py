@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from PIL import Image
 
 import ltcar_env as lt
 
@@ -41,3 +42,22 @@ def pursue():
         )
 
     return pursue
+
+
+@pytest.fixture(scope="session")
+def write_map():
+    def write_map(folder, shades, origin=(0.0, 0.0, 0.0), image="map.png"):
+        """`shades` has its first row at the bottom, and cells of 5 cm."""
+        Image.fromarray(shades[::-1].astype(np.uint8)).save(folder / "map.png")
+        (folder / "map.yaml").write_text(f"image: {image}\nresolution: 0.05\norigin: {list(origin)}\n")
+        return folder / "map.yaml"
+
+    return write_map
+
+
+@pytest.fixture(scope="session")
+def ring(tmp_path_factory, write_map):
+    """A road between circles of 3 and 5 m about the origin, with a recess at the top."""
+    x, y = np.meshgrid(*[0.05 * np.arange(-139.5, 140)] * 2)
+    free = (np.abs(np.hypot(x, y) - 4.0) < 1.0) | ((np.abs(x) < 0.4) & (y > 4.0) & (y < 6.5))
+    return write_map(tmp_path_factory.mktemp("ring"), 255 * free, (-7.0, -7.0, 0.0))

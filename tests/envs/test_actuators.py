@@ -124,3 +124,17 @@ def test_a_million_wild_actions_leave_every_state_finite_and_bounded():
             actions = random.uniform(-2.0, 2.0, (2000, 3))
         *_, info = env.step(actions)
         assert np.abs(info["state"][:, 3:]).max() < 150.0 and "diverged" not in info.get("reason", ())
+
+
+@pytest.mark.parametrize("vehicle", ["gt", "sports", pytest.param("f1", marks=pytest.mark.slow)])
+def test_races_speed_action_holds_a_speed_against_drag_and_slope(vehicle):
+    hill = lt.track_from_pieces([lt.Straight(2000.0, height=160.0)])
+    env = gym.make("LTCar/Race-v0", track=hill, vehicle=vehicle, action_mode="speed", delay=0.2)
+    env.reset(seed=0, options={"s": 300.0, "speed": 20.0})
+
+    def speed_after(target, steps):
+        return [env.step([0.0, target]) for _ in range(steps)][-1][-1]["state"][3]
+
+    assert speed_after(40.0, 10) == pytest.approx(20.0, abs=0.01)  # The command has not arrived yet.
+    for speed in (40.0, 0.0, -3.0):
+        assert speed_after(speed, 500) == pytest.approx(speed, abs=0.15)

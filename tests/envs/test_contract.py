@@ -140,13 +140,13 @@ def test_a_state_that_does_not_fit_is_refused(make, slots):
     env = make(slots)
     env.reset(seed=0)
     state = env.unwrapped.get_state()
-    far_course = state["slots"] | {"course": [1e6] * (slots or 1)}
+    far_scenario = state["slots"] | {"course": [1e6] * (slots or 1)}
     for change in (
         {"version": 2},
         {"dt": 0.5},
         {"task": "Park"},
         {"queue": []},
-        {"slots": far_course},
+        {"slots": far_scenario},
         {"slots": {}},
     ):
         with pytest.raises(lt.InputError):

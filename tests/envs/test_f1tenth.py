@@ -1,4 +1,4 @@
-"""The F1TENTH interface, the lidar and the speed action, against closed forms and rays followed through pixels."""
+"""The F1TENTH interface, against closed forms and rays followed through pixels."""
 
 import copy
 import enum
@@ -18,30 +18,15 @@ from PIL import Image
 import ltcar_env as lt
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "f1tenth_drivers.py"))
-ANGLES, EXACT, RACE = np.linspace(-2.35, 2.35, 1080), {"noise": 0.0}, "LTCar/Race-v0"
+ANGLES, EXACT = np.linspace(-2.35, 2.35, 1080), {"noise": 0.0}
 MAPS = ["Spielberg_map", "berlin", "race_track", "stata_basement"]
 
 
-def write_map(folder, shades, origin=(0.0, 0.0, 0.0), image="map.png"):
-    """`shades` has its first row at the bottom, and cells of 5 cm."""
-    Image.fromarray(shades[::-1].astype(np.uint8)).save(folder / "map.png")
-    (folder / "map.yaml").write_text(f"image: {image}\nresolution: 0.05\norigin: {list(origin)}\n")
-    return folder / "map.yaml"
-
-
 @pytest.fixture(scope="module")
-def hall(tmp_path_factory):
+def hall(tmp_path_factory, write_map):
     """Free from 0 to 40 m in x, and from 0 to 20 m in y."""
     shades = np.pad(np.full((400, 800), 255), 2)
     return write_map(tmp_path_factory.mktemp("hall"), shades, (-0.1, -0.1, 0.0))
-
-
-@pytest.fixture(scope="module")
-def ring(tmp_path_factory):
-    """A road between circles of 3 and 5 m about the origin, with a recess at the top."""
-    x, y = np.meshgrid(*[0.05 * np.arange(-139.5, 140)] * 2)
-    free = (np.abs(np.hypot(x, y) - 4.0) < 1.0) | ((np.abs(x) < 0.4) & (y > 4.0) & (y < 6.5))
-    return write_map(tmp_path_factory.mktemp("ring"), 255 * free, (-7.0, -7.0, 0.0))
 
 
 def drive(env, action, steps):
@@ -77,7 +62,7 @@ def test_reset_gives_the_poses_back_after_one_step(hall):
     assert env.poses_x.tolist() == observation["poses_x"].tolist()
 
 
-def test_the_old_api_has_four_values_and_takes_the_old_arguments(tmp_path):
+def test_the_old_api_has_four_values_and_takes_the_old_arguments(tmp_path, write_map):
     path = write_map(tmp_path, np.pad(np.full((99, 99), 255), 1), image="/somewhere/else.pgm")
     integrator = enum.Enum("Integrator", ["RK4", "Euler"]).RK4
     env = lt.make_f1tenth_env(
@@ -90,6 +75,15 @@ def test_the_old_api_has_four_values_and_takes_the_old_arguments(tmp_path):
     while not done and env.current_time < 5.0:
         observation, reward, done, info = env.step(np.array([[0.0, 2.0]]))
     assert observation["collisions"].tolist() == [1.0] and "checkpoint_done" in info
+
+
+def test_cars_line_up_on_the_image_that_map_ext_names(ring, tmp_path):
+    (tmp_path / "map.png").write_bytes(ring.with_suffix(".png").read_bytes())
+    (tmp_path / "map.yaml").write_text(ring.read_text().replace("map.png", "elsewhere.pgm"))
+    env = lt.make_f1tenth_env(tmp_path / "map", map_ext=".png")
+    assert env.poses_x.tolist() == [0.0, 0.0]
+    observation = env.reset()[0]
+    assert np.hypot(observation["poses_x"], observation["poses_y"]) == pytest.approx([4.0, 4.0], abs=0.2)
 
 
 def test_gymnasiums_checker_passes(ring, monkeypatch):
@@ -118,7 +112,7 @@ def test_beams_run_from_right_to_left_from_the_centre_of_mass(hall, ahead):
 
 @pytest.mark.parametrize("view", [4.7, 2 * np.pi])
 @pytest.mark.parametrize("corner", [0, 255])
-def test_scans_of_a_cluttered_turned_map_are_those_through_its_pixels(tmp_path, view, corner):
+def test_scans_of_a_cluttered_turned_map_are_those_through_its_pixels(tmp_path, write_map, view, corner):
     random, shades = np.random.default_rng(0), np.full((300, 400), 205)
     for row, column, height, width, shade in random.integers(
         [0, 0, 1, 1, 100], [300, 400, 25, 25, 160], (90, 5)
@@ -296,7 +290,7 @@ def test_it_goes_on_alike_after_copying_saving_and_a_change_of_map(ring, hall):
     assert all(data_equivalence(drive(twin, [[0.1, 3.0]] * 2, 20), future, exact=True) for twin in twins)
 
 
-def test_bad_input_is_refused_with_its_cause(hall, tmp_path):
+def test_bad_input_is_refused_with_its_cause(hall, tmp_path, write_map):
     for options, cause in (
         ({"params": {"Mu": 1.0}}, "choose from mu"),
         ({"params": {"m": -1}}, r"params\['m'\]"),
@@ -361,62 +355,3 @@ def test_scans_of_real_maps_are_those_through_their_pixels(real_tracks, name):
     poses = np.column_stack(track.sample(np.linspace(0.0, track.length, 8))[:3])
     errors = np.abs([env.reset([pose])[0]["scans"][0] - through_pixels(path, *pose) for pose in poses])
     assert np.median(errors) < 0.025 and np.mean(errors > 0.25) < 0.02
-
-
-def test_races_lidar_sees_a_maps_walls_or_else_the_edges(ring):
-    def straight_up(**options):
-        env = gym.make(RACE, vehicle="f1tenth", **options)
-        observation, _ = env.reset(seed=0, options={"state": [0.0, 4.0 - 0.171, np.pi / 2, 0.0, 0.0, 0.0]})
-        return 30.0 * observation[env.unwrapped.observation_names.index("lidar_1")]
-
-    track = lt.load_track(ring)
-    assert straight_up(track=ring, lidar=3, rays=2) == pytest.approx(2.5, abs=0.04)
-    assert straight_up(track=track, lidar={"beams": 3, "map": ring}) == pytest.approx(2.5, abs=0.04)
-    assert straight_up(track=track, lidar=3) == pytest.approx(0.92, abs=0.08)
-    for lidar, cause in (("yes", "number of beams"), ({"map": "oval"}, "path of a ROS map"), (1, "beams")):
-        with pytest.raises(lt.InputError, match=cause):
-            gym.make(RACE, lidar=lidar)
-    with pytest.raises(lt.InputError, match="too much to hold"):
-        gym.make_vec(RACE, 10**6, lidar=True)
-
-
-@pytest.mark.parametrize("track", [["figure-eight", "chicane", "hill-circuit"], "random-fast"], ids=str)
-def test_the_lidar_agrees_with_races_range_finders(track):
-    lidar = {"beams": 41, "field_of_view": np.pi, "ahead": -lt.load_vehicle("gt").b}
-    env = gym.make_vec(RACE, 300, track=track, rays=41, lidar=lidar)
-    observations = env.reset(seed=0)[0]
-    assert observations[:, -41:] == pytest.approx(observations[:, 31:72][:, ::-1], abs=1e-5)
-
-
-def test_in_a_race_the_lidar_sees_the_other_cars():
-    env = gym.make(
-        "LTCar/Overtake-v0", track="oval", cars=2, start="standing", lidar={"beams": 3, "range": 50.0}
-    )
-    env.reset(seed=0)
-    x, y, yaw, *_ = env.unwrapped.rival_states[0]
-    observation, _ = env.reset(
-        seed=0, options={"state": [x - 10 * np.cos(yaw), y - 10 * np.sin(yaw), yaw, 0, 0, 0]}
-    )
-    assert 50.0 * observation[32] == pytest.approx(10.0 + 1.225 - 2.1 - 1.029, abs=1e-4)
-
-
-@pytest.mark.parametrize("env_id", [RACE, "LTCar/Overtake-v0"])
-def test_slots_with_a_lidar_and_speed_actions_equal_single_environments(env_id):
-    options = {"lidar": {"beams": 50, "noise": 0.1}, "action_mode": "speed", "delay": (0.0, 0.1), "dt": 0.1}
-    ours, singles = (gym.make_vec(env_id, 9, mode, **options) for mode in (None, "sync"))
-    ours.reset(seed=0), singles.reset(seed=0), ours.action_space.seed(0)
-    for _ in range(40):
-        actions = ours.action_space.sample()
-        assert data_equivalence(ours.step(actions)[:4], singles.step(actions)[:4], exact=True)
-
-
-@pytest.mark.parametrize("vehicle", ["gt", "sports", pytest.param("f1", marks=pytest.mark.slow)])
-def test_races_speed_action_holds_a_speed_against_drag_and_slope(vehicle):
-    hill = lt.track_from_pieces([lt.Straight(2000.0, height=160.0)])
-    env = gym.make(RACE, track=hill, vehicle=vehicle, action_mode="speed", delay=0.2)
-    env.reset(seed=0, options={"s": 300.0, "speed": 20.0})
-    assert drive(env, [0.0, 40.0], 10)[-1]["state"][3] == pytest.approx(
-        20.0, abs=0.01
-    )  # It has not arrived yet.
-    for speed in (40.0, 0.0, -3.0):
-        assert drive(env, [0.0, speed], 500)[-1]["state"][3] == pytest.approx(speed, abs=0.15)

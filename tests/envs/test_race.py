@@ -208,3 +208,11 @@ def test_a_pickled_episode_goes_on_in_another_process():
     program = "import pickle, sys; print(pickle.load(sys.stdin.buffer).step([0.1, 1.0])[1])"
     printed = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(env))
     assert float(printed) == env.step([0.1, 1.0])[1]
+
+
+def test_each_slot_may_be_given_its_own_start():
+    cars = gym.make_vec("LTCar/Race-v0", 3)
+    _, info = cars.reset(seed=0, options={"s": [10.0, 20.0, 30.0], "speed": 5.0})
+    assert info["s"] == pytest.approx([10.0, 20.0, 30.0]) and (info["state"][:, 3] == 5.0).all()
+    with pytest.raises(lt.InputError, match="shape"):
+        cars.reset(options={"s": [10.0, 20.0]})

@@ -83,9 +83,9 @@ def test_infos_of_steps_and_resets_are_those_of_the_librarys_own(pair):
 
 def test_attributes_are_those_of_each_slots_own_environment(pair, task):
     assert_alike(pair, lambda env: (env.reset(), [stepped(env)[0] for _ in range(4)], env.metadata))
-    course = {"Follow": "plan", "Drift": "target"}.get(task, "track")
+    scenario = {"Follow": "plan", "Drift": "target"}.get(task, "track")
     names = "observation_space action_space vehicle dt render_mode metadata np_random_seed"
-    for name in [*names.split(), course, "episode_lengths", "total_steps"]:
+    for name in [*names.split(), scenario, "episode_lengths", "total_steps"]:
         for indices in (None, 1, [2, 0], -1):
             assert_alike(pair, lambda env: env.get_attr(name, indices))  # noqa: B023
     assert len(set(pair[0].get_attr("vehicle"))) == 3
@@ -102,6 +102,16 @@ def test_attributes_are_those_of_each_slots_own_environment(pair, task):
             env.get_attr("dt", 3)
         with pytest.raises(AttributeError, match="other"):
             env.get_attr("other")
+
+
+@pytest.mark.parametrize("slots", [1, 3])
+@pytest.mark.parametrize(
+    "options", [{"s": 10.0, "speed": 4.0}, {"state": [1.0, 0.5, 0.0, 4.0, 0.0, 0.0]}], ids=str
+)
+def test_one_slot_is_reset_with_a_single_environments_options(slots, options):
+    cars, single = make_sb3_env("LTCar/Race-v0", slots), gym.make("LTCar/Race-v0")
+    ((observation, _),) = cars.env_method("reset", seed=2, options=options, indices=[slots - 1])
+    assert np.array_equal(observation, single.reset(seed=2, options=options)[0])
 
 
 def test_methods_act_on_the_chosen_slots_alone(pair):

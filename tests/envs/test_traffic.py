@@ -294,6 +294,7 @@ def test_a_state_of_version_3_still_loads():
 
 def test_bad_actions_and_options_are_refused():
     env = lt.parallel_env(2)
+    assert env.positions == {"car_0": 0, "car_1": 0}
     with pytest.raises(gym.error.ResetNeeded):
         env.step({})
     env.reset(seed=0)

@@ -60,7 +60,9 @@ class Display:
         if restart or self._trails is None:
             self._trails, self._predictions = Trails(len(batch.slots), batch.task.dt), {}
         self._trails.extend(batch.slots)
-        self._predictions = {k: rows for k, rows in self._predictions.items() if batch.firsts[k, AT.steps]}
+        self._predictions = {
+            k: rows for k, rows in self._predictions.items() if batch.first_slots[k, AT.steps]
+        }
         if self._human:
             if self.window is None:
                 from ltcar_env.viz.window import Window
@@ -92,7 +94,7 @@ class Display:
         return _drawn(*self._scenes(batch, [k]))
 
     def _scenes(self, batch: Batch, slots: Iterable[int]) -> list[Scene]:
-        """Later steps do not change them."""
+        """What to draw for each of these worlds. Later steps do not change a scene."""
         if not batch.started or self._trails is None:
             raise ResetNeeded("call reset() before render()")
         scenes, backdrop, laps = [], functools.cache(batch.task.backdrop), int(batch.settings[SET.laps])

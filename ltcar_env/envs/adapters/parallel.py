@@ -79,7 +79,7 @@ class ParallelRace(ParallelEnv):
 
     @property
     def positions(self) -> dict[str, int]:
-        """Every car's position from 1, also of those that have left. Once all have, it is the result."""
+        """Every car's position from 1, including those that have left `agents`. It is 0 before the first reset."""
         return {agent: int(self._world.reports[seat, AT.position]) for agent, seat in self._seats.items()}
 
     def reset(

@@ -6,14 +6,19 @@ from ltcar_env.core.errors import InputError
 
 
 def parallel_env(cars: int = 4, **options: Any) -> Any:
-    """A race between several agents, as a PettingZoo `ParallelEnv`.
+    """Make a race between several agents. It needs the `multi-agent` extra.
 
     Args:
-        cars: how many, from 1 to 8.
-        **options: those of `LTCar/Race-v0`, and `grid`, `nearest` and `contact`. docs/racing.md describes them.
+        cars: the number of cars, from 1 to 8.
+        **options: the options of `LTCar/Race-v0`, such as `track`, `vehicle` and `laps`, and also `grid`, `nearest`
+            and `contact`. The manual's Racing page describes them.
 
     Returns:
-        The environment, whose agents are "car_0", "car_1" and so on.
+        A `pettingzoo.ParallelEnv`, whose agents are "car_0", "car_1" and so on. Each has Race's actions and
+        reward, and Race's observation followed by its position and its nearest rivals.
+
+    Raises:
+        InputError: if PettingZoo is not installed, or an option is unknown or out of range.
     """
     try:
         from ltcar_env.envs.adapters.parallel import ParallelRace

@@ -6,9 +6,22 @@ from ltcar_env.core.errors import InputError
 
 
 def make_sb3_env(env_id: str, num_envs: int = 1, *, seed: int | None = None, **options: Any) -> Any:
-    """A Stable-Baselines3 `VecEnv` with the speed of `gymnasium.make_vec`, whose options it takes.
+    """Make a vector environment for Stable-Baselines3, as fast as `gymnasium.make_vec`. It needs the `rl` extra.
 
-    A slot's `info` is filled when its episode ends, or at every step with `full_info=True`.
+    Args:
+        env_id: "LTCar/Race-v0", "LTCar/Follow-v0", "LTCar/Drift-v0" or "LTCar/Overtake-v0".
+        num_envs: the number of environments, called slots, that step together.
+        seed: slot `i` is seeded with `seed + i` at the first reset. By default the seeds are random, unless the
+            model that trains on the environment has a seed.
+        **options: the task's options, `threads`, and `full_info`. A slot's `info` is filled only when its episode
+            ends, unless `full_info=True`, which fills it at every step and is slower.
+
+    Returns:
+        A `stable_baselines3.common.vec_env.VecEnv`. It records its episodes as `Monitor` does, so it needs no such
+        wrapper.
+
+    Raises:
+        InputError: if Stable-Baselines3 is not installed, or an option is unknown or out of range.
     """
     try:
         from ltcar_env.envs.adapters.sb3 import SB3VecEnv

@@ -31,14 +31,14 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
         self.episode_times: list[float] = []
 
     def __getattr__(self, name: str) -> Any:
-        """Not properties, so that `set_attr` hides them as it does on a wrapper."""
+        """These are not properties, so that `set_attr` can shadow them as it does on a wrapper."""
         if name.startswith("_"):
             raise AttributeError(f"a slot has no attribute {name!r}")
         batch, k = self._vector._batch, self._index
         if name == "vehicle":
             return batch.vehicle(k)
         if name == batch.task.scenario_name:
-            return getattr(batch.task, f"{name}s")[int(batch.firsts[k, AT.scenario])]
+            return getattr(batch.task, f"{name}s")[int(batch.first_slots[k, AT.scenario])]
         if name == "total_steps":
             return int(self._steps[k])
         return getattr(self._vector, name)
@@ -59,11 +59,11 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Info]:
         vector = self._vector
-        wishes = vector._batch.checked_wishes(options)
+        requested = vector._batch.checked_reset_options(options)
         if not vector._batch.started:
             vector.reset()
         chosen = np.arange(vector.num_envs) == self._index
-        vector.reset(seed=[seed] * vector.num_envs, options=wishes | {"reset_mask": chosen})
+        vector.reset(seed=[seed] * vector.num_envs, options=requested | {"reset_mask": chosen})
         self._take_seed(seed)
         self._returns[self._index] = 0.0
         return self._look()
@@ -75,7 +75,7 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
         raise InputError("the slots step together; call the VecEnv's step with an action for each")
 
     def get_state(self) -> dict[str, Any]:
-        """What a single environment's `set_state` takes too."""
+        """This slot's state, which a single environment's `set_state` takes too."""
         return snapshot.take(self._vector._batch, [self._vector._lap_times[self._index]], self._index)
 
     def set_state(self, state: Mapping[str, Any]) -> tuple[Observations, Info]:
@@ -84,7 +84,7 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
             vector.reset()
         (lap_times,) = snapshot.restore(vector._batch, state, self._index)
         vector._set_lap_times({self._index: lap_times})
-        vector._ended = np.flatnonzero(vector._batch.firsts[:, AT.reason])
+        vector._ended = np.flatnonzero(vector._batch.first_slots[:, AT.reason])
         if vector._display:
             vector._display.restart_slot(vector._batch, self._index)
         return self._look()

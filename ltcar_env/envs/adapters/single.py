@@ -67,13 +67,13 @@ class CarEnv(gymnasium.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Info]:
-        wishes = self._batch.checked_wishes(options)
+        requested = self._batch.checked_reset_options(options)
         seed = None if seed is None else checks.integer("seed", seed)
         super().reset(seed=seed)
         if self.np_random is not self._seeded_from:
             self._batch.seed(0, self.np_random.integers(KEYS) if seed is None else seed % KEYS)
             self._seeded_from = self.np_random
-        observations, reports = self._batch.reset(_ONLY_SLOT, wishes)
+        observations, reports = self._batch.reset(_ONLY_SLOT, requested)
         self._lap_times = ()
         return self._begin(observations, reports)
 

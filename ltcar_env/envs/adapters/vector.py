@@ -124,20 +124,20 @@ class CarVectorEnv(VectorEnv):
                 )
             if not (batch.started or chosen.all()):
                 raise ResetNeeded("the first reset() must include every slot")
-        wishes, keys = batch.checked_wishes(options), self._keys(seed)
+        requested, keys = batch.checked_reset_options(options), self._keys(seed)
         if not batch.started:
             keys = np.where(keys < 0, self.np_random.integers(KEYS, size=self.num_envs), keys)
         batch.seed(chosen & (keys >= 0), keys[chosen & (keys >= 0)])
         slots = np.flatnonzero(chosen)
-        observations, reports = batch.reset(slots, wishes)
-        self._forget(slots)
+        observations, reports = batch.reset(slots, requested)
+        self._clear_lap_times(slots)
         self._ended = self._ended[~chosen[self._ended]]
         if self._display:
             self._display.update(batch)
         return observations, self._info(reports, chosen)
 
     def _keys(self, seed: Any) -> NDArray[np.int64]:
-        """One for each slot, or -1 where it goes on with its own."""
+        """A key for each slot's random numbers, or -1 where the slot keeps the one that it has."""
         if seed is None:
             return np.full(self.num_envs, -1)
         if not is_list(seed):
@@ -189,7 +189,7 @@ class CarVectorEnv(VectorEnv):
             _take_actions(actions, batch.actions)
         if batch.prepares:
             batch.prepare(self._ended)
-        self._forget(self._ended)
+        self._clear_lap_times(self._ended)
         observations, reports, events = batch.run(loop.STEP_OR_RESTART)
         self._reasons = reports[:, AT.reason].astype(np.int8)
         self._ended = self._reasons.astype(bool).nonzero()[0] if events & loop.ENDED else _NO_SLOTS
@@ -204,12 +204,12 @@ class CarVectorEnv(VectorEnv):
     def _restart(self, observations: Observations, reports: Array) -> None:
         """Start the slots that ended, in place."""
         self._batch.reset(self._ended, {}, (observations, reports))
-        self._forget(self._ended)
+        self._clear_lap_times(self._ended)
         self._ended = _NO_SLOTS
         if self._display:
             self._display.update(self._batch)
 
-    def _forget(self, slots: Indices) -> None:
+    def _clear_lap_times(self, slots: Indices) -> None:
         if changes := {k: () for k in slots.tolist() if self._lap_times[k]}:
             self._set_lap_times(changes)
 

@@ -24,14 +24,15 @@ class World:
     def __init__(self, task: Task, display: Display | None) -> None:
         self.batch, self.display = Batch(task, 1), display
         self.observations, self.reports = self.batch.outputs()
+        self.observations[:] = self.reports[:] = 0.0  # They can be read before the first reset.
         self.lap_times: list[tuple[float, ...]] = []
         self.batch.seed(0, np.random.default_rng().integers(KEYS))
 
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> None:
-        wishes = self.batch.checked_wishes(options)
+        requested = self.batch.checked_reset_options(options)
         if seed is not None:
             self.batch.seed(0, checks.integer("seed", seed) % KEYS)
-        self.batch.reset(_ONLY_WORLD, wishes, (self.observations, self.reports))
+        self.batch.reset(_ONLY_WORLD, requested, (self.observations, self.reports))
         self.lap_times = [()] * len(self.reports)
         self._begin()
 
@@ -54,7 +55,7 @@ class World:
             raise ResetNeeded("call reset() before step()")
 
     def step(self) -> None:
-        """With the actions in `batch.actions`."""
+        """Step with the actions that are in `batch.actions`."""
         if self.batch.task.loop(*self._arguments) & loop.LAPPED:
             for k in np.flatnonzero(self.reports[:, AT.lap_time]).tolist():
                 self.lap_times[k] += (self.reports.item(k, AT.lap_time),)

@@ -18,7 +18,7 @@ from ltcar_env.model.road import Road
 from ltcar_env.model.tire import BRAKE_FADE_SPEED, TireConstants
 
 _GOVERNED = 0.02  # The drive fades over this last share of the top speed.
-_RUNAWAY = 1e12
+_RUNAWAY = 1e12  # A state this large has diverged.
 
 
 def steer_range(car: Any, speed: Scalar) -> Scalar:
@@ -40,7 +40,7 @@ def _slips(
     braking: Condition,
     force_within: Callable[[Scalar], Scalar],
 ) -> tuple[Scalar, Scalar]:
-    """The size of the rear and front slip for a force, which is chosen by the most that there is to be had."""
+    """The size of the rear and front slip for a force. `force_within` picks it, given the largest possible one."""
     limits, speed = equations.limits, abs(vx)
     front_support, rear_support = (
         maximum(support, 1e-9) for support in equations.supports([vx, 0.0, 0.0], road)
@@ -105,7 +105,7 @@ def _in_gear(parameters: Vector, gear: Scalar) -> list[Scalar]:
 
 
 class Plant(NamedTuple):
-    """What a step's kernel is compiled for. The speed controller would slow the others' compiling and steps."""
+    """What a step's kernel is compiled for. The speed controller is left out unless it is used, as it is slow."""
 
     model: Model
     speed_actions: bool
@@ -125,6 +125,7 @@ def _advance(
     actions: Table,
     order: Table,
 ) -> None:
+    """Step the slot that has this turn in `order`."""
     model = plant.model
     k, own_substeps, shared_substeps = (order[turn][column] for column in (SLOT_NUMBER, OWN, SHARED))
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
@@ -168,11 +169,9 @@ def _advance(
     speed = where(setting.delays_only_steer, command[1], arrived[1])
     cruising = _cruising(car, equations, ahead, state[VX:], steer, speed, setting.dt)
     *slips, gear = branch(by_speed, cruising, [*arrived[1:], 1.0])
-    slips, equations = (
-        branch(setting.enforce_limits, limited(slips), slips),
-        model.car(_in_gear(car.model, gear)),
-    )
-    # Every lane must take the same number of turns, so every car gets a finite power.
+    slips = branch(setting.enforce_limits, limited(slips), slips)
+    equations = model.car(_in_gear(car.model, gear))
+    # All SIMD lanes go through the trim together, so a car without a power limit gets a huge but finite one.
     power = minimum(limits.power, 0.01 * NO_LIMIT)
     slips = repeat(
         setting.power_trims, lambda _, u: within_power(equations, power, state[VX:], steer, u, ahead), slips
@@ -184,8 +183,8 @@ def _advance(
         return [where(done < own_substeps, new, old) for new, old in zip(after, state, strict=True)]
 
     after = repeat(shared_substeps, integrate, state)
-    sound = sum(abs(value) for value in after) < _RUNAWAY
-    after = [where(sound, new, old) for new, old in zip(after, state, strict=True)]
+    is_finite = sum(abs(value) for value in after) < _RUNAWAY
+    after = [where(is_finite, new, old) for new, old in zip(after, state, strict=True)]
     if settled:
         SLOT.write(slots[k], inner=after[6:], has_inner=1.0)
     SLOT.write(
@@ -194,7 +193,7 @@ def _advance(
         inputs=inputs,
         steps=slot.steps + 1.0,
         time=(slot.steps + 1.0) * setting.dt,
-        reason=where(sound | (slot.reason > 0.0), slot.reason, DIVERGED),
+        reason=where(is_finite | (slot.reason > 0.0), slot.reason, DIVERGED),
     )
 
 

@@ -26,11 +26,11 @@ from ltcar_env.envs.engine.layout import (
     SETTINGS,
     SLOT,
     UNDRAWN,
-    lined_up,
+    aligned_zeros,
 )
 from ltcar_env.envs.engine.outputs import Outputs
 from ltcar_env.envs.engine.random_numbers import KEYS
-from ltcar_env.envs.engine.reset_options import checked_wishes
+from ltcar_env.envs.engine.reset_options import checked_reset_options
 from ltcar_env.envs.engine.substeps import ORDER_SIZE
 from ltcar_env.envs.engine.task import Task
 from ltcar_env.envs.engine.vehicle_sampling import Indices, VehicleSampler
@@ -45,62 +45,26 @@ _LEAST_SHARE = 256  # Slots. A thread with fewer costs more to wake than it save
 
 
 class Batch:
-    """`size` worlds. Results have a row for each driven car, and other methods count in worlds."""
+    """The episodes of `size` worlds. Observations and reports have a row for each driven car."""
 
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
         options, count = task.options, size * task.seats
-        self.task, self.size, self.sampler = (
-            task,
-            size,
-            VehicleSampler(task.vehicles, options, task.dt, count),
-        )
+        self.task, self.size = task, size
+        self.sampler = VehicleSampler(task.vehicles, options, task.dt, count)
         self.scenario_count = len(task.scenarios)
         task.reserve(size)
         self.cars = self.sampler.rows
+        # Whether an episode needs `prepare` before the compiled loop can start it.
         self.prepares = self.sampler.randomised or task.makes_scenarios
-
-        task.adjust(self.cars)
+        task.adjust_cars(self.cars)
         if size * task.driven * task.observation_size > _MAX_OBSERVED:
             raise InputError(f"{size} observations of {task.observation_size} values are too much to hold")
 
         self.raw_inputs = options.action_mode == "inputs"
-        space = self.action_space()
-        low, high = (np.append(ends, 0.0)[:3] for ends in (space.low, space.high))
-        # Rounded, so that 0.06 s is three whole steps of 0.02 s.
-        least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
-        depth = math.floor(most_delay) + 1 if most_delay else 0
+        self.settings = self._packed_settings()
+        depth = int(self.settings[SET.queue_depth])
         if depth * count > _MAX_QUEUED:
             raise InputError(f"a delay of {depth} steps in {count} slots is too much to hold; raise dt")
-        first = self.sampler.nominal[0]
-        noise = options.deviations(first.wheelbase, first.max_speed)
-        trims = options.enforce_limits or not (self.raw_inputs or task.settings.get("assisted"))
-        self.settings = SETTINGS.pack(
-            dt=task.dt,
-            seats=task.seats,
-            driven=task.driven,
-            substeps_by_speed=options.substeps == "by-speed",
-            raw_inputs=options.action_mode != "pedal",
-            speed_actions=options.action_mode == "speed",
-            observation_bound=task.observation_bound,
-            enforce_limits=options.enforce_limits,
-            power_trims=trims and any(car.max_power or car.max_drive_force for car in self.sampler.vehicles),
-            low=low,
-            high=high,
-            queue_depth=depth,
-            least_delay=least_delay,
-            most_delay=most_delay,
-            noisy=noise.any(),
-            noise=noise,
-            varied_scenarios=len(task.scenarios) > 1,
-            cars=len(task.vehicles),
-            scenarios=self.scenario_count,
-            time_limit=options.time_limit or 0.0,
-            per_slot=options.per_slot,
-            own_scenarios=task.makes_scenarios,
-            feels_road=task.feels_road,
-            **task.settings,
-        )
-        self.settings = np.append(self.settings, task.sensor.constants)
         self.sampler.note_variety(self.settings)
         self.laps = int(self.settings[SET.laps])
         if options.numeric_info and self.laps * size > _MAX_QUEUED:
@@ -108,8 +72,8 @@ class Batch:
                 f"numeric_info would report {self.laps} lap times for each of {size} slots at every step; "
                 "ask for fewer laps"
             )
-        self.slots = lined_up(count, task.slot_size)
-        self.model = dataclasses.replace(first._model, feels_road=task.feels_road)
+        self.slots = aligned_zeros(count, task.slot_size)
+        self.model = dataclasses.replace(self.sampler.nominal[0]._model, feels_road=task.feels_road)
         self.queue = np.zeros((count * max(depth, 1), 3))
         self.actions: Any = np.zeros((count, 3))
         self.started = False
@@ -123,11 +87,48 @@ class Batch:
         ]
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
 
+    def _packed_settings(self) -> Array:
+        """The row of `SETTINGS` that every kernel reads, followed by the sensor's constants."""
+        task, options, space = self.task, self.task.options, self.action_space()
+        low, high = (np.append(ends, 0.0)[:3] for ends in (space.low, space.high))
+        # Rounded, so that 0.06 s is three whole steps of 0.02 s.
+        least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
+        first = self.sampler.nominal[0]
+        noise = options.deviations(first.wheelbase, first.max_speed)
+        trims = options.enforce_limits or not (self.raw_inputs or task.settings.get("assisted"))
+        settings = SETTINGS.pack(
+            dt=task.dt,
+            seats=task.seats,
+            driven=task.driven,
+            substeps_by_speed=options.substeps == "by-speed",
+            raw_inputs=options.action_mode != "pedal",
+            speed_actions=options.action_mode == "speed",
+            observation_bound=task.observation_bound,
+            enforce_limits=options.enforce_limits,
+            power_trims=trims and any(car.max_power or car.max_drive_force for car in self.sampler.vehicles),
+            low=low,
+            high=high,
+            queue_depth=math.floor(most_delay) + 1 if most_delay else 0,
+            least_delay=least_delay,
+            most_delay=most_delay,
+            noisy=noise.any(),
+            noise=noise,
+            varied_scenarios=len(task.scenarios) > 1,
+            cars=len(task.vehicles),
+            scenarios=self.scenario_count,
+            time_limit=options.time_limit or 0.0,
+            per_slot=options.per_slot,
+            own_scenarios=task.makes_scenarios,
+            feels_road=task.feels_road,
+            **task.settings,
+        )
+        return np.append(settings, task.sensor.constants)
+
     def take_vehicles(self) -> None:
         """Go on with the task's present vehicles, which are of the same model and are not randomised."""
         self.sampler = VehicleSampler(self.task.vehicles, self.task.options, self.task.dt, len(self.slots))
         self.cars = self.sampler.rows
-        self.task.adjust(self.cars)
+        self.task.adjust_cars(self.cars)
         self.sampler.note_variety(self.settings)
 
     def action_space(self) -> Box:
@@ -146,7 +147,7 @@ class Batch:
         )
 
     @property
-    def firsts(self) -> Array:
+    def first_slots(self) -> Array:
         """A view of each world's first slot."""
         return self.slots[:: self.task.seats]
 
@@ -158,7 +159,7 @@ class Batch:
         return self.sampler.vehicle(int(self.slots[world * self.task.seats + seat, AT.car]))
 
     def seed(self, worlds: Any, seeds: Any) -> None:
-        """`seeds` are whole numbers under `KEYS`."""
+        """Give each of these worlds a whole number as its seed, and count its episodes from 0 again."""
         slots = self.slots.reshape(self.size, self.task.seats, -1)
         slots[worlds, :, AT.key], slots[worlds, :, AT.episode] = np.asarray(seeds)[..., None] % KEYS, 0.0
 
@@ -167,7 +168,7 @@ class Batch:
         return self._outputs.new()
 
     def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
-        """What each thread gives the task's loop. They hold until the next episode is drawn."""
+        """The arguments of the task's loop, for each thread. They are valid until the next episode is drawn."""
         plant = Plant(self.model, self.task.options.action_mode == "speed")
         shared = (
             mode,
@@ -189,7 +190,7 @@ class Batch:
     def run(
         self, mode: int, into: tuple[Observations, Array] | None = None
     ) -> tuple[Observations, Array, int]:
-        """The observations, the reports, and the events `loop.ENDED` and `loop.LAPPED`."""
+        """Run the loop. Returns the observations, the reports, and the bits `loop.ENDED` and `loop.LAPPED`."""
         observations, reports = into or self.outputs()
         own, *rest = self.arguments(mode, observations, reports)
         run = self.task.loop
@@ -235,29 +236,29 @@ class Batch:
         times[: len(lap_times)] = lap_times[: self.laps]
         return times
 
-    def checked_wishes(self, options: object) -> dict[str, Any]:
-        return checked_wishes(self.task, options, self.size * self.task.driven, self.scenario_count)
+    def checked_reset_options(self, options: object) -> dict[str, Any]:
+        return checked_reset_options(self.task, options, self.size * self.task.driven, self.scenario_count)
 
     def reset(
-        self, worlds: Indices, wishes: Mapping[str, Any], into: tuple[Observations, Array] | None = None
+        self, worlds: Indices, requested: Mapping[str, Any], into: tuple[Observations, Array] | None = None
     ) -> tuple[Observations, Array]:
         """Start new episodes in these worlds. With `into`, only their rows are written."""
         if into is None and len(worlds) < self.size:
             into = self.run(loop.LOOK)[:2]
         self.started = False  # Stays so if a user's track function raises.
-        self.firsts[worlds, AT.phase] = UNDRAWN
-        task, scenario = self.task, wishes.get(self.task.scenario_name)
+        self.first_slots[worlds, AT.phase] = UNDRAWN
+        task, scenario = self.task, requested.get(self.task.scenario_name)
         if self.prepares or scenario is not None:
             self.prepare(worlds, scenario)
         into = self.run(loop.START, into)[:2]
         self.started = True
-        if placements := {name: rows for name, rows in wishes.items() if name != task.scenario_name}:
+        if placements := {name: rows for name, rows in requested.items() if name != task.scenario_name}:
             for k in worlds.tolist():
                 world = self.slots[k * task.seats : (k + 1) * task.seats]
                 for row, slot in enumerate(world[: task.driven], k * task.driven):
                     own = {name: rows[row] for name, rows in placements.items()}
                     task.place(slot, self.cars[int(slot[AT.car])], own)
-                task.placed(world)
+                task.after_placing(world)
                 world[0, AT.phase] = PLACED
             self.run(loop.START, into)
         return into
@@ -268,7 +269,7 @@ class Batch:
             self.draw(worlds, 1, ANY if scenario is None else scenario)
 
     def draw(self, worlds: Indices, ahead: int, scenario: int) -> None:
-        """Give worlds the cars and scenario of the episode that is `ahead` of theirs."""
+        """Draw the worlds' cars and scenarios: for the next episode if `ahead` is 1, or this one if it is 0."""
         task, sampler, chosen = self.task, self.sampler, self.slots_of(worlds)
         shares = choose(self.settings, self.slots, chosen, ahead, scenario, len(sampler.names))
         if task.makes_scenarios:
@@ -277,7 +278,7 @@ class Batch:
                 self.model = dataclasses.replace(self.model, feels_road=True)
                 self.settings[SET.feels_road], self.slots[:, SLOT["road"]] = 1.0, FLAT
         if sampler.randomised:
-            if task.seats > 1:  # The first is the grip, which belongs to the road.
+            if task.seats > 1:  # The first share sets the grip, which all cars of a world have in common.
                 shares[:, 0] = shares[:: task.seats, 0].repeat(task.seats)
             sampler.draw(self.settings, self.slots, chosen, shares)
 

@@ -1,4 +1,4 @@
-"""A car's row for the kernels, from its quantities. Listed cars take it in Python, and drawn ones compiled."""
+"""A vehicle's row of `CAR`. The same formulas run in Python for listed cars, and compiled for randomised ones."""
 
 import dataclasses
 import functools
@@ -54,8 +54,8 @@ SPECIFICATION = Columns(
     enforce_limits=1,
     listed=1,  # The row of the car that it is drawn from.
     row=1,
-    reshapes_tires=1,  # Else the tires' peaks and curves are those of the listed car.
-    at_rest=2,  # Zeros, by which to differentiate.
+    reshapes_tires=1,  # If not, the tires' peaks and curves are copied from the listed car.
+    at_rest=2,  # Zeros for vy and the yaw rate, read as variables so that they can be differentiated by.
 )
 
 

@@ -25,7 +25,10 @@ def listed(settings: Array, world: int, seat: int, for_car: float, for_scenario:
 def choose(
     settings: Array, slots: Array, chosen: NDArray[np.intp], ahead: int, scenario: int, count: int
 ) -> Array:
-    """Set the listed car and scenario of whole worlds' slots. Returns the next `count` numbers of each one's stream."""
+    """Pick the listed car and the scenario of the chosen slots, which make up whole worlds.
+
+    Returns the next `count` random numbers of each slot, for its car's randomised values.
+    """
     seats, used = int(settings[SET.seats]), 0 if settings[SET.per_slot] else 2
     numbers, shares = np.empty(2 + count), np.empty((len(chosen), count))
     for i, k in enumerate(chosen):

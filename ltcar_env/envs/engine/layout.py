@@ -1,4 +1,10 @@
-"""The tables that hold a batch of episodes. A slot is one car, and a world is some slots in a row.
+"""The tables that hold a batch of episodes.
+
+    slot      one car in an episode, and its row of `SLOT`
+    world     the consecutive slots whose cars share a track; a car's number among them is its seat
+    car       a row of `CAR`: a vehicle's parameters, and numbers derived from them
+    scenario  a row of `SCENARIO`: the track, plan or drift target of an episode
+    report    a copy of a slot's first columns, from which `info` is made
 
 Traced kernels read a row through its `Record`; plain numba code indexes it, as in `slots[k, AT.time]`.
 """
@@ -30,18 +36,19 @@ REASONS = (
 )
 GOING, TIME_LIMIT, FINISHED, OFF_TRACK, OFF_PLAN, COLLISION, SPUN, STOPPED, DIVERGED = range(len(REASONS))
 
-# What a slot still needs before its episode can begin: all of it, its start state, or only a look around.
+# A slot's phase. An UNDRAWN one still needs its car, scenario and start state, a DRAWN one only its start state,
+# and a PLACED one only its first observation.
 UNDER_WAY, UNDRAWN, DRAWN, PLACED = range(4)
 
 PEDAL_KNOTS = 10
-LINE = 8  # The numbers in a line of the processor's cache, and in its widest vector.
+CACHE_LINE = 8  # The numbers in a line of the processor's cache, and in its widest vector.
 
 
-def lined_up(rows: int, columns: int) -> Array:
-    """A table of zeros, widened so that each row starts a line."""
-    width = -(-columns // LINE) * LINE
-    memory = np.zeros(rows * width + LINE)
-    return memory[-(memory.ctypes.data // 8) % LINE :][: rows * width].reshape(rows, width)
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """A table of zeros, widened so that each row starts a cache line."""
+    width = -(-columns // CACHE_LINE) * CACHE_LINE
+    memory = np.zeros(rows * width + CACHE_LINE)
+    return memory[-(memory.ctypes.data // 8) % CACHE_LINE :][: rows * width].reshape(rows, width)
 
 
 class _Parts:
@@ -69,9 +76,9 @@ class Columns(Record):
     def look_up(self, table: Table, row: Scalar, varied: Scalar | list[Scalar]) -> Any:
         """Read a slot's row of a table. Unless rows are `varied`, all lanes share one load of the first.
 
-        `varied` may have a flag for each `LINE` columns.
+        `varied` may have a flag for each `CACHE_LINE` columns.
         """
-        flags, size = (varied, LINE) if isinstance(varied, list) else ([varied], self.size)
+        flags, size = (varied, CACHE_LINE) if isinstance(varied, list) else ([varied], self.size)
         parts = (slice(first, min(first + size, self.size)) for first in range(0, self.size, size))
         pairs = zip(flags, parts, strict=True)
         return self.unpack(
@@ -106,9 +113,9 @@ SLOT = Columns(
     contact=1,
     # The episode.
     phase=1,
-    key=1,
+    key=1,  # The seed of its random numbers.
     episode=1,
-    draws=1,
+    draws=1,  # The random numbers used so far.
     car=1,
     scenario=1,
     seat=1,  # Its number in its world.
@@ -121,11 +128,11 @@ SLOT = Columns(
     last_plan_time=1,
     goal=1,  # The progress at which this lap ends.
     lap_start=1,  # Its time, or -1 if the lap began part of the way round.
-    wraps=1,
-    # The track at the car, and at where the sensors put the car.
-    node=1,
-    found=1,
-    gained=1,
+    wraps=1,  # How often it has passed the end of its plan.
+    # The track at the car's true place. The `seen_` columns are at its measured place.
+    node=1,  # Of the plan, with a fraction.
+    found=1,  # Whether the quick projection succeeded.
+    gained=1,  # Metres along the track in the last step.
     offset=1,
     heading=1,
     curvature=1,
@@ -137,7 +144,7 @@ SLOT = Columns(
     seen_left=1,
     seen_right=1,
     # Only some models have these.
-    inner=MOST_INNER_STATES,
+    inner=MOST_INNER_STATES,  # The model's states after the first six.
     has_inner=1,  # Else the next step starts with them at rest.
     road=ROAD_SIZE,
     # Only tasks with several cars have these.
@@ -145,7 +152,7 @@ SLOT = Columns(
     at_fault=1,
     blocking=1,
     blocked_for=1,  # Seconds.
-    pace=1,  # Of a scripted car, or 0.
+    pace=1,  # A scripted car's share of the speed at the limit. It is 0 for other cars.
     lane=1,  # From -1 on the right to 1 on the left.
     wanted_lane=1,
     gate=3,  # The pose from which laps are counted, where there is no track.
@@ -158,15 +165,15 @@ MAX_SEATS = 8
 CAR = Columns(
     "CarRow",
     model=PARAMETERS.size,
-    # One line that the SIMD kernels seldom read, since these change with nearly every randomised quantity.
+    # One cache line that the SIMD kernels seldom read, since these change with nearly every randomised quantity.
     substeps=1,
     slow_stiffness=1,  # The substeps that it needs at its low speed and at the highest, before rounding.
     fast_stiffness=1,
     steer_gain=1,  # The yaw acceleration for a radian of steer, 1/s^2.
-    cornering=1,  # m/s^2
-    braking=1,
+    cornering=1,  # The largest lateral acceleration, m/s^2.
+    braking=1,  # The largest deceleration, m/s^2.
     centre=1,  # Of its outline, ahead of the rear axle.
-    hardest=1,  # The acceleration that the speed action asks for at most, m/s^2.
+    max_acceleration=1,  # The acceleration that the speed action asks for at most, m/s^2.
     footprint=len(Footprint._fields),
     steer_rate=1,
     steer_limits=2,
@@ -184,15 +191,19 @@ CAR = Columns(
     # Scales, from the car before randomisation, so that observations do not give its draw away.
     top_speed=1,
     grip=1,  # m/s^2
-    size=1,
-    steer_margin=1,
+    size=1,  # The wheelbase.
+    steer_margin=1,  # What full lock adds to the steer of the tightest turn, rad.
     reverse_speed=1,
 )
 OF_CAR = CAR.first
+HALF_WIDTH, HALF_LENGTH = OF_CAR.footprint + 1, OF_CAR.footprint + 2
+TO_CENTRE_OF_MASS, LOW_SPEED = (
+    OF_CAR.model + PARAMETERS["body"].start + Body._fields.index(name) for name in ("b", "low_speed")
+)
 
 
 def body_of(car: Any) -> Body:
-    """Of a row of `CAR`."""
+    """The body parameters in a row of `CAR`."""
     return Body(*car.model[PARAMETERS["body"]])
 
 
@@ -226,24 +237,25 @@ SETTINGS = Columns(
     "Settings",
     dt=1,
     seats=1,  # The cars of a world.
-    driven=1,  # Those that take actions and are reported: all, or the first.
+    driven=1,  # How many of them take the user's actions and are reported: all, or only the first.
     parks=1,  # Whether a car that has ended stays where it is.
     varied_substeps=1,
     substeps_by_speed=1,
     raw_inputs=1,  # Whether an action is queued as it is.
     speed_actions=1,
     delays_only_steer=1,
-    assisted=1,
+    assisted=1,  # Whether the wheel and the pedal are scaled to the grip.
     enforce_limits=1,
-    power_trims=1,
-    low=3,
+    power_trims=1,  # Whether slips are reduced to keep within the power.
+    low=3,  # The bounds of an action.
     high=3,
     queue_depth=1,  # 0 without delay.
     least_delay=1,
     most_delay=1,
     noisy=1,
     noise=6,
-    varied_cars=-(-CAR.size // LINE),
+    # Whether the slots differ, so that each SIMD lane must load its own row. Cars have a flag for each cache line.
+    varied_cars=-(-CAR.size // CACHE_LINE),
     varied_scenarios=1,
     cars=1,
     scenarios=1,
@@ -269,7 +281,7 @@ SETTINGS = Columns(
     lidar_unit=1,
     obstacles=1,
     per_slot=1,
-    own_scenarios=1,  # Each slot has a row for those that are made for it.
+    own_scenarios=1,  # Whether scenarios are generated, with a row for each world.
     feels_road=1,
     paired=1,  # Each scenario has its own car.
 )

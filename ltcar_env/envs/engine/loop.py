@@ -1,16 +1,17 @@
 """The compiled loop that steps, restarts and observes a range of slots, the same for every task.
 
-A task supplies six stages. Each takes `settings, slots, cars, scenarios` and the task's own tables, except
-that `begin` takes the slots of one world:
+A task supplies up to six kernels, which run in this order. Each takes `settings, slots, cars, scenarios`, then
+any argument that is named here, and then the task's own tables.
 
-    prepare  anything that comes before the physics; it also gets the actions, and may write them
-    begin    choose the start state
-    locate   find the car on its track or plan
-    judge    a SIMD kernel: reward, cost, laps and the reason to end
-    observe  a SIMD kernel that fills a row of `seen`, which comes before the task's tables
-    scan     anything that is added to that row one car at a time
+    prepare          runs before the physics. It also gets the actions, and may write them.
+    begin            chooses the start state of an episode. Its `slots` are those of one world.
+    locate           finds each car on its track or plan.
+    evaluate         counts laps, and writes the results of the task's `termination`, `reward` and `is_unsafe`.
+    observe          fills a row of `seen`, the observation, for each car.
+    observe_serially adds the values of `seen` that cannot be computed in SIMD lanes.
 
-A task may also have a `Sensor`, which then adds to the row too.
+`evaluate` and `observe` are usually SIMD kernels, so they take the first and the end row before all else.
+A task may also have a `Sensor`, which adds to `seen` last.
 """
 
 import types
@@ -22,32 +23,33 @@ from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.draws import listed
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, GOING, LINE, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.engine.layout import AT, CACHE_LINE, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 from ltcar_env.envs.engine.spans import copy
 from ltcar_env.envs.engine.substeps import put_in_order
 from ltcar_env.model.dynamics import VX
 
-# Step all slots; also restart those that had ended; only start those that wait for it; change nothing.
+# The loop's modes. STEP advances all slots, and STEP_OR_RESTART also restarts those that had ended.
+# START only begins the episodes that are waiting to, and LOOK only observes and reports.
 STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
 OUTPUTS = slice(8, 10)  # The observations and reports among the loop's arguments.
-_BLOCK = 64  # About so many slots pass through all stages together, while they are in the cache.
+_BLOCK = 64  # About this many slots pass through all kernels together, while they are in the cache.
 _DRAWS_A_SEAT = 2.0**44  # The cars of a world share a key, and each takes its own part of the numbers.
 
-# Each task's copy of `_run` sees its own.
+# Placeholders for the kernels. `compile_task` gives each task's copy of `_run` its own.
 _prepare: Any = None
 _begin: Any = None
 _locate: Any = None
-_judge: Any = None
+_evaluate: Any = None
 _observe: Any = None
-_scan: Any = None
+_observe_serially: Any = None
 
 
 @jit
 def block_size(seats: int) -> int:
-    """Whole worlds that fill whole vectors."""
-    return seats * LINE * max(_BLOCK // (seats * LINE), 1)
+    """The slots of a block, which holds whole worlds and fills whole SIMD vectors."""
+    return seats * CACHE_LINE * max(_BLOCK // (seats * CACHE_LINE), 1)
 
 
 @inner
@@ -84,6 +86,7 @@ def _set_going(settings: Array, world: Array, queue: Array) -> None:
 
 @inner
 def _measure(settings: Array, slots: Array) -> None:
+    """Write the measured state, which is the true one plus any sensor noise."""
     for k in range(len(slots)):
         copy(slots[k, AT.measured_state :], 6, slots[k, AT.state :])
         if settings[SET.noisy]:
@@ -95,6 +98,7 @@ def _measure(settings: Array, slots: Array) -> None:
 
 @inner
 def _publish(seen: Array, bound: float, observations: Any) -> None:
+    """Clip the observations, and convert them to the type that the user gets."""
     source, target = seen.flat, observations.flat
     for i in range(observations.size):
         value = source[i] if source[i] < bound else bound
@@ -103,6 +107,7 @@ def _publish(seen: Array, bound: float, observations: Any) -> None:
 
 @inner
 def _report(slots: Array, stride: int, reports: Array) -> int:
+    """Copy out the first columns of the driven slots. Returns their `ENDED` and `LAPPED` bits."""
     events = 0
     for k in range(len(reports)):
         slot = slots[k * stride]
@@ -118,7 +123,7 @@ def _run(
     order: Array,
     mode: int,
     advance: int,
-    sense: int,
+    sensor: int,
     actions: Array,
     observations: Any,
     reports: Array,
@@ -127,7 +132,7 @@ def _run(
     all_queued: Array,
     cars: Array,
     scenarios: Array,
-    sensed: Array,
+    sensor_table: Array,
     *tables: Array,
 ) -> int:
     depth = len(all_queued) // len(all_slots)
@@ -157,11 +162,11 @@ def _run(
                     _set_going(settings, world, queue[k * depth : (k + seats) * depth])
             _measure(settings, slots)
             _locate(settings, slots, cars, scenarios, *tables)
-            _judge(0, count, settings, slots, cars, scenarios, *tables)
+            _evaluate(0, count, settings, slots, cars, scenarios, *tables)
         _observe(0, count, settings, slots, cars, scenarios, seen, *tables)
-        _scan(settings, slots, cars, scenarios, seen, *tables)
-        if sense:
-            call(sense, 0, count, (settings, slots, cars, scenarios, seen, sensed, tables[0]))
+        _observe_serially(settings, slots, cars, scenarios, seen, *tables)
+        if sensor:
+            call(sensor, 0, count, (settings, slots, cars, scenarios, seen, sensor_table, tables[0]))
         if stride == 1:
             _publish(seen, bound, observations[low:high])
         else:
@@ -172,23 +177,33 @@ def _run(
 
 
 @inner
-def nothing(*_: Array) -> None:
-    """A stage that a task does not need."""
+def _nothing(*_: Array) -> None:
+    """Stands for a kernel that a task does not need."""
 
 
 def compile_task(
     module: str,
-    begin: Any,
-    locate: Any,
-    judge: Any,
+    *,
+    prepare: Any = _nothing,
+    begin: Any = _nothing,
+    locate: Any = _nothing,
+    evaluate: Any,
     observe: Any,
-    scan: Any = nothing,
-    prepare: Any = nothing,
+    observe_serially: Any = _nothing,
 ) -> Callable[..., int]:
-    """The loop with these stages, compiled when it is first called. It takes the model's step by its address."""
-    # numba cannot cache a function that takes compiled code, so the stages are globals of a copy of the loop.
-    stages = {"_begin": begin, "_locate": locate, "_judge": judge, "_observe": observe, "_scan": scan}
-    stages["_prepare"] = prepare
-    function = types.FunctionType(_run.__code__, globals() | stages)
+    """The loop with these kernels, compiled when it is first called.
+
+    It calls the model's step by its address, so one compiled loop serves every model.
+    """
+    # numba cannot cache a function that takes compiled code, so the kernels are globals of a copy of the loop.
+    kernels = {
+        "_prepare": prepare,
+        "_begin": begin,
+        "_locate": locate,
+        "_evaluate": evaluate,
+        "_observe": observe,
+        "_observe_serially": observe_serially,
+    }
+    function = types.FunctionType(_run.__code__, globals() | kernels)
     function.__name__ = function.__qualname__ = module.rpartition(".")[2]
     return compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True)

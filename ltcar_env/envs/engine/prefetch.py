@@ -13,7 +13,7 @@ _FOR_READING, _INTO_ALL_LEVELS, _DATA = _WORD(0), _WORD(3), _WORD(1)
 
 @intrinsic
 def prefetch(_: Any, table: Any, place: Any) -> Any:
-    """Of the line that holds number `place` of a C-ordered table, counted through its rows. Any place is safe."""
+    """Start loading `table.flat[place]` of a C-ordered table. A place outside the table does no harm."""
 
     def generate(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
         data = context.make_array(table)(context, builder, args[0]).data

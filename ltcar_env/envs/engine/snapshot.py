@@ -24,18 +24,18 @@ FORMAT, VERSION = "ltcar-environment-state", 3
 _SINCE_VERSION = dict.fromkeys(("inner", "has_inner", "road"), 2) | dict.fromkeys(
     ("position", "contact", "seat", "pedals", *SLOT.names[SLOT.names.index("last_pose") :]), 3
 )
-_STORED_AS = {"scenario": "course"}
+_STORED_AS = {"scenario": "course"}  # Its name in the files since version 1.
 LapTimes = tuple[float, ...]
 
 
 def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -> dict[str, Any]:
-    """Of the whole batch, or of one world as if it were a batch of its own."""
+    """The state of the whole batch, or of one world as if it were a batch of its own."""
     if not batch.started:
         raise ResetNeeded("call reset() before get_state()")
     slots, queue = _rows(batch, slot)
     if slot is not None:
         slots = slots.copy()
-        _number(batch, slots, 0)
+        _renumber(batch, slots, 0)
     # A state that needs nothing newer is written as version 1, which older releases open.
     is_new = batch.model.feels_road or batch.model.size > 6
     version = VERSION if batch.task.slot_size > LONE_SLOT_SIZE else 2 if is_new else 1
@@ -62,16 +62,15 @@ def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTim
     except InputError as error:
         raise InputError(f"the state does not fit this environment: {error}; use the same options") from None
     if slot is not None:
-        _number(batch, slots, slot)
+        _renumber(batch, slots, slot)
     identity = [AT.key, AT.episode, AT.scenario]
     stale = (slots[:, identity] != own_slots[:, identity]).any(axis=1) | (not batch.started)
     own_slots[:], own_queue[:], batch.started = slots, queue, True
     if batch.prepares and stale.any():
         batch.draw(np.unique(np.flatnonzero(stale) // batch.task.seats) + (slot or 0), 0, KEPT)
     if state["version"] > 1:
-        own_slots[:, SLOT["road"]] = slots[
-            :, SLOT["road"]
-        ]  # The first hilly track to be drawn makes them flat.
+        # Drawing the first hilly track resets every road to flat.
+        own_slots[:, SLOT["road"]] = slots[:, SLOT["road"]]
     return lap_times
 
 
@@ -79,17 +78,16 @@ def _rows(batch: Batch, slot: int | None) -> tuple[Array, Array]:
     """Views of the slots and of their delayed commands."""
     if slot is None:
         return batch.slots, batch.queue
-    return batch.slots.reshape(batch.size, batch.task.seats, -1)[slot], batch.queue.reshape(
-        batch.size, -1, 3
-    )[slot]
+    slots = batch.slots.reshape(batch.size, batch.task.seats, -1)
+    return slots[slot], batch.queue.reshape(batch.size, -1, 3)[slot]
 
 
 def _names(version: int) -> list[str]:
     return [name for name in SLOT.names if _SINCE_VERSION.get(name, 1) <= version]
 
 
-def _number(batch: Batch, slots: Array, world: int) -> None:
-    """Point a world's slots at the rows that hold what is drawn for the world of this number."""
+def _renumber(batch: Batch, slots: Array, world: int) -> None:
+    """Point a world's slots at the randomised cars and the generated scenario of the world with this number."""
     if batch.sampler.randomised:
         slots[:, AT.car] = batch.slots_of(np.array([world]))
     if batch.task.makes_scenarios:

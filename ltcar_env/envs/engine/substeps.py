@@ -7,15 +7,14 @@ import math
 
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, OF_CAR, SET
-from ltcar_env.model.dynamics import PARAMETERS, VX, Body
+from ltcar_env.envs.engine.layout import AT, LOW_SPEED, OF_CAR, SET
+from ltcar_env.model.dynamics import VX
 
 # The columns of an order: a slot, its substeps, and the most that any slot in the same lanes takes.
 SLOT_NUMBER, OWN, SHARED = range(3)
 ORDER_SIZE = 4
 _PENDING = 3
 _LANES = 8  # The widest vector. Narrower ones divide it.
-_LOW_SPEED = OF_CAR.model + PARAMETERS["body"].start + Body._fields.index("low_speed")
 
 
 @inner
@@ -26,7 +25,7 @@ def _needed(settings: Array, slot: Array, car: Array) -> float:
         return car[OF_CAR.substeps]
     # The tires' modes slow down as 1 / speed, and the speed may fall within the step.
     speed = abs(slot[AT.state + VX]) - 2.0 * car[OF_CAR.cornering] * settings[SET.dt]
-    slowness = car[_LOW_SPEED] / max(speed, car[_LOW_SPEED])
+    slowness = car[LOW_SPEED] / max(speed, car[LOW_SPEED])
     return min(
         math.ceil(car[OF_CAR.slow_stiffness] * slowness + car[OF_CAR.fast_stiffness]), car[OF_CAR.substeps]
     )
@@ -47,7 +46,7 @@ def put_in_order(settings: Array, slots: Array, cars: Array, order: Array) -> No
     while placed < len(slots):
         count, most = most, 0.0
         for k in range(len(slots)):
-            # Written whether or not it is the slot's turn, since a jump here could not be predicted.
+            # The row is written for every slot and kept only for a match, which avoids an unpredictable branch.
             own = order[k, _PENDING]
             order[placed, SLOT_NUMBER], order[placed, OWN] = k, count
             placed, most = placed + (own == count), max(most, own * (own < count))

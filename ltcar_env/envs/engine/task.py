@@ -24,14 +24,14 @@ from ltcar_env.viz.scene import Backdrop
 
 
 class Sensor(NamedTuple):
-    """A kernel that the loop calls by its address, with `settings, slots, cars, scenarios, seen`, then two tables."""
+    """A kernel that the loop calls by its address, with `settings, slots, cars, scenarios, seen` and two tables."""
 
     address: Callable[[], int] = int
-    """It gives 0 for no sensor."""
+    """Compiles the kernel and returns its address. The default returns 0, which stands for no sensor."""
     constants: Array = np.zeros(0)
-    """They are put after the settings."""
+    """Numbers that the kernel finds after the settings."""
     table: Array = np.zeros((1, 1))
-    """The kernel gets this, and the task's first."""
+    """The first of its two tables. The second is the task's own first table."""
 
 
 class Task(ABC):
@@ -64,7 +64,7 @@ class Task(ABC):
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], others: tuple[str, ...]) -> Self:
-        """`others` are the caller's own options, for the message about an unknown one."""
+        """A task from a user's options. `others` are those that the caller took, to list beside an unknown one."""
         # A task that extends another passes on the options that it does not name.
         tasks = (base for base in cls.__mro__ if issubclass(base, Task) and base is not Task)
         taken = (each for task in tasks for each in list(inspect.signature(task).parameters.values())[1:])
@@ -80,7 +80,7 @@ class Task(ABC):
         return len(self.observation_names)
 
     def speed_space(self) -> Box:
-        """Of the steer in radians and the speed in m/s."""
+        """The space of the speed action: the steer in radians and the speed in m/s."""
         steer, speed = (
             max(getattr(car, name) for car in self.vehicles) for name in ("max_steer", "max_speed")
         )
@@ -88,7 +88,7 @@ class Task(ABC):
             np.array([-steer, -REVERSE_SHARE * speed], np.float32), np.array([steer, speed], np.float32)
         )
 
-    def adjust(self, cars: Array) -> None:  # noqa: B027
+    def adjust_cars(self, cars: Array) -> None:  # noqa: B027
         """Change the rows of the listed vehicles where a `Vehicle` cannot say what the task needs."""
 
     def reserve(self, slots: int) -> None:  # noqa: B027
@@ -97,7 +97,8 @@ class Task(ABC):
     def make_scenarios(self, slots: Array, chosen: NDArray[np.intp], ahead: int, shares: Array) -> None:
         """Give the world of each chosen slot a new scenario, for the episode that is `ahead` of its own.
 
-        A task that draws from NumPy's stream then replaces the `shares` of the cars with the numbers that follow.
+        `shares` are the random numbers that will set the worlds' cars. A task that takes numbers from the same
+        NumPy stream must replace them with the ones that follow its own.
         """
         raise NotImplementedError
 
@@ -106,10 +107,10 @@ class Task(ABC):
         return reports[:, AT.reason] == FINISHED
 
     @abstractmethod
-    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+    def place(self, slot: Array, car: Array, requested: Mapping[str, Any]) -> None:
         """Move a slot's start as reset's options ask. Its numbers have been checked."""
 
-    def placed(self, world: Array) -> None:  # noqa: B027
+    def after_placing(self, world: Array) -> None:  # noqa: B027
         """Called when `place` has moved the cars of a world."""
 
     @abstractmethod

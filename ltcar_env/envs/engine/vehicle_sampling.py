@@ -14,7 +14,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import car_rows
 from ltcar_env.envs.engine.car_rows import QUANTITIES, SPECIFICATION
 from ltcar_env.envs.engine.cruise import REVERSE_SHARE
-from ltcar_env.envs.engine.layout import AT, CAR, LINE, OF_CAR, SET, SLOT, lined_up
+from ltcar_env.envs.engine.layout import AT, CACHE_LINE, CAR, OF_CAR, SET, SLOT, aligned_zeros
 from ltcar_env.envs.engine.options import Options, Range, is_list, number_or_range
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle
@@ -49,8 +49,8 @@ class VehicleSampler:
         self._columns = np.array([car_rows.column_of(name) for name in self.names])
         self._drawn = np.tile([0.0, *self._ends[0, :, 0]], (slots, 1))  # The listed car, then its values.
         self._built: dict[int, tuple[bytes, Vehicle]] = {}
-        self._listed, self.rows = self.rows, lined_up(slots, CAR.size)
-        # Any drawn car will do to compare the others with, since what is not varied then has the same bits.
+        self._listed, self.rows = self.rows, aligned_zeros(slots, CAR.size)
+        # One drawn car is the reference for `_note_variety`. A listed one could differ from all by rounding.
         self._draw(SLOT.pack(1), np.zeros(1, np.intp), np.zeros((1, len(self.names))))
         self.rows[:] = self._usual = self.rows[0].copy()
 
@@ -66,7 +66,7 @@ class VehicleSampler:
         """
         self._draw(slots, chosen, shares)
         if (stiffest := _note_variety(settings, self.rows, chosen, self._usual)) >= 0:
-            self.vehicle(stiffest)._grid(self._dt)  # It refuses, and says why.
+            self.vehicle(stiffest)._grid(self._dt)  # Raises the error for a car that is too stiff.
 
     def _draw(self, slots: Array, chosen: Indices, shares: Array) -> None:
         specified = _specify(slots, chosen, shares, self._specified, self._columns, self._ends, self._drawn)
@@ -107,7 +107,7 @@ class VehicleSampler:
             self._specification(vehicle, index),
             top_speed=nominal.max_speed,
             grip=grip_of(nominal),
-            hardest=grip_of(nominal),
+            max_acceleration=grip_of(nominal),
             reverse_speed=REVERSE_SHARE * nominal.max_speed,
             size=nominal.wheelbase,
             steer_margin=nominal.front_tire.peak_sideslip,
@@ -133,12 +133,12 @@ def _specify(
 
 @jit
 def _note_variety(settings: Array, rows: Array, chosen: Indices, usual: Array) -> int:
-    """Returns a row that needs too many substeps, or -1."""
+    """Flag the columns in which the chosen rows differ from `usual`. Returns a row that is too stiff, or -1."""
     too_stiff = -1
     for k in chosen:
         for column in range(len(usual)):
             if rows[k, column] != usual[column]:
-                settings[SET.varied_cars + column // LINE] = 1.0
+                settings[SET.varied_cars + column // CACHE_LINE] = 1.0
         substeps = rows[k, OF_CAR.substeps]
         if substeps != usual[OF_CAR.substeps] or (substeps > 1.0 and settings[SET.substeps_by_speed]):
             settings[SET.varied_substeps] = 1.0

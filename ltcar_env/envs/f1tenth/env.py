@@ -31,18 +31,14 @@ Observation = dict[str, Any]
 
 
 class F1TenthEnv(gymnasium.Env[Observation, Any]):
-    """From `make_f1tenth_env`, with Gymnasium's return values."""
+    """What `make_f1tenth_env` returns by default. `reset` and `step` have Gymnasium's return values."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 100}  # noqa: RUF012
 
     def __init__(self, task: F1Tenth, ego_idx: int, seed: int, render_mode: str | None) -> None:
         self._task, self._world, self._seed, self._laps = task, World(task, None), seed, task.settings["laps"]
-        self.num_agents, self.timestep, self.ego_idx, self.render_mode = (
-            task.seats,
-            task.dt,
-            ego_idx,
-            render_mode,
-        )
+        self.num_agents, self.timestep = task.seats, task.dt
+        self.ego_idx, self.render_mode = ego_idx, render_mode
         self.metadata = self.metadata | {"render_fps": round(1.0 / task.dt, 6)}
         self._action_shape = (task.seats, 2)
         self._describe_cars()
@@ -59,7 +55,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
 
     def _describe_cars(self) -> None:
         self.params = dict(self._task.params[self.ego_idx])
-        """The ego car's. A change acts once it is given to `update_params`."""
+        """The ego car's parameters. A change acts once it is given to `update_params`."""
         low, high = (
             np.array([[each[f"s_{end}"], each[f"v_{end}"]] for each in self._task.params], np.float32)
             for end in ("min", "max")
@@ -78,7 +74,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         Args:
             poses: x and y of each centre of mass in metres, and the heading in radians, with shape
                 (num_agents, 3). Without them the cars line up on the map's loop.
-            seed: of the lidar's noise, for this episode and those that follow.
+            seed: seeds the lidar's noise, for this episode and those that follow.
             options: may hold the "poses".
 
         Returns:
@@ -168,7 +164,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         ]
         vehicles = [vehicle_of(each, task.base) for each in changed]
         for vehicle in vehicles:
-            vehicle._grid(task.dt)  # It refuses a car that is too stiff, before anything has changed.
+            vehicle._grid(task.dt)  # Raises for a car that is too stiff, before anything has changed.
         task.params, task.vehicles = changed, vehicles
         batch.take_vehicles()
         self._world.refresh()

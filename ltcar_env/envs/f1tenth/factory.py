@@ -29,28 +29,38 @@ def make_f1tenth_env(
     old_api: bool = False,
     render_mode: str | None = None,
 ) -> Any:
-    """An environment with the interface of f1tenth_gym, and this package's car.
+    """Make an environment with the interface of f1tenth_gym's `f110-v0`, and this package's car.
 
     Args:
-        map: the path of a ROS map's YAML, with or without its ending; or anything else that `load_track` takes,
-            whose edges are then the walls.
-        map_ext: the ending of the map's image, such as ".png". Without it, the YAML names the image.
+        map: the path of a ROS map's YAML file, with or without its ending. It may also be anything else that
+            `load_track` takes, and the track's edges are then the walls. No maps are bundled.
+        map_ext: the ending of the image beside the YAML file, such as ".png". By default the YAML names the image.
         num_agents: the number of cars, from 1 to 8.
-        params: any of f1tenth_gym's vehicle parameters, in SI units.
-        timestep: seconds a step.
-        ego_idx: the car whose collision ends an episode.
-        seed: of the lidar's noise.
-        integrator: "rk4" or "euler", or f1tenth_gym's enum. Both give RK4, with the substeps that the car needs.
-        lidar_dist: metres from the centre of mass forward to the lidar.
-        lidar: any of "beams", "field_of_view" (rad), "range" (m) and "noise" (m).
-        laps: those of every car, after which an episode ends.
+        params: any of f1tenth_gym's 18 vehicle parameters, such as `{"mu": 0.9}`, in SI units. The others keep
+            f1tenth_gym's defaults.
+        timestep: the length of a step in seconds, from 0.0001 to 1.
+        ego_idx: the index of the car whose collision ends an episode.
+        seed: seeds the lidar's noise, which repeats in each episode until `reset` is given another seed.
+        integrator: "rk4" or "euler", or a member of f1tenth_gym's enum. All of them give RK4, with as many
+            substeps as the car needs.
+        lidar_dist: the distance in metres from the centre of mass forward to the lidar.
+        lidar: a dict with any of "beams" (1,080), "field_of_view" (4.7 rad), "range" (30 m) and "noise" (a
+            standard deviation of 0.01 m).
+        laps: the episode ends when every car has done this many laps.
         model: "single-track" or "two-track".
         tire_model: "pacejka", "ellipse", or "linear" for tires without a limit, as f1tenth_gym has them.
-        old_api: return `(observation, reward, done, info)` from both `reset` and `step`.
-        render_mode: "rgb_array", "human" or "human_fast".
+        old_api: if true, both `reset` and `step` return `(observation, reward, done, info)`, as in f1tenth_gym.
+            By default they have Gymnasium's return values.
+        render_mode: "rgb_array", "human" for a window in real time, "human_fast" for one that does not wait, or
+            None. `render(mode)` takes these too.
 
     Returns:
-        A `gymnasium.Env`. docs/f1tenth.md describes it.
+        A `gymnasium.Env`. Its action has shape (num_agents, 2), with each car's steer in radians and speed in m/s.
+        Its observation is f1tenth_gym's dict of poses, speeds, scans, collisions and laps, which the manual's
+        F1TENTH page describes.
+
+    Raises:
+        InputError: if the map cannot be read, or an option is out of range.
     """
     from ltcar_env.envs.engine.layout import MAX_SEATS
     from ltcar_env.envs.engine.options import MAX_LAPS

@@ -1,15 +1,17 @@
-"""The compiled stages of the F1TENTH task. It has walls and no track, so laps are counted at a gate."""
+"""The kernels of the F1TENTH task. It has walls and no track, so laps are counted at a gate.
+
+The reward is a constant and a collision does not stop the simulation, so `F1TenthEnv.step` has both rules.
+"""
 
 import cmath
 import math
 
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, OF_CAR, OF_SCENARIO, SET
-from ltcar_env.envs.engine.loop import compile_task, nothing
-from ltcar_env.envs.lidar.scanning import TO_CENTRE_OF_MASS
+from ltcar_env.envs.engine.layout import AT, HALF_WIDTH, OF_CAR, OF_SCENARIO, SET, TO_CENTRE_OF_MASS
+from ltcar_env.envs.engine.loop import compile_task
+from ltcar_env.envs.engine.outlines import contact, dot, outline_at, remember_poses, touch
 from ltcar_env.envs.lidar.wall_tree import LEAF, down, onward
-from ltcar_env.envs.traffic.outlines import HALF_WIDTH, contact, dot, outline_at, remember_poses, touch
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
 
 # The first columns of a car's observation. Its scan follows.
@@ -24,9 +26,10 @@ KEYS = (
     "lap_times",
     "lap_counts",
 )
-# f1tenth_gym's gate: all that is within this distance of a line across the start, so far to either side, in metres.
+# f1tenth_gym's gate, in metres: the points within a radius of a line across the start, which reaches to either side.
 _GATE_RADIUS, _GATE_REACH = math.sqrt(0.1), 2.0
-_SHORTEST_LAP = 2.0 * math.tau  # Wheelbases, plus the gate's width. A circle at full lock is shorter.
+# A lap must be longer than this many wheelbases plus the gate's width, which a circle at full lock is not.
+_SHORTEST_LAP = 2.0 * math.tau
 
 
 @inner
@@ -41,7 +44,9 @@ def _hits_a_wall(slot: Array, car: Array, tree: Array) -> bool:
     body = centre, facing, 0.5 * car[OF_CAR.size], car[HALF_WIDTH]
     moved = centre - outline_at(slot[AT.last_pose :], car)[0]
     reach = body[2] + body[3] + abs(moved.real) + abs(moved.imag)
-    leaves, node, trail = int(tree[0, 0]), int(moved != 0j), 0
+    if moved == 0j:
+        return False
+    leaves, node, trail = int(tree[0, 0]), 1, 0
     while node:
         apart = complex(tree[node, 0], tree[node, 1]) - centre
         if dot(apart, apart) < (reach + tree[node, 2]) ** 2:
@@ -61,14 +66,11 @@ def _hits_a_wall(slot: Array, car: Array, tree: Array) -> bool:
 
 @inner
 def _count_laps(settings: Array, slot: Array, car: Array) -> None:
+    """A car's gate is where it started. Here `progress` is the distance driven since it last came through."""
     centre, facing, _, _ = outline_at(slot[AT.state :], car)
     if not slot[AT.steps]:
-        slot[AT.gate + X], slot[AT.gate + Y], slot[AT.gate + YAW] = (
-            centre.real,
-            centre.imag,
-            slot[AT.state + YAW],
-        )
-        slot[AT.in_gate] = 1.0
+        slot[AT.gate + X], slot[AT.gate + Y] = centre.real, centre.imag
+        slot[AT.gate + YAW], slot[AT.in_gate] = slot[AT.state + YAW], 1.0
         return
     gate, to_gate = complex(slot[AT.gate + X], slot[AT.gate + Y]), cmath.rect(1.0, -slot[AT.gate + YAW])
     now, before = (centre - gate) * to_gate, (outline_at(slot[AT.last_pose :], car)[0] - gate) * to_gate
@@ -81,13 +83,14 @@ def _count_laps(settings: Array, slot: Array, car: Array) -> None:
         slot[AT.progress] = 0.0
     slot[AT.in_gate] = inside
     if slot[AT.laps] < settings[SET.laps]:
-        slot[AT.lap_start] = slot[AT.time]  # The clock, which stops with the last lap.
+        slot[AT.lap_start] = slot[AT.time]  # Here it is the lap clock, which stops with the last lap.
 
 
 @inner
-def judge(
+def evaluate(
     start: int, stop: int, settings: Array, slots: Array, cars: Array, scenarios: Array, walls: Array
 ) -> None:
+    """Find the collisions, and count the laps. A car that hits a wall stops where it was before the step."""
     for k in range(start, stop):
         slot, car = slots[k], cars[int(slots[k, AT.car])]
         tree = walls[int(scenarios[0, OF_SCENARIO.walls]) :]
@@ -115,4 +118,4 @@ def observe(
         row[6], row[7], row[8] = slot[AT.contact], slot[AT.lap_start], slot[AT.laps]
 
 
-LOOP = compile_task(__name__, nothing, nothing, judge, observe, nothing, prepare)
+LOOP = compile_task(__name__, prepare=prepare, evaluate=evaluate, observe=observe)

@@ -64,7 +64,7 @@ def vehicle_of(params: Params, base: Vehicle) -> Vehicle:
         mass=params["m"],
         i_zz=params["I"],
         max_steer=max(params["s_max"], -params["s_min"]),
-        # Its steering asks for sv_max either way, and is then held to sv_min.
+        # f1tenth_gym asks for the rate sv_max in both directions, and then clips it to sv_min.
         max_steer_rate=min(params["sv_max"], -params["sv_min"]),
         max_drive_force=params["m"] * params["a_max"],
         max_power=params["m"] * params["a_max"] * params["v_switch"],

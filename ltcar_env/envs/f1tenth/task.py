@@ -3,6 +3,7 @@
 import os
 import reprlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,51 +48,54 @@ class F1Tenth(Task):
         self.scenarios = SCENARIO.pack(1)
 
     def set_map(self, source: Any, image_ending: str | None) -> None:
-        """From a map's path, with or without its ending, or from a track, whose edges become walls."""
+        """Take the walls from a map's path, with or without its ending, or from a track's edges."""
         if not isinstance(image_ending, str | None):
             raise InputError(f"map_ext must be text, such as '.png', not {reprlib.repr(image_ending)}")
         if isinstance(source, str | os.PathLike):
             named = (os.fspath(source) + ending for ending in (".yaml", ".yml"))
             source = next(filter(os.path.isfile, named), source)
         segments = map_walls(source, image_ending)
-        track = load_track(source) if segments is None else None
-        self.sensor, (self.scenarios[0, OF_SCENARIO.walls],) = self.lidar.sensor(
-            [_edges(track) if track else segments]
-        )
-        self.source, self._track, self.tables = source, track, (self.sensor.table,)
+        track = None
+        if segments is None:
+            segments = _edges(track := load_track(source))
+        elif image_ending and isinstance(source, str | os.PathLike):
+            # `grid` must find the loop in the same image, and not in the one that the YAML names.
+            image = Path(source).parent / (Path(source).stem + image_ending)
+            source = (source, image) if image.is_file() and image != Path(source) else source
+        self.sensor, (self.scenarios[0, OF_SCENARIO.walls],) = self.lidar.sensor([segments])
+        self._source, self._track, self.tables = source, track, (self.sensor.table,)
 
     def grid(self) -> Array:
-        """Poses on the map's loop, one behind the other."""
-        self._track = track = self._track or load_track(self.source)
+        """Poses on the map's loop, one behind the other. The loop is found only now, since a map need not have one."""
+        self._track = track = self._track or load_track(self._source)
         places = -_GRID_SPACING * max(car.length for car in self.vehicles) * np.arange(self.seats)
         at = track.sample(places := places if track.closed else places - places[-1])
         return np.column_stack([*track.to_world(places, 0.5 * (at.width_left - at.width_right)), at.heading])
 
     def speed_space(self) -> Box:
-        return Box(
-            np.array([-np.pi / 2, -1e3]), np.array([np.pi / 2, 1e3]), dtype=np.float64
-        )  # Each car has its own.
+        # Wide open, since the kernel holds each car to its own limits.
+        return Box(np.array([-np.pi / 2, -1e3]), np.array([np.pi / 2, 1e3]), dtype=np.float64)
 
-    def adjust(self, cars: Array) -> None:
+    def adjust_cars(self, cars: Array) -> None:
         for row, params, vehicle in zip(cars, self.params, self.vehicles, strict=True):
             CAR.fill(
                 row,
                 centre=vehicle.b,
                 steer_rate=vehicle.max_steer_rate,
                 steer_limits=[params["s_min"], params["s_max"]],
-                hardest=params["a_max"],
+                max_acceleration=params["a_max"],
                 reverse_speed=max(-params["v_min"], 0.0),
             )
 
-    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
-        slot[SLOT["state"]] = wishes["state"]
+    def place(self, slot: Array, car: Array, requested: Mapping[str, Any]) -> None:
+        slot[SLOT["state"]] = requested["state"]
 
     def backdrop(self, scenario: int) -> Backdrop:
         return Backdrop(walls=segments_of(self.sensor.table[int(self.scenarios[0, OF_SCENARIO.walls]) :]))
 
 
 def _edges(track: Track) -> Array:
-    """As segments with the road on their left."""
+    """A track's edges as wall segments, with the road on their left."""
     right, left = (
         np.column_stack(track.to_world(track.s, side)) for side in (-track.width_right, track.width_left)
     )

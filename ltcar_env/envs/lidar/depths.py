@@ -11,8 +11,8 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inlined
+from ltcar_env.envs.engine.outlines import cross, dot
 from ltcar_env.envs.engine.spans import any_below, raise_to
-from ltcar_env.envs.traffic.outlines import cross, dot
 
 # The angle of the first beam, beams a radian, and the cosines and sines of all beams.
 Beams = tuple[float, float, Array, Array]
@@ -50,7 +50,7 @@ def _between(beams: Beams, low: float, high: float) -> tuple[int, int]:
 
 @inlined
 def draw(nearness: Array, beams: Beams, a: complex, b: complex) -> None:
-    """A segment is seen only from its left."""
+    """Draw the segment from `a` to `b`. It is visible only if the lidar is on its left."""
     area = cross(a, b)
     if area < 1e-12:
         return
@@ -69,9 +69,8 @@ def is_hidden(nearness: Array, beams: Beams, centre: complex, radius: float) -> 
     if square < 1.1 * radius * radius + 1e-12:
         return False
     nearest, middle = 1.0 / (math.sqrt(square) - radius), _angle(centre)
-    spread = (
-        min(radius * nearest, 0.5 * math.pi) + 1e-6
-    )  # A little more than half of the angle that it fills.
+    # A little more than half of the angle that the circle fills.
+    spread = min(radius * nearest, 0.5 * math.pi) + 1e-6
     for part in range(1 + (abs(middle) + spread > math.pi)):
         around = middle - part * math.copysign(math.tau, middle)
         start, stop = _between(beams, around - spread, around + spread)

@@ -9,17 +9,16 @@ import numpy as np
 from ltcar_env.compiler.jit import compile_cached
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, FINISHED, OF_CAR, OF_SCENARIO, SET, SETTINGS
+from ltcar_env.envs.engine.layout import AT, FINISHED, OF_SCENARIO, SET, SETTINGS, TO_CENTRE_OF_MASS
+from ltcar_env.envs.engine.outlines import outline_at
 from ltcar_env.envs.engine.projection import extent
 from ltcar_env.envs.engine.random_numbers import add_step_noise
 from ltcar_env.envs.lidar.depths import Beams, draw, is_hidden
 from ltcar_env.envs.lidar.wall_tree import LEAF, down, onward
-from ltcar_env.envs.traffic.outlines import outline_at
-from ltcar_env.model.dynamics import PARAMETERS, YAW, Body, X, Y
+from ltcar_env.model.dynamics import YAW, X, Y
 from ltcar_env.track import table
 from ltcar_env.track.projection import project
 
-TO_CENTRE_OF_MASS = OF_CAR.model + PARAMETERS["body"].start + Body._fields.index("b")
 _DIRECTIONS = SETTINGS.size  # Where the beams' cosines start in the settings. Their sines follow.
 _NODES_A_TEST = 4  # Of a track, between two tests of whether any beam still gets through.
 Frame = tuple[complex, complex]  # The lidar's place, and the factor that turns the world to its heading.
@@ -41,11 +40,8 @@ def _draw_walls(nearness: Array, beams: Beams, frame: Frame, tree: Array) -> Non
                 continue
             first = 2 * leaves + LEAF * (node - leaves)
             for row in range(first, first + LEAF):
-                start, end = (
-                    _seen_from(frame, tree[row, 0], tree[row, 1]),
-                    _seen_from(frame, tree[row, 2], tree[row, 3]),
-                )
-                draw(nearness, beams, start, end)
+                start = _seen_from(frame, tree[row, 0], tree[row, 1])
+                draw(nearness, beams, start, _seen_from(frame, tree[row, 2], tree[row, 3]))
         node, trail = onward(node, trail)
 
 
@@ -53,26 +49,23 @@ def _draw_walls(nearness: Array, beams: Beams, frame: Frame, tree: Array) -> Non
 def _edges_at(frame: Frame, tracks: Array, row: int) -> tuple[complex, complex]:
     centre = _seen_from(frame, tracks[row, table.X], tracks[row, table.Y])
     leftward = complex(-tracks[row, table.SIN_HEADING], tracks[row, table.COS_HEADING]) * frame[1]
-    return centre + tracks[row, table.WIDTH_LEFT] * leftward, centre - tracks[
-        row, table.WIDTH_RIGHT
-    ] * leftward
+    left, right = tracks[row, table.WIDTH_LEFT], tracks[row, table.WIDTH_RIGHT]
+    return centre + left * leftward, centre - right * leftward
 
 
 @inner
 def _draw_edges(
     nearness: Array, beams: Beams, frame: Frame, scenario: Array, tracks: Array, hint: float
 ) -> None:
-    """Along the road each way for as long as a beam gets through, so the other branch of a crossing is not seen."""
+    """Follow the road each way until no beam gets further. The other branch of a crossing is therefore not seen."""
     first, last, closed = extent(scenario)
     s = project(tracks, first, last, closed, frame[0].real, frame[0].imag, hint)[0]
     start = table.locate(tracks, first, last, closed, s)[0]
     for way in (1, -1):
         row = start
         for count in range(1, last - first + 1):
-            (left, right), (next_left, next_right) = (
-                _edges_at(frame, tracks, row),
-                _edges_at(frame, tracks, row + 1),
-            )
+            left, right = _edges_at(frame, tracks, row)
+            next_left, next_right = _edges_at(frame, tracks, row + 1)
             draw(nearness, beams, right, next_right)
             draw(nearness, beams, next_left, left)
             row += way
@@ -90,10 +83,8 @@ def _draw_edges(
 def _draw_car(nearness: Array, beams: Beams, frame: Frame, slot: Array, car: Array) -> None:
     centre, facing, half_length, half_width = outline_at(slot[AT.state :], car)
     centre, facing = _seen_from(frame, centre.real, centre.imag), facing * frame[1]
-    front_left, front_right = (
-        complex(half_length, half_width) * facing,
-        complex(half_length, -half_width) * facing,
-    )
+    front_left = complex(half_length, half_width) * facing
+    front_right = complex(half_length, -half_width) * facing
     before = -front_right
     for corner in (front_left, front_right, -front_left, -front_right):  # Clockwise.
         draw(nearness, beams, centre + before, centre + corner)
@@ -120,42 +111,36 @@ def _scan(
     walls: Array,
     tracks: Array,
 ) -> int:
+    """Write the scan of each driven car into its row of `seen`."""
+    count, column, view = (
+        int(settings[SET.beams]),
+        int(settings[SET.lidar_column]),
+        settings[SET.field_of_view],
+    )
+    cosines, sines = settings[_DIRECTIONS:][:count], settings[_DIRECTIONS + count :][:count]
+    beams = -0.5 * view, (count - 1) / view, cosines, sines
+    farthest, scale = 1.0 / settings[SET.lidar_range], 1.0 / settings[SET.lidar_unit]
     for k in range(start, stop):
         slot, scenario = slots[k], scenarios[int(slots[k, AT.scenario])]
         if slot[AT.seat] >= settings[SET.driven]:
             continue
-        count, column, view = (
-            int(settings[SET.beams]),
-            int(settings[SET.lidar_column]),
-            settings[SET.field_of_view],
-        )
-        cosines, sines = settings[_DIRECTIONS:][:count], settings[_DIRECTIONS + count :][:count]
-        beams, nearness = (-0.5 * view, (count - 1) / view, cosines, sines), seen[k, column : column + count]
         facing = cmath.rect(1.0, slot[AT.state + YAW])
         ahead = cars[int(slot[AT.car]), TO_CENTRE_OF_MASS] + settings[SET.lidar_ahead]
         frame = complex(slot[AT.state + X], slot[AT.state + Y]) + ahead * facing, facing.conjugate()
-        farthest, unit, tree = (
-            1.0 / settings[SET.lidar_range],
-            settings[SET.lidar_unit],
-            scenario[OF_SCENARIO.walls],
-        )
+        nearness, tree = seen[k, column : column + count], scenario[OF_SCENARIO.walls]
         for i in range(count):
             nearness[i] = farthest
         first = k - int(slot[AT.seat])
         for j in range(first, first + int(settings[SET.seats]) if settings[SET.contacts] else first):
-            if (
-                j != k
-                and slots[j, AT.reason] < FINISHED
-                and (tree or not _is_elsewhere(slot, slots[j], scenario))
-            ):
+            is_rival = j != k and slots[j, AT.reason] < FINISHED
+            if is_rival and (tree or not _is_elsewhere(slot, slots[j], scenario)):
                 _draw_car(nearness, beams, frame, slots[j], cars[int(slots[j, AT.car])])
         if tree:
             _draw_walls(nearness, beams, frame, walls[int(tree) :])
         else:
             _draw_edges(nearness, beams, frame, scenario, tracks, slot[AT.s] + ahead)
-        scale = 1.0 / unit
         for i in range(count):
-            nearness[i] = scale / nearness[i]
+            nearness[i] = scale / nearness[i]  # It is a distance from here on.
         if settings[SET.lidar_noise]:
             add_step_noise(slot, scale * settings[SET.lidar_noise], nearness)
     return 0
@@ -166,6 +151,7 @@ _kernel = compile_cached(_scan, __name__, _nrt=False, no_cfunc_wrapper=True)
 
 @functools.cache
 def address() -> int:
+    """Compile or load the kernel, by calling it on no slots, and give its address."""
     _kernel(0, 0, np.zeros(1), *np.zeros((6, 1, 1)))
     (compiled,) = _kernel.overloads.values()  # type: ignore[attr-defined]
     return compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name)

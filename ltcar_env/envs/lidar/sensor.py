@@ -21,7 +21,7 @@ MAX_BEAMS = 10_000
 
 @dataclass(kw_only=True)
 class Lidar:
-    """By default that of f1tenth_gym, without its noise. docs/race.md describes each."""
+    """A lidar's options, which docs/race.md describes. The defaults are f1tenth_gym's, without its noise."""
 
     beams: int = 1080
     field_of_view: float = 4.7
@@ -41,7 +41,7 @@ class Lidar:
 
     @classmethod
     def from_option(cls, given: object, **defaults: float) -> "Lidar | None":
-        """From True, a number of beams, or a dict of options."""
+        """A lidar from True, a number of beams or a dict of options; or None from False or None."""
         if given is None or isinstance(given, bool | np.bool_):
             return cls(**defaults) if given else None  # type: ignore[arg-type]
         if isinstance(given, int | np.integer):
@@ -55,7 +55,7 @@ class Lidar:
         return cls(**{**defaults, **given})
 
     def settings(self, column: int, unit: float) -> dict[str, float]:
-        """For a scan that starts at this column of an observation, with distances in `unit` metres."""
+        """The settings of a scan that starts at this column of an observation, with distances in `unit` metres."""
         return {
             "beams": self.beams,
             "field_of_view": self.field_of_view,
@@ -67,7 +67,7 @@ class Lidar:
         }
 
     def sensor(self, walls: Sequence[Array | None]) -> tuple[Sensor, list[int]]:
-        """With each scenario's wall segments, or None for its edges. Also returns each one's `walls` field."""
+        """The sensor, and each scenario's `walls` field. A scenario whose segments are None shows its edges."""
         angles = np.linspace(-0.5, 0.5, self.beams) * self.field_of_view
         trees, rows = [np.zeros((1, ROW_SIZE))], []
         for segments in walls:

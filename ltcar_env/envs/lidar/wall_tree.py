@@ -13,11 +13,12 @@ LEAF, ROW_SIZE = 16, 4  # Segments in a leaf, and numbers in a row.
 
 
 def wall_tree(segments: Array) -> Array:
-    """Of rows with x and y of each segment's start and end."""
+    """The tree of these segments. Each is a row with x and y of its start and of its end."""
     if not len(segments):
         segments = np.zeros((1, ROW_SIZE))
     leaves = 1 << max((len(segments) - 1) // LEAF, 0).bit_length()
-    # Spare places are spread evenly, each as a point on the segment before it.
+    # The leaves have more places than there are segments. The spare ones are spread evenly, and hold segments of
+    # no length at the start of the segment before them.
     taken = np.arange(leaves * LEAF) * len(segments) // (leaves * LEAF)
     rows, is_spare = segments[taken], np.append(False, np.diff(taken) == 0)
     rows[is_spare, 2:] = rows[is_spare, :2]
@@ -28,13 +29,10 @@ def wall_tree(segments: Array) -> Array:
         radii = np.linalg.norm(ends - 0.5 * (low + high)[:, None], axis=2).max(axis=1)
         circles.append(np.column_stack([0.5 * (low + high), radii, np.zeros(nodes)]))
         # Each node's segments are halved along its longer side.
-        middles = (rows[:, :2] + rows[:, 2:]).reshape(nodes, -1, 2)[
-            np.arange(nodes), :, (high - low).argmax(axis=1)
-        ]
-        order = np.argsort(middles, axis=1, kind="stable")
-        rows = np.take_along_axis(rows.reshape(nodes, -1, ROW_SIZE), order[..., None], 1).reshape(
-            -1, ROW_SIZE
-        )
+        middles = (rows[:, :2] + rows[:, 2:]).reshape(nodes, -1, 2)
+        order = np.argsort(middles[np.arange(nodes), :, (high - low).argmax(axis=1)], axis=1, kind="stable")
+        rows = np.take_along_axis(rows.reshape(nodes, -1, ROW_SIZE), order[..., None], 1)
+        rows = rows.reshape(-1, ROW_SIZE)
         nodes *= 2
     return np.vstack([*circles, rows])
 
@@ -46,7 +44,10 @@ def segments_of(tree: Array) -> Array:
 
 @inner
 def down(tree: Array, node: int, trail: int, point: complex) -> tuple[int, int]:
-    """The child that is nearer to a point. A `trail` has a bit for each level, set while a sibling waits there."""
+    """Descend to the child that is nearer to a point. Returns it, and the new trail.
+
+    A `trail` takes the place of a stack: it has a bit for each level, set while the sibling there is unvisited.
+    """
     child = 2 * node
     first = (tree[child, 0] - point.real) ** 2 + (tree[child, 1] - point.imag) ** 2
     second = (tree[child + 1, 0] - point.real) ** 2 + (tree[child + 1, 1] - point.imag) ** 2
@@ -55,7 +56,7 @@ def down(tree: Array, node: int, trail: int, point: complex) -> tuple[int, int]:
 
 @inner
 def onward(node: int, trail: int) -> tuple[int, int]:
-    """The next node that waits, or 0."""
+    """Climb to the nearest unvisited sibling. Returns it and the new trail, or zeros if none is left."""
     if not trail:
         return 0, 0
     while not trail & 1:

@@ -1,1 +1,1 @@
-"""Race, Follow and Drift: each with its starts, observation, reward and end rule."""
+"""Race, Follow, Drift and Overtake: each with its starts, observation, reward and termination."""

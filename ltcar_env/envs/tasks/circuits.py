@@ -168,7 +168,8 @@ def _close(curvature: Array, points: Points, directions: Points) -> bool:
         turn = math.atan2(direction.imag, direction.real)
         if _length(point) + LAP * abs(turn) < _CLOSED:
             return True
-        # Bending the line at a node swings its end about that node. About the bends' centre, turn and gap part.
+        # Bending the line at a node swings its end about that node. About the bends' centre, the equations
+        # for the heading's error and for the gap are independent.
         centre *= 1.0 / weight
         xx, xy = xx - weight * centre.real**2, xy - weight * centre.real * centre.imag
         yy -= weight * centre.imag**2

@@ -30,7 +30,7 @@ TURNS = ("left", "right", "both")
 _MIRROR = np.array([1.0, -1.0, -1.0, 1.0, -1.0, -1.0]), np.array([-1.0, 1.0, 1.0])
 _SPEEDS, _DRIFTS_A_SPEED = 4, 8
 _SPINNING_SLIP = 0.4  # At full pedal, for a car with no slip limit of its own.
-_HELD = 2.0  # Seconds.
+_HELD = 2.0  # Seconds in the drift that make an episode a success.
 
 
 class DriftTarget(NamedTuple):
@@ -58,18 +58,16 @@ class Drift(Task):
         dt: float = DEFAULT_DT,
         start: str = "straight",
     ) -> None:
-        self.options, self.dt, self.observation_names = (
-            options,
-            checked_dt(dt),
-            drift_kernels.OBSERVATION_NAMES,
-        )
+        self.options, self.dt = options, checked_dt(dt)
+        self.observation_names = drift_kernels.OBSERVATION_NAMES
         self.settings = {"start": STARTS.index(checks.choice("start", start, STARTS))}
         speeds = number_or_range("speed", speed, above=0.0, at_most=200.0)
         sideslips = number_or_range("sideslip", sideslip, above=0.0, at_most=1.5)
         checks.choice("turn", turn, TURNS)
         vehicles = [load_vehicle(entry) for entry in one_or_many("vehicle", vehicle)]
         if target is None:
-            # A drift belongs to its car, so the cars take turns down one list.
+            # Each drift is an equilibrium of one car. The list of targets takes the cars in turn, so that
+            # target i belongs to vehicle i of a list that is repeated to the same length.
             drifts = [_drifts(car, speeds, sideslips, turn) for car in vehicles]
             rounds = max(map(len, drifts))
             self.targets = [own[number % len(own)] for number in range(rounds) for own in drifts]
@@ -93,8 +91,8 @@ class Drift(Task):
     def succeeded(self, reports: Array) -> NDArray[np.bool_]:
         return (reports[:, AT.reason] == TIME_LIMIT) & (reports[:, AT.held] > _HELD - 1e-9)
 
-    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
-        slot[SLOT["state"]] = wishes["state"]
+    def place(self, slot: Array, car: Array, requested: Mapping[str, Any]) -> None:
+        slot[SLOT["state"]] = requested["state"]
 
     def backdrop(self, scenario: int) -> Backdrop:
         return Backdrop()
@@ -114,7 +112,7 @@ def _checked(target: Any) -> DriftTarget:
 
 @functools.lru_cache(maxsize=32)
 def _drifts(car: Vehicle, speeds: Range, sideslips: Range, turn: str) -> list[DriftTarget]:
-    """Drifts that the car's limits allow. Those whose front tire grips come first, as steering holds them."""
+    """Drifts within the car's limits whose front tire still grips, so that steering can hold them."""
     found: list[DriftTarget] = []
     possible: list[float] = []
     for speed in np.unique(np.linspace(*speeds, _SPEEDS)).tolist():

@@ -1,13 +1,15 @@
-"""The compiled stages of Drift. A scenario is a row of `targets`."""
+"""The kernels of Drift. A scenario is a row of `targets`."""
+
+from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Scalar, atan, maximum, sqrt, where
+from ltcar_env.compiler.expression import Condition, Scalar, atan, maximum, sqrt, where
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, CAR, SET, SETTINGS, SLOT, Columns, limits_of
-from ltcar_env.envs.engine.loop import compile_task, nothing
+from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks import rules
 from ltcar_env.model.dynamics import REAR_SLIP, STEER, VX, VY, YAW_RATE
@@ -61,23 +63,29 @@ def _errors(state: list[Scalar], target: Row) -> tuple[Scalar, Scalar, list[Scal
     )
 
 
+def termination(slot: Any, speed: Scalar, target: Any) -> Scalar:
+    stopped = speed < _STOPPED * target.speed
+    return rules.first_reason(slot, (slot.state[VX] < 0.0, layout.SPUN), (stopped, layout.STOPPED))
+
+
+def reward(error: Scalar, dt: Scalar, reason: Scalar) -> Scalar:
+    return dt / (1.0 + error) - rules.failure_penalty(reason)
+
+
+def is_unsafe(reason: Scalar) -> Condition:
+    """Sliding is the task, so only a spin counts."""
+    return reason == layout.SPUN
+
+
 @simd_kernel
-def judge(k: Scalar, settings: Row, slots: Table, _: Table, __: Table, targets: Table) -> None:
+def evaluate(k: Scalar, settings: Row, slots: Table, _: Table, __: Table, targets: Table) -> None:
     dt, slot = SETTINGS.read(settings).dt, SLOT.read(slots[k])
     speed, _sideslip, errors = _errors(slot.state, targets[slot.scenario])
     error = sqrt(sum(part * part for part in errors))
-    spun = slot.state[VX] < 0.0
-    SLOT.write(
-        slots[k], drift_error=error, held=where((error < 1.0) & (slot.steps > 0.0), slot.held + dt, 0.0)
-    )
-    rules.conclude(
-        slots[k],
-        slot,
-        dt / (1.0 + error),
-        spun,
-        (spun, layout.SPUN),
-        (speed < _STOPPED * TARGET.read(targets[slot.scenario]).speed, layout.STOPPED),
-    )
+    held = where((error < 1.0) & (slot.steps > 0.0), slot.held + dt, 0.0)
+    SLOT.write(slots[k], drift_error=error, held=held)
+    reason = termination(slot, speed, TARGET.read(targets[slot.scenario]))
+    rules.write_outcome(slots[k], slot, reason, reward(error, dt, reason), is_unsafe(reason))
 
 
 @simd_kernel
@@ -107,4 +115,4 @@ def observe(
     ]
 
 
-LOOP = compile_task(__name__, begin, nothing, judge, observe)
+LOOP = compile_task(__name__, begin=begin, evaluate=evaluate, observe=observe)

@@ -92,20 +92,22 @@ class Follow(Task):
             ]
         )
 
-    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+    def place(self, slot: Array, car: Array, requested: Mapping[str, Any]) -> None:
         scenario = int(slot[AT.scenario])
         plan, state = self.plans[scenario], slot[SLOT["state"]]
-        if "state" in wishes:
-            node = _nearest_node(plan, wishes["state"])
-        elif "time" in wishes:
-            time = checks.number("time", wishes["time"], at_least=0.0, at_most=plan.duration)
+        if "state" in requested:
+            node = _nearest_node(plan, requested["state"])
+        elif "time" in requested:
+            time = checks.number("time", requested["time"], at_least=0.0, at_most=plan.duration)
             node = min(round(time / plan.dt), len(plan.inputs) - 1)
         else:
             node = round(slot[AT.node])
         _, plans, _ = self.tables
         planned = NODE.read(plans[int(self.scenarios[scenario, OF_SCENARIO.plan_first]) + node])
-        state[:] = wishes.get("state", planned.state)
-        state[[X, Y]] += wishes.get("offset", 0.0) * np.array([-planned.direction[Y], planned.direction[X]])
+        state[:] = requested.get("state", planned.state)
+        state[[X, Y]] += requested.get("offset", 0.0) * np.array(
+            [-planned.direction[Y], planned.direction[X]]
+        )
         SLOT.fill(slot, node=node, s=planned.s, inputs=planned.inputs, lap_start=-1.0 if node else 0.0)
         SLOT.fill(
             slot, inner=planned.inner, has_inner=planned.has_inner * (state[VX:] == planned.state[VX:]).all()

@@ -1,10 +1,10 @@
-"""The compiled stages of Follow. A place on a plan is a node: a step's number, with a fraction."""
+"""The kernels of Follow. A place on a plan is a node: a step's number, with a fraction."""
 
 import math
 from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
-from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, minimum, sin, where
+from ltcar_env.compiler.expression import Condition, Scalar, clip, cos, floor, maximum, minimum, sin, where
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
@@ -57,8 +57,9 @@ OBSERVATION_NAMES = (
     ),
 )
 _SAME_PLACE = 1e-6  # Metres.
-# In wheelbases: the error that halves the reward, the error that ends the episode, and "at the stop".
-_TOLERANCE, _HOPELESS, _ARRIVED = 0.1, 8.0, 0.25
+# In wheelbases: the error that halves the reward, the error that ends the episode, and the distance from a plan's
+# final stop that counts as having arrived.
+_TOLERANCE, _OFF_PLAN, _ARRIVED = 0.1, 8.0, 0.25
 _SPEED_TOLERANCE = 0.015  # Of the top speed.
 
 
@@ -105,10 +106,10 @@ def _relative(plans: Array, row: int, x: float, y: float) -> tuple[float, float]
 
 
 @inner
-def _foot(
+def _project(
     plans: Array, first: int, steps: int, x: float, y: float, hint: float
 ) -> tuple[float, float, float]:
-    """A point's node, distance along the path and leftward offset, sought from a hint."""
+    """A point's node on the plan, its distance along the path and its offset to the left, searched from a hint."""
     hint = min(max(hint, 0.0), steps)
     row, last = first + int(hint), first + steps
     ahead, left = _relative(plans, row, x, y)
@@ -147,16 +148,16 @@ def locate(
         plan_dt = scenarios[scenario, OF_SCENARIO.plan_dt]
         x, y = slots[k, AT.state + X], slots[k, AT.state + Y]
         hint = slots[k, AT.node] + (settings[SET.dt] / plan_dt if slots[k, AT.steps] else 0.0)
-        node, distance, offset = _foot(plans, first, steps, x, y, hint)
+        node, distance, offset = _project(plans, first, steps, x, y, hint)
         if node == steps and slots[k, AT.wraps] + 1.0 < settings[SET.laps]:
             slots[k, AT.wraps] += 1.0
-            node, distance, offset = _foot(plans, first, steps, x, y, 0.0)
+            node, distance, offset = _project(plans, first, steps, x, y, 0.0)
         slots[k, AT.node], slots[k, AT.lateral_error] = node, offset
         slots[k, AT.progress] = slots[k, AT.wraps] * scenarios[scenario, OF_SCENARIO.period] + distance
         slots[k, AT.plan_time] = (slots[k, AT.wraps] * steps + node) * plan_dt
         if settings[SET.noisy]:
             x, y = slots[k, AT.measured_state + X], slots[k, AT.measured_state + Y]
-            node, distance, offset = _foot(plans, first, steps, x, y, node)
+            node, distance, offset = _project(plans, first, steps, x, y, node)
         slots[k, AT.seen_place], slots[k, AT.seen_offset] = node, offset
     find_on_tracks(settings, slots, scenarios, tracks)
 
@@ -169,8 +170,34 @@ def _planned(plans: Table, scenario: Any, node: Scalar) -> Any:
     return NODE.read([a + share * (b - a) for a, b in pairs])
 
 
+def termination(
+    slot: Any, car: Any, scenario: Any, to_edge: Scalar, to_obstacle: Scalar, laps_left: Scalar
+) -> Scalar:
+    """An edge or an obstacle ends the episode only if the plan itself keeps clear of it."""
+    far = _OFF_PLAN * car.size
+    return rules.first_reason(
+        slot,
+        ((to_edge < 0.0) & (scenario.keeps_to_track > 0.0), layout.OFF_TRACK),
+        ((to_obstacle < 0.0) & (scenario.avoids_obstacles > 0.0), layout.COLLISION),
+        ((abs(slot.lateral_error) > far) | (slot.progress < -far), layout.OFF_PLAN),
+        (laps_left < 0.5, layout.FINISHED),
+    )
+
+
+def reward(slot: Any, car: Any, planned: Any, reason: Scalar) -> Scalar:
+    aside = slot.lateral_error / (_TOLERANCE * car.size)
+    faster = (slot.state[VX] - planned.state[VX]) / (_SPEED_TOLERANCE * car.top_speed)
+    gained = slot.plan_time - slot.last_plan_time
+    # Ground lost is charged in full, so that going back and forth never pays.
+    return minimum(gained, gained / (1.0 + (aside**2 + faster**2))) - rules.failure_penalty(reason)
+
+
+def is_unsafe(slot: Any, car: Any, clearance: Scalar) -> Condition:
+    return (clearance < 0.0) | rules.is_sliding(slot, car)
+
+
 @simd_kernel
-def judge(
+def evaluate(
     k: Scalar,
     settings: Row,
     slots: Table,
@@ -189,7 +216,7 @@ def judge(
         gap = clearance_at(Footprint(*car.footprint), slot.state, row, slot.time)
         return [where(i < scenario.obstacle_count, minimum(gap, least[0]), least[0])]
 
-    far = _HOPELESS * car.size
+    far = _OFF_PLAN * car.size
     (to_obstacle,) = repeat(setting.obstacles, nearer, [far])
     to_edge = where(scenario.length > 0.0, rules.edge_clearance(slot, car), far)
 
@@ -201,25 +228,11 @@ def judge(
         slots[k], slot, setting.dt, at_end | parked | (slot.wraps > slot.laps), scenario.period
     )
 
-    SLOT.write(slots[k], clearance=minimum(to_edge, to_obstacle), last_plan_time=slot.plan_time)
-    rules.conclude(
-        slots[k],
-        slot,
-        _reward(slot, car, _planned(plans, scenario, slot.node)),
-        (to_edge < 0.0) | (to_obstacle < 0.0) | rules.is_sliding(slot, car),
-        ((to_edge < 0.0) & (scenario.keeps_to_track > 0.0), layout.OFF_TRACK),
-        ((to_obstacle < 0.0) & (scenario.avoids_obstacles > 0.0), layout.COLLISION),
-        ((abs(slot.lateral_error) > far) | (slot.progress < -far), layout.OFF_PLAN),
-        (laps > setting.laps - 0.5, layout.FINISHED),
-    )
-
-
-def _reward(slot: Any, car: Any, planned: Any) -> Scalar:
-    aside = slot.lateral_error / (_TOLERANCE * car.size)
-    faster = (slot.state[VX] - planned.state[VX]) / (_SPEED_TOLERANCE * car.top_speed)
-    gained = slot.plan_time - slot.last_plan_time
-    # Ground lost is charged in full, so that going back and forth never pays.
-    return minimum(gained, gained / (1.0 + (aside**2 + faster**2)))
+    clearance = minimum(to_edge, to_obstacle)
+    SLOT.write(slots[k], clearance=clearance, last_plan_time=slot.plan_time)
+    reason = termination(slot, car, scenario, to_edge, to_obstacle, setting.laps - laps)
+    earned = reward(slot, car, _planned(plans, scenario, slot.node), reason)
+    rules.write_outcome(slots[k], slot, reason, earned, is_unsafe(slot, car, clearance))
 
 
 @simd_kernel
@@ -262,4 +275,4 @@ def observe(
     seen[k] = values
 
 
-LOOP = compile_task(__name__, begin, locate, judge, observe)
+LOOP = compile_task(__name__, begin=begin, locate=locate, evaluate=evaluate, observe=observe)

@@ -20,12 +20,11 @@ NAMES = (
     *(f"bend_{i}" for i in range(BENDS)),
     *(f"{side}_width_{i}" for i in range(WIDTHS // 2) for side in ("left", "right")),
 )
-RADIUS = -COLUMNS - 1  # The column before those; see `fill_radii`.
+RADIUS = -COLUMNS - 1  # The column before the look-ahead's; see `fill_radii`.
 BRAKING_SHARE = 0.4  # Of the cornering grip.
 _WIDEST_RADIUS = 1e5  # m
-_CREST_SHARE = (
-    0.2  # A crest counts as a corner of this share of its radius, so that the car stays on the road.
-)
+# A crest counts as a corner of this share of its radius, so that the car stays on the road.
+_CREST_SHARE = 0.2
 UNKNOWN = -1.0  # In the last column of a node that no car has reached yet.
 
 

@@ -109,25 +109,25 @@ class Race(Task):
         finally:  # A user's function may raise after the table has grown.
             self._take_tracks()
 
-    def place(self, slot: Array, car: Array, wishes: Mapping[str, Any]) -> None:
+    def place(self, slot: Array, car: Array, requested: Mapping[str, Any]) -> None:
         track, (tracks,) = self.tracks[int(slot[AT.scenario])], self.tables
         scenario = self.scenarios[int(slot[AT.scenario])]
-        s = _arc_length(track, wishes["state"]) if "state" in wishes else wishes.get("s", slot[AT.s])
+        s = _arc_length(track, requested["state"]) if "state" in requested else requested.get("s", slot[AT.s])
         s = s % track.length if track.closed else s
-        offset = wishes.get("offset", 0.0 if "s" in wishes else slot[AT.offset])
-        speed = wishes.get(
+        offset = requested.get("offset", 0.0 if "s" in requested else slot[AT.offset])
+        speed = requested.get(
             "speed", min(slot[AT.state + VX], race_kernels.safe_speed(car, scenario, tracks, s))
         )
         race_kernels.put(slot, car, scenario, tracks, s, offset, speed)
-        if "state" in wishes:
-            slot[SLOT["state"]], slot[SLOT["inputs"]] = wishes["state"], 0.0
+        if "state" in requested:
+            slot[SLOT["state"]], slot[SLOT["inputs"]] = requested["state"], 0.0
 
     def backdrop(self, scenario: int) -> Backdrop:
         return Backdrop(self.tracks[scenario])
 
 
 def _arc_length(track: Track, state: Array) -> float:
-    """Of a state's place. Its heading tells the branches of a crossing apart."""
+    """The arc length at a state's place. Its heading tells the branches of a crossing apart."""
     distance = np.hypot(track.x - state[X], track.y - state[Y])
     outside = np.maximum(distance - np.maximum(track.width_left, track.width_right), 0.0)
     misfit = distance + 10.0 * outside + track.width_left.mean() * (1.0 - np.cos(track.heading - state[YAW]))
@@ -153,4 +153,4 @@ class RaceVectorEnv(CarVectorEnv):
     @property
     def tracks(self) -> list[Track]:
         """Each slot's track in its present episode."""
-        return [self._batch.task.tracks[int(k)] for k in self._batch.firsts[:, AT.scenario]]  # type: ignore[attr-defined]
+        return [self._batch.task.tracks[int(k)] for k in self._batch.first_slots[:, AT.scenario]]  # type: ignore[attr-defined]

@@ -44,10 +44,9 @@ class Rules(NamedTuple):
     margin: Scalar  # m from the edges.
     edge_price: Scalar  # Seconds a second for a square metre inside the margin.
     slide_price: Scalar  # Likewise for a square radian past a tire's peak.
-    rear_share: (
-        Scalar  # Of the rear tire's peak, where that begins. At the peak a spin can no longer be caught.
-    )
-    pace: Scalar  # The share of the road's speeds above which it is speeding.
+    # The share of the rear tire's peak at which that begins. At the peak a spin can no longer be caught.
+    rear_share: Scalar
+    speed_limit: Scalar  # A factor on the road's speeds, above which the car pays for speeding.
 
 
 def road_table(track: Track, speed: Array, usable: Array, reach: float, size: float) -> Array:
@@ -77,7 +76,7 @@ def _penalty(excess: Scalar, knee: float) -> Scalar:
 
 
 def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Scalar]) -> list[Scalar]:
-    car, (h, count, margin, edge_price, slide_price, rear_share, pace) = (
+    car, (h, count, margin, edge_price, slide_price, rear_share, speed_limit) = (
         CAR.read(row),
         numbers[: len(Rules._fields)],
     )
@@ -100,7 +99,7 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
     sliding = sum(
         _penalty(abs(angle) - peak, _SLIDE_KNEE) for angle, peak in zip(sideslips, peaks, strict=True)
     )
-    speeding = _penalty(sqrt(vx * vx + vy * vy + 1e-9) / (pace * speed) - 1.0, _SPEEDING_KNEE)
+    speeding = _penalty(sqrt(vx * vx + vy * vy + 1e-9) / (speed_limit * speed) - 1.0, _SPEEDING_KNEE)
     penalties = (
         edge_price * _penalty(margin - clearance, _EDGE_KNEE)
         + slide_price * sliding
@@ -122,7 +121,7 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
 def outcomes(
     model: Model, k: Scalar, car: Row, numbers: Row, roads: Table, points: Table, out: Table
 ) -> None:
-    """Of each point, a state and an action. `numbers` are the `Rules`."""
+    """The outcome of each point, which is a state and an action. `numbers` are the `Rules`."""
     out[k] = _outcome(model, car, numbers, roads, points[k][: STATES + ACTIONS])
 
 

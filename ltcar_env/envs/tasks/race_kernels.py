@@ -1,8 +1,6 @@
-"""The compiled stages of Race."""
+"""The kernels of Race."""
 
-import functools
 import math
-import operator
 from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
@@ -13,7 +11,17 @@ from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.actuators import steer_range
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, CAR, LINE, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
+from ltcar_env.envs.engine.layout import (
+    AT,
+    CACHE_LINE,
+    CAR,
+    OF_CAR,
+    OF_SCENARIO,
+    SCENARIO,
+    SET,
+    SETTINGS,
+    SLOT,
+)
 from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.projection import extent, find_on_tracks
@@ -46,6 +54,7 @@ def safe_speed(car: Array, scenario: Array, tracks: Array, s: float) -> float:
     """A speed from which every corner ahead can be made with plenty to spare."""
     (first, last, closed), spacing = extent(scenario), scenario[OF_SCENARIO.spacing]
     row = table.locate(tracks, first, last, closed, s)[0]
+    # In squared speeds: the most that is allowed so far, and what braking takes off before the present node.
     square, shed = (_START_SPEED * car[OF_CAR.top_speed]) ** 2, 0.0
     for _ in range(last - first):
         bend = abs(tracks[row, table.CURVATURE])
@@ -83,7 +92,7 @@ def fetch_road(_: Array, slots: Array, __: Array, scenarios: Array, ___: Array, 
         row = int(
             scenarios[scenario, OF_SCENARIO.first] + slots[k, AT.s] / scenarios[scenario, OF_SCENARIO.spacing]
         )
-        for place in range(row * tracks.shape[1], (row + 2) * tracks.shape[1] + 2 * LINE, LINE):
+        for place in range(row * tracks.shape[1], (row + 2) * tracks.shape[1] + 2 * CACHE_LINE, CACHE_LINE):
             prefetch(tracks, place)
 
 
@@ -147,42 +156,47 @@ def locate(settings: Array, slots: Array, _: Array, scenarios: Array, tracks: Ar
         slots[k, AT.seen_left], slots[k, AT.seen_right] = left, right
 
 
-@simd_kernel
-def judge(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, _: Table) -> None:
-    judge_lap(k, settings, slots, cars, scenarios)
+def termination(
+    setting: Any, slot: Any, car: Any, scenario: Any, clearance: Scalar, *faults: rules.Ending
+) -> Scalar:
+    """`faults` are further ways to fail, which a race between several cars adds."""
+    off_track = (clearance < 0.0) | (slot.s < -_RUN_UP * car.size)
+    is_last_lap = slot.laps + 1.5 > where(scenario.closed > 0.0, setting.laps, 1.0)
+    finished = is_last_lap & (slot.progress > slot.goal)
+    return rules.first_reason(slot, (off_track, layout.OFF_TRACK), *faults, (finished, layout.FINISHED))
 
 
-def judge_lap(
-    k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, *faults: tuple[Condition, int]
+def reward(slot: Any, car: Any, race_time: Scalar, reason: Scalar) -> Scalar:
+    """The progress, in seconds at top speed."""
+    # All finishers cover the same ground, so one more second at the mean speed ranks them by time.
+    reached = where(reason == layout.FINISHED, slot.goal + slot.goal / race_time, slot.progress)
+    speed = sqrt(slot.state[VX] ** 2 + slot.state[VY] ** 2)
+    lost = where(rules.is_failure(reason), _CRASH_SECONDS * speed, 0.0)
+    return (reached - slot.last_progress - lost) / car.top_speed - rules.failure_penalty(reason)
+
+
+def is_unsafe(slot: Any, car: Any, reason: Scalar) -> Condition:
+    return rules.is_failure(reason) | rules.is_sliding(slot, car)
+
+
+def evaluate_car(
+    k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, *faults: rules.Ending
 ) -> None:
-    """`faults` are further endings, which cost as much as leaving the track."""
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
     scenario = SCENARIO.look_up(scenarios, slot.scenario, setting.varied_scenarios)
     clearance = rules.edge_clearance(slot, car)
-    off_track = (clearance < 0.0) | (slot.s < -_RUN_UP * car.size)
-    crashed = functools.reduce(operator.or_, (holds for holds, _ in faults), off_track)
-    laps, moment = rules.count_lap(
-        slots[k], slot, setting.dt, (slot.progress > slot.goal) & ~crashed, scenario.length
-    )
-    finished = laps > where(scenario.closed > 0.0, setting.laps, 1.0) - 0.5
     SLOT.write(slots[k], clearance=clearance)
-    rules.conclude(
-        slots[k],
-        slot,
-        _reward(slot, car, maximum(moment, setting.dt), finished, crashed),
-        crashed | rules.is_sliding(slot, car),
-        (off_track, layout.OFF_TRACK),
-        *faults,
-        (finished, layout.FINISHED),
-    )
+    reason = termination(setting, slot, car, scenario, clearance, *faults)
+    crossed = (slot.progress > slot.goal) & ~rules.is_failure(reason)
+    _laps, moment = rules.count_lap(slots[k], slot, setting.dt, crossed, scenario.length)
+    earned = reward(slot, car, maximum(moment, setting.dt), reason)
+    rules.write_outcome(slots[k], slot, reason, earned, is_unsafe(slot, car, reason))
 
 
-def _reward(slot: Any, car: Any, moment: Scalar, finished: Condition, crashed: Condition) -> Scalar:
-    # All finishers cover the same ground, so one more second at the mean speed ranks them by time.
-    reached = where(finished, slot.goal + slot.goal / moment, slot.progress)
-    speed = sqrt(slot.state[VX] ** 2 + slot.state[VY] ** 2)
-    return (reached - slot.last_progress - where(crashed, _CRASH_SECONDS * speed, 0.0)) / car.top_speed
+@simd_kernel
+def evaluate(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table, _: Table) -> None:
+    evaluate_car(k, settings, slots, cars, scenarios)
 
 
 def of_the_car(slot: Any, car: Any) -> list[Scalar]:
@@ -210,15 +224,19 @@ def observe(
     node = clip(floor(place), 0.0, scenario.last - scenario.first - 1.0)
     seen[k] = [
         *of_the_car(slot, car),
-        # For `scan`, which puts the road ahead in their place.
+        # The node's row and the share of the way to the next, which `observe_road` replaces with the road ahead.
         scenario.first + node,
         clip(place - node, 0.0, 1.0),
     ]
 
 
 @inner
-def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array, tracks: Array) -> None:
+def observe_road(
+    settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array, tracks: Array
+) -> None:
+    """Add the road ahead, and the range finders."""
     count, reach = int(settings[SET.rays]), settings[SET.lookahead]
+    # A compiled circuit's look-ahead is filled only where a car gets to, since most episodes are short.
     for k in range(len(slots) if settings[SET.own_scenarios] else 0):
         first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
         row = int(seen[k, _OF_THE_CAR])
@@ -244,4 +262,12 @@ def scan(settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array,
             )
 
 
-LOOP = compile_task(__name__, begin, locate, judge, observe, scan, fetch_road)
+LOOP = compile_task(
+    __name__,
+    prepare=fetch_road,
+    begin=begin,
+    locate=locate,
+    evaluate=evaluate,
+    observe=observe,
+    observe_serially=observe_road,
+)

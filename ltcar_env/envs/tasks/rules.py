@@ -8,8 +8,9 @@ from ltcar_env.envs.engine.layout import FINISHED, GOING, SLOT, TIME_LIMIT, body
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, VY, YAW
 from ltcar_env.planning.terms.clearance import Footprint, edge_clearances
 
-FAILURE_PENALTY = 1.0
+_FAILURE_PENALTY = 1.0
 OWN_MOTION_NAMES = ("speed", "sideslip", "cornering", "steer", "slip")
+Ending = tuple[Condition, int]  # Whether it holds, and its reason.
 
 
 def edge_clearance(slot: Any, car: Any) -> Scalar:
@@ -48,16 +49,29 @@ def count_lap(row: Row, slot: Any, dt: Scalar, crossed: Condition, period: Scala
     return laps, moment
 
 
-def conclude(row: Row, slot: Any, reward: Scalar, unsafe: Condition, *endings: tuple[Condition, int]) -> None:
-    """Write the step's outcome. The first ending that holds is the reason, and a reason stays."""
+def first_reason(slot: Any, *endings: Ending) -> Scalar:
+    """The reason of the first ending that holds. If none does, the time limit, or `GOING`."""
     reason = where(slot.time > slot.time_limit * (1.0 - 1e-12), TIME_LIMIT, GOING)
     for holds, ending in reversed(endings):
         reason = where(holds, ending, reason)
+    return reason
+
+
+def is_failure(reason: Scalar) -> Condition:
+    return reason > FINISHED
+
+
+def failure_penalty(reason: Scalar) -> Scalar:
+    return where(is_failure(reason), _FAILURE_PENALTY, 0.0)
+
+
+def write_outcome(row: Row, slot: Any, reason: Scalar, reward: Scalar, unsafe: Condition) -> None:
+    """A reset earns nothing, and an episode that has ended keeps its reason and earns no more."""
     counts = (slot.steps > 0.0) & (slot.reason < 0.5)
     SLOT.write(
         row,
         reason=where(counts, reason, slot.reason),
-        reward=where(counts, reward - where(reason > FINISHED, FAILURE_PENALTY, 0.0), 0.0),
+        reward=where(counts, reward, 0.0),
         cost=where(unsafe & (slot.steps > 0.0), 1.0, 0.0),
     )
 

@@ -119,7 +119,7 @@ class _FromFunction(Tracks):
 
 
 class _Compiled(Tracks):
-    """A `Track` is made from the nodes only when it is asked for."""
+    """The circuits of "random-fast". A `Track` is made from the nodes only when it is asked for."""
 
     are_generated = True
 
@@ -142,7 +142,7 @@ class _Compiled(Tracks):
 
     def generate(self, slots: Array, chosen: Indices, ahead: int, shares: Array) -> None:
         circuits.make_circuits(slots, chosen, ahead, self._width, self.nodes)
-        if self._needs.grid:  # A lone car has no use for them.
+        if self._needs.grid:  # Only races between several cars use the radii.
             flat = np.ones(rows := circuits.SEGMENTS + 1), np.zeros(rows)
             for scenario in slots[chosen, AT.scenario].astype(int).tolist():
                 fill_radii(self.nodes[scenario * rows : (scenario + 1) * rows], True, *flat)
@@ -154,7 +154,7 @@ class _Compiled(Tracks):
 
 
 def tracks_from(track: Any, per_slot: bool, needs: Needs) -> Tracks:
-    """From the option `track`."""
+    """The tracks that the option `track` stands for."""
     if isinstance(track, str) and track == "random-fast":
         return _Compiled([], needs)
     if isinstance(track, str) and track == "random":

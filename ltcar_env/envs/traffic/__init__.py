@@ -1,1 +1,1 @@
-"""Several cars in one world: their outlines, the grid, the rules of contact, and scripted drivers."""
+"""Several cars in one world: the grid, the rules of contact, and scripted drivers."""

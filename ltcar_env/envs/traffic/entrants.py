@@ -23,8 +23,9 @@ from ltcar_env.model.dynamics import NO_LIMIT
 from ltcar_env.planning.plans.plan import Plan
 
 _USUAL_PACE = 0.75
-# A policy's options that shape what all cars see. Those that add values bind only the policies that have them.
-_OF_ALL, _OF_ITS_USERS = ("lookahead",), ("rays", "lidar")
+# All cars of a race share their sensors. Every policy must agree on the first kind of option. The second kind only
+# adds values to the observation, so only the policies that use it must agree.
+_SHARED_OPTIONS, _ADDED_SENSORS = ("lookahead",), ("rays", "lidar")
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def _sensors(entrants: Sequence[Entrant]) -> dict[str, Any]:
     """The options that give every policy what it was trained to see."""
     trained = [each.driver.options for each in entrants if each.driver and each.driver.policy]
     chosen: dict[str, Any] = {"nearest": MAX_SEATS - 1}
-    for name in (*_OF_ALL, *_OF_ITS_USERS):
-        values = [options.get(name) for options in trained if name in _OF_ALL or options.get(name)]
+    for name in (*_SHARED_OPTIONS, *_ADDED_SENSORS):
+        values = [options.get(name) for options in trained if name in _SHARED_OPTIONS or options.get(name)]
         if any(value != values[0] for value in values):
             raise InputError(f"the policies were trained with different {name}, so they cannot share a race")
         chosen |= {name: values[0]} if values else {}
@@ -86,10 +87,8 @@ class Field:
             "action_mode": "inputs",
             "enforce_limits": True,
         }
-        options |= {
-            "vehicle": [options["vehicle"]] * len(entrants),
-            "per_slot": True,
-        }  # Each has its own limits.
+        # A row for each car, so that `start` can give each its own limits.
+        options |= {"vehicle": [options["vehicle"]] * len(entrants), "per_slot": True}
         self.task = Traffic.from_arguments(options | _sensors(entrants), ())
         self.world, self._entrants = World(self.task, display), entrants
 
@@ -116,19 +115,18 @@ class Field:
         self.world.step()
 
     def _of_policy(self, seat: int, driver: Driver) -> Callable[[], Any]:
+        """A function that gives the policy's action, or None on the steps for which it holds the last one."""
         options, policy = driver.options, driver.policy
         assert policy is not None
-        extra = [f"{name.removesuffix('s')}_" for name in _OF_ITS_USERS if options.get(name)]
+        extra = [f"{name.removesuffix('s')}_" for name in _ADDED_SENSORS if options.get(name)]
         if driver.env_id == OVERTAKE:
             nearest = checks.integer("nearest", options.get("nearest", 3), at_most=MAX_SEATS - 1)
             extra += ["position", *(f"rival_{i}_" for i in range(nearest))]
         names = self.task.observation_names
         columns = [i for i, name in enumerate(names) if i < OBSERVATIONS or name.startswith(tuple(extra))]
         period = checks.number("the policy's dt", options.get("dt", self.task.dt), above=0.0, at_most=1.0)
-        stride, shape = (
-            max(round(period / self.task.dt), 1),
-            (3 if options.get("action_mode") == "inputs" else 2,),
-        )
+        stride = max(round(period / self.task.dt), 1)
+        shape = (3 if options.get("action_mode") == "inputs" else 2,)
 
         def act() -> Any:
             if self.world.batch.slots[seat, AT.steps] % stride:

@@ -3,10 +3,9 @@
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SET
+from ltcar_env.envs.engine.layout import AT, HALF_LENGTH, OF_SCENARIO, SET
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks.race_kernels import RANDOM, STANDING, put, safe_speed, time_limit
-from ltcar_env.envs.traffic.outlines import HALF_LENGTH
 from ltcar_env.envs.traffic.scripted import lanes
 from ltcar_env.envs.traffic.stewards import lead
 
@@ -18,6 +17,7 @@ _HEADWAY = 0.6  # Seconds that are added to that in a moving start.
 
 @inner
 def line_up(settings: Array, world: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
+    """Put a world's cars on the grid, all at one speed, and draw the paces of the scripted ones."""
     first, count, start = world[0], len(world), settings[SET.start]
     scenario, longest = scenarios[int(first[AT.scenario])], 0.0
     length, closed = scenario[OF_SCENARIO.length], scenario[OF_SCENARIO.closed]

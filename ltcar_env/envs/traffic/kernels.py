@@ -1,6 +1,7 @@
-"""The compiled stages of a race between several cars. Each adds to that of Race."""
+"""The kernels of a race between several cars. Each adds to its counterpart in Race."""
 
 import math
+from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
@@ -9,10 +10,10 @@ from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import AT, COLLISION, OF_CAR, SET, SLOT, STOPPED
 from ltcar_env.envs.engine.loop import compile_task
-from ltcar_env.envs.tasks import race_kernels
+from ltcar_env.envs.engine.outlines import remember_poses
+from ltcar_env.envs.tasks import race_kernels, rules
 from ltcar_env.envs.traffic import scripted, stewards
 from ltcar_env.envs.traffic.grid import line_up
-from ltcar_env.envs.traffic.outlines import remember_poses
 from ltcar_env.model.dynamics import VX, VY
 
 OF_A_RIVAL = ("present", "ahead", "left", "speed_along", "speed_across", "heading_error_sin")
@@ -33,22 +34,25 @@ def prepare(
                 scripted.drive(settings, world, k, cars, scenario, tracks, actions[first + k])
 
 
+def faults(slot: Any) -> list[rules.Ending]:
+    """What this task adds to Race's termination. The reward is Race's."""
+    return [(slot.blocked_for > stewards.BLOCKING_SECONDS, STOPPED), (slot.at_fault > 0.0, COLLISION)]
+
+
 @simd_kernel
-def _judge_each(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table) -> None:
-    slot = SLOT.read(slots[k])
-    faults = (slot.blocked_for > stewards.BLOCKING_SECONDS, STOPPED), (slot.at_fault > 0.0, COLLISION)
-    race_kernels.judge_lap(k, settings, slots, cars, scenarios, *faults)
+def _evaluate_cars(k: Scalar, settings: Row, slots: Table, cars: Table, scenarios: Table) -> None:
+    race_kernels.evaluate_car(k, settings, slots, cars, scenarios, *faults(SLOT.read(slots[k])))
 
 
 @inner
-def judge(
+def evaluate(
     start: int, stop: int, settings: Array, slots: Array, cars: Array, scenarios: Array, tracks: Array
 ) -> None:
     seats = int(settings[SET.seats])
     for first in range(start, stop, seats):
         scenario = scenarios[int(slots[first, AT.scenario])]
         stewards.watch(settings, slots[first : first + seats], cars, scenario, tracks)
-    _judge_each(start, stop, settings, slots, cars, scenarios)
+    _evaluate_cars(start, stop, settings, slots, cars, scenarios)
     for first in range(start, stop, seats):
         stewards.rank(slots[first : first + seats], scenarios[int(slots[first, AT.scenario])])
     for k in range(start, stop):
@@ -56,14 +60,15 @@ def judge(
 
 
 @inlined
-def _velocity(slot: Array, seen: Array) -> complex:
-    """As measured: along the track, and to its left."""
+def _measured_velocity(slot: Array, seen: Array) -> complex:
+    """Along the track, and to its left. The observation already has the heading error's cosine and 4 sines."""
     turned = complex(seen[_COSINE], 0.25 * seen[_SINE])
     return complex(slot[AT.measured_state + VX], slot[AT.measured_state + VY]) * turned
 
 
 @inner
 def _see_rivals(settings: Array, world: Array, k: int, car: Array, scenario: Array, seen: Array) -> None:
+    """Write the position of car `k`, then its nearest rivals. `shown` has a bit for each car that is done with."""
     slot, out, shown = world[k], seen[k, int(settings[SET.rivals_column]) :], 1 << k
     out[0] = (slot[AT.position] - 1.0) / max(len(world) - 1, 1)
     for column in range(1, 1 + int(settings[SET.nearest]) * len(OF_A_RIVAL), len(OF_A_RIVAL)):
@@ -77,7 +82,7 @@ def _see_rivals(settings: Array, world: Array, k: int, car: Array, scenario: Arr
                 out[column + i] = 0.0
             continue
         shown |= 1 << nearest
-        relative = _velocity(world[nearest], seen[nearest]) - _velocity(slot, seen[k])
+        relative = _measured_velocity(world[nearest], seen[nearest]) - _measured_velocity(slot, seen[k])
         out[column], out[column + 1] = 1.0, 0.1 * ahead / car[OF_CAR.size]
         out[column + 2] = 0.5 * (world[nearest, AT.seen_offset] - slot[AT.seen_offset]) / car[OF_CAR.size]
         out[column + 3] = 5.0 * relative.real / car[OF_CAR.top_speed]
@@ -86,14 +91,24 @@ def _see_rivals(settings: Array, world: Array, k: int, car: Array, scenario: Arr
 
 
 @inner
-def scan(settings: Array, slots: Array, cars: Array, scenarios: Array, seen: Array, tracks: Array) -> None:
+def observe_road_and_rivals(
+    settings: Array, slots: Array, cars: Array, scenarios: Array, seen: Array, tracks: Array
+) -> None:
     seats, driven = int(settings[SET.seats]), int(settings[SET.driven])
     for first in range(0, len(slots), seats):
         world, rows = slots[first : first + seats], seen[first : first + seats]
-        race_kernels.scan(settings, world[:driven], cars, scenarios, rows, tracks)
+        race_kernels.observe_road(settings, world[:driven], cars, scenarios, rows, tracks)
         for k in range(driven):
             car, scenario = cars[int(world[k, AT.car])], scenarios[int(world[k, AT.scenario])]
             _see_rivals(settings, world, k, car, scenario, rows)
 
 
-LOOP = compile_task(__name__, line_up, race_kernels.locate, judge, race_kernels.observe, scan, prepare)
+LOOP = compile_task(
+    __name__,
+    prepare=prepare,
+    begin=line_up,
+    locate=race_kernels.locate,
+    evaluate=evaluate,
+    observe=race_kernels.observe,
+    observe_serially=observe_road_and_rivals,
+)

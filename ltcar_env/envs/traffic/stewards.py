@@ -8,20 +8,32 @@ import math
 
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inlined, inner
-from ltcar_env.envs.engine.layout import AT, FINISHED, OF_CAR, OF_SCENARIO, SET, STOPPED
+from ltcar_env.envs.engine.layout import (
+    AT,
+    FINISHED,
+    HALF_LENGTH,
+    HALF_WIDTH,
+    OF_CAR,
+    OF_SCENARIO,
+    SET,
+    STOPPED,
+)
+from ltcar_env.envs.engine.outlines import contact, cross, dot
 from ltcar_env.envs.engine.projection import extent
 from ltcar_env.envs.tasks.lookahead import RADIUS
 from ltcar_env.envs.tasks.race_kernels import SLOWEST_LAP
-from ltcar_env.envs.traffic.outlines import HALF_LENGTH, HALF_WIDTH, contact, cross, dot
 from ltcar_env.model.dynamics import VX, VY, YAW
 from ltcar_env.track import table
 
-BLOCKING_SECONDS = 3.0  # A car that has blocked the road for so long is out. The start is given as long.
+# A car that has blocked the road for this long is out. For as long after the start, a slow car that is hit stays in.
+BLOCKING_SECONDS = 3.0
 _FORGIVEN = 0.25  # Seconds of blocking that each second of driving takes back.
-_CRAWL = 0.15  # Of the speed at the limit. It is the bound of blocking in the tightest corners.
-_QUEUE = 4.0  # Car lengths. A car that is so close behind another has a reason to be slow.
+_CRAWL = 0.15  # In the tightest corners, a car blocks only below this share of the speed at the limit.
+_QUEUE = 4.0  # Car lengths. A car this close behind another has a reason to be slow.
 _SHARED_FAULT = 0.5  # A car that closes at this share of the other's speed is at fault too.
-_CLASS = 1e9  # Sets finishers, runners and those who are out apart in one number, being above any distance or time.
+_CLASS = (
+    1e9  # Larger than any distance or time, so that one number ranks finishers, runners and retired cars.
+)
 
 
 @inlined
@@ -40,6 +52,7 @@ def is_running(slot: Array) -> bool:
 
 @inlined
 def radius_at(scenario: Array, tracks: Array, s: float) -> float:
+    """The radius that sets the speed at the limit here; see `lookahead.fill_radii`."""
     first, last, closed = extent(scenario)
     row = table.locate(tracks, first, last, closed, s)[0]
     return min(tracks[row, RADIUS], tracks[row + 1, RADIUS])
@@ -73,9 +86,11 @@ def _is_blocking(settings: Array, world: Array, k: int, cars: Array, scenario: A
 
 @inner
 def _blame(one: Array, other: Array, normal: complex) -> None:
+    """Mark a contact, whose normal points from `one` to `other`, and who is at fault."""
     forward = cmath.rect(1.0, one[AT.heading])
     along, across = dot(forward, normal), cross(forward, normal)
-    # The track's axes and not the cars', or a car that cuts across a rival's nose would be the one that was hit.
+    # Closing speeds are taken along or across the track. In the cars' own axes, a car that cuts across a rival's
+    # nose would seem to be the one that was hit.
     towards = math.copysign(1.0, along) + 0j if abs(along) > abs(across) else math.copysign(1.0, across) * 1j
     closing, other_closing = max(dot(_velocity(one), towards), 0.0), max(-dot(_velocity(other), towards), 0.0)
     for slot, own, others in ((one, closing, other_closing), (other, other_closing, closing)):
@@ -100,14 +115,14 @@ def watch(settings: Array, world: Array, cars: Array, scenario: Array, tracks: A
         for j in range(k if is_running(world[k]) else 0):
             one, other = world[k], world[j]
             car, other_car = cars[int(one[AT.car])], cars[int(other[AT.car])]
-            if is_running(other) and share_road(one, car, other, other_car, scenario):
+            if is_running(other) and _share_road(one, car, other, other_car, scenario):
                 normal = contact(one, car, other, other_car)
                 if normal:
                     _blame(one, other, normal)
 
 
 @inlined
-def share_road(one: Array, car: Array, other: Array, other_car: Array, scenario: Array) -> bool:
+def _share_road(one: Array, car: Array, other: Array, other_car: Array, scenario: Array) -> bool:
     """Whether two cars are near along the track. Where it crosses itself there is a bridge."""
     # Inside a tight corner a short way spans much of the track's line.
     reach = 4.0 * (car[HALF_LENGTH] + other_car[HALF_LENGTH]) + 2.0 * (one[AT.left] + one[AT.right])
@@ -116,6 +131,7 @@ def share_road(one: Array, car: Array, other: Array, other_car: Array, scenario:
 
 @inlined
 def _merit(slot: Array, scenario: Array) -> float:
+    """A number that is larger for a better position."""
     if slot[AT.reason] == FINISHED:
         return _CLASS - slot[AT.lap_start]  # The moment at which it crossed the line.
     distance = slot[AT.progress] - slot[AT.goal] + slot[AT.laps] * scenario[OF_SCENARIO.length]
@@ -124,6 +140,7 @@ def _merit(slot: Array, scenario: Array) -> float:
 
 @inner
 def rank(world: Array, scenario: Array) -> None:
+    """Write each car's position. Of two cars with equal merit, the lower seat is ahead."""
     for k in range(len(world)):
         world[k, AT.position], merit = 1.0, _merit(world[k], scenario)
         for j in range(k):

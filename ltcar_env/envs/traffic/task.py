@@ -12,7 +12,7 @@ from ltcar_env.envs.traffic.grid import ORDERS, SPACING, share_the_line
 
 
 class Traffic(Race):
-    """It takes Race's options too."""
+    """Race for several cars. The options that it does not name go to `Race`."""
 
     name = "Traffic"
     loop = staticmethod(kernels.LOOP)
@@ -45,5 +45,5 @@ class Traffic(Race):
     def _grid_length(self) -> float:
         return self.seats * SPACING * max(car.length for car in self.vehicles)
 
-    def placed(self, world: Array) -> None:
+    def after_placing(self, world: Array) -> None:
         share_the_line(world, self.scenarios[int(world[0, AT.scenario])])

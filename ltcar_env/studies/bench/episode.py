@@ -40,13 +40,13 @@ def measured_episode(
     follows = env_id == FOLLOW
     assert plan.track is not None
     road = condition.road(plan.track, plan.vehicle)
-    course: dict[str, Any] = (
+    scenario: dict[str, Any] = (
         {"plan": dataclasses.replace(plan, track=road)}
         if follows
         else {"track": road, "vehicle": plan.vehicle}
     )
     rules = {"enforce_limits": True, "time_limit": _TIME_LIMIT * plan.duration}
-    options = {"dt": plan.dt} | options | course | rules | condition.options(plan.vehicle)
+    options = {"dt": plan.dt} | options | scenario | rules | condition.options(plan.vehicle)
     env: Any = gymnasium.make(env_id, disable_env_checker=True, **options).unwrapped
     log = _drive(env, entrant, plan, *env.reset(seed=seed, options={"state": start}))
 

@@ -21,6 +21,8 @@ _OWN_OPTIONS = ("action_mode", "dt", "lookahead", "rays", "lidar")
 
 
 class Setting(NamedTuple):
+    """The environment that a policy needs."""
+
     env_id: str
     options: dict[str, Any]
 

@@ -7,49 +7,83 @@ Place = tuple[float, float]
 
 @dataclass(frozen=True)
 class EpisodeResult:
-    """One attempt at one lap. The lap's own figures are None unless it was finished."""
+    """One controller's attempt at one lap of a bench.
+
+    The lap time, the gap, the errors and the rates are None unless the lap was finished.
+
+    Attributes:
+        controller: the controller's label.
+        track: the track's name.
+        condition: the condition's name, such as "nominal" or "low-grip".
+        seed: the number, from 0, that set the start and the noise.
+        reason: why the episode ended. It is the environment's reason, such as "finished" or "off_track"; "error" if
+            the controller failed; or "crashed" if its process died.
+        message: what went wrong, for an "error" or "crashed" episode.
+        progress: the share of the lap that was driven, from 0 to 1.
+        lap_time: the lap time in seconds.
+        fastest_lap: the time in seconds of the fastest lap for this condition's car and road, with full grip and no
+            margin. It is None if that solve did not converge.
+        gap: `100 * (lap_time / fastest_lap - 1)`, in per cent.
+        rms_error: the RMS distance from the plan's path in metres, leaving out the first seconds. It is None for a
+            policy that follows no plan.
+        max_error: the largest of those distances, in metres.
+        steer_rate: the RMS rate of the steer that reached the car, in rad/s.
+        slip_rate: the RMS rate of the slips that reached the car, in 1/s.
+        median_ms: the median wall time of the controller's call, in milliseconds.
+        p99_ms: the 99th percentile of that time.
+        end: x and y in metres of the place where the episode ended.
+        trace: up to 300 samples of the share of the lap, the speed in m/s and the lateral error in metres. It is
+            empty except for the first seed of the first condition.
+    """
 
     controller: str
     track: str
     condition: str
     seed: int
     reason: str
-    """The environment's, or "error" if the controller failed, or "crashed" if its process did."""
     message: str = ""
     progress: float = 0.0
-    """The share of the lap that was driven."""
     lap_time: float | None = None
     fastest_lap: float | None = None
-    """Of this condition's car, with no margin."""
     gap: float | None = None
-    """100 (lap_time / fastest_lap - 1)."""
     rms_error: float | None = None
     max_error: float | None = None
-    """Metres from the plan's path, after the start. None for a policy that follows no plan."""
     steer_rate: float | None = None
     slip_rate: float | None = None
-    """RMS, in rad/s and 1/s, of the inputs that reached the car."""
     median_ms: float | None = None
     p99_ms: float | None = None
-    """The controller's time for a step."""
     end: Place | None = None
     trace: list[tuple[float, float, float | None]] = field(default_factory=list)
-    """Share of the lap, speed and lateral error, for the first seed of the first condition."""
 
     @property
     def finished(self) -> bool:
+        """Whether the lap was completed."""
         return self.reason == "finished"
 
     def account(self) -> str:
+        """Describe the episode for a list of failures.
+
+        Returns:
+            One line with the track, the condition, the seed, and the message or how far the car got.
+        """
         what = self.message or f"after {self.progress:.0%} of the lap"
         return f"{self.track}, {self.condition}, seed {self.seed}: {what}"
 
 
 @dataclass(frozen=True)
 class TrackResult:
+    """One track of a bench, with what its report needs to draw it.
+
+    Attributes:
+        name: the name that the episodes give as their `track`.
+        length: its length in metres.
+        plan_time: the lap time in seconds of the plan that the controllers were given to follow.
+        left_edge: x and y in metres of 500 points along the left edge.
+        right_edge: the same for the right edge.
+    """
+
     name: str
     length: float
     plan_time: float
-    """The lap time of the plan that trackers are given."""
     left_edge: list[Place] = field(repr=False)
     right_edge: list[Place] = field(repr=False)

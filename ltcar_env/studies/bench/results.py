@@ -8,8 +8,24 @@ from ltcar_env.studies.bench.scores import Scores
 
 @dataclass(frozen=True)
 class BenchResult(Scores):
+    """The results of `bench`. Start with `summary`, which gives each controller's score.
+
+    Attributes:
+        suite: the version of the suite's rules, 1 or 2.
+        standard: whether the tracks, car, conditions, seeds and plan were the suite's own, so that the scores can be
+            compared with other standard runs of that version.
+        settings: the "conditions", "seeds", "grip", "margin" and "vehicle" of the run.
+        notes: sentences about tracks that were left out, and about laps that did not converge.
+        tracks: a `TrackResult` for each track that was driven.
+        episodes: an `EpisodeResult` for each controller, track, condition and seed.
+    """
+
     def save_html(self, path: files.PathLike) -> None:
-        """Write a report with plots, as one file that fetches nothing."""
+        """Write a report with plots, as one HTML file that fetches nothing.
+
+        Args:
+            path: the file to write.
+        """
         from ltcar_env.studies.bench.report import report
 
         files.write_atomically(path, report(self))

@@ -28,7 +28,7 @@ MAX_EPISODES = 200_000
 _OUTLINE_POINTS = 500
 
 
-class _Course(NamedTuple):
+class _PlannedTrack(NamedTuple):
     track: Track
     plans: dict[float, tuple[Plan, str]]  # With its job's key, for each factor on the grip.
     fastest: dict[str, float | None]  # For each condition.
@@ -49,20 +49,37 @@ def bench(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> BenchResult:
-    """Drive a lap with each controller, on each track, in each condition, from each seed's start.
+    """Score controllers against the fastest lap.
+
+    Each controller drives one flying lap on each track, in each condition, from each seed's start. A controller that
+    raises or crashes fails its episode, and the run goes on.
 
     Args:
-        controllers: one, a list, or a mapping of labels to them. Each is a name for `load_controller`,
-            a controller, its class, a function that builds it, a policy, a Stable-Baselines3 model, or the
-            file of either. By default, all the baselines.
-        tracks: a track or a list of tracks, each as `load_track` takes it, in place of the suite's.
-        version: of the suite, 1 or 2. By default the first that has the conditions, so 1 if none is named.
-        conditions: some of "nominal", "low-grip", "heavy", "delay" and "noise", and from version 2 "two-track" and
-            "wet-patch".
-        seeds: the episodes for each track and condition.
-        grip, margin: of the fastest lap that trackers get as their plan; 0.5 m for a full-size car.
+        controllers: one controller, a list of up to 100, or a dict from labels to controllers. Each may be a name that
+            `load_controller` takes, a controller, its class, or a function that builds it. It may also be a `Policy`
+            or a Stable-Baselines3 model for Race or Follow, the file of either, or "ppo-race", "ppo-follow" or
+            "race-v2". By default the five built-in trackers, "ppo-follow" and "ppo-race" are scored.
+        tracks: a track or a list of tracks, each as `load_track` takes it. By default the suite's five are used.
+        vehicle: the car, as `load_vehicle` takes it.
+        version: the suite's version, 1 or 2. By default it is the first that has the `conditions`.
+        conditions: a list of any of "nominal", "low-grip", "heavy", "delay" and "noise", and of version 2's "two-track"
+            and "wet-patch". By default all of the version's conditions are run.
+        seeds: the number of episodes for each controller, track and condition.
+        grip: the share of the grip, from 0.1 to 1, used by the fastest lap that controllers get as their plan.
+        margin: the metres that this plan keeps from the edges. The default is 0.5 for a full-size car, and less in
+            proportion for a smaller one.
+        store: a folder that keeps each finished result. A later run with the same folder computes only the rest.
+            By default nothing is kept.
+        workers: the number of local processes, by default one for each core. With 1, all runs in this process.
+        scheduler: the address of a Dask scheduler, whose workers then take the place of local processes. It needs
+            the `cluster` extra.
+        progress: a function that is called with a `StudyProgress` at the start of each stage and after each job.
 
-    The other arguments are those of `sweep`.
+    Returns:
+        A `BenchResult`.
+
+    Raises:
+        InputError: if a controller cannot be loaded, no track has a plan, or there are over 200,000 episodes.
     """
     car = load_vehicle(vehicle)
     version, chosen = _conditions(version, conditions)
@@ -70,18 +87,18 @@ def bench(
     grip = checks.number("grip", grip, at_least=0.1, at_most=1.0)
     usual_margin = round(suite.MARGIN * size_of(car), 6)
     margin = checks.number("margin", usual_margin if margin is None else margin, at_least=0.0, at_most=100.0)
-    roads = named_tracks(suite.standard_tracks() if tracks is None else tracks)
+    named = named_tracks(suite.standard_tracks() if tracks is None else tracks)
     entrants = entrants_from(controllers)
-    if (count := len(entrants) * len(roads) * len(chosen) * seeds) > MAX_EPISODES:
+    if (count := len(entrants) * len(named) * len(chosen) * seeds) > MAX_EPISODES:
         raise InputError(f"the bench has {count} episodes, over the limit of {MAX_EPISODES}; use fewer seeds")
 
     modules = list(dict.fromkeys(each.module for each in entrants if each.module))
     with Runner(store, workers, scheduler, progress, modules) as runner:
-        courses, notes = _courses(runner, roads, car, chosen, grip, margin)
-        cases = list(itertools.product(entrants, courses, chosen, range(seeds)))
+        prepared, notes = _planned_tracks(runner, named, car, chosen, grip, margin)
+        cases = list(itertools.product(entrants, prepared, chosen, range(seeds)))
         jobs = []
         for entrant, name, condition, seed in cases:
-            plan, plan_key = courses[name].plans[suite.CONDITIONS[condition].plan_grip]
+            plan, plan_key = prepared[name].plans[suite.CONDITIONS[condition].plan_grip]
             traced, start = (condition, seed) == (chosen[0], 0), suite.start_state(plan, margin, seed)
             call = functools.partial(
                 measured_episode, entrant, plan, suite.CONDITIONS[condition], seed, start, traced
@@ -91,14 +108,14 @@ def bench(
         answers = runner.run("episodes", jobs)
 
     episodes = [
-        _episode(entrant.label, name, condition, seed, answer, courses[name].fastest[condition])
+        _episode(entrant.label, name, condition, seed, answer, prepared[name].fastest[condition])
         for (entrant, name, condition, seed), answer in zip(cases, answers, strict=True)
     ]
     given = {"conditions": chosen, "seeds": seeds, "grip": grip, "margin": margin, "vehicle": car.to_dict()}
     usual = {"conditions": suite.VERSIONS[version], "seeds": suite.SEEDS, "grip": suite.PLAN_GRIP}
     usual |= {"margin": usual_margin, "vehicle": load_vehicle(suite.VEHICLE).to_dict()}
-    outlines = [_outline(name, course) for name, course in courses.items()]
-    standard = tracks is None and given == usual and len(courses) == len(roads)
+    outlines = [_outline(name, each) for name, each in prepared.items()]
+    standard = tracks is None and given == usual and len(prepared) == len(named)
     return BenchResult(version, standard, given, notes, outlines, episodes)
 
 
@@ -112,26 +129,25 @@ def _conditions(version: int | None, conditions: object) -> tuple[int, list[str]
     asked = {checks.choice("condition", name, known) for name in names}
     if not asked:
         raise InputError(f"give at least one condition of {', '.join(known)}")
-    return version or max(suite.CONDITIONS[name].version for name in asked), [
-        name for name in known if name in asked
-    ]
+    version = version or max(suite.CONDITIONS[name].version for name in asked)
+    return version, [name for name in known if name in asked]
 
 
-def _courses(
-    runner: Runner, roads: dict[str, Track], car: Vehicle, conditions: list[str], grip: float, margin: float
-) -> tuple[dict[str, _Course], list[str]]:
-    """Each track's plan and yardsticks, and notes on those that fell short."""
+def _planned_tracks(
+    runner: Runner, named: dict[str, Track], car: Vehicle, conditions: list[str], grip: float, margin: float
+) -> tuple[dict[str, _PlannedTrack], list[str]]:
+    """Each track's plans and fastest lap times, and notes on the solves that fell short."""
     jobs: dict[tuple[str, float | str], Job] = {}
     shares = list(dict.fromkeys(suite.CONDITIONS[each].plan_grip for each in conditions))
-    courses, needed = {}, car.width + 2.0 * margin
-    widths = {name: float((track.width_left + track.width_right).min()) for name, track in roads.items()}
+    prepared, needed = {}, car.width + 2.0 * margin
+    widths = {name: float((track.width_left + track.width_right).min()) for name, track in named.items()}
     notes = [
         f"{name} is left out: it narrows to {width:.3g} m, and the car with its margins needs {needed:.3g} m."
         for name, width in widths.items()
         if width <= needed
     ]
-    roads = {name: track for name, track in roads.items() if widths[name] > needed}
-    for name, track in roads.items():
+    named = {name: track for name, track in named.items() if widths[name] > needed}
+    for name, track in named.items():
         for share in shares:
             jobs[name, share] = lap_job(track, car, whole=True, grip=share * grip, margin=margin)
         for each in conditions:
@@ -140,7 +156,7 @@ def _courses(
     answers = dict(
         zip(jobs, (got or CRASHED for got in runner.run("laps", list(jobs.values()))), strict=True)
     )
-    for name, track in roads.items():
+    for name, track in named.items():
         planned = {share: answers[name, share] for share in shares}
         if failed := [each for each in planned.values() if "states" not in each or each["violated_limit"]]:
             notes.append(f"{name} is left out, for want of a plan: {failed[0]['message']}")
@@ -152,10 +168,10 @@ def _courses(
             fastest |= dict.fromkeys(short)
             notes.append(f"{name} has no gap for {', '.join(short)}: {answers[name, short[0]]['message']}")
         plans = {share: (load_plan(each), jobs[name, share].key) for share, each in planned.items()}
-        courses[name] = _Course(track, plans, fastest)
-    if not courses:
+        prepared[name] = _PlannedTrack(track, plans, fastest)
+    if not prepared:
         raise InputError(f"{notes[0]} Try a smaller vehicle or margin.")
-    return courses, notes
+    return prepared, notes
 
 
 def _episode(
@@ -171,12 +187,12 @@ def _episode(
     return EpisodeResult(label, track, condition, seed, fastest_lap=fastest, gap=gap, **answer | shaped)
 
 
-def _outline(name: str, course: _Course) -> TrackResult:
-    track = course.track
+def _outline(name: str, planned: _PlannedTrack) -> TrackResult:
+    track = planned.track
     s = np.linspace(0.0, track.length, _OUTLINE_POINTS)
     at = track.sample(s)
     left, right = (
         [(x, y) for x, y in np.round(track.to_world(s, offset), 3).T.tolist()]
         for offset in (at.width_left, -at.width_right)
     )
-    return TrackResult(name, track.length, course.plans[max(course.plans)][0].duration, left, right)
+    return TrackResult(name, track.length, planned.plans[max(planned.plans)][0].duration, left, right)

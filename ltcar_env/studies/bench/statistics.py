@@ -37,19 +37,49 @@ METRICS = {
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean and its interval, which one sample does not give."""
+    """A mean with its 95% confidence interval.
+
+    Attributes:
+        value: the mean.
+        low: the lower end of the interval, or None if there was only one sample.
+        high: the upper end, or None likewise.
+    """
 
     value: float
     low: float | None = None
     high: float | None = None
 
     def interval(self, form: str) -> str:
+        """Format the interval.
+
+        Args:
+            form: the format of each end, such as ".2f".
+
+        Returns:
+            Text such as "4.90 to 7.43", which is empty if there is no interval.
+        """
         return "" if self.low is None else f"{self.low:{form}} to {self.high:{form}}"
 
 
 @dataclass(frozen=True)
 class Score:
-    """`completion` is in per cent. The others average the episodes' figures, and are None if none has one."""
+    """A controller's scores over some episodes, from `BenchResult.summary`.
+
+    From `gap` on, each is an `Estimate` of the `EpisodeResult` field of that name, or None if no episode has one.
+    It is the mean over the tracks of each track's mean. Gaps, errors and rates count finished laps only.
+
+    Attributes:
+        episodes: the number of episodes.
+        finished: how many of them completed the lap.
+        completion: that share as an `Estimate`, in per cent.
+        gap: how much slower than the fastest lap it was, in per cent.
+        rms_error: the RMS distance from the plan's path, in metres.
+        max_error: an episode's largest distance from the plan's path, in metres.
+        steer_rate: the RMS rate of the steer, in rad/s.
+        slip_rate: the RMS rate of the slips, in 1/s.
+        median_ms: the median time of the controller's call, in milliseconds.
+        p99_ms: the 99th percentile of that time.
+    """
 
     episodes: int
     finished: int
@@ -63,7 +93,11 @@ class Score:
     p99_ms: Estimate | None
 
     def cells(self) -> list[tuple[str, str]]:
-        """Each metric's value and interval, as text."""
+        """Format the scores for a table.
+
+        Returns:
+            The value and the interval as text, for each score from `completion` on. A missing value is "-".
+        """
         pairs = ((getattr(self, name), metric.form) for name, metric in METRICS.items())
         return [(f"{each.value:{form}}", each.interval(form)) if each else ("-", "") for each, form in pairs]
 

@@ -41,7 +41,7 @@ class Condition(NamedTuple):
     plan_grip: float = 1.0
     """A factor on the grip of the plan that trackers get."""
     version: int = 1
-    """The first of the suite that has it."""
+    """The first version of the suite that has it."""
 
     def plant(self, nominal: Vehicle) -> Vehicle:
         if not self.two_track:
@@ -70,7 +70,7 @@ class Condition(NamedTuple):
         return with_surface(track, replace(surface, friction=np.maximum(friction, MIN_FRICTION)))
 
     def options(self, nominal: Vehicle) -> dict[str, Any]:
-        """For the environment. Given as changes, they leave the scales of a policy's observations alone."""
+        """The environment's options. They vary the nominal car, so that observations keep its scales."""
         car = self.car(nominal)
         changes = {"mass": (car.mass, car.mass), "i_zz": (car.i_zz, car.i_zz)}
         plant = {"vehicle": self.plant(nominal)} if self.two_track else {}

@@ -9,7 +9,7 @@ from ltcar_env.studies.stored import Stored
 from ltcar_env.studies.tables import to_csv
 
 Value = bool | float | str | None
-# The figures of each kind of sweep, with their labels. The first is the one it is for.
+# The figures of each kind of sweep, with their labels. The first is the main one.
 FIGURES = {
     "laps": {"lap_time": "lap time (s)", "least_speed": "least speed (m/s)", "top_speed": "top speed (m/s)"},
     "limits": {
@@ -22,7 +22,18 @@ FIGURES = {
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """One car of the grid, on one track. Unless `status` is "converged", its figures are not optimal."""
+    """One car of a sweep's grid, on one track.
+
+    Attributes:
+        values: the value of each varied parameter.
+        track: the track's name, or None in a sweep of cornering limits.
+        status: "converged" if the figures can be trusted. Otherwise it is the solver's status, "refused" if the car
+            or track was not accepted, or "crashed" if the process died.
+        message: a sentence that explains the status.
+        figures: for a lap, "lap_time" in s, and "least_speed" and "top_speed" in m/s. For a limit,
+            "largest_lateral_acceleration" in m/s^2, "understeer_gradient" in rad s^2/m and "critical_speed" in m/s.
+            A figure that does not exist is None.
+    """
 
     values: dict[str, Value]
     track: str | None
@@ -33,14 +44,14 @@ class SweepPoint:
 
 @dataclass(frozen=True)
 class Points(Stored):
+    """A `SweepResult` without its figure, so that the figure's module can import it."""
+
     FORMAT = "ltcar-sweep"
 
     kind: Literal["laps", "limits"]
     grid: dict[str, list[Value]]
     settings: dict[str, Any] = field(repr=False)
-    """The vehicle before any change, and the other arguments."""
     points: list[SweepPoint] = field(repr=False)
-    """For each track in turn; the last parameter changes fastest."""
 
     def __post_init__(self) -> None:
         def on_grid(point: SweepPoint) -> bool:
@@ -53,7 +64,11 @@ class Points(Stored):
             raise InputError("the results need a grid, and points that lie on it")
 
     def rows(self) -> list[dict[str, Any]]:
-        """A flat row for each point, as `pandas.DataFrame` takes them."""
+        """Flatten the points, as `pandas.DataFrame` takes them.
+
+        Returns:
+            A dict for each point, with any track, the varied values, the figures, the status and the message.
+        """
         return [
             ({} if point.track is None else {"track": point.track})
             | point.values
@@ -63,4 +78,9 @@ class Points(Stored):
         ]
 
     def save_csv(self, path: files.PathLike) -> None:
+        """Write `rows` as a CSV file.
+
+        Args:
+            path: the file to write.
+        """
         files.write_atomically(path, to_csv(self.rows()))

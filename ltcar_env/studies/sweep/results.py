@@ -11,8 +11,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SweepResult(Points):
+    """The results of `sweep`.
+
+    Attributes:
+        kind: "laps" for fastest laps, or "limits" for cornering limits.
+        grid: the values of each varied parameter.
+        settings: the "vehicle" before any change, and the "speed" and "keep_wheelbase" of the run.
+        points: a `SweepPoint` for each track and combination of values. The tracks come in turn, and within each
+            the last parameter changes fastest.
+    """
+
     def figure(self) -> "Figure":
-        """The first parameter runs along the axis, with a line for each combination of the others."""
+        """Plot the results against the first parameter, with a line for each combination of the others.
+
+        Returns:
+            A Matplotlib `Figure`, with a panel for each track's lap time, or for each figure of a limit.
+        """
         from ltcar_env.studies.sweep.figure import sweep_figure
 
         return sweep_figure(self)

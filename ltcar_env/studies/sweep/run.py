@@ -36,17 +36,28 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> SweepResult:
-    """The fastest lap, or without a track the cornering limit, for every combination of some parameters.
+    """Find the fastest lap, or the cornering limit, for every combination of some vehicle parameters.
 
     Args:
-        grid: the values of each vehicle parameter, such as {"h": [0.3, 0.5], "rear_tire.d_y": [1.5, 1.7]}.
-        tracks: a track or a list of tracks, each as `load_track` takes it.
-        speed: m/s at which limits are found; 30 if not given. It may also be a parameter of the grid.
-        keep_wheelbase: varying "a" or "b" moves the centre of mass between fixed axles.
-        store: a folder that keeps finished results. A later run with the same folder does only the rest.
-        workers: local processes; one for each core if not given. With 1 all runs in this process.
-        scheduler: the address of a Dask scheduler, in place of local processes.
-        progress: called after each job with the stage's name and the counts done, in all, and reused.
+        grid: the values of each parameter to vary, such as `{"h": [0.3, 0.5], "rear_tire.d_y": [1.5, 1.7]}`.
+        tracks: a track or a list of tracks, each as `load_track` takes it. Without one, each point is the car's
+            largest steady lateral acceleration, its understeer gradient and its critical speed.
+        vehicle: the car to vary, as `load_vehicle` takes it.
+        speed: the speed in m/s at which cornering limits are found, by default 30. "speed" may be a parameter of the
+            grid instead. Neither is allowed with tracks.
+        keep_wheelbase: if true, varying "a" or "b" moves the centre of mass between fixed axles.
+        store: a folder that keeps each finished result. A later run with the same folder computes only the rest.
+            By default nothing is kept.
+        workers: the number of local processes, by default one for each core. With 1, all runs in this process.
+        scheduler: the address of a Dask scheduler, whose workers then take the place of local processes. It needs
+            the `cluster` extra.
+        progress: a function that is called with a `StudyProgress` at the start of each stage and after each job.
+
+    Returns:
+        A `SweepResult`. A point that does not converge is kept, with its status and message.
+
+    Raises:
+        InputError: if a parameter is unknown, a value is out of its range, or there are over 20,000 points.
     """
     car = load_vehicle(vehicle)
     kind: Literal["laps", "limits"] = "limits" if tracks is None else "laps"
@@ -55,8 +66,8 @@ def sweep(
         raise InputError("speed is for limits at one speed; leave it out with a track, or if speed is varied")
     if checks.flag("keep_wheelbase", keep_wheelbase) and ("a" in axes) == ("b" in axes):
         raise InputError("keep_wheelbase needs exactly one of a and b in the grid")
-    roads = {} if tracks is None else named_tracks(tracks)
-    if (count := math.prod(map(len, axes.values())) * max(len(roads), 1)) > MAX_POINTS:
+    named = {} if tracks is None else named_tracks(tracks)
+    if (count := math.prod(map(len, axes.values())) * max(len(named), 1)) > MAX_POINTS:
         raise InputError(f"the sweep has {count} points, over the limit of {MAX_POINTS}; use fewer values")
     combinations = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     cars = [
@@ -64,7 +75,7 @@ def sweep(
         for values in combinations
     ]
     if kind == "laps":
-        jobs = [lap_job(track, each) for track in roads.values() for each in cars]
+        jobs = [lap_job(track, each) for track in named.values() for each in cars]
     else:
         speed = None if "speed" in axes else _checked_speed(DEFAULT_SPEED if speed is None else speed)
         speeds = [_checked_speed(values.get("speed", speed)) for values in combinations]
@@ -74,7 +85,7 @@ def sweep(
         ]
     with Runner(store, workers, scheduler, progress) as runner:
         answers = [answer or CRASHED for answer in runner.run(kind, jobs)]
-    names: list[str | None] = [*roads] if roads else [None]
+    names: list[str | None] = [*named] if named else [None]
     points = [
         SweepPoint(
             values, track, got["status"], got["message"], {name: got.get(name) for name in FIGURES[kind]}
