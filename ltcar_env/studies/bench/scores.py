@@ -64,7 +64,7 @@ class Scores(Stored):
         """List the ways in which episodes failed.
 
         Returns:
-            A tuple for each controller and reason: the label, the reason, the number of such episodes, and a line
+            A tuple for each controller and reason, with the label, the reason, the number of such episodes, and a line
             about the first of them.
         """
         groups: dict[tuple[str, str], list[EpisodeResult]] = {}
