@@ -58,10 +58,8 @@ def _problem(car: lt.Vehicle, dt: float, nodes: int, options: dict[str, Any]) ->
     model.disc_dyn_expr = ca.vertcat(time_step(car, x[:6], inputs, dt), inputs[0])
     model.cost_y_expr, model.cost_y_expr_e = ca.vertcat(errors, inputs - p[6:8], u[0]), errors
     cost.cost_type = cost.cost_type_e = "NONLINEAR_LS"
-    cost.W, cost.W_e = (
-        np.diag([*weights.state, *weights.input[:2], weights.steer_rate]),
-        np.diag(weights.terminal),
-    )
+    cost.W = np.diag([*weights.state, *weights.input[:2], weights.steer_rate])
+    cost.W_e = np.diag(weights.terminal)
     cost.yref, cost.yref_e, ocp.parameter_values = np.zeros(9), np.zeros(6), np.zeros(10)
     model.con_h_expr = ca.vertcat(*forces(car, x[3], x[4], x[5], inputs)[1:3])
     limits.uh = np.array([car.front_tire.peak_sideslip, car.rear_tire.peak_sideslip])

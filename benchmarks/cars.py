@@ -9,12 +9,10 @@ def ordinary_car(seed: int) -> lt.Vehicle:
     """Each axle and direction has its own tire curve, with a peak within 8% of the car's friction."""
     random = np.random.default_rng(seed)
     between = random.uniform
-    mass, wheelbase, front, friction = (
-        between(700, 2200),
-        between(2.3, 3.1),
-        between(0.38, 0.65),
-        between(0.3, 1.8),
-    )
+    mass = between(700, 2200)
+    wheelbase = between(2.3, 3.1)
+    front = between(0.38, 0.65)
+    friction = between(0.3, 1.8)
     a, b = (1.0 - front) * wheelbase, front * wheelbase
 
     def tire() -> lt.Tire:

@@ -45,14 +45,10 @@ def forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, u: Any) -> Forces:
 
     steer, rear_slip, front_slip, *_ = *ca.vertsplit(u), ca.SX(0)
     beta_f, beta_r = ca.atan((vy + car.wheelbase * r) / vx) - steer, ca.atan(vy / vx)
-    (mu_rx, mu_ry), (along, across) = (
-        friction(car.rear_tire, rear_slip, beta_r),
-        friction(car.front_tire, front_slip, beta_f),
-    )
-    mu_fx, mu_fy = (
-        along * ca.cos(steer) - across * ca.sin(steer),
-        along * ca.sin(steer) + across * ca.cos(steer),
-    )
+    mu_rx, mu_ry = friction(car.rear_tire, rear_slip, beta_r)
+    along, across = friction(car.front_tire, front_slip, beta_f)
+    mu_fx = along * ca.cos(steer) - across * ca.sin(steer)
+    mu_fy = along * ca.sin(steer) + across * ca.cos(steer)
     weight, centre_vy = car.mass * GRAVITY, vy + car.b * r
     n_f = (weight * (car.b - car.h * mu_rx) + car.i_xz * r**2) / (car.wheelbase + car.h * (mu_fx - mu_rx))
     n_r, damping = weight - n_f, car.drag * ca.sqrt(vx**2 + centre_vy**2)
@@ -93,11 +89,9 @@ def two_track_forces(car: lt.Vehicle, vx: Any, vy: Any, r: Any, inner: Any, u: A
         car.rear_tire, weight - n_f, 1 - car.roll_balance, rear_slip, differences[0], beta_r
     )
     cos, sin, damping = ca.cos(steer), ca.sin(steer), car.drag * ca.sqrt(square)
-    x_f, y_f, viscosity = (
-        along * cos - across * sin,
-        along * sin + across * cos,
-        car.differential / car.wheel_radius**2,
-    )
+    x_f = along * cos - across * sin
+    y_f = along * sin + across * cos
+    viscosity = car.differential / car.wheel_radius**2
     r_dot = (car.a * y_f - car.b * y_r + track / 2 * (odd_f * cos + odd_r)) / car.i_zz
     vx_dot = (x_f + x_r - damping * vx) / car.mass + centre_vy * r
     vy_dot = (y_f + y_r - damping * centre_vy) / car.mass - vx * r - car.b * r_dot
@@ -154,11 +148,9 @@ def _compiled_functions(
     z, nx, (following, cost, slacks) = ca.vertcat(x, u), x.numel(), stage(x, u, row)
     own, lam_f = ca.vertcat(-following, slacks), ca.MX.sym("lam_f")
     sigma, lam, lam_g = ca.SX.sym("sigma"), ca.SX.sym("lam", own.numel()), ca.MX.sym("lam_g", links.size1())
-    points, data, extra = (
-        ca.reshape(w[:-nx], -1, steps),
-        ca.reshape(p, -1, steps + 1),
-        links.size1() - own.numel() * steps,
-    )
+    points = ca.reshape(w[:-nx], -1, steps)
+    data = ca.reshape(p, -1, steps + 1)
+    extra = links.size1() - own.numel() * steps
     shape = ca.triu if name == "ipopt" else ca.SX
 
     def mapped(outputs: list[Any], *more: tuple[ca.SX, ca.MX]) -> list[ca.MX]:

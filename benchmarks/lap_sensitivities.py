@@ -24,10 +24,8 @@ if __name__ == "__main__":
     )
     for case in sys.argv[1:] or ("Norisring:sports", "Monza:gt", "Norisring:f1"):
         name, preset = case.split(":")
-        track, car = (
-            lt.load_track(Path(os.environ["LTCAR_TEST_TRACKS"]) / f"tum/{name}.csv"),
-            lt.load_vehicle(preset),
-        )
+        track = lt.load_track(Path(os.environ["LTCAR_TEST_TRACKS"]) / f"tum/{name}.csv")
+        car = lt.load_vehicle(preset)
         lap, lap_seconds = timed(partial(lt.fastest_lap, track, car), 3)
         found, seconds = timed(partial(lt.sensitivities, lap), 3)
         errors = {}

@@ -33,10 +33,8 @@ from ltcar_env.solver.budget import Budget
 
 RUNS = 3
 LEADS = (10.0, 1.0)  # Seconds, on the coarse nodes and on the fine ones.
-COLD, WARM = (
-    {"max_iter": 400, "tol": 0.1},
-    {"max_iter": 400, "tol": 0.1, "bound_push": 1e-4, "bound_frac": 1e-4},
-)
+COLD = {"max_iter": 400, "tol": 0.1}
+WARM = {"max_iter": 400, "tol": 0.1, "bound_push": 1e-4, "bound_frac": 1e-4}
 # The first barrier weights, on the coarse nodes and on the fine ones. They are the fastest of those tried on
 # Norisring that bring the lap within 0.05% of ours.
 BARRIERS = {
@@ -70,11 +68,9 @@ def peer_problem(car: lt.Vehicle, steps: int, periodic: bool) -> Problem:
 
     seconds = (own.cell_length - own.cell_turn * n) / (vx * ca.cos(error) - vy * ca.sin(error))
     cost = seconds + ca.dot(ca.DM(rate_weights(car)[:nu]), (u - x[nx:]) ** 2) * own.per_last_time / 2
-    ahead, aside, curvature = (
-        car.wheelbase * ca.cos(error),
-        n + car.wheelbase * ca.sin(error),
-        own.curvatures[0],
-    )
+    ahead = car.wheelbase * ca.cos(error)
+    aside = n + car.wheelbase * ca.sin(error)
+    curvature = own.curvatures[0]
     from_centre = ca.sqrt((1 - curvature * aside) ** 2 + (curvature * ahead) ** 2)
     front = (2 * aside - curvature * (ahead**2 + aside**2)) / (1 + from_centre)
     _, beta_f, beta_r, power = forces_at(x)
@@ -92,10 +88,8 @@ def solve(
 ) -> tuple[Run, float]:
     """The peer's lap on these nodes, with so many more before and after it, and its best time. NaN if it fails."""
     laps, within = np.divmod(np.arange(-lead, len(lap.s) + lead), len(lap.s) - 1)
-    run, (nx, nu) = (
-        Run(lap.s[within] + laps * track.length, lap.states[within], lap.inputs[within]),
-        sizes(car),
-    )
+    run = Run(lap.s[within] + laps * track.length, lap.states[within], lap.inputs[within])
+    nx, nu = sizes(car)
     data = LapTask(LapSetup(car, track, Rules(True, True), run.states[0] if lead else None), run).space.data
     guess = np.hstack([run.states, np.roll(run.inputs[:, :nu], 1, axis=0), run.inputs[:, :nu]])
     peaks = [car.max_steer, car.rear_tire.peak_slip, car.front_tire.peak_slip]

@@ -42,10 +42,8 @@ def peer_problem(car: lt.Vehicle, dt: float) -> Problem:
     x, u, desired = ca.SX.sym("x", 7), ca.SX.sym("u", 2), ca.SX.sym("desired", 8)
     weights, course = mpc_weights(car), desired[2] + ca.atan(desired[4] / desired[3])
     dx, dy, cos, sin = x[0] - desired[0], x[1] - desired[1], ca.cos(course), ca.sin(course)
-    errors, rate = (
-        ca.vertcat(cos * dx + sin * dy, cos * dy - sin * dx, x[2:6] - desired[2:6]),
-        (u[0] - x[6]) / dt,
-    )
+    errors = ca.vertcat(cos * dx + sin * dy, cos * dy - sin * dx, x[2:6] - desired[2:6])
+    rate = (u[0] - x[6]) / dt
     cost = ca.dot(weights.state, errors**2) + ca.dot(weights.input[:2], (u - desired[6:]) ** 2)
     _, front, rear, _ = forces(car, x[3], x[4], x[5], u)
     shares = ca.vertcat(

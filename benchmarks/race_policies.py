@@ -24,11 +24,9 @@ def real_circuits(folder: Path) -> list[lt.Track]:
 def flying_laps(policy: lt.Policy, tracks: list[lt.Track]) -> np.ndarray:
     """NaN where it did not finish."""
     envs = gym.make_vec("LTCar/Race-v0", len(tracks), track=tracks, per_slot=True, start="standing", laps=2)
-    (observations, _), laps, going = (
-        envs.reset(seed=0),
-        np.full(len(tracks), np.nan),
-        np.ones(len(tracks), bool),
-    )
+    observations, _ = envs.reset(seed=0)
+    laps = np.full(len(tracks), np.nan)
+    going = np.ones(len(tracks), bool)
     while going.any():
         observations, _, terminated, truncated, info = envs.step(policy(observations))
         for k in np.flatnonzero(going & (terminated | truncated)):

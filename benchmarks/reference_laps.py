@@ -48,10 +48,8 @@ def measured(track: lt.Track, theirs: Array) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    folder, figure = (
-        Path(os.environ["LTCAR_TEST_TRACKS"]) / "3d",
-        Figure(figsize=(11, 6), layout="constrained"),
-    )
+    folder = Path(os.environ["LTCAR_TEST_TRACKS"]) / "3d"
+    figure = Figure(figsize=(11, 6), layout="constrained")
     *speeds, gaps = figure.subplots(3, sharex=True)
     print("| road | car | status | lap, s | difference | speed, m/s RMS |\n" + "| --- " * 6 + "|")
     for (name, their_time), panel in zip(LAPS.items(), speeds, strict=True):

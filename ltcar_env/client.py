@@ -40,11 +40,11 @@ class ServiceError(RuntimeError):
     """The service could not be reached, or could not answer. Bad input raises `InputError` instead.
 
     Args:
-        message: what went wrong.
-        status_code: the HTTP status, if there was one.
+        message: What went wrong.
+        status_code: The HTTP status, if there was one.
 
     Attributes:
-        status_code: the HTTP status, such as 401 for a wrong key, 503 for a service that stayed busy or 504 for work
+        status_code: The HTTP status, such as 401 for a wrong key, 503 for a service that stayed busy or 504 for work
             that ran past the deadline. It is None if no answer came.
     """
 
@@ -61,10 +61,10 @@ class Client:
     client. Use it in a `with` block, or call `close` when you are done.
 
     Args:
-        url: the service's address, with any prefix that a proxy puts before its routes.
-        api_key: the service's key, if it was started with one.
-        timeout: the most seconds to wait for each answer. None waits without limit.
-        retries: how many times to send a request again while the service is busy or starting. Each time the client
+        url: The service's address, with any prefix that a proxy puts before its routes.
+        api_key: The service's key, if it was started with one.
+        timeout: The most seconds to wait for each answer. None waits without limit.
+        retries: How many times to send a request again while the service is busy or starting. Each time the client
             first waits as long as the service asks, up to 30 s.
     """
 
@@ -120,11 +120,11 @@ class Client:
         """Follow a track's line at a speed, as `ltcar_env.plan` does.
 
         Args:
-            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+            track: A bundled track's name, a `Track`, or anything else that `load_track` takes.
             speed: m/s, as one number or one for each of the track's points; "max" for the fastest at `grip`; or
                 "track" for a race line's own speeds.
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            **options: the keyword arguments of `ltcar_env.plan`, except `costs`, `progress` and `max_steps`.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: The keyword arguments of `ltcar_env.plan`, except `costs`, `progress` and `max_steps`.
                 `constraints` must be data, and not functions.
 
         Returns:
@@ -146,9 +146,9 @@ class Client:
             states: (N + 1, 6) desired states: x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in
                 rad/s.
             inputs: (N, 3) desired inputs: steer in rad, rear slip and front slip. None means zeros.
-            dt: the time step, in seconds.
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            **options: the keyword arguments of `ltcar_env.plan_curve`, except `costs` and `progress`. `constraints`
+            dt: The time step, in seconds.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: The keyword arguments of `ltcar_env.plan_curve`, except `costs` and `progress`. `constraints`
                 must be data, and not functions.
 
         Returns:
@@ -160,9 +160,9 @@ class Client:
         """Find the fastest lap between a track's edges, as `ltcar_env.fastest_lap` does.
 
         Args:
-            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            **options: the keyword arguments of `ltcar_env.fastest_lap`, except `costs`, `progress` and `max_steps`.
+            track: A bundled track's name, a `Track`, or anything else that `load_track` takes.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: The keyword arguments of `ltcar_env.fastest_lap`, except `costs`, `progress` and `max_steps`.
                 `constraints` must be data, and not functions.
 
         Returns:
@@ -177,15 +177,15 @@ class Client:
         """Find the fastest lap, and the derivative of its time in each of the vehicle's parameters.
 
         Args:
-            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            **options: the options of the `fastest_lap` method.
+            track: A bundled track's name, a `Track`, or anything else that `load_track` takes.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            **options: The options of the `fastest_lap` method.
 
         Returns:
             The `Sensitivities` of that lap, in seconds for one more unit of each parameter.
 
         Raises:
-            InputError: if the lap does not converge, since only an optimum has sensitivities.
+            InputError: If the lap does not converge, since only an optimum has sensitivities.
         """
         answer = self._ask("/v1/sensitivities", vehicle, track=_track(track), **options)
         return Sensitivities(
@@ -198,10 +198,10 @@ class Client:
         """Set a driven lap beside the fastest one, as `ltcar_env.compare` does.
 
         Args:
-            log: a `Log` of at most 200,000 rows, or anything else that `ltcar_env.compare` takes. If a file needs
+            log: A `Log` of at most 200,000 rows, or anything else that `ltcar_env.compare` takes. If a file needs
                 `columns` or `units`, read it with `load_log` first.
-            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            track: A bundled track's name, a `Track`, or anything else that `load_track` takes.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
             **options: `lap`, `grip` and `margin`, as for `ltcar_env.compare`.
 
         Returns:
@@ -229,9 +229,9 @@ class Client:
         """Find every way to hold a steady turn, as `ltcar_env.equilibria` does.
 
         Args:
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            speed: the car's speed, in m/s.
-            **options: either `lateral_acceleration` in m/s^2 or `radius` in m, each negative for a right turn; and
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            speed: The car's speed, in m/s.
+            **options: Either `lateral_acceleration` in m/s^2 or `radius` in m, each negative for a right turn; and
                 any of `drive`, `disconnected` and `banking`.
 
         Returns:
@@ -252,11 +252,11 @@ class Client:
         """Trace the steady turns at one speed, as `ltcar_env.equilibrium_branch` does.
 
         Args:
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            speed: the car's speed, in m/s.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            speed: The car's speed, in m/s.
             drive: "rear", "front", "all" or "everyday". None keeps the vehicle's own.
             turn: "left" or "right".
-            banking: the road's banking, in radians. Positive raises the left edge.
+            banking: The road's banking, in radians. Positive raises the left edge.
 
         Returns:
             The `EquilibriumBranch` that starts from straight running.
@@ -278,11 +278,11 @@ class Client:
         """Trace the steady turns that straight running does not lead to, as `ltcar_env.disconnected_branches` does.
 
         Args:
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            speed: the car's speed, in m/s.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            speed: The car's speed, in m/s.
             drive: "rear", "front", "all" or "everyday". None keeps the vehicle's own.
             turn: "left" or "right".
-            banking: the road's banking, in radians. Positive raises the left edge.
+            banking: The road's banking, in radians. Positive raises the left edge.
 
         Returns:
             An `EquilibriumBranch` for each curve that was found. Most are drifts.
@@ -308,9 +308,9 @@ class Client:
         Args:
             start: (6,) the first state: x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
             inputs: (N, 3) steer in rad, rear slip and front slip. Each row is held for one step.
-            dt: the time step, in seconds.
-            vehicle: a preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
-            track: a track whose height, banking and friction the car feels. None means a flat road.
+            dt: The time step, in seconds.
+            vehicle: A preset's name, a `Vehicle`, or anything else that `load_vehicle` takes.
+            track: A track whose height, banking and friction the car feels. None means a flat road.
             inner_start: (4,) a two-track car's first inner states, such as `plan.inner_states[0]`. By default they
                 start at rest.
 
@@ -325,8 +325,8 @@ class Client:
         """Have the service read a track file, as `ltcar_env.parse_track` does.
 
         Args:
-            content: the file's bytes, or a mapping from names to bytes for files that belong together.
-            **options: the keyword arguments of `ltcar_env.parse_track`. `height`, `banking` and `friction` must be
+            content: The file's bytes, or a mapping from names to bytes for files that belong together.
+            **options: The keyword arguments of `ltcar_env.parse_track`. `height`, `banking` and `friction` must be
                 numbers or arrays, and not functions.
 
         Returns:
@@ -345,7 +345,7 @@ class Client:
         """Get a track's smoothed line, for drawing.
 
         Args:
-            track: a bundled track's name, a `Track`, or anything else that `load_track` takes.
+            track: A bundled track's name, a `Track`, or anything else that `load_track` takes.
 
         Returns:
             A dict of arrays with a value for each node: "s", "x", "y", "width_left", "width_right" and "height" in
@@ -384,8 +384,8 @@ class Client:
         """Call a route that takes and answers JSON, for example to get only some `fields` of a plan.
 
         Args:
-            route: its path, such as "/v1/plan".
-            body: the request's fields. It may hold NumPy arrays, and a `Track`, a `Vehicle` or a `Plan`.
+            route: Its path, such as "/v1/plan".
+            body: The request's fields. It may hold NumPy arrays, and a `Track`, a `Vehicle` or a `Plan`.
 
         Returns:
             The answer, as plain dicts and lists.

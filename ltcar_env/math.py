@@ -18,7 +18,7 @@ def abs(x: _Any) -> _Any:
     """Take the absolute value. It has a kink at 0.
 
     Args:
-        x: a quantity, a number or an array.
+        x: A quantity, a number or an array.
 
     Returns:
         `x` without its sign.
@@ -30,7 +30,7 @@ def sqrt(x: _Any) -> _Any:
     """Take the square root.
 
     Args:
-        x: a value above 0, where the root has derivatives.
+        x: A value above 0, where the root has derivatives.
 
     Returns:
         The root.
@@ -42,7 +42,7 @@ def exp(x: _Any) -> _Any:
     """Take the exponential.
 
     Args:
-        x: a quantity, a number or an array.
+        x: A quantity, a number or an array.
 
     Returns:
         e to the power `x`.
@@ -54,7 +54,7 @@ def log(x: _Any) -> _Any:
     """Take the natural logarithm.
 
     Args:
-        x: a value above 0.
+        x: A value above 0.
 
     Returns:
         The logarithm.
@@ -66,7 +66,7 @@ def floor(x: _Any) -> _Any:
     """Round down. The derivative counts as 0.
 
     Args:
-        x: a quantity, a number or an array.
+        x: A quantity, a number or an array.
 
     Returns:
         The largest whole number that is not above `x`.
@@ -78,7 +78,7 @@ def sin(x: _Any) -> _Any:
     """Take the sine.
 
     Args:
-        x: an angle, in rad.
+        x: An angle, in rad.
 
     Returns:
         Its sine.
@@ -90,7 +90,7 @@ def cos(x: _Any) -> _Any:
     """Take the cosine.
 
     Args:
-        x: an angle, in rad.
+        x: An angle, in rad.
 
     Returns:
         Its cosine.
@@ -102,7 +102,7 @@ def atan(x: _Any) -> _Any:
     """Take the arctangent.
 
     Args:
-        x: a quantity, a number or an array.
+        x: A quantity, a number or an array.
 
     Returns:
         An angle between -pi/2 and pi/2, in rad.
@@ -114,9 +114,9 @@ def where(condition: _Any, if_true: _Any, if_false: _Any) -> _Any:
     """Choose between two values, in place of `if`. Both are computed, and must be finite.
 
     Args:
-        condition: a comparison, or several in brackets joined by `&`, `|` and `~`.
-        if_true: the value where it holds.
-        if_false: the value elsewhere.
+        condition: A comparison, or several in brackets joined by `&`, `|` and `~`.
+        if_true: The value where it holds.
+        if_false: The value elsewhere.
 
     Returns:
         The chosen value.
@@ -128,8 +128,8 @@ def minimum(a: _Any, b: _Any) -> _Any:
     """Take the smaller value, in place of `min`.
 
     Args:
-        a: a quantity, a number or an array.
-        b: another, in the same unit.
+        a: A quantity, a number or an array.
+        b: Another, in the same unit.
 
     Returns:
         The smaller one.
@@ -141,8 +141,8 @@ def maximum(a: _Any, b: _Any) -> _Any:
     """Take the larger value, in place of `max`.
 
     Args:
-        a: a quantity, a number or an array.
-        b: another, in the same unit.
+        a: A quantity, a number or an array.
+        b: Another, in the same unit.
 
     Returns:
         The larger one.
@@ -154,9 +154,9 @@ def clip(x: _Any, low: _Any, high: _Any) -> _Any:
     """Keep a value within bounds.
 
     Args:
-        x: a quantity, a number or an array.
-        low: the least value.
-        high: the largest value.
+        x: A quantity, a number or an array.
+        low: The least value.
+        high: The largest value.
 
     Returns:
         The nearest value to `x` within them.
@@ -168,7 +168,7 @@ def tan(x: _Any) -> _Any:
     """Take the tangent.
 
     Args:
-        x: an angle, in rad.
+        x: An angle, in rad.
 
     Returns:
         Its tangent.
@@ -180,7 +180,7 @@ def tanh(x: _Any) -> _Any:
     """Take the hyperbolic tangent, which makes a smooth step.
 
     Args:
-        x: a quantity, a number or an array.
+        x: A quantity, a number or an array.
 
     Returns:
         A value between -1 and 1.
@@ -192,8 +192,8 @@ def hypot(x: _Any, y: _Any) -> _Any:
     """Take a vector's length.
 
     Args:
-        x: the first component.
-        y: the second component.
+        x: The first component.
+        y: The second component.
 
     Returns:
         The length. It is at least 1e-9, so that it has derivatives at the origin.
@@ -205,8 +205,8 @@ def atan2(y: _Any, x: _Any) -> _Any:
     """Take a vector's direction.
 
     Args:
-        y: the second component.
-        x: the first component.
+        y: The second component.
+        x: The first component.
 
     Returns:
         The angle from the x axis, between -pi and pi, in rad.
@@ -219,7 +219,7 @@ def interp(x: _Any, places: _Sequence[float], values: _Sequence[float]) -> _Any:
     """Interpolate linearly in a table.
 
     Args:
-        x: a quantity, a number or an array.
+        x: A quantity, a number or an array.
         places: (N,) rising numbers, in the unit of `x`.
         values: (N,) a number for each place.
 

@@ -55,7 +55,7 @@ def running(settings: Settings | None = None) -> Iterator[str]:
     """Run the service on a free loopback port, in a thread of this process, for the length of a `with` block.
 
     Args:
-        settings: how to run it. By default it solves in threads, and its deadline is an hour.
+        settings: How to run it. By default it solves in threads, and its deadline is an hour.
 
     Yields:
         The service's URL.

@@ -31,9 +31,9 @@ class DriftLQR:
     be given later, to `hold` or through `reset`.
 
     Args:
-        target: an `Equilibrium`, the `target` of `LTCar/Drift-v0`, or any object with a `state` (6,) and `inputs` (3,).
-        vehicle: the car whose equilibrium that is, or anything that `load_vehicle` takes.
-        dt: the seconds for which each input is held.
+        target: An `Equilibrium`, the `target` of `LTCar/Drift-v0`, or any object with a `state` (6,) and `inputs` (3,).
+        vehicle: The car whose equilibrium that is, or anything that `load_vehicle` takes.
+        dt: The seconds for which each input is held.
     """
 
     def __init__(self, target: Any = None, vehicle: VehicleLike = "sports", dt: float = 0.02) -> None:
@@ -46,10 +46,10 @@ class DriftLQR:
         """Design the regulator for another equilibrium.
 
         Args:
-            target: an `Equilibrium`, the `target` of `LTCar/Drift-v0`, or any object with a `state` (6,) and `inputs`
+            target: An `Equilibrium`, the `target` of `LTCar/Drift-v0`, or any object with a `state` (6,) and `inputs`
                 (3,).
-            vehicle: the car whose equilibrium that is, or anything that `load_vehicle` takes.
-            dt: the seconds for which each input is held.
+            vehicle: The car whose equilibrium that is, or anything that `load_vehicle` takes.
+            dt: The seconds for which each input is held.
         """
         if not (hasattr(target, "state") and hasattr(target, "inputs")):
             raise InputError(f"target must be one result of equilibria(), not a {type(target).__name__}")
@@ -62,7 +62,7 @@ class DriftLQR:
         """Start an episode.
 
         Args:
-            plan: a `Plan` or its file. A regulator with no target of its own holds the motion in which it ends.
+            plan: A `Plan` or its file. A regulator with no target of its own holds the motion in which it ends.
         """
         if plan is not None and not self._has_own_target:
             plan = load_plan(plan)
@@ -73,7 +73,7 @@ class DriftLQR:
 
         Args:
             state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
-            time: not used.
+            time: Not used.
 
         Returns:
             (3,) the steer in rad, the rear slip and the front slip.

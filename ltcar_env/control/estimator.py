@@ -51,7 +51,7 @@ _NO_GRIP, _COASTING_STEP = 1e-9, 0.05
 
 
 class _Memory(NamedTuple):
-    car: Array  # The vehicle's parameters at the grip that is believed.
+    car: Array  # The vehicle's parameters at the grip that is estimated.
     gripless: Array
     body: Array  # The longest substep, the wheelbase, and b.
     roads: Array  # Under the last state, and under this one.
@@ -176,7 +176,7 @@ def _grid(seconds: float, longest: float) -> Array:
 
 
 @jit
-def _best_delay(memory: _Memory, state: Array, elapsed: float, seen: int, believed: int) -> int:
+def _best_delay(memory: _Memory, state: Array, elapsed: float, seen: int, current: int) -> int:
     errors, residuals, best = memory.errors, memory.residuals, 0
     following = 1.0 - math.exp(-elapsed / SETTINGS.smoothing)
     kept = math.exp(-elapsed / SETTINGS.delay_memory)
@@ -192,8 +192,8 @@ def _best_delay(memory: _Memory, state: Array, elapsed: float, seen: int, believ
     variance = errors[best] / min(seen, SETTINGS.delay_memory / elapsed) + SETTINGS.least_variance
     return (
         best
-        if seen >= len(errors) and errors[believed] - errors[best] > SETTINGS.evidence * variance
-        else believed
+        if seen >= len(errors) and errors[current] - errors[best] > SETTINGS.evidence * variance
+        else current
     )
 
 

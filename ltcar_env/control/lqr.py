@@ -20,8 +20,8 @@ class LQRTracker(Tracker):
     The correction is kept within the tires' peaks and the car's limits.
 
     Args:
-        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
-        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
+        plan: The `Plan` to follow, or its file. It may also be given later, to `reset`.
+        follow: With "position" the plan waits for a car that is behind. With "time" the car must catch up.
     """
 
     def __init__(self, plan: PlanLike | None = None, *, follow: str = "position") -> None:

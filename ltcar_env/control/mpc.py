@@ -46,14 +46,14 @@ class MPCStatistics(NamedTuple):
     """What an MPC reports about its last step.
 
     Attributes:
-        status: how the solve ended, as a `Status`. With one iteration a step, "iteration_limit" is normal.
-        iterations: the number of Newton iterations.
-        cost: the tracking cost over the horizon, or NaN without a solution.
-        seconds: the time that the step took.
-        delay: the actuator delay that it allowed for, in s.
-        grip: the grip that it assumed, as a factor on the vehicle's.
-        restarts: how often since the reset the last solution was of no use as a guess.
-        failures: how often since the reset there was no solution, so that the plan's LQR drove.
+        status: How the solve ended, as a `Status`. With one iteration a step, "iteration_limit" is normal.
+        iterations: The number of Newton iterations.
+        cost: The tracking cost over the horizon, or NaN without a solution.
+        seconds: The time that the step took.
+        delay: The actuator delay that it allowed for, in s.
+        grip: The grip that it assumed, as a factor on the vehicle's.
+        restarts: How often since the reset the last solution was of no use as a guess.
+        failures: How often since the reset there was no solution, so that the plan's LQR drove.
     """
 
     status: Status
@@ -70,26 +70,26 @@ class MPC:
     """Follows a plan by solving, at each step, the planner's tracking problem over a short horizon.
 
     Args:
-        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
-        horizon: the number of nodes, from 2 to 10,000.
-        dt: the seconds from node to node. If not given it is the plan's step, or the time between calls if that is
+        plan: The `Plan` to follow, or its file. It may also be given later, to `reset`.
+        horizon: The number of nodes, from 2 to 10,000.
+        dt: The seconds from node to node. If not given it is the plan's step, or the time between calls if that is
             longer.
-        weights: as for `plan`.
-        vehicle: the car that its model describes. It is the plan's if not given.
-        iterations: the most Newton iterations in a step. It stops sooner once converged, and a cold start takes up to
+        weights: As for `plan`.
+        vehicle: The car that its model describes. It is the plan's if not given.
+        iterations: The most Newton iterations in a step. It stops sooner once converged, and a cold start takes up to
             5.
-        deadline: the seconds after which a step starts no further iteration.
-        edges: whether to keep the car between the track's edges, even where the plan does not.
-        delay: the actuator delay in s, which is rounded to whole steps. If not given it is estimated, up to 0.14 s or 7
+        deadline: The seconds after which a step starts no further iteration.
+        edges: Whether to keep the car between the track's edges, even where the plan does not.
+        delay: The actuator delay in s, which is rounded to whole steps. If not given it is estimated, up to 0.14 s or 7
             steps.
-        grip: the road's grip, as a factor on the vehicle's. If not given it is estimated.
-        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
-        costs: as for `plan`.
-        constraints: as for `plan`, and also "brake_balance". They are soft, so that there is a solution from every
+        grip: The road's grip, as a factor on the vehicle's. If not given it is estimated.
+        follow: With "position" the plan waits for a car that is behind. With "time" the car must catch up.
+        costs: As for `plan`.
+        constraints: As for `plan`, and also "brake_balance". They are soft, so that there is a solution from every
             state.
 
     Attributes:
-        statistics: the `MPCStatistics` of the last step, or None before the first.
+        statistics: The `MPCStatistics` of the last step, or None before the first.
     """
 
     def __init__(
@@ -131,7 +131,7 @@ class MPC:
         """Start on a plan, forgetting all that went before.
 
         Args:
-            plan: the `Plan` to follow, or its file.
+            plan: The `Plan` to follow, or its file.
         """
         plan = load_plan(plan)
         self._vehicle = vehicle = self._own_vehicle or plan.vehicle
@@ -183,7 +183,7 @@ class MPC:
 
         Args:
             state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
-            time: the seconds since the start.
+            time: The seconds since the start.
 
         Returns:
             (3,) the steer in rad, the rear slip and the front slip.

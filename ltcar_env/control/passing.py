@@ -15,7 +15,7 @@ from ltcar_env.control.rivals import (
     OFFSET,
     SHARE,
     SIDE,
-    Course,
+    PlanOnTrack,
     as_obstacles,
     gap_to,
     move_on,
@@ -71,7 +71,7 @@ class Passing:
     def __init__(self, reference: Reference, vehicle: Vehicle) -> None:
         plan, self._reference, self._settings = reference.plan, reference, _settings(vehicle)
         assert plan.track is not None
-        self._course = Course(
+        self._route = PlanOnTrack(
             reference.table, reference.lap, plan.dt, plan.offset, plan.track.table, plan.track.closed
         )
         self._body = vehicle.length, vehicle.width, vehicle.wheelbase
@@ -90,15 +90,15 @@ class Passing:
         self, state: Array, progress: float, share: float, time: float, elapsed: float, dt: float, rows: Array
     ) -> Array:
         """Fill `rows` of the reference, `dt` apart, and give the rivals as obstacles."""
-        course, settings, rivals, shift = self._course, self._settings, self._rivals, self._shift
+        route, settings, rivals, shift = self._route, self._settings, self._rivals, self._shift
         if math.isnan(shift[0]):
             # A car that starts off its line must not dart back to it in front of another.
-            planned(course, progress, here := np.empty(WITHOUT_GAINS))
+            planned(route, progress, here := np.empty(WITHOUT_GAINS))
             (east, north), (cos, sin) = state[:2] - here[:2], here[ROW["course"]]
             shift[0] = north * cos - east * sin
-        _choose_sides(course, settings, rivals, progress, shift[0])
+        _choose_sides(route, settings, rivals, progress, shift[0])
         _aim(
-            course,
+            route,
             settings,
             rivals.copy(),
             shift,
@@ -109,7 +109,7 @@ class Passing:
             dt,
             rows,
         )
-        return as_obstacles(course, self._body, rivals, time, dt * len(rows))
+        return as_obstacles(route, self._body, rivals, time, dt * len(rows))
 
 
 @jit
@@ -119,12 +119,12 @@ def _is_near(settings: PassingSettings, rival: Array, gap: float, speed: float) 
 
 
 @jit
-def _room(course: Course, settings: PassingSettings, rival: Array, speed: float, side: float) -> float:
+def _room(route: PlanOnTrack, settings: PassingSettings, rival: Array, speed: float, side: float) -> float:
     """How far to that side of it the car could stay over the next stretch."""
     room = math.inf
     for k in range(_LOOKS):
         _, _, left, right = section_at(
-            course, rival[AT] + k / _LOOKS * settings.warning * speed * rival[SHARE]
+            route, rival[AT] + k / _LOOKS * settings.warning * speed * rival[SHARE]
         )
         room = min(room, (left if side > 0.0 else right) - side * rival[OFFSET])
     return room - settings.edge
@@ -132,26 +132,26 @@ def _room(course: Course, settings: PassingSettings, rival: Array, speed: float,
 
 @jit
 def _choose_sides(
-    course: Course, settings: PassingSettings, rivals: Array, progress: float, shift: float
+    route: PlanOnTrack, settings: PassingSettings, rivals: Array, progress: float, shift: float
 ) -> None:
     row = np.empty(WITHOUT_GAINS)
-    offset = planned(course, progress, row) + shift
+    offset = planned(route, progress, row) + shift
     for rival in rivals:
-        gap, lean = gap_to(course, rival, row[_S]), math.copysign(1.0, offset - rival[OFFSET])
+        gap, lean = gap_to(route, rival, row[_S]), math.copysign(1.0, offset - rival[OFFSET])
         if not _is_near(settings, rival, gap, row[VX]):
             rival[SIDE] = 0.0
         elif gap < settings.alongside:
             rival[SIDE] = lean
         else:
             side = rival[SIDE] or lean
-            own = _room(course, settings, rival, row[VX], side)
-            other = _room(course, settings, rival, row[VX], -side)
+            own = _room(route, settings, rival, row[VX], side)
+            other = _room(route, settings, rival, row[VX], -side)
             rival[SIDE] = -side if own < min(settings.beside, other - settings.better) else side
 
 
 @jit
 def _wishes(
-    course: Course,
+    route: PlanOnTrack,
     settings: PassingSettings,
     rivals: Array,
     row: Array,
@@ -163,11 +163,11 @@ def _wishes(
     """The offset to move toward and the highest speed, at one row of the plan. It moves the rivals on by `dt`."""
     wanted, fastest = offset, math.inf
     for rival in rivals:
-        gap = gap_to(course, rival, row[_S])
+        gap = gap_to(route, rival, row[_S])
         side = rival[SIDE]
-        their_speed = move_on(course, rival, dt, scratch)
+        their_speed = move_on(route, rival, dt, scratch)
         if side and _is_near(settings, rival, gap, row[VX]):
-            room = _room(course, settings, rival, row[VX], side)
+            room = _room(route, settings, rival, row[VX], side)
             if room >= settings.clear or gap < settings.alongside:
                 wanted = side * max(side * wanted, side * rival[OFFSET] + settings.beside)
             across = min(side * (offset + shift - rival[OFFSET]), room)
@@ -177,7 +177,7 @@ def _wishes(
                     math.sqrt(2.0 * settings.braking * max(spare, 0.0)), 0.5 * settings.rate * spare
                 )
                 fastest = min(fastest, max(rival[SHARE] * row[VX], their_speed) + closing)
-    _, _, left, right = section_at(course, row[_S])
+    _, _, left, right = section_at(route, row[_S])
     return min(max(wanted, min(settings.edge - right, offset)), max(left - settings.edge, offset)), fastest
 
 
@@ -191,7 +191,7 @@ def _brake_harder(row: Array, slip: float) -> None:
 
 @jit
 def _aim(
-    course: Course,
+    route: PlanOnTrack,
     settings: PassingSettings,
     rivals: Array,
     memory: Array,
@@ -205,8 +205,8 @@ def _aim(
     """The plan, moved aside by a damped spring and slowed by a share that changes gently."""
     scratch, shift, drift, share = np.empty(WITHOUT_GAINS), memory[0], memory[1], 1.0
     for k, row in enumerate(rows):
-        offset = planned(course, progress, row)
-        wanted, fastest = _wishes(course, settings, rivals, row, offset, shift, dt, scratch)
+        offset = planned(route, progress, row)
+        wanted, fastest = _wishes(route, settings, rivals, row, offset, shift, dt, scratch)
         pull = settings.rate * (settings.rate * (wanted - offset - shift) - 2.0 * drift)
         pull, per_speed = min(max(pull, -settings.swerving), settings.swerving), 1.0 / max(row[VX], 1e-3)
         if k == 0:
@@ -223,6 +223,6 @@ def _aim(
         row[YAW] += math.atan2(drift, speed)
         row[VX], row[VY] = share * row[VX], share**3 * row[VY]
         row[YAW_RATE] = share * row[YAW_RATE] / stretch + pull / speed
-        progress += share * dt / (course.dt * stretch)
+        progress += share * dt / (route.dt * stretch)
         shift, drift = shift + dt * drift, drift + dt * pull
     turn_to(rows, state[YAW])

@@ -32,9 +32,9 @@ class Policy:
     for each. Get one from `load_policy` or `Policy.from_sb3`.
 
     Attributes:
-        layers: the `PolicyLayer` objects, from the observation to the action.
-        env_id: the environment that it drives, such as "LTCar/Race-v0".
-        options: the options that it was trained with and that shape what it sees and does, such as `dt` and `rays`.
+        layers: The `PolicyLayer` objects, from the observation to the action.
+        env_id: The environment that it drives, such as "LTCar/Race-v0".
+        options: The options that it was trained with and that shape what it sees and does, such as `dt` and `rays`.
             `gymnasium.make(policy.env_id, **policy.options)` makes an environment that fits it.
     """
 
@@ -68,18 +68,18 @@ class Policy:
         The result is compared with the model on 512 observations, and is refused unless it gives the same actions.
 
         Args:
-            model: a PPO, A2C, SAC, TD3 or DDPG model with an `MlpPolicy`, or the path of its .zip file. A model's
+            model: A PPO, A2C, SAC, TD3 or DDPG model with an `MlpPolicy`, or the path of its .zip file. A model's
                 `VecNormalize` is built into the policy, but a .zip file does not hold one. Loading a .zip file runs
                 code from it, so it must be trusted.
-            env_id: the environment that the model was trained in.
-            options: that environment's options that shape what the policy sees and does, such as `{"dt": 0.06}`.
+            env_id: The environment that the model was trained in.
+            options: That environment's options that shape what the policy sees and does, such as `{"dt": 0.06}`.
                 By default it has none.
 
         Returns:
             The `Policy`. It holds a copy of the weights, so further training does not change it.
 
         Raises:
-            InputError: if a part of the model cannot be converted. The message names it.
+            InputError: If a part of the model cannot be converted. The message names it.
         """
         from ltcar_env.control.policy_conversion import layers_of
 
@@ -89,7 +89,7 @@ class Policy:
         """Write the policy as versioned JSON, which `load_policy` reads. Weights are kept in single precision.
 
         Args:
-            path: the file to write. The commands know a policy's file by the ending .json.
+            path: The file to write. The commands know a policy's file by the ending .json.
         """
         layers = [
             {
@@ -120,14 +120,14 @@ def load_policy(source: Policy | files.PathLike) -> Policy:
     """Load a trained policy. This needs no torch, and runs no code from the file.
 
     Args:
-        source: the name of a shipped policy ("race", "race-v2", "follow" or "drift"), the path of a file from
+        source: The name of a shipped policy ("race", "race-v2", "follow" or "drift"), the path of a file from
             `Policy.save`, or a `Policy`, which is returned as it is.
 
     Returns:
         The `Policy`.
 
     Raises:
-        InputError: if the name is unknown, or the file is not a policy.
+        InputError: If the name is unknown, or the file is not a policy.
     """
     if isinstance(source, Policy):
         return source

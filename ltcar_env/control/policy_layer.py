@@ -52,13 +52,13 @@ class PolicyLayer:
     """One layer of a `Policy`. Called with `x`, it gives `activation(weights @ x + biases)`, within any bounds.
 
     Attributes:
-        weights: an array with shape (outputs, inputs).
-        biases: an array with shape (outputs,).
+        weights: An array with shape (outputs, inputs).
+        biases: An array with shape (outputs,).
         activation: "linear", "tanh", "relu", "elu", "selu", "sigmoid", "silu", "gelu", "gelu_tanh", "mish" or
             "softsign"; or "scaled_elu", "celu", "leaky_relu" or "softplus", which need a `parameter`.
-        low: the least value of each output, with shape (outputs,), or None for no bounds.
-        high: the largest value of each output. It must be given if `low` is, and only then.
-        parameter: the alpha of "scaled_elu" and "celu", the negative slope of "leaky_relu", or the beta of
+        low: The least value of each output, with shape (outputs,), or None for no bounds.
+        high: The largest value of each output. It must be given if `low` is, and only then.
+        parameter: The alpha of "scaled_elu" and "celu", the negative slope of "leaky_relu", or the beta of
             "softplus". It is None for the other activations.
     """
 

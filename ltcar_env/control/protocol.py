@@ -19,7 +19,7 @@ class Controller(Protocol):
         """Start on a plan, forgetting all that went before.
 
         Args:
-            plan: the `Plan` to follow. Its `vehicle` and `track` come with it.
+            plan: The `Plan` to follow. Its `vehicle` and `track` come with it.
         """
 
     def act(self, state: Array, time: float) -> ArrayLike:
@@ -27,7 +27,7 @@ class Controller(Protocol):
 
         Args:
             state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
-            time: the seconds since the start.
+            time: The seconds since the start.
 
         Returns:
             (3,) the steer in rad, the rear slip and the front slip.

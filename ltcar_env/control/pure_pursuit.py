@@ -23,11 +23,11 @@ class PurePursuit(SteeringTracker):
     Gains are given for a full-size car. Times shrink with the root of the wheelbase for a smaller one.
 
     Args:
-        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
-        lookahead: how far ahead that point is, in s.
-        yaw_damping: the steer for each rad/s of error in the yaw rate, in s.
-        speed_gain: the acceleration for each m/s of error in the speed, in 1/s.
-        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
+        plan: The `Plan` to follow, or its file. It may also be given later, to `reset`.
+        lookahead: How far ahead that point is, in s.
+        yaw_damping: The steer for each rad/s of error in the yaw rate, in s.
+        speed_gain: The acceleration for each m/s of error in the speed, in 1/s.
+        follow: With "position" the plan waits for a car that is behind. With "time" the car must catch up.
     """
 
     def __init__(

@@ -13,8 +13,8 @@ class Replay(Tracker):
     It reproduces the plan from the plan's own start, and drifts away from any other.
 
     Args:
-        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
-        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
+        plan: The `Plan` to follow, or its file. It may also be given later, to `reset`.
+        follow: With "position" the plan waits for a car that is behind. With "time" the car must catch up.
     """
 
     def __init__(self, plan: PlanLike | None = None, *, follow: str = "time") -> None:

@@ -20,7 +20,7 @@ _PIECES = 4  # A rival's path over the horizon is made of this many straight pie
 _S, _WIDTH = ROW["s"], len(COLUMNS)
 
 
-class Course(NamedTuple):
+class PlanOnTrack(NamedTuple):
     """A plan and its track, for compiled code."""
 
     plan: Array
@@ -53,41 +53,41 @@ def rivals_from(reference: Reference, states: Array, before: Array, states_befor
 
 
 @jit
-def planned(course: Course, progress: float, row: Array) -> float:
+def planned(route: PlanOnTrack, progress: float, row: Array) -> float:
     """Fill a row of the reference, and give the plan's offset there."""
-    row_at(course.plan, course.lap, course.dt, progress, row)
-    offsets = course.offsets
-    place = min(progress % course.lap[0] if course.lap[0] > 0.0 else progress, len(offsets) - 1.0)
+    row_at(route.plan, route.lap, route.dt, progress, row)
+    offsets = route.offsets
+    place = min(progress % route.lap[0] if route.lap[0] > 0.0 else progress, len(offsets) - 1.0)
     node = min(int(place), len(offsets) - 2)
     return offsets[node] + (place - node) * (offsets[node + 1] - offsets[node])
 
 
 @jit
-def gap_to(course: Course, rival: Array, s: float) -> float:
+def gap_to(route: PlanOnTrack, rival: Array, s: float) -> float:
     """How far a rival is ahead of an arc length, the shorter way round a closed track."""
-    length, gap = course.track[-1, table.S], rival[AT] - s
-    return gap - length * math.floor(gap / length + 0.5) * course.closed
+    length, gap = route.track[-1, table.S], rival[AT] - s
+    return gap - length * math.floor(gap / length + 0.5) * route.closed
 
 
 @jit
-def section_at(course: Course, s: float) -> tuple[float, float, float, float]:
-    return table.section(course.track, 0, len(course.track) - 1, course.closed, s)
+def section_at(route: PlanOnTrack, s: float) -> tuple[float, float, float, float]:
+    return table.section(route.track, 0, len(route.track) - 1, route.closed, s)
 
 
 @jit
-def move_on(course: Course, rival: Array, seconds: float, scratch: Array) -> float:
+def move_on(route: PlanOnTrack, rival: Array, seconds: float, scratch: Array) -> float:
     """Move a rival forward in time, in place. Returns its speed."""
-    planned(course, rival[PROGRESS], scratch)
+    planned(route, rival[PROGRESS], scratch)
     before = scratch[_S]
-    rival[PROGRESS] += rival[SHARE] * seconds / course.dt
-    aside = rival[OFFSET] - planned(course, rival[PROGRESS], scratch)
-    rival[AT] += (scratch[_S] - before) / max(1.0 - section_at(course, rival[AT])[1] * aside, 0.5)
+    rival[PROGRESS] += rival[SHARE] * seconds / route.dt
+    aside = rival[OFFSET] - planned(route, rival[PROGRESS], scratch)
+    rival[AT] += (scratch[_S] - before) / max(1.0 - section_at(route, rival[AT])[1] * aside, 0.5)
     return rival[SHARE] * scratch[VX]
 
 
 @jit
 def as_obstacles(
-    course: Course, body: tuple[float, float, float], rivals: Array, time: float, seconds: float
+    route: PlanOnTrack, body: tuple[float, float, float], rivals: Array, time: float, seconds: float
 ) -> Array:
     """The rivals as moving obstacles for `seconds` from `time`, with a circle round each half of each car.
 
@@ -99,10 +99,10 @@ def as_obstacles(
     for rival in rivals.copy():
         for piece in range(_PIECES):
             before, begins = rival[AT], time + piece * step
-            move_on(course, rival, step, scratch)
+            move_on(route, rival, step, scratch)
             for ahead in (0.5 * wheelbase - 0.25 * length, 0.5 * wheelbase + 0.25 * length):
-                x, y = _place(course, before, rival[OFFSET], ahead)
-                east, north = _place(course, rival[AT], rival[OFFSET], ahead)
+                x, y = _place(route, before, rival[OFFSET], ahead)
+                east, north = _place(route, rival[AT], rival[OFFSET], ahead)
                 velocity = (east - x) / step, (north - y) / step
                 for i, value in enumerate(
                     (x, y, radius, velocity[0], velocity[1], begins, begins + step - 1e-9)
@@ -113,6 +113,6 @@ def as_obstacles(
 
 
 @jit
-def _place(course: Course, s: float, offset: float, ahead: float) -> tuple[float, float]:
-    x, y, cos, sin, _, _ = table.frame(course.track, 0, len(course.track) - 1, course.closed, s)
+def _place(route: PlanOnTrack, s: float, offset: float, ahead: float) -> tuple[float, float]:
+    x, y, cos, sin, _, _ = table.frame(route.track, 0, len(route.track) - 1, route.closed, s)
     return x - offset * sin + ahead * cos, y + offset * cos + ahead * sin

@@ -19,11 +19,11 @@ class Stanley(SteeringTracker):
     Gains are given for a full-size car. Times shrink with the root of the wheelbase for a smaller one.
 
     Args:
-        plan: the `Plan` to follow, or its file. It may also be given later, to `reset`.
-        gain: the rate at which the offset decays, in 1/s.
-        yaw_damping: the steer for each rad/s of error in the yaw rate, in s.
-        speed_gain: the acceleration for each m/s of error in the speed, in 1/s.
-        follow: with "position" the plan waits for a car that is behind. With "time" the car must catch up.
+        plan: The `Plan` to follow, or its file. It may also be given later, to `reset`.
+        gain: The rate at which the offset decays, in 1/s.
+        yaw_damping: The steer for each rad/s of error in the yaw rate, in s.
+        speed_gain: The acceleration for each m/s of error in the speed, in 1/s.
+        follow: With "position" the plan waits for a car that is behind. With "time" the car must catch up.
     """
 
     def __init__(

@@ -36,7 +36,7 @@ class Tracker(ABC):
         """Start on a plan, forgetting all that went before.
 
         Args:
-            plan: the `Plan` to follow, or its file.
+            plan: The `Plan` to follow, or its file.
         """
         self._plan = load_plan(plan)
         self._reference, self._has_plan = Reference(self._plan, self._follow), True
@@ -46,7 +46,7 @@ class Tracker(ABC):
 
         Args:
             state: (6,) the measured x and y in m, yaw in rad, vx and vy in m/s, and yaw rate in rad/s.
-            time: the seconds since the start.
+            time: The seconds since the start.
 
         Returns:
             (3,) the steer in rad, the rear slip and the front slip.

@@ -17,15 +17,15 @@ class Episode:
     """The record of one run of a controller, from `run_episode`. It has N steps.
 
     Attributes:
-        reason: why it ended: "finished" if all went well, or else "off_track", "collision", "off_plan",
+        reason: Why it ended: "finished" if all went well, or else "off_track", "collision", "off_plan",
             "time_limit" or "diverged".
-        time: the time of each state in seconds, from 0, with shape (N + 1,).
-        states: the true `[x, y, yaw, vx, vy, yaw_rate]`, with shape (N + 1, 6).
-        inputs: the `[steer, rear_slip, front_slip]` that the controller asked for, before any delay or limit, with
+        time: The time of each state in seconds, from 0, with shape (N + 1,).
+        states: The true `[x, y, yaw, vx, vy, yaw_rate]`, with shape (N + 1, 6).
+        inputs: The `[steer, rear_slip, front_slip]` that the controller asked for, before any delay or limit, with
             shape (N, 3).
-        lateral_error: the distance to the left of the plan's path in metres, with shape (N + 1,).
-        compute_seconds: the wall time of each call of the controller, with shape (N,).
-        info: the environment's last `info`, which holds the lap times.
+        lateral_error: The distance to the left of the plan's path in metres, with shape (N + 1,).
+        compute_seconds: The wall time of each call of the controller, with shape (N,).
+        info: The environment's last `info`, which holds the lap times.
     """
 
     reason: str
@@ -63,15 +63,15 @@ def run_episode(
 
     Args:
         env: `LTCar/Follow-v0`, made with `action_mode="inputs"`. It may be wrapped.
-        controller: an object with the methods of `Controller`, such as `MPC()`. It is reset with the episode's plan.
-        seed: the seed for the environment's `reset`. By default its random numbers go on from the last episode.
-        options: the options for that `reset`, such as `{"offset": 0.5}` to start 0.5 m left of the plan.
+        controller: An object with the methods of `Controller`, such as `MPC()`. It is reset with the episode's plan.
+        seed: The seed for the environment's `reset`. By default its random numbers go on from the last episode.
+        options: The options for that `reset`, such as `{"offset": 0.5}` to start 0.5 m left of the plan.
 
     Returns:
         The `Episode`, whether or not the car finished.
 
     Raises:
-        InputError: if the environment is of another kind, or the controller's inputs are not three finite numbers.
+        InputError: If the environment is of another kind, or the controller's inputs are not three finite numbers.
     """
     if isinstance(controller, str | type):
         raise InputError(

@@ -34,17 +34,17 @@ class EquilibriumBranch:
     """A curve of N equilibria at one speed. Each fold is one of its points.
 
     Attributes:
-        vehicle: the `Vehicle`.
-        speed: in m/s.
+        vehicle: The `Vehicle`.
+        speed: In m/s.
         turn: "left" or "right".
-        connected: whether it starts from straight running.
-        end: why it stops. That is at 90 degrees of "steer" or "sideslip", at a "slip" of 1, where a wheel would "lift",
+        connected: Whether it starts from straight running.
+        end: Why it stops. That is at 90 degrees of "steer" or "sideslip", at a "slip" of 1, where a wheel would "lift",
             where it runs "straight" again, where it is "closed" on itself, or at a "singular" point with no way on.
         lateral_acceleration: (N,) in m/s², positive in a left turn.
         sideslip: (N,) the rear tire's slip angle, in rad.
         states: (N, 6) the states for `Vehicle.step`, at the origin and heading along x.
         inputs: (N, 3) the steer and the two slips.
-        banking: in rad.
+        banking: In rad.
     """
 
     vehicle: Vehicle = field(repr=False)
@@ -162,17 +162,17 @@ def equilibrium_branch(
     """Trace the equilibria at one speed from straight running, through every fold, to the end of their curve.
 
     Args:
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
-        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
+        speed: The rear contact point's speed, from 0.01 to 200 m/s.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
         turn: "left" or "right".
-        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+        banking: The road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
 
     Returns:
         The `EquilibriumBranch`.
 
     Raises:
-        InputError: if the tires cannot hold this speed even in a straight line.
+        InputError: If the tires cannot hold this speed even in a straight line.
     """
     cut = slice_at(vehicle, speed, drive, banking, turn)
     rows, end = held_curve(cut)
@@ -193,11 +193,11 @@ def disconnected_branches(
     The search tries 48 lateral accelerations, so it may miss a curve that spans under 2% of the grip.
 
     Args:
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
-        speed: the rear contact point's speed, from 0.01 to 200 m/s.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
+        speed: The rear contact point's speed, from 0.01 to 200 m/s.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
         turn: "left" or "right".
-        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+        banking: The road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
 
     Returns:
         A list of `EquilibriumBranch`, which may be empty.

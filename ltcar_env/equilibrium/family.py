@@ -33,9 +33,9 @@ class BranchFamily:
     """One branch for each of K values of a parameter, with the handling figures in the same order.
 
     Attributes:
-        parameter: the parameter's name.
-        values: its K values.
-        branches: an `EquilibriumBranch` for each.
+        parameter: The parameter's name.
+        values: Its K values.
+        branches: An `EquilibriumBranch` for each.
     """
 
     parameter: str
@@ -86,14 +86,14 @@ def branch_family(
     """Trace the branch from straight running for each value of a vehicle parameter.
 
     Args:
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
-        speed: the rear contact point's speed, from 0.01 to 200 m/s.
-        parameter: a name that `Vehicle.replace` takes, such as "h", "drive" or "rear_tire.d_y".
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
+        speed: The rear contact point's speed, from 0.01 to 200 m/s.
+        parameter: A name that `Vehicle.replace` takes, such as "h", "drive" or "rear_tire.d_y".
         values: 1 to 100 values, in the parameter's unit.
-        keep_wheelbase: whether varying "a" or "b" moves the centre of mass between fixed axles, as in the paper.
+        keep_wheelbase: Whether varying "a" or "b" moves the centre of mass between fixed axles, as in the paper.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
         turn: "left" or "right".
-        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+        banking: The road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
 
     Returns:
         The `BranchFamily`.

@@ -28,9 +28,9 @@ def understeer_gradient(
     speed²`.
 
     Args:
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
-        speed: the rear contact point's speed, from 0.01 to 200 m/s.
-        lateral_acceleration: where on the branch to take the slope, in m/s². It must be under the car's limit.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
+        speed: The rear contact point's speed, from 0.01 to 200 m/s.
+        lateral_acceleration: Where on the branch to take the slope, in m/s². It must be under the car's limit.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
 
     Returns:
@@ -54,7 +54,7 @@ def critical_speed(vehicle: VehicleLike = "sports", *, drive: str | None = None)
     """Find the speed above which straight running is unstable. At that speed a turn needs no steer.
 
     Args:
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own. It matters because the force that
             overcomes drag takes a share of the grip.
 

@@ -22,22 +22,22 @@ class Equilibrium:
     """A circle that the car holds with constant inputs, as seen at the rear contact point.
 
     Attributes:
-        speed: in m/s.
-        lateral_acceleration: in m/s², positive in a left turn.
-        yaw_rate: in rad/s.
-        sideslip: the rear tire's slip angle, in rad.
-        front_sideslip: the front tire's slip angle, in rad.
-        steer: in rad.
-        rear_slip: the rear tire's longitudinal slip, positive when it drives.
-        front_slip: the front tire's.
+        speed: In m/s.
+        lateral_acceleration: In m/s², positive in a left turn.
+        yaw_rate: In rad/s.
+        sideslip: The rear tire's slip angle, in rad.
+        front_sideslip: The front tire's slip angle, in rad.
+        steer: In rad.
+        rear_slip: The rear tire's longitudinal slip, positive when it drives.
+        front_slip: The front tire's.
         loads: (2,) the front and the rear axle's load, in N.
-        rear_mu_x: the rear tire's longitudinal force over its load.
-        power: the drive power at the wheels, in W.
+        rear_mu_x: The rear tire's longitudinal force over its load.
+        power: The drive power at the wheels, in W.
         eigenvalues: (3,) those of vx, vy and the yaw rate with the inputs held, in 1/s, the least stable first.
-        stable: whether no eigenvalue has a positive real part.
-        counter_steering: whether the steer is against the turn.
-        connected: whether it lies on the branch from straight running.
-        residual: the largest acceleration that is left over, which is under 1e-9.
+        stable: Whether no eigenvalue has a positive real part.
+        counter_steering: Whether the steer is against the turn.
+        connected: Whether it lies on the branch from straight running.
+        residual: The largest acceleration that is left over, which is under 1e-9.
         state: (6,) the state for `Vehicle.step`, at the origin and heading along x.
         inputs: (3,) the steer and the two slips.
     """
@@ -90,13 +90,13 @@ def equilibria(
     """Find every way to hold one steady turn. The vehicle's limits on steer, slip and power are ignored.
 
     Args:
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
-        speed: the rear contact point's speed, from 0.01 to 200 m/s.
-        lateral_acceleration: in m/s², negative for a right turn. Give either this or `radius`.
-        radius: in m, negative for a right turn.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
+        speed: The rear contact point's speed, from 0.01 to 200 m/s.
+        lateral_acceleration: In m/s², negative for a right turn. Give either this or `radius`.
+        radius: In m, negative for a right turn.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
-        disconnected: whether to add the solutions on other branches, which are mostly drifts.
-        banking: the road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
+        disconnected: Whether to add the solutions on other branches, which are mostly drifts.
+        banking: The road's banking, in rad. A positive one raises the left edge, so a negative one helps a left turn.
 
     Returns:
         A list of `Equilibrium` in the order of the branch from straight running, so the first is ordinary cornering.

@@ -39,7 +39,7 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
         The `Vehicle`.
 
     Raises:
-        InputError: if a parameter is unknown, missing or out of its range.
+        InputError: If a parameter is unknown, missing or out of its range.
     """
     if isinstance(source, Vehicle):
         return source

@@ -31,7 +31,8 @@ def documented(kind: Record) -> Record:
     for field in dataclasses.fields(kind):
         if "range" in field.metadata:
             low, high = field.metadata["range"]
-            lines.append(f"    {field.name}: {field.metadata['meaning']}. From {low:g} to {high:g}.")
+            meaning = field.metadata["meaning"]
+            lines.append(f"    {field.name}: {meaning[0].upper()}{meaning[1:]}. From {low:g} to {high:g}.")
     kind.__doc__ = "\n".join(lines)
     return kind
 

@@ -64,9 +64,9 @@ class Vehicle:
     bind only the planners, the controllers and the environments' pedal.
 
     Args:
-        name: one line of up to 200 characters.
-        front_tire: a `Tire`, or a dict of its coefficients.
-        rear_tire: likewise.
+        name: One line of up to 200 characters.
+        front_tire: A `Tire`, or a dict of its coefficients.
+        rear_tire: Likewise.
         load_transfer: False keeps the axle loads at their values at rest, which gives the bicycle model.
         tire_model: "pacejka" is the paper's tire. "ellipse" has the same curves in pure slip, and never leaves the
             friction ellipse. "linear" gives the paper's LT²-CAR.
@@ -142,7 +142,7 @@ class Vehicle:
         """Copy the car with some parameters changed.
 
         Args:
-            **changes: new values, by the parameters' names. A tire takes a `Tire`, or a dict of only the coefficients
+            **changes: New values, by the parameters' names. A tire takes a `Tire`, or a dict of only the coefficients
                 to change. One coefficient also has a name of its own, as in `**{"rear_tire.d_y": 1.5}`.
 
         Returns:
@@ -230,7 +230,7 @@ class Vehicle:
             state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s. A two-track
                 car's four inner states may follow; otherwise they start at rest.
             inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
-            dt: the length of the step, in s. It is divided into as many Runge-Kutta substeps as the car needs.
+            dt: The length of the step, in s. It is divided into as many Runge-Kutta substeps as the car needs.
 
         Returns:
             The next state, in the shape of `state`.
@@ -282,13 +282,13 @@ class Vehicle:
         """Export the model on a flat road to CasADi, from the graph that the kernels are compiled from.
 
         Args:
-            dt: if given, the function is `step` over so many seconds. Otherwise it is `derivative`.
+            dt: If given, the function is `step` over so many seconds. Otherwise it is `derivative`.
 
         Returns:
             A `casadi.Function` of the state (6 values, or 10 for a two-track car) and the inputs (3).
 
         Raises:
-            InputError: if CasADi is not installed.
+            InputError: If CasADi is not installed.
         """
         car, z = self._model.car(self._parameters.tolist()), symbols(self._model.size + 3)
         state, inputs = z[:-3], z[-3:]

@@ -55,21 +55,21 @@ def fastest_lap(
     """Find the minimum-time trajectory between a track's edges, within the vehicle's limits.
 
     Args:
-        track: a `Track`, or anything that `load_track` takes. A closed one gives a flying lap, which ends in the state
+        track: A `Track`, or anything that `load_track` takes. A closed one gives a flying lap, which ends in the state
             that it began in.
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
-        grip: the share of the tires' grip that the lap may count on. Less than 1 leaves some for a tracker.
-        margin: the metres to keep clear of each edge.
-        dt: the longest time step, in s. It is shortened a little, so that the lap is a whole number of steps.
+        grip: The share of the tires' grip that the lap may count on. Less than 1 leaves some for a tracker.
+        margin: The metres to keep clear of each edge.
+        dt: The longest time step, in s. It is shortened a little, so that the lap is a whole number of steps.
         start: (6,) the first state, for one lap from there. If it is not given, an open track starts from rest.
-        costs: names and functions of `at`. Each function gives a rate, in seconds a second, that is added to the time.
-        constraints: as for `plan`, and also the data "energy" (the joules that the wheels may drive with) and
+        costs: Names and functions of `at`. Each function gives a rate, in seconds a second, that is added to the time.
+        constraints: As for `plan`, and also the data "energy" (the joules that the wheels may drive with) and
             "brake_balance" (the front axle's share of the braking force).
-        deadline: the seconds after which the best trajectory so far is returned. Compiling does not count.
-        max_iterations: the number of Newton iterations after which it is returned.
-        max_steps: the most time steps to accept.
-        progress: a function that is called after each iteration with its number and its `Iteration`. It may raise an
+        deadline: The seconds after which the best trajectory so far is returned. Compiling does not count.
+        max_iterations: The number of Newton iterations after which it is returned.
+        max_steps: The most time steps to accept.
+        progress: A function that is called after each iteration with its number and its `Iteration`. It may raise an
             exception to abandon the solve.
 
     Returns:
@@ -77,7 +77,7 @@ def fastest_lap(
         gives the best trajectory that was found.
 
     Raises:
-        InputError: if an argument cannot be used.
+        InputError: If an argument cannot be used.
     """
     car, road = car_for(vehicle, drive), load_track(track)
     grip = checks.number("grip", grip, at_least=0.01 / car.friction, at_most=1.0)

@@ -60,38 +60,38 @@ def plan(
     """Find the trajectory that follows a track's line at a speed most closely.
 
     Args:
-        track: a `Track`, or anything that `load_track` takes.
-        speed: one speed in m/s, or one for each of the track's points or nodes. "max" is the fastest profile at `grip`,
+        track: A `Track`, or anything that `load_track` takes.
+        speed: One speed in m/s, or one for each of the track's points or nodes. "max" is the fastest profile at `grip`,
             and "track" takes a race line's own speeds.
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
-        grip: the share of the tires' grip that "max" uses, up to 1. It is 0.9 if not given.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
+        grip: The share of the tires' grip that "max" uses, up to 1. It is 0.9 if not given.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
-        dt: the time step in s, at most 1.
+        dt: The time step in s, at most 1.
         start: (6,) the first state. The plan begins at the nearest point of the track, joins the speed from there, and
             runs for one lap or to the end. If not given, the car starts on the line at speed.
-        limits: whether to keep the vehicle's limits on steer, steer rate, slips, power, speed and wheel lift.
-        edges: whether to keep the car between the track's edges.
-        obstacles: up to 1,000 circles to avoid, as rows of x, y and radius in m. One that moves adds vx and vy in m/s.
+        limits: Whether to keep the vehicle's limits on steer, steer rate, slips, power, speed and wheel lift.
+        edges: Whether to keep the car between the track's edges.
+        obstacles: Up to 1,000 circles to avoid, as rows of x, y and radius in m. One that moves adds vx and vy in m/s.
             One that is there only for a while then adds its first and last time in s, and is at x and y when it
             appears.
-        weights: the diagonals of the tracking cost, under any of the keys "state" (6 values; the first two are along
+        weights: The diagonals of the tracking cost, under any of the keys "state" (6 values; the first two are along
             and across the path), "input" (3), "terminal" (6) and "steer_rate" (1). The defaults scale with the car.
-        costs: names and functions of `at`. Each function gives a rate per second that is added to the tracking cost.
-        constraints: names and functions of `at`, each of which is kept at 0 or above. Three names take data instead:
+        costs: Names and functions of `at`. Each function gives a rate per second that is added to the tracking cost.
+        constraints: Names and functions of `at`, each of which is kept at 0 or above. Three names take data instead:
             "lateral_acceleration" (m/s²), "longitudinal_acceleration" (m/s², or the least and the largest) and "speed"
             (m/s, or rows of the first and last arc length and m/s).
-        warm_start: an earlier `Plan`, or its file, to start from. It may differ in speed, time step and length.
-        deadline: the seconds after which the best trajectory so far is returned. Compiling does not count.
-        max_iterations: the number of Newton iterations after which it is returned.
-        max_steps: the most time steps to accept.
-        progress: a function that is called after each iteration with its number and its `Iteration`. It may raise an
+        warm_start: An earlier `Plan`, or its file, to start from. It may differ in speed, time step and length.
+        deadline: The seconds after which the best trajectory so far is returned. Compiling does not count.
+        max_iterations: The number of Newton iterations after which it is returned.
+        max_steps: The most time steps to accept.
+        progress: A function that is called after each iteration with its number and its `Iteration`. It may raise an
             exception to abandon the solve.
 
     Returns:
         A `Plan`. Check its `status`, since a request that cannot be met still gives the best trajectory that was found.
 
     Raises:
-        InputError: if an argument cannot be used.
+        InputError: If an argument cannot be used.
     """
     car, road = car_for(vehicle, drive), load_track(track)
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
@@ -137,26 +137,26 @@ def plan_curve(
     Args:
         states: (N + 1, 6) the desired x, y, yaw, vx, vy and yaw rate, in m, rad, m/s and rad/s.
         inputs: (N, 3) the desired steer in rad, rear slip and front slip. They are zero if not given.
-        dt: the seconds between rows, at most 1.
-        vehicle: a `Vehicle`, or anything that `load_vehicle` takes.
+        dt: The seconds between rows, at most 1.
+        vehicle: A `Vehicle`, or anything that `load_vehicle` takes.
         drive: "rear", "front", "all" or "everyday", in place of the vehicle's own.
-        weights: as for `plan`, except that the first two state weights are for x and y.
+        weights: As for `plan`, except that the first two state weights are for x and y.
         start: (6,) the first state. It is `states[0]` if not given.
-        limits: whether to keep the vehicle's limits.
-        obstacles: as for `plan`.
-        costs: as for `plan`.
-        constraints: as for `plan`. Arc lengths and offsets are measured on the desired curve.
-        warm_start: an earlier `Plan`, or its file, to start from. It may differ in speed, time step and length.
-        deadline: the seconds after which the best trajectory so far is returned. Compiling does not count.
-        max_iterations: the number of Newton iterations after which it is returned.
-        progress: a function that is called after each iteration with its number and its `Iteration`. It may raise an
+        limits: Whether to keep the vehicle's limits.
+        obstacles: As for `plan`.
+        costs: As for `plan`.
+        constraints: As for `plan`. Arc lengths and offsets are measured on the desired curve.
+        warm_start: An earlier `Plan`, or its file, to start from. It may differ in speed, time step and length.
+        deadline: The seconds after which the best trajectory so far is returned. Compiling does not count.
+        max_iterations: The number of Newton iterations after which it is returned.
+        progress: A function that is called after each iteration with its number and its `Iteration`. It may raise an
             exception to abandon the solve.
 
     Returns:
         A `Plan`. Check its `status`, since a request that cannot be met still gives the best trajectory that was found.
 
     Raises:
-        InputError: if an argument cannot be used.
+        InputError: If an argument cannot be used.
     """
     car = car_for(vehicle, drive)
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)

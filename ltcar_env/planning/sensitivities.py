@@ -36,10 +36,10 @@ class Sensitivities(dict[str, float]):
     """A dict of the seconds of lap time for one more unit of each parameter, by its name in `Vehicle.replace`.
 
     Attributes:
-        lap_time: the lap's time, in s.
-        parameters: the value of each parameter.
+        lap_time: The lap's time, in s.
+        parameters: The value of each parameter.
         s: (501,) arc lengths in m, from the start of the lap to its end.
-        along: for each parameter, (501,) the part of its derivative that has accrued by each `s`. The last value is the
+        along: For each parameter, (501,) the part of its derivative that has accrued by each `s`. The last value is the
             whole.
     """
 
@@ -74,8 +74,8 @@ def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> S
     """Differentiate a fastest lap's time in every numeric parameter of its vehicle, from the solver's multipliers.
 
     Args:
-        lap: a converged result of `fastest_lap` without `costs`, or its file.
-        constraints: those of the lap's constraints that were functions, since a plan keeps only their names.
+        lap: A converged result of `fastest_lap` without `costs`, or its file.
+        constraints: Those of the lap's constraints that were functions, since a plan keeps only their names.
 
     Returns:
         The `Sensitivities`: a dict such as `{"mass": seconds per kg, "rear_tire.d_y": ...}`, which also says where each

@@ -15,12 +15,12 @@ class Iteration(NamedTuple):
     """One Newton iteration.
 
     Attributes:
-        cost: the cost after the step, without the barrier. For a fastest lap it is the lap time so far, in s.
-        decrement: minus the slope of the cost along the search direction, before the step. It is 0 at an optimum.
-        step: the step size, which is 1 for a full step and 0 if the line search failed.
-        curvature_scale: the least share of the second derivatives that was used: 1 for the exact Newton direction, and
+        cost: The cost after the step, without the barrier. For a fastest lap it is the lap time so far, in s.
+        decrement: Minus the slope of the cost along the search direction, before the step. It is 0 at an optimum.
+        step: The step size, which is 1 for a full step and 0 if the line search failed.
+        curvature_scale: The least share of the second derivatives that was used: 1 for the exact Newton direction, and
             0 for Gauss-Newton.
-        barrier_weight: the weight of the barrier on the limits, for each step.
+        barrier_weight: The weight of the barrier on the limits, for each step.
     """
 
     cost: float

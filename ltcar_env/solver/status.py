@@ -9,12 +9,12 @@ class Status(StrEnum):
     Whatever the status, a plan is an exact trajectory of the model, and the best one that was found.
 
     Attributes:
-        CONVERGED: a local optimum within every limit that was asked for.
-        SPEED_REDUCED: the same, for a lower speed than was asked for.
-        LIMIT_VIOLATED: no trajectory within the limits was found.
-        ITERATION_LIMIT: the solve was stopped by `max_iterations`.
-        TIMEOUT: the solve was stopped by its `deadline`.
-        STALLED: no step lowers the cost, or the result falls short of the request in a way that the message names.
+        CONVERGED: A local optimum within every limit that was asked for.
+        SPEED_REDUCED: The same, for a lower speed than was asked for.
+        LIMIT_VIOLATED: No trajectory within the limits was found.
+        ITERATION_LIMIT: The solve was stopped by `max_iterations`.
+        TIMEOUT: The solve was stopped by its `deadline`.
+        STALLED: No step lowers the cost, or the result falls short of the request in a way that the message names.
     """
 
     CONVERGED = "converged"

@@ -52,13 +52,13 @@ def demonstrations(
     edges. The MPC then follows it through Race's steering wheel and pedal. An episode takes a few seconds.
 
     Args:
-        episodes: the number of laps to drive, from 1 to 100,000.
-        seed: seeds the environment and the noise.
-        action_noise: the standard deviation, from 0 to 1, of Gaussian noise on the actions that are taken. It makes
+        episodes: The number of laps to drive, from 1 to 100,000.
+        seed: Seeds the environment and the noise.
+        action_noise: The standard deviation, from 0 to 1, of Gaussian noise on the actions that are taken. It makes
             the teacher show how to recover.
-        policy: a function from an observation to an action. If it is given, it drives, and the teacher only says
+        policy: A function from an observation to an action. If it is given, it drives, and the teacher only says
             what it would have done, as in DAgger.
-        **options: the options of Race, such as `track` and `vehicle`, except `laps` and `action_mode`.
+        **options: The options of Race, such as `track` and `vehicle`, except `laps` and `action_mode`.
 
     Returns:
         A dict of arrays with a row for each of the N steps of all episodes. "observations" and "next_observations"

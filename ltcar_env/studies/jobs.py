@@ -38,10 +38,10 @@ class StudyProgress(NamedTuple):
     """How far a `bench` or a `sweep` has come. Their `progress` function is called with it.
 
     Attributes:
-        stage: the kind of job that is running. A bench has "laps" and then "episodes". A sweep has "laps" or "limits".
-        done: the jobs of this stage that are finished.
-        total: all the jobs of this stage.
-        reused: how many of `done` an earlier run had finished.
+        stage: The kind of job that is running. A bench has "laps" and then "episodes". A sweep has "laps" or "limits".
+        done: The jobs of this stage that are finished.
+        total: All the jobs of this stage.
+        reused: How many of `done` an earlier run had finished.
     """
 
     stage: str

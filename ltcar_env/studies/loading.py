@@ -13,13 +13,13 @@ def load_study(path: files.PathLike) -> BenchResult | SweepResult | RaceResult:
     """Read the saved results of a bench, a sweep or a race.
 
     Args:
-        path: a JSON file from a result's `save`, from `ltcar bench` or `ltcar sweep`, or from `ltcar race -o`.
+        path: A JSON file from a result's `save`, from `ltcar bench` or `ltcar sweep`, or from `ltcar race -o`.
 
     Returns:
         A `BenchResult`, a `SweepResult` or a `RaceResult`, whichever the file holds.
 
     Raises:
-        InputError: if the file holds something else, or comes from a newer release.
+        InputError: If the file holds something else, or comes from a newer release.
     """
     return documents.from_json(files.read_bytes(path, MAX_FILE_BYTES), path, _from_document)
 

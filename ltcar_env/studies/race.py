@@ -17,15 +17,15 @@ class Placing:
     """One driver's result in a race.
 
     Attributes:
-        position: its place in the result, from 1.
-        driver: its name as it was entered. A driver that was entered several times has its grid place added.
-        grid: its place on the starting grid, from 1.
+        position: Its place in the result, from 1.
+        driver: Its name as it was entered. A driver that was entered several times has its grid place added.
+        grid: Its place on the starting grid, from 1.
         outcome: "finished", "collision", "off_track", "stopped", "time_limit" or "diverged"; or "quit" if the
             window was closed while it was still racing.
-        time: the seconds from the start until it finished, or until its race ended otherwise.
-        distance: the metres that it covered along the track.
-        lap_times: the time of each lap that it completed, in seconds.
-        contacts: how often it touched another car, whoever was at fault.
+        time: The seconds from the start until it finished, or until its race ended otherwise.
+        distance: The metres that it covered along the track.
+        lap_times: The time of each lap that it completed, in seconds.
+        contacts: How often it touched another car, whoever was at fault.
     """
 
     position: int
@@ -43,11 +43,11 @@ class RaceResult(Stored):
     """The result of `ltcar race`, as `load_study` reads it.
 
     Attributes:
-        track: the track's name.
-        vehicle: the name of the vehicle that all drivers had.
-        laps: the length of the race in laps.
-        settings: the command's "start", "contact", "noise", "time_limit", "grip" and "seed".
-        placings: a `Placing` for each driver, from the winner down.
+        track: The track's name.
+        vehicle: The name of the vehicle that all drivers had.
+        laps: The length of the race in laps.
+        settings: The command's "start", "contact", "noise", "time_limit", "grip" and "seed".
+        placings: A `Placing` for each driver, from the winner down.
     """
 
     FORMAT: ClassVar[str] = "ltcar-race"

@@ -29,7 +29,7 @@ class Stored:
         """Write the results as JSON, which `load_study` reads.
 
         Args:
-            path: the file to write.
+            path: The file to write.
         """
         files.write_atomically(path, orjson.dumps(self.to_dict()))
 
@@ -38,13 +38,13 @@ class Stored:
         """Rebuild results from plain data.
 
         Args:
-            document: what `to_dict` returned.
+            document: What `to_dict` returned.
 
         Returns:
             The results.
 
         Raises:
-            InputError: if a field is missing or of the wrong type, or the document comes from a newer release.
+            InputError: If a field is missing or of the wrong type, or the document comes from a newer release.
         """
         from pydantic import TypeAdapter, ValidationError
 

@@ -121,15 +121,11 @@ def test_scans_of_a_cluttered_turned_map_are_those_through_its_pixels(tmp_path, 
     shades[np.arange(100), np.arange(100) + 30] = 0  # Cells that touch only at their corners.
     shades[-1, -1] = corner
     path = write_map(tmp_path, shades, (3.0, -2.0, 0.4))
-    env, errors = (
-        lt.make_f1tenth_env(path, num_agents=1, lidar=EXACT | {"field_of_view": view, "beams": 360}),
-        [],
-    )
+    env = lt.make_f1tenth_env(path, num_agents=1, lidar=EXACT | {"field_of_view": view, "beams": 360})
+    errors = []
     for row, column in random.permutation(np.argwhere(shades == 205))[:12]:
-        place, heading = (
-            3.0 - 2.0j + 0.05 * complex(column + 0.5, row + 0.5) * np.exp(0.4j),
-            random.uniform(-9, 9),
-        )
+        place = 3.0 - 2.0j + 0.05 * complex(column + 0.5, row + 0.5) * np.exp(0.4j)
+        heading = random.uniform(-9, 9)
         (scan,) = env.reset([[place.real, place.imag, heading]])[0]["scans"]
         errors.append(
             scan - through_pixels(path, place.real, place.imag, heading, np.linspace(-0.5, 0.5, 360) * view)

@@ -164,10 +164,8 @@ def test_rays_meet_the_two_circles_of_the_skidpad(yaw):
     observation, _ = env.reset(options={"state": [0.3, 2.0, yaw, 0.0, 0.0, 0.0]})
     start = complex(0.3, 2.0 - 50.0) * np.exp(-1j * (yaw + np.linspace(np.pi / 2, -np.pi / 2, 19)))
     with np.errstate(invalid="ignore"):
-        inner, outer = (
-            -start.real - np.sqrt(42**2 - start.imag**2),
-            np.sqrt(58**2 - start.imag**2) - start.real,
-        )
+        inner = -start.real - np.sqrt(42**2 - start.imag**2)
+        outer = np.sqrt(58**2 - start.imag**2) - start.real
     assert 100.0 * observation[-19:] == pytest.approx(np.where(inner > 0.0, inner, outer), abs=0.25)
 
 

@@ -55,10 +55,8 @@ def test_it_steps_and_observes_as_the_environment_does(world):
 
 def test_its_gradient_is_exact(world):
     env, roads, outcome = world
-    point, weights = (
-        np.array([61.3, 1, 0.05, 30, -0.6, 0.3, 0.2, -0.4]),
-        np.random.default_rng(0).normal(size=race.OUTCOME),
-    )
+    point = np.array([61.3, 1, 0.05, 30, -0.6, 0.3, 0.2, -0.4])
+    weights = np.random.default_rng(0).normal(size=race.OUTCOME)
     race.pulled_back[CAR._model](
         0, 1, env._batch.cars[0], RULES, roads, point[None], weights[None], found := np.empty((1, 8))
     )

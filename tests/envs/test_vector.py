@@ -157,10 +157,8 @@ def test_numeric_info_says_the_same_in_numbers(make, task, mode):
     numeric, usual = (
         make(3, numeric_info=on, autoreset_mode=mode, dt=0.06, **options) for on in (True, False)
     )
-    policy, results = (
-        lt.load_policy(task.lower().replace("overtake", "race")),
-        [(numeric.reset(seed=0), usual.reset(seed=0))],
-    )
+    policy = lt.load_policy(task.lower().replace("overtake", "race"))
+    results = [(numeric.reset(seed=0), usual.reset(seed=0))]
     for _ in range(1100):
         action = policy(results[-1][1][0][:, : policy.layers[0].weights.shape[1]])
         results.append((numeric.step(action), usual.step(action)))

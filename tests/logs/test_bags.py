@@ -36,10 +36,8 @@ def write_bag(path, ros):
     ):
         topics, upright, unknown = {}, new("geometry_msgs/Quaternion", 0, 0, 0, 1), np.zeros(36)
         for k in range(1000):
-            at, sent = (
-                {name: float(values[k]) for name, values in table.items()},
-                EPOCH * 10**9 + k * 20_000_000,
-            )
+            at = {name: float(values[k]) for name, values in table.items()}
+            sent = EPOCH * 10**9 + k * 20_000_000
             header = new(
                 "std_msgs/Header", *[k] * (ros == 1), new("builtin_interfaces/Time", *divmod(sent, 10**9)), ""
             )

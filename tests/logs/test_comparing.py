@@ -76,10 +76,8 @@ def test_a_lap_may_start_anywhere(best):
 @pytest.mark.parametrize("frame", ["turned", "mirrored", "degrees"])
 def test_a_log_in_another_frame_is_laid_on_the_track(best, frame):
     table = logged(best, 1.2, 1.1, 1.2, rows=slice(3000, -2000, 5))
-    expected, noise = (
-        lt.compare(table, TRACK, "gt"),
-        np.random.default_rng(0).normal(0, 0.1, (len(table["x"]), 2)),
-    )
+    expected = lt.compare(table, TRACK, "gt")
+    noise = np.random.default_rng(0).normal(0, 0.1, (len(table["x"]), 2))
     points = (table.pop("x") + 1j * table.pop("y") + noise @ [1, 1j]) * np.exp(2j) + 700 - 300j
     if frame == "degrees":
         table["lat"], table["lon"], _ = pymap3d.enu2geodetic(points.real, points.imag, 0, 48, 11, 0)

@@ -50,10 +50,8 @@ def test_the_pedal_feels_it(windy):
 
     # Half of the pedal is half of the force that the rear tire can give, which grows with the downforce.
     def half(car, airspeed):
-        mu, support = (
-            car.rear_tire.d_x,
-            car.mass * 9.81 * car.a + 0.5 * car.wheelbase * car.downforce * airspeed**2,
-        )
+        mu = car.rear_tire.d_x
+        support = car.mass * 9.81 * car.a + 0.5 * car.wheelbase * car.downforce * airspeed**2
         return 0.5 * support / (car.wheelbase / mu - car.h)
 
     assert share_of_the_peak(windy) == pytest.approx(half(windy, 30), rel=0.015)
@@ -64,10 +62,8 @@ def test_the_mpc_feels_it(windy):
     plan = lt.plan("oval", 20, CALM)
 
     def largest_miss(believed):
-        env, mpc = (
-            gym.make("LTCar/Follow-v0", plan=plan, vehicle=windy, action_mode="inputs"),
-            lt.MPC(plan, vehicle=believed),
-        )
+        env = gym.make("LTCar/Follow-v0", plan=plan, vehicle=windy, action_mode="inputs")
+        mpc = lt.MPC(plan, vehicle=believed)
         info = env.reset(seed=0)[1]
         for _ in range(50):
             info = env.step(mpc.act(info["state"], info["time"]))[-1]

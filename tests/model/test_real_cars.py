@@ -60,10 +60,8 @@ def test_two_tracks_with_no_load_transfer_are_one():
         h=0, differential=0, **{f"{axle}_tire.load_sensitivity": 0 for axle in ("front", "rear")}
     )
     rng = np.random.default_rng(0)
-    states, inputs = (
-        rng.normal([0, 0, 0, 30, 0, 0], [1, 1, 1, 5, 0.5, 0.2], (50, 6)),
-        rng.normal(0, 0.02, (50, 3)),
-    )
+    states = rng.normal([0, 0, 0, 30, 0, 0], [1, 1, 1, 5, 0.5, 0.2], (50, 6))
+    inputs = rng.normal(0, 0.02, (50, 3))
     assert car.step(states, inputs, 0.01) == pytest.approx(
         car.replace(model="single-track").step(states, inputs, 0.01), abs=1e-5
     )

@@ -47,10 +47,8 @@ def tire_forces(plan):
 def limit_shares(plan):
     """The largest share of each of the vehicle's limits that the plan uses."""
     car, (steer, rear, front), (_, _, _, vx, vy, r) = plan.vehicle, plan.inputs.T, plan.states[:-1].T
-    tires, forward = (
-        (car.front_tire, car.rear_tire),
-        vx * np.cos(steer) + (vy + car.wheelbase * r) * np.sin(steer),
-    )
+    tires = (car.front_tire, car.rear_tire)
+    forward = vx * np.cos(steer) + (vy + car.wheelbase * r) * np.sin(steer)
     power = (
         tire_forces(plan)[:, 0] * [[tire.d_x * car.friction] for tire in tires] * plan.loads.T * [forward, vx]
     )

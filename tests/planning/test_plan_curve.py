@@ -24,11 +24,9 @@ def test_the_reference_optimum(name, assert_exact):
     assert plan.cost == pytest.approx(cost, rel=1e-5)
     assert plan.deviation.max() == pytest.approx(error, rel=0.01)
     assert_exact(plan)
-    weights, dx, du = (
-        arguments["weights"],
-        plan.states - arguments["states"],
-        plan.inputs - arguments["inputs"],
-    )
+    weights = arguments["weights"]
+    dx = plan.states - arguments["states"]
+    du = plan.inputs - arguments["inputs"]
     running = (dx[:-1] ** 2 @ weights["state"] + du**2 @ weights["input"]).sum()
     assert plan.cost == pytest.approx(plan.dt / 2 * running + dx[-1] ** 2 @ weights["terminal"] / 2)
 

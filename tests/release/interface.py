@@ -198,10 +198,8 @@ def routes():
                 each["name"]: ... if each.get("required") else each["schema"].get("default")
                 for each in operation.get("parameters", ())
             }
-            body, answer = (
-                json_schema(operation.get("requestBody")),
-                json_schema(operation["responses"]["200"]),
-            )
+            body = json_schema(operation.get("requestBody"))
+            answer = json_schema(operation["responses"]["200"])
             described[f"{method.upper()} {path}"] = {
                 "query": keywords(query),
                 **dict(fields(body, schemas, "request")),

@@ -126,10 +126,8 @@ def test_sensitivities(client):
 
 @pytest.mark.slow
 def test_a_two_track_plan_on_a_hill_replays_over_http(client):
-    track, car = (
-        lt.load_track("chicane", height=lambda x, _: np.sin(x / 30), banking=0.05),
-        lt.load_vehicle("f1"),
-    )
+    track = lt.load_track("chicane", height=lambda x, _: np.sin(x / 30), banking=0.05)
+    car = lt.load_vehicle("f1")
     plan = client.plan(track, 20, car, constraints={"speed": 50}, deadline=5)
     again = client.simulate(
         plan.states[0], plan.inputs, plan.dt, car, track=track, inner_start=plan.inner_states[0]

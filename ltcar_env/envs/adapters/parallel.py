@@ -100,10 +100,8 @@ class ParallelRace(ParallelEnv):
         observations, infos = {}, {}
         for agent in self.agents:
             seat = self._seats[agent]
-            observations[agent], infos[agent] = (
-                rows[seat],
-                world.batch.info(reports[seat], world.lap_times[seat]),
-            )
+            observations[agent] = rows[seat]
+            infos[agent] = world.batch.info(reports[seat], world.lap_times[seat])
         return observations, infos
 
     def step(

@@ -9,8 +9,8 @@ def parallel_env(cars: int = 4, **options: Any) -> Any:
     """Make a race between several agents. It needs the `multi-agent` extra.
 
     Args:
-        cars: the number of cars, from 1 to 8.
-        **options: the options of `LTCar/Race-v0`, such as `track`, `vehicle` and `laps`, and also `grid`, `nearest`
+        cars: The number of cars, from 1 to 8.
+        **options: The options of `LTCar/Race-v0`, such as `track`, `vehicle` and `laps`, and also `grid`, `nearest`
             and `contact`. The manual's Racing page describes them.
 
     Returns:
@@ -18,7 +18,7 @@ def parallel_env(cars: int = 4, **options: Any) -> Any:
         reward, and Race's observation followed by its position and its nearest rivals.
 
     Raises:
-        InputError: if PettingZoo is not installed, or an option is unknown or out of range.
+        InputError: If PettingZoo is not installed, or an option is unknown or out of range.
     """
     try:
         from ltcar_env.envs.adapters.parallel import ParallelRace

@@ -10,10 +10,10 @@ def make_sb3_env(env_id: str, num_envs: int = 1, *, seed: int | None = None, **o
 
     Args:
         env_id: "LTCar/Race-v0", "LTCar/Follow-v0", "LTCar/Drift-v0" or "LTCar/Overtake-v0".
-        num_envs: the number of environments, called slots, that step together.
-        seed: slot `i` is seeded with `seed + i` at the first reset. By default the seeds are random, unless the
+        num_envs: The number of environments, called slots, that step together.
+        seed: Slot `i` is seeded with `seed + i` at the first reset. By default the seeds are random, unless the
             model that trains on the environment has a seed.
-        **options: the task's options, `threads`, and `full_info`. A slot's `info` is filled only when its episode
+        **options: The task's options, `threads`, and `full_info`. A slot's `info` is filled only when its episode
             ends, unless `full_info=True`, which fills it at every step and is slower.
 
     Returns:
@@ -21,7 +21,7 @@ def make_sb3_env(env_id: str, num_envs: int = 1, *, seed: int | None = None, **o
         wrapper.
 
     Raises:
-        InputError: if Stable-Baselines3 is not installed, or an option is unknown or out of range.
+        InputError: If Stable-Baselines3 is not installed, or an option is unknown or out of range.
     """
     try:
         from ltcar_env.envs.adapters.sb3 import SB3VecEnv

@@ -21,10 +21,8 @@ class SlotEnv(gymnasium.Env[Observations, Any]):
     def __init__(self, vector: CarVectorEnv, index: int, returns: checks.Array, steps: checks.Array) -> None:
         """`returns` and `steps` are the adapter's running sums, with an entry for each slot."""
         self._vector, self._index, self._returns, self._steps = vector, index, returns, steps
-        self.observation_space, self.action_space = (
-            vector.single_observation_space,
-            vector.single_action_space,
-        )
+        self.observation_space = vector.single_observation_space
+        self.action_space = vector.single_action_space
         self.render_mode, self.spec = vector.render_mode, vector.spec
         self.episode_returns: list[float] = []
         self.episode_lengths: list[int] = []

@@ -36,10 +36,8 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         self._batch = Batch(task, 1)
         self.render_mode = render_mode
         self.metadata = self.metadata | {"render_fps": round(1.0 / task.dt, 6)}
-        self.action_space, self.observation_space = (
-            self._batch.action_space(),
-            self._batch.observation_space(),
-        )
+        self.action_space = self._batch.action_space()
+        self.observation_space = self._batch.observation_space()
         self._action_shape = self.action_space.shape
         self._action_format = "ddd" if self._batch.raw_inputs else "dd"
         self._lap_times: tuple[float, ...] = ()

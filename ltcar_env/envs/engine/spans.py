@@ -78,10 +78,8 @@ def any_below(_: Any, values: Any, start: Any, stop: Any, bound: Any) -> Any:
     """(values[start:stop] < bound).any()."""
 
     def generate(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
-        found, done = (
-            cgutils.alloca_once_value(builder, cgutils.false_bit),
-            builder.append_basic_block("done"),
-        )
+        found = cgutils.alloca_once_value(builder, cgutils.false_bit)
+        done = builder.append_basic_block("done")
         with _steps(context, builder, *args[1:3]) as step:
             below = builder.fcmp_ordered("<", step.load(values, args[0]), step.spread(args[3]))
             bits = builder.bitcast(builder.and_(below, step.mask), ir.IntType(_LANES))

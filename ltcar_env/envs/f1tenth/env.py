@@ -74,8 +74,8 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         Args:
             poses: x and y of each centre of mass in metres, and the heading in radians, with shape
                 (num_agents, 3). Without them the cars line up on the map's loop.
-            seed: seeds the lidar's noise, for this episode and those that follow.
-            options: may hold the "poses".
+            seed: Seeds the lidar's noise, for this episode and those that follow.
+            options: May hold the "poses".
 
         Returns:
             The observation and the info.
@@ -101,7 +101,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         """Advance by `timestep`.
 
         Args:
-            action: each car's steer in radians and speed in m/s, with shape (num_agents, 2).
+            action: Each car's steer in radians and speed in m/s, with shape (num_agents, 2).
 
         Returns:
             The observation, `timestep` as the reward, whether the ego car has collided or all cars have

@@ -32,24 +32,24 @@ def make_f1tenth_env(
     """Make an environment with the interface of f1tenth_gym's `f110-v0`, and this package's car.
 
     Args:
-        map: the path of a ROS map's YAML file, with or without its ending. It may also be anything else that
+        map: The path of a ROS map's YAML file, with or without its ending. It may also be anything else that
             `load_track` takes, and the track's edges are then the walls. No maps are bundled.
-        map_ext: the ending of the image beside the YAML file, such as ".png". By default the YAML names the image.
-        num_agents: the number of cars, from 1 to 8.
-        params: any of f1tenth_gym's 18 vehicle parameters, such as `{"mu": 0.9}`, in SI units. The others keep
+        map_ext: The ending of the image beside the YAML file, such as ".png". By default the YAML names the image.
+        num_agents: The number of cars, from 1 to 8.
+        params: Any of f1tenth_gym's 18 vehicle parameters, such as `{"mu": 0.9}`, in SI units. The others keep
             f1tenth_gym's defaults.
-        timestep: the length of a step in seconds, from 0.0001 to 1.
-        ego_idx: the index of the car whose collision ends an episode.
-        seed: seeds the lidar's noise, which repeats in each episode until `reset` is given another seed.
+        timestep: The length of a step in seconds, from 0.0001 to 1.
+        ego_idx: The index of the car whose collision ends an episode.
+        seed: Seeds the lidar's noise, which repeats in each episode until `reset` is given another seed.
         integrator: "rk4" or "euler", or a member of f1tenth_gym's enum. All of them give RK4, with as many
             substeps as the car needs.
-        lidar_dist: the distance in metres from the centre of mass forward to the lidar.
-        lidar: a dict with any of "beams" (1,080), "field_of_view" (4.7 rad), "range" (30 m) and "noise" (a
+        lidar_dist: The distance in metres from the centre of mass forward to the lidar.
+        lidar: A dict with any of "beams" (1,080), "field_of_view" (4.7 rad), "range" (30 m) and "noise" (a
             standard deviation of 0.01 m).
-        laps: the episode ends when every car has done this many laps.
+        laps: The episode ends when every car has done this many laps.
         model: "single-track" or "two-track".
         tire_model: "pacejka", "ellipse", or "linear" for tires without a limit, as f1tenth_gym has them.
-        old_api: if true, both `reset` and `step` return `(observation, reward, done, info)`, as in f1tenth_gym.
+        old_api: If true, both `reset` and `step` return `(observation, reward, done, info)`, as in f1tenth_gym.
             By default they have Gymnasium's return values.
         render_mode: "rgb_array", "human" for a window in real time, "human_fast" for one that does not wait, or
             None. `render(mode)` takes these too.
@@ -60,7 +60,7 @@ def make_f1tenth_env(
         F1TENTH page describes.
 
     Raises:
-        InputError: if the map cannot be read, or an option is out of range.
+        InputError: If the map cannot be read, or an option is out of range.
     """
     from ltcar_env.envs.engine.layout import MAX_SEATS
     from ltcar_env.envs.engine.options import MAX_LAPS

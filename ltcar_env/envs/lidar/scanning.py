@@ -112,11 +112,9 @@ def _scan(
     tracks: Array,
 ) -> int:
     """Write the scan of each driven car into its row of `seen`."""
-    count, column, view = (
-        int(settings[SET.beams]),
-        int(settings[SET.lidar_column]),
-        settings[SET.field_of_view],
-    )
+    count = int(settings[SET.beams])
+    column = int(settings[SET.lidar_column])
+    view = settings[SET.field_of_view]
     cosines, sines = settings[_DIRECTIONS:][:count], settings[_DIRECTIONS + count :][:count]
     beams = -0.5 * view, (count - 1) / view, cosines, sines
     farthest, scale = 1.0 / settings[SET.lidar_range], 1.0 / settings[SET.lidar_unit]

@@ -101,10 +101,8 @@ class Drift(Task):
 def _checked(target: Any) -> DriftTarget:
     if not (hasattr(target, "state") and hasattr(target, "inputs")):
         raise InputError(f"a target is one of the results of equilibria(), not {reprlib.repr(target)}")
-    state, inputs = (
-        checks.array("target.state", target.state, (6,)),
-        checks.array("target.inputs", target.inputs, (3,)),
-    )
+    state = checks.array("target.state", target.state, (6,))
+    inputs = checks.array("target.inputs", target.inputs, (3,))
     if state[VX] <= 0.0 or state[YAW_RATE] == 0.0:
         raise InputError("a target must be a turn that is driven forwards")
     return DriftTarget(checks.frozen(state), checks.frozen(inputs))

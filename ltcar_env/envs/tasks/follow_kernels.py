@@ -141,10 +141,8 @@ def locate(
 ) -> None:
     for k in range(len(slots)):
         scenario = int(slots[k, AT.scenario])
-        first, steps = (
-            int(scenarios[scenario, OF_SCENARIO.plan_first]),
-            int(scenarios[scenario, OF_SCENARIO.plan_steps]),
-        )
+        first = int(scenarios[scenario, OF_SCENARIO.plan_first])
+        steps = int(scenarios[scenario, OF_SCENARIO.plan_steps])
         plan_dt = scenarios[scenario, OF_SCENARIO.plan_dt]
         x, y = slots[k, AT.state + X], slots[k, AT.state + Y]
         hint = slots[k, AT.node] + (settings[SET.dt] / plan_dt if slots[k, AT.steps] else 0.0)

@@ -76,10 +76,8 @@ def _penalty(excess: Scalar, knee: float) -> Scalar:
 
 
 def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Scalar]) -> list[Scalar]:
-    car, (h, count, margin, edge_price, slide_price, rear_share, speed_limit) = (
-        CAR.read(row),
-        numbers[: len(Rules._fields)],
-    )
+    car = CAR.read(row)
+    h, count, margin, edge_price, slide_price, rear_share, speed_limit = numbers[: len(Rules._fields)]
     equations = model.car(car.model)
     inputs = inputs_for(car, equations, FLAT, 1.0, z[3], *z[STATES:])
 

@@ -250,11 +250,9 @@ def observe_road(
         if not count:
             continue
         first, last, closed = extent(scenarios[int(slots[k, AT.scenario])])
-        x, y, yaw = (
-            slots[k, AT.measured_state + X],
-            slots[k, AT.measured_state + Y],
-            slots[k, AT.measured_state + YAW],
-        )
+        x = slots[k, AT.measured_state + X]
+        y = slots[k, AT.measured_state + Y]
+        yaw = slots[k, AT.measured_state + YAW]
         for ray in range(count):
             angle = yaw + math.pi * (0.5 - ray / (count - 1) if count > 1 else 0.0)
             seen[k, OBSERVATIONS + ray] = (

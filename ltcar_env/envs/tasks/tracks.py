@@ -126,10 +126,8 @@ class _Compiled(Tracks):
     def reserve(self, count: int) -> None:
         super().reserve(count)
         self._width = _ROAD_WIDTH * self._needs.width
-        firsts, spacing = (
-            (circuits.SEGMENTS + 1) * np.arange(count),
-            circuits.LAP / circuits.SEGMENTS * self._width,
-        )
+        firsts = (circuits.SEGMENTS + 1) * np.arange(count)
+        spacing = circuits.LAP / circuits.SEGMENTS * self._width
         self.scenarios = SCENARIO.pack(
             count,
             first=firsts,

@@ -51,11 +51,9 @@ def _traffic(
         other, other_car = world[j], cars[int(world[j, AT.car])]
         if j == k or not is_running(other):
             continue
-        ahead, other_speed, aside = (
-            lead(slot, other, scenario, AT.s),
-            other[AT.state + VX],
-            other[AT.offset] - offset,
-        )
+        ahead = lead(slot, other, scenario, AT.s)
+        other_speed = other[AT.state + VX]
+        aside = other[AT.offset] - offset
         gap = abs(ahead) - 1.5 * (car[HALF_LENGTH] + other_car[HALF_LENGTH])
         room = abs(aside) - _SIDE_ROOM * (car[HALF_WIDTH] + other_car[HALF_WIDTH])
         if gap < 0.0 and aside > 0.0:

@@ -26,14 +26,14 @@ def load_plan(source: PlanLike) -> Plan:
     """Load a saved plan, restoring every number exactly.
 
     Args:
-        source: the path of a file that `Plan.save` wrote, the parsed JSON of such a file or of the service's answer, or
+        source: The path of a file that `Plan.save` wrote, the parsed JSON of such a file or of the service's answer, or
             a `Plan`, which is returned as it is.
 
     Returns:
         The `Plan`.
 
     Raises:
-        InputError: if it is not a whole plan, or comes from a later release.
+        InputError: If it is not a whole plan, or comes from a later release.
     """
     if isinstance(source, Plan):
         return source

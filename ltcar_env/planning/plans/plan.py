@@ -15,10 +15,10 @@ class Plan(PlannedTrajectory):
     `Vehicle.step`.
 
     Attributes:
-        status: how the solve ended, as a `Status`.
-        message: the same in sentences, with what to change if it fell short.
-        dt: the time step, in s.
-        cost: the tracking cost; for a fastest lap, its time in s.
+        status: How the solve ended, as a `Status`.
+        message: The same in sentences, with what to change if it fell short.
+        dt: The time step, in s.
+        cost: The tracking cost; for a fastest lap, its time in s.
         states: (N + 1, 6) x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
         inputs: (N, 3) the steer in rad, the rear slip and the front slip, each held over its step.
         gains: (N, 3, 6) feedback for following the plan. In the state `x`, apply `inputs[k] + gains[k] @ (states[k] -
@@ -29,20 +29,20 @@ class Plan(PlannedTrajectory):
         desired_inputs: (N, 3) its inputs.
         s: (N + 1,) the arc length along the track in m, or without a track the distance driven.
         offset: (N + 1,) the metres to the left of the track's line, or without a track of the desired curve.
-        violation: the worst breach of a limit that was asked for, or 0. It is a share of the limit, in wheelbases for
+        violation: The worst breach of a limit that was asked for, or 0. It is a share of the limit, in wheelbases for
             edges and obstacles, and in your own unit for a constraint that is a function.
-        violated_limit: the name of that limit, or None.
-        impossible: an `ImpossibleStretch` for each place where the request is beyond the car.
-        history: an `Iteration` for each Newton iteration.
-        continuation: a `Subproblem` for each solve.
-        weights: the weights of the tracking cost.
+        violated_limit: The name of that limit, or None.
+        impossible: An `ImpossibleStretch` for each place where the request is beyond the car.
+        history: An `Iteration` for each Newton iteration.
+        continuation: A `Subproblem` for each solve.
+        weights: The weights of the tracking cost.
         obstacles: (K, 3), (K, 5) or (K, 7), as `plan` takes them.
-        vehicle: the `Vehicle` that it was planned for.
-        track: the `Track`, or None for a result of `plan_curve`.
+        vehicle: The `Vehicle` that it was planned for.
+        track: The `Track`, or None for a result of `plan_curve`.
         inner_states: (N + 1, 4) for a two-track car, and otherwise empty. They follow the six states in `Vehicle.step`.
-        costs: the names of your costs, as the keys of a dict.
-        constraints: the names of your constraints, each with its data, or with None for a function.
-        reserve: a fastest lap's "grip" and "margin", unless it left neither.
+        costs: The names of your costs, as the keys of a dict.
+        constraints: The names of your constraints, each with its data, or with None for a function.
+        reserve: A fastest lap's "grip" and "margin", unless it left neither.
     """
 
     def to_json(self) -> bytes:
@@ -57,7 +57,7 @@ class Plan(PlannedTrajectory):
         """Write the plan as JSON, from which `load_plan` restores every number exactly.
 
         Args:
-            path: the file to write. A name that ends in .csv gets the table of `save_csv` instead.
+            path: The file to write. A name that ends in .csv gets the table of `save_csv` instead.
         """
         is_csv = str(path).lower().endswith(".csv")
         files.write_atomically(path, writing.to_csv(self) if is_csv else self.to_json())
@@ -66,7 +66,7 @@ class Plan(PlannedTrajectory):
         """Write a table with a row for each state, in SI units. The last row repeats the last inputs.
 
         Args:
-            path: the file to write.
+            path: The file to write.
         """
         files.write_atomically(path, writing.to_csv(self))
 
@@ -74,9 +74,9 @@ class Plan(PlannedTrajectory):
         """Write the rear contact point's path and speed as a race line, as seen from above.
 
         Args:
-            path: the file to write.
+            path: The file to write.
             format: "tum" or "f1tenth". They differ in the direction from which the heading is measured.
-            spacing: about how many metres lie between rows. It is 2 for "tum" and 0.2 for "f1tenth" if not given.
+            spacing: About how many metres lie between rows. It is 2 for "tum" and 0.2 for "f1tenth" if not given.
         """
         files.write_atomically(path, race_line.race_line_csv(self, format, spacing))
 

@@ -19,10 +19,10 @@ class Subproblem(NamedTuple):
     """One solve on the way to a plan.
 
     Attributes:
-        morph: how far its desired curve was from a gentle one (0) to the one that was asked for (1).
-        barrier_weight: the weight of the barrier on the limits, for each step.
-        iterations: the Newton iterations that it took.
-        cost: the cost that it ended with; for a fastest lap, the time in s.
+        morph: How far its desired curve was from a gentle one (0) to the one that was asked for (1).
+        barrier_weight: The weight of the barrier on the limits, for each step.
+        iterations: The Newton iterations that it took.
+        cost: The cost that it ended with; for a fastest lap, the time in s.
     """
 
     morph: float
@@ -35,10 +35,10 @@ class ImpossibleStretch(NamedTuple):
     """A part of the path where the speed that was asked for is beyond the car.
 
     Attributes:
-        start: the arc length at which it begins, in m.
-        end: the arc length at which it ends, in m.
-        requested_speed: the speed that was asked for where the excess is largest, in m/s.
-        possible_speed: the speed that the car can have there, in m/s.
+        start: The arc length at which it begins, in m.
+        end: The arc length at which it ends, in m.
+        requested_speed: The speed that was asked for where the excess is largest, in m/s.
+        possible_speed: The speed that the car can have there, in m/s.
     """
 
     start: float

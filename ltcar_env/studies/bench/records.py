@@ -12,27 +12,27 @@ class EpisodeResult:
     The lap time, the gap, the errors and the rates are None unless the lap was finished.
 
     Attributes:
-        controller: the controller's label.
-        track: the track's name.
-        condition: the condition's name, such as "nominal" or "low-grip".
-        seed: the number, from 0, that set the start and the noise.
-        reason: why the episode ended. It is the environment's reason, such as "finished" or "off_track"; "error" if
+        controller: The controller's label.
+        track: The track's name.
+        condition: The condition's name, such as "nominal" or "low-grip".
+        seed: The number, from 0, that set the start and the noise.
+        reason: Why the episode ended. It is the environment's reason, such as "finished" or "off_track"; "error" if
             the controller failed; or "crashed" if its process died.
-        message: what went wrong, for an "error" or "crashed" episode.
-        progress: the share of the lap that was driven, from 0 to 1.
-        lap_time: the lap time in seconds.
-        fastest_lap: the time in seconds of the fastest lap for this condition's car and road, with full grip and no
+        message: What went wrong, for an "error" or "crashed" episode.
+        progress: The share of the lap that was driven, from 0 to 1.
+        lap_time: The lap time in seconds.
+        fastest_lap: The time in seconds of the fastest lap for this condition's car and road, with full grip and no
             margin. It is None if that solve did not converge.
         gap: `100 * (lap_time / fastest_lap - 1)`, in per cent.
-        rms_error: the RMS distance from the plan's path in metres, leaving out the first seconds. It is None for a
+        rms_error: The RMS distance from the plan's path in metres, leaving out the first seconds. It is None for a
             policy that follows no plan.
-        max_error: the largest of those distances, in metres.
-        steer_rate: the RMS rate of the steer that reached the car, in rad/s.
-        slip_rate: the RMS rate of the slips that reached the car, in 1/s.
-        median_ms: the median wall time of the controller's call, in milliseconds.
-        p99_ms: the 99th percentile of that time.
+        max_error: The largest of those distances, in metres.
+        steer_rate: The RMS rate of the steer that reached the car, in rad/s.
+        slip_rate: The RMS rate of the slips that reached the car, in 1/s.
+        median_ms: The median wall time of the controller's call, in milliseconds.
+        p99_ms: The 99th percentile of that time.
         end: x and y in metres of the place where the episode ended.
-        trace: up to 300 samples of the share of the lap, the speed in m/s and the lateral error in metres. It is
+        trace: Up to 300 samples of the share of the lap, the speed in m/s and the lateral error in metres. It is
             empty except for the first seed of the first condition.
     """
 
@@ -75,11 +75,11 @@ class TrackResult:
     """One track of a bench, with what its report needs to draw it.
 
     Attributes:
-        name: the name that the episodes give as their `track`.
-        length: its length in metres.
-        plan_time: the lap time in seconds of the plan that the controllers were given to follow.
+        name: The name that the episodes give as their `track`.
+        length: Its length in metres.
+        plan_time: The lap time in seconds of the plan that the controllers were given to follow.
         left_edge: x and y in metres of 500 points along the left edge.
-        right_edge: the same for the right edge.
+        right_edge: The same for the right edge.
     """
 
     name: str

@@ -55,31 +55,31 @@ def bench(
     raises or crashes fails its episode, and the run goes on.
 
     Args:
-        controllers: one controller, a list of up to 100, or a dict from labels to controllers. Each may be a name that
+        controllers: One controller, a list of up to 100, or a dict from labels to controllers. Each may be a name that
             `load_controller` takes, a controller, its class, or a function that builds it. It may also be a `Policy`
             or a Stable-Baselines3 model for Race or Follow, the file of either, or "ppo-race", "ppo-follow" or
             "race-v2". By default the five built-in trackers, "ppo-follow" and "ppo-race" are scored.
-        tracks: a track or a list of tracks, each as `load_track` takes it. By default the suite's five are used.
-        vehicle: the car, as `load_vehicle` takes it.
-        version: the suite's version, 1 or 2. By default it is the first that has the `conditions`.
-        conditions: a list of any of "nominal", "low-grip", "heavy", "delay" and "noise", and of version 2's "two-track"
+        tracks: A track or a list of tracks, each as `load_track` takes it. By default the suite's five are used.
+        vehicle: The car, as `load_vehicle` takes it.
+        version: The suite's version, 1 or 2. By default it is the first that has the `conditions`.
+        conditions: A list of any of "nominal", "low-grip", "heavy", "delay" and "noise", and of version 2's "two-track"
             and "wet-patch". By default all of the version's conditions are run.
-        seeds: the number of episodes for each controller, track and condition.
-        grip: the share of the grip, from 0.1 to 1, used by the fastest lap that controllers get as their plan.
-        margin: the metres that this plan keeps from the edges. The default is 0.5 for a full-size car, and less in
+        seeds: The number of episodes for each controller, track and condition.
+        grip: The share of the grip, from 0.1 to 1, used by the fastest lap that controllers get as their plan.
+        margin: The metres that this plan keeps from the edges. The default is 0.5 for a full-size car, and less in
             proportion for a smaller one.
-        store: a folder that keeps each finished result. A later run with the same folder computes only the rest.
+        store: A folder that keeps each finished result. A later run with the same folder computes only the rest.
             By default nothing is kept.
-        workers: the number of local processes, by default one for each core. With 1, all runs in this process.
-        scheduler: the address of a Dask scheduler, whose workers then take the place of local processes. It needs
+        workers: The number of local processes, by default one for each core. With 1, all runs in this process.
+        scheduler: The address of a Dask scheduler, whose workers then take the place of local processes. It needs
             the `cluster` extra.
-        progress: a function that is called with a `StudyProgress` at the start of each stage and after each job.
+        progress: A function that is called with a `StudyProgress` at the start of each stage and after each job.
 
     Returns:
         A `BenchResult`.
 
     Raises:
-        InputError: if a controller cannot be loaded, no track has a plan, or there are over 200,000 episodes.
+        InputError: If a controller cannot be loaded, no track has a plan, or there are over 200,000 episodes.
     """
     car = load_vehicle(vehicle)
     version, chosen = _conditions(version, conditions)

@@ -94,6 +94,6 @@ class Scores(Stored):
         """Write `rows` as a CSV file.
 
         Args:
-            path: the file to write.
+            path: The file to write.
         """
         files.write_atomically(path, to_csv(self.rows()))

@@ -40,9 +40,9 @@ class Estimate:
     """A mean with its 95% confidence interval.
 
     Attributes:
-        value: the mean.
-        low: the lower end of the interval, or None if there was only one sample.
-        high: the upper end, or None likewise.
+        value: The mean.
+        low: The lower end of the interval, or None if there was only one sample.
+        high: The upper end, or None likewise.
     """
 
     value: float
@@ -53,7 +53,7 @@ class Estimate:
         """Format the interval.
 
         Args:
-            form: the format of each end, such as ".2f".
+            form: The format of each end, such as ".2f".
 
         Returns:
             Text such as "4.90 to 7.43", which is empty if there is no interval.
@@ -69,16 +69,16 @@ class Score:
     It is the mean over the tracks of each track's mean. Gaps, errors and rates count finished laps only.
 
     Attributes:
-        episodes: the number of episodes.
-        finished: how many of them completed the lap.
-        completion: that share as an `Estimate`, in per cent.
-        gap: how much slower than the fastest lap it was, in per cent.
-        rms_error: the RMS distance from the plan's path, in metres.
-        max_error: an episode's largest distance from the plan's path, in metres.
-        steer_rate: the RMS rate of the steer, in rad/s.
-        slip_rate: the RMS rate of the slips, in 1/s.
-        median_ms: the median time of the controller's call, in milliseconds.
-        p99_ms: the 99th percentile of that time.
+        episodes: The number of episodes.
+        finished: How many of them completed the lap.
+        completion: That share as an `Estimate`, in per cent.
+        gap: How much slower than the fastest lap it was, in per cent.
+        rms_error: The RMS distance from the plan's path, in metres.
+        max_error: An episode's largest distance from the plan's path, in metres.
+        steer_rate: The RMS rate of the steer, in rad/s.
+        slip_rate: The RMS rate of the slips, in 1/s.
+        median_ms: The median time of the controller's call, in milliseconds.
+        p99_ms: The 99th percentile of that time.
     """
 
     episodes: int

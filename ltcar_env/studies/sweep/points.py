@@ -25,12 +25,12 @@ class SweepPoint:
     """One car of a sweep's grid, on one track.
 
     Attributes:
-        values: the value of each varied parameter.
-        track: the track's name, or None in a sweep of cornering limits.
+        values: The value of each varied parameter.
+        track: The track's name, or None in a sweep of cornering limits.
         status: "converged" if the figures can be trusted. Otherwise it is the solver's status, "refused" if the car
             or track was not accepted, or "crashed" if the process died.
-        message: a sentence that explains the status.
-        figures: for a lap, "lap_time" in s, and "least_speed" and "top_speed" in m/s. For a limit,
+        message: A sentence that explains the status.
+        figures: For a lap, "lap_time" in s, and "least_speed" and "top_speed" in m/s. For a limit,
             "largest_lateral_acceleration" in m/s^2, "understeer_gradient" in rad s^2/m and "critical_speed" in m/s.
             A figure that does not exist is None.
     """
@@ -81,6 +81,6 @@ class Points(Stored):
         """Write `rows` as a CSV file.
 
         Args:
-            path: the file to write.
+            path: The file to write.
         """
         files.write_atomically(path, to_csv(self.rows()))

@@ -15,9 +15,9 @@ class SweepResult(Points):
 
     Attributes:
         kind: "laps" for fastest laps, or "limits" for cornering limits.
-        grid: the values of each varied parameter.
-        settings: the "vehicle" before any change, and the "speed" and "keep_wheelbase" of the run.
-        points: a `SweepPoint` for each track and combination of values. The tracks come in turn, and within each
+        grid: The values of each varied parameter.
+        settings: The "vehicle" before any change, and the "speed" and "keep_wheelbase" of the run.
+        points: A `SweepPoint` for each track and combination of values. The tracks come in turn, and within each
             the last parameter changes fastest.
     """
 

@@ -39,25 +39,25 @@ def sweep(
     """Find the fastest lap, or the cornering limit, for every combination of some vehicle parameters.
 
     Args:
-        grid: the values of each parameter to vary, such as `{"h": [0.3, 0.5], "rear_tire.d_y": [1.5, 1.7]}`.
-        tracks: a track or a list of tracks, each as `load_track` takes it. Without one, each point is the car's
+        grid: The values of each parameter to vary, such as `{"h": [0.3, 0.5], "rear_tire.d_y": [1.5, 1.7]}`.
+        tracks: A track or a list of tracks, each as `load_track` takes it. Without one, each point is the car's
             largest steady lateral acceleration, its understeer gradient and its critical speed.
-        vehicle: the car to vary, as `load_vehicle` takes it.
-        speed: the speed in m/s at which cornering limits are found, by default 30. "speed" may be a parameter of the
+        vehicle: The car to vary, as `load_vehicle` takes it.
+        speed: The speed in m/s at which cornering limits are found, by default 30. "speed" may be a parameter of the
             grid instead. Neither is allowed with tracks.
-        keep_wheelbase: if true, varying "a" or "b" moves the centre of mass between fixed axles.
-        store: a folder that keeps each finished result. A later run with the same folder computes only the rest.
+        keep_wheelbase: If true, varying "a" or "b" moves the centre of mass between fixed axles.
+        store: A folder that keeps each finished result. A later run with the same folder computes only the rest.
             By default nothing is kept.
-        workers: the number of local processes, by default one for each core. With 1, all runs in this process.
-        scheduler: the address of a Dask scheduler, whose workers then take the place of local processes. It needs
+        workers: The number of local processes, by default one for each core. With 1, all runs in this process.
+        scheduler: The address of a Dask scheduler, whose workers then take the place of local processes. It needs
             the `cluster` extra.
-        progress: a function that is called with a `StudyProgress` at the start of each stage and after each job.
+        progress: A function that is called with a `StudyProgress` at the start of each stage and after each job.
 
     Returns:
         A `SweepResult`. A point that does not converge is kept, with its status and message.
 
     Raises:
-        InputError: if a parameter is unknown, a value is out of its range, or there are over 20,000 points.
+        InputError: If a parameter is unknown, a value is out of its range, or there are over 20,000 points.
     """
     car = load_vehicle(vehicle)
     kind: Literal["laps", "limits"] = "limits" if tracks is None else "laps"
