@@ -40,7 +40,7 @@ WARM = {"max_iter": 400, "tol": 0.1, "bound_push": 1e-4, "bound_frac": 1e-4}
 BARRIERS = {
     "sports": {"fatrop": (0.1, 3e-6), "ipopt": (4e-3, 4e-6)},
     "gt": {"fatrop": (4e-3, 1e-5), "ipopt": (0.1, 4e-6)},
-    "f1": {"fatrop": (4e-3, 1e-5)},
+    "f1": {"fatrop": (4e-3, 3e-6)},
 }
 
 

@@ -348,8 +348,8 @@ class Client:
             track: A bundled track's name, a `Track`, or anything else that `load_track` takes.
 
         Returns:
-            A dict of arrays with a value for each node: "s", "x", "y", "width_left", "width_right" and "height" in
-            metres, "heading" and "banking" in radians, "curvature" in 1/m, and "friction" as a factor.
+            A dict of arrays with a value for each node. It has "s", "x", "y", "width_left", "width_right" and
+            "height" in metres, "heading" and "banking" in radians, "curvature" in 1/m, and "friction" as a factor.
         """
         return _arrays(self.post("/v1/tracks/nodes", {"track": _track(track)}))
 

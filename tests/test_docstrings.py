@@ -48,6 +48,8 @@ def faults_of_function(function, text):
         yield f"Args and signature differ in {sorted(wrong)}"
     if inspect.signature(function).return_annotation not in (None, "None") and "\nReturns:\n" not in text:
         yield "has no Returns"
+    if re.search(r"^Returns:\n[^`\n]*(`[^`\n]*`[^`\n]*)*: ", text, re.MULTILINE):
+        yield "has a colon in the first line of Returns, before which Sphinx would see a type"
 
 
 def faults_of_class(kind):

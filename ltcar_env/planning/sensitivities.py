@@ -78,8 +78,8 @@ def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> S
         constraints: Those of the lap's constraints that were functions, since a plan keeps only their names.
 
     Returns:
-        The `Sensitivities`: a dict such as `{"mass": seconds per kg, "rear_tire.d_y": ...}`, which also says where each
-        gain is made. A parameter that is not set, such as a `max_power` of None, is left out.
+        The `Sensitivities`. It maps each name, such as "mass" or "rear_tire.d_y", to seconds a unit, and says where
+        each gain is made. A parameter that is not set, such as a `max_power` of None, is left out.
     """
     plan = load_plan(lap)
     grip, car = plan.reserve.get("grip", 1.0), plan.vehicle

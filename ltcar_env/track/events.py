@@ -35,8 +35,8 @@ class TrackEvent(NamedTuple):
             time: The times at those places in seconds, shape (N,).
 
         Returns:
-            Seconds by name: `"result"`, and for the skidpad also `"right_lap"` and `"left_lap"`. It is empty if the run
-            misses a gate.
+            Seconds, under the name `"result"`, and for the skidpad also `"right_lap"` and `"left_lap"`. It is empty if
+            the run misses a gate.
         """
         s = np.maximum.accumulate(s)
         # A run that starts on the line is the staged run moved forward, so the gates move with it.

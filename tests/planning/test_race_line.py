@@ -6,7 +6,7 @@ import pytest
 from ltcar_env.core.errors import InputError
 from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.planner import plan
-from ltcar_env.planning.plans.race_line import race_line_csv, save_race_line
+from ltcar_env.planning.plans.race_line import race_line_csv
 from ltcar_env.track.loading import load_track
 
 
@@ -34,7 +34,7 @@ def test_a_circle_in_each_convention(lap, format, spacing, zero, least):
 
 def test_a_race_line_loads_again_with_its_speeds(tmp_path):
     braking = plan("chicane", speed="max", grip=0.8)
-    save_race_line(braking, tmp_path / "line.csv")
+    (tmp_path / "line.csv").write_text(race_line_csv(braking))
     s, *_, speed, acceleration = columns((tmp_path / "line.csv").read_text())
     assert np.sum(2 * np.diff(s) / (speed[1:] + speed[:-1])) == pytest.approx(braking.duration, rel=1e-3)
     np.testing.assert_allclose(np.diff(speed**2), 2 * acceleration[:-1] * np.diff(s), atol=1e-3)

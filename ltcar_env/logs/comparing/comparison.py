@@ -160,7 +160,7 @@ def compare(
         name=drive.name,
         lap=number,
         lap_times={key: each.seconds for key, each in laps.items()},
-        start_time=float(chosen.trace.at(s[:1]).time[0]),
+        start_time=float(chosen.trace.at(np.array([chosen.start])).time[0]),
         corners=_corners(driven, ideal, fastest, road),
         driven=driven,
         ideal=ideal,

@@ -17,9 +17,8 @@ _SHORT = 0.01  # Of a lap: what a log may lack at its ends, which is then driven
 _SAME_LENGTH = 0.05  # Without positions, a lap's distance must be this near that of the fastest.
 _ON_TRACK = 0.8  # Of a lap's samples.
 _LEAST_PART = 0.2  # Of an open track: the shortest run, and the jump back that starts another.
-_PAUSE = (
-    0.1  # Of a lap. Where a logger paused for long enough to drive so far, nobody knows where the car went.
-)
+# Of a lap. Where a logger paused for long enough to drive so far, nobody knows where the car went.
+_PAUSE = 0.1
 _AT_REST = 0.01  # Of the top speed.
 
 
