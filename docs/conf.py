@@ -10,7 +10,8 @@ html_show_copyright = False
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
-default_role = "literal"  # Docstrings use single backticks, as Markdown does.
+default_role = "py:obj"  # Single backticks are code, as in Markdown, and link to a public name.
+smartquotes = False  # Quoted values must survive being copied.
 
 autodoc_default_options = {
     "members": True,

@@ -114,7 +114,7 @@ def where(condition: _Any, if_true: _Any, if_false: _Any) -> _Any:
     """Choose between two values, in place of `if`. Both are computed, and must be finite.
 
     Args:
-        condition: A comparison, or several in brackets joined by `&`, `|` and `~`.
+        condition: A comparison, or several in brackets joined by `&`, `|` and ``~``.
         if_true: The value where it holds.
         if_false: The value elsewhere.
 

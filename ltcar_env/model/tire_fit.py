@@ -33,9 +33,8 @@ _SLIPS, _FORCES = ("slip", "sideslip"), ("longitudinal_force", "lateral_force")
 _EXCITED = 0.005  # A slip that never exceeds this is taken for the rig's noise.
 _OUTLIER = 0.1  # Errors in friction above this count in proportion, not squared.
 _SEARCH_SAMPLES = 1000  # The starts are tried on at most so many.
-_PRIOR = (
-    0.005  # What a coefficient one spread from its typical value costs, as a share of the squared misfit.
-)
+# What a coefficient one spread from its typical value costs, as a share of the squared misfit.
+_PRIOR = 0.005
 
 
 @dataclass(frozen=True)

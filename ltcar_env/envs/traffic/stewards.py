@@ -31,9 +31,8 @@ _FORGIVEN = 0.25  # Seconds of blocking that each second of driving takes back.
 _CRAWL = 0.15  # In the tightest corners, a car blocks only below this share of the speed at the limit.
 _QUEUE = 4.0  # Car lengths. A car this close behind another has a reason to be slow.
 _SHARED_FAULT = 0.5  # A car that closes at this share of the other's speed is at fault too.
-_CLASS = (
-    1e9  # Larger than any distance or time, so that one number ranks finishers, runners and retired cars.
-)
+# Larger than any distance or time, so that one number ranks finishers, runners and retired cars.
+_CLASS = 1e9
 
 
 @inlined
