@@ -155,6 +155,9 @@ def _generate(
         first = builder.sub(builder.add(start, last), turn) if order == "reverse" else turn
         # Lanes past the end repeat the last row.
         memory.turn_to([clamp(builder, builder.add(first, INDEX(lane)), last) for lane in range(lanes)])
+        if order == "reverse":
+            # The processor foresees reads that go up through memory, but not wide rows that are taken downward.
+            memory.prefetch(-2)
         values = memory.emitter.emit(roots)
         memory.write(dict(zip(trace.writes, values, strict=False)))
         if conditions and lanes == 1:

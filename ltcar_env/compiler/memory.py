@@ -15,6 +15,7 @@ from ltcar_env.compiler.lowering import DOUBLE, INDEX, LANE, Emitter
 
 Place = tuple[int, Scalar | None, int]  # Array, row and column.
 Item = TypeVar("Item")
+_CACHE_LINE = 8  # Columns.
 _LEAST_BLOCK = 3  # Columns that are worth transposing.
 
 
@@ -36,6 +37,18 @@ class Memory:
         self.emitter.values[self.trace.k] = self.emitter.pack(
             self.builder.sitofp(row, DOUBLE) for row in rows
         )
+
+    def prefetch(self, rows_ahead: int) -> None:
+        """Ask the cache for a later row of each table. Unlike a load, that is harmless outside the table."""
+        byte = ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [byte, LANE, LANE, LANE])
+        prefetch = self.builder.module.declare_intrinsic("llvm.prefetch", [byte], signature)
+        row = self.builder.add(self.rows[0], INDEX(rows_ahead))
+        for array, columns in self.trace.columns.items():
+            data, shape = self.arrays[array]
+            for column in range(0, columns if len(shape) == 2 else 0, _CACHE_LINE):
+                address = self._address(self.builder.gep(data, [self.builder.mul(row, shape[1])]), column)
+                self.builder.call(prefetch, [self.builder.bitcast(address, byte), LANE(0), LANE(3), LANE(1)])
 
     def read(self, item: Expression) -> Any:
         array, row, column = item.detail
