@@ -7,6 +7,8 @@ import pytest
 import ltcar_env as lt
 from ltcar_env.envs.engine.layout import AT
 from ltcar_env.envs.traffic.entrants import Field, load_entrants
+from ltcar_env.planning.line.avoidance import sidesteps
+from ltcar_env.planning.line.desired import Curve
 
 ROAD = lt.load_track(np.column_stack([np.arange(0, 301, 5.0), np.zeros(61)]), width=12)
 
@@ -29,7 +31,11 @@ def test_a_plan_swerves_where_it_meets_an_obstacle_and_not_where_that_began(tmp_
 @pytest.mark.parametrize("side", [1, -1])
 def test_an_obstacle_that_crosses_is_passed_on_the_side_that_is_nearer_when_they_meet(side):
     # It starts on one side of the line, and is 0.9 m beyond it when the car arrives.
-    plan = lt.plan(ROAD, 20, "gt", obstacles=[[40, 0.7 * side, 1.2, 10, -0.4 * side]], edges=True)
+    obstacles = np.array([[40, 0.7 * side, 1.2, 10, -0.4 * side]])
+    plan = lt.plan(ROAD, 20, "gt", obstacles=obstacles, edges=True)
+    line = Curve(plan.desired_states, plan.inputs, plan.s, 0 * plan.s)
+    (shift,) = sidesteps(obstacles, plan.vehicle, line, plan.dt, ROAD)
+    assert shift == pytest.approx([0, -side * (1.2 - 0.9 + 0.55 * plan.vehicle.width)], abs=0.02)
     assert plan.status == "converged" and 1.0 < side * plan.offset[np.argmax(np.abs(plan.offset))] < 2.0
 
 
