@@ -36,7 +36,7 @@ LEADS = (10.0, 1.0)  # Seconds, on the coarse nodes and on the fine ones.
 COLD = {"max_iter": 400, "tol": 0.1}
 WARM = {"max_iter": 400, "tol": 0.1, "bound_push": 1e-4, "bound_frac": 1e-4}
 # The first barrier weights, on the coarse nodes and on the fine ones. They are the fastest of those tried on
-# Norisring that bring the lap within 0.05% of ours.
+# Norisring, or for `f1` on Catalunya, that bring the lap within 0.05% of ours.
 BARRIERS = {
     "sports": {"fatrop": (0.1, 3e-6), "ipopt": (4e-3, 4e-6)},
     "gt": {"fatrop": (4e-3, 1e-5), "ipopt": (0.1, 4e-6)},

@@ -41,8 +41,7 @@ def compare(
 ) -> None:
     """Set a driven lap beside the fastest, and show the time lost in each corner."""
     check_picture(plot)
-    if plot:
-        check_not_read(plot, [log, *track], "file")
+    check_not_read(plot, [log, *track], "file")
     reading = dict(reading or {})
     # --lap picks a lap of the track's file. Unless that file is the log, the user means the log's lap.
     if log_lap is None and "lap" in reading and log not in track:

@@ -48,7 +48,7 @@ def track(
     check_picture(plot)
     check_output(output)
     sources = [source] if other_edge is None else [source, other_edge]
-    for path in filter(None, (output, plot)):
+    for path in (output, plot):
         check_not_read(path, sources)
     loaded = options.track_from(sources, width, scale, closed, reverse, reading)
     if output is not None:

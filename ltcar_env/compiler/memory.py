@@ -12,10 +12,10 @@ from llvmlite import ir
 from ltcar_env.compiler.arrays import Trace
 from ltcar_env.compiler.expression import Expression, Scalar, node
 from ltcar_env.compiler.lowering import DOUBLE, INDEX, LANE, Emitter
+from ltcar_env.compiler.prefetch import CACHE_LINE, emit_prefetch
 
 Place = tuple[int, Scalar | None, int]  # Array, row and column.
 Item = TypeVar("Item")
-_CACHE_LINE = 8  # Columns.
 _LEAST_BLOCK = 3  # Columns that are worth transposing.
 
 
@@ -40,15 +40,13 @@ class Memory:
 
     def prefetch(self, rows_ahead: int) -> None:
         """Ask the cache for a later row of each table. Unlike a load, that is harmless outside the table."""
-        byte = ir.IntType(8).as_pointer()
-        signature = ir.FunctionType(ir.VoidType(), [byte, LANE, LANE, LANE])
-        prefetch = self.builder.module.declare_intrinsic("llvm.prefetch", [byte], signature)
         row = self.builder.add(self.rows[0], INDEX(rows_ahead))
         for array, columns in self.trace.columns.items():
             data, shape = self.arrays[array]
-            for column in range(0, columns if len(shape) == 2 else 0, _CACHE_LINE):
-                address = self._address(self.builder.gep(data, [self.builder.mul(row, shape[1])]), column)
-                self.builder.call(prefetch, [self.builder.bitcast(address, byte), LANE(0), LANE(3), LANE(1)])
+            if len(shape) == 2:
+                start = self.builder.gep(data, [self.builder.mul(row, shape[1])])
+                for column in range(0, columns, CACHE_LINE):
+                    emit_prefetch(self.builder, self._address(start, column))
 
     def read(self, item: Expression) -> Any:
         array, row, column = item.detail

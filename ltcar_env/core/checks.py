@@ -1,5 +1,6 @@
 """Checks of users' arguments. Each returns the value in the one type that the kernels are compiled for."""
 
+import dataclasses
 import difflib
 import math
 import numbers
@@ -101,3 +102,10 @@ def frozen(values: Any) -> Array:
     result = np.array(values, dtype=np.float64, order="C")
     result.flags.writeable = False
     return result
+
+
+def freeze_arrays(record: Any) -> None:
+    """Replace each array among a frozen dataclass's fields by a read-only copy."""
+    for field in dataclasses.fields(record):
+        if isinstance(value := getattr(record, field.name), np.ndarray):
+            object.__setattr__(record, field.name, frozen(value))

@@ -17,14 +17,13 @@ from ltcar_env.equilibrium.balance import slice_at
 from ltcar_env.equilibrium.branch import EquilibriumBranch, equilibrium_branch, plain
 from ltcar_env.equilibrium.handling import critical_speed, understeer_gradient
 from ltcar_env.model.loading import VehicleLike
-from ltcar_env.model.parameters import Tire
+from ltcar_env.model.parameters import AXLES, Tire
 from ltcar_env.model.vehicle import Vehicle
 
 MAX_VALUES = 100
-_AXLES = ("front_tire", "rear_tire")
 PARAMETERS = (
-    *(item.name for item in dataclasses.fields(Vehicle) if item.name not in ("name", *_AXLES)),
-    *(f"{axle}.{item.name}" for axle in _AXLES for item in dataclasses.fields(Tire)),
+    *(item.name for item in dataclasses.fields(Vehicle) if item.name not in ("name", *AXLES)),
+    *(f"{axle}.{item.name}" for axle in AXLES for item in dataclasses.fields(Tire)),
 )
 
 

@@ -59,9 +59,7 @@ class Log:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in (each.name for each in fields(self)):
-            if isinstance(value := getattr(self, name), np.ndarray):
-                object.__setattr__(self, name, checks.frozen(value))
+        checks.freeze_arrays(self)
 
     @property
     def duration(self) -> float:

@@ -13,7 +13,7 @@ integrator's step are derived from them. A new force is written in `SingleTrack.
 """
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
 from ltcar_env.compiler.record import Record
@@ -218,6 +218,11 @@ class SingleTrack:
         # A brake opposes the rolling direction.
         direction = where(kappa < 0.0, rolling_direction(forward, self.body.low_speed), 1.0)
         return mu_x * direction * road.friction, mu_y * road.friction
+
+
+def wheel_load_at_rest(mass: Any, lever: Any, wheelbase: Any) -> Any:
+    """On one wheel, in N. `lever` is the distance from the centre of mass to the other axle."""
+    return 0.5 * mass * GRAVITY * lever / wheelbase
 
 
 def total(forces: Sequence[Force]) -> Force:

@@ -11,8 +11,8 @@ from typing import Any
 
 from ltcar_env.core import checks, documents, files, words
 from ltcar_env.core.errors import InputError
-from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.parameters import Tire, checked_arguments
+from ltcar_env.model.dynamics import wheel_load_at_rest
+from ltcar_env.model.parameters import AXLES, Tire, checked_arguments
 from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.tire_loading import parse_tire
 from ltcar_env.model.vehicle import Vehicle
@@ -22,7 +22,6 @@ FORMAT_VERSION = 2
 MAX_FILE_BYTES = 1_000_000
 _KEYS = ("version", "base", *(field.name for field in dataclasses.fields(Vehicle)))
 _TIRE_KEYS = ("file", "load", *(field.name for field in dataclasses.fields(Tire)))
-_AXLES = ("front_tire", "rear_tire")
 
 
 def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
@@ -74,7 +73,7 @@ def preset(name: str) -> Vehicle:
 def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
     """It never opens a file, so it is safe for a request or a stored plan."""
     values = _with_known_keys(parameters, _KEYS)
-    for axle in _AXLES:
+    for axle in AXLES:
         if isinstance(tire := values.get(axle), str) or (isinstance(tire, Mapping) and "file" in tire):
             raise InputError(f"only a vehicle file may name a file as its {axle}; give load_tire(file).tire")
     documents.check_version("vehicle", values.pop("version", FORMAT_VERSION), FORMAT_VERSION)
@@ -85,7 +84,7 @@ def vehicle_from_dict(parameters: Mapping[str, Any]) -> Vehicle:
 
 def _with_tire_files(values: dict[str, Any], read_tire: Callable[[str], bytes]) -> dict[str, Any]:
     """With `front_tire = "a.tir"` as coefficients. As a table it has a `file`, and may have a `load` and changes."""
-    given = {axle: {"file": tire} if isinstance(tire := values.get(axle), str) else tire for axle in _AXLES}
+    given = {axle: {"file": tire} if isinstance(tire := values.get(axle), str) else tire for axle in AXLES}
     named: dict[str, dict[str, Any]] = {
         axle: dict(tire) for axle, tire in given.items() if isinstance(tire, Mapping) and "file" in tire
     }
@@ -94,7 +93,7 @@ def _with_tire_files(values: dict[str, Any], read_tire: Callable[[str], bytes]) 
     # Any tire will do to find the loads at rest.
     car, tires = vehicle_from_dict(values | dict.fromkeys(named, PRESETS["sports"].rear_tire)), {}
     for axle, changes in named.items():
-        at_rest = 0.5 * car.mass * GRAVITY * (car.b if axle == "front_tire" else car.a) / car.wheelbase
+        at_rest = wheel_load_at_rest(car.mass, car.b if axle == "front_tire" else car.a, car.wheelbase)
         if not isinstance(file := changes.pop("file"), str):
             raise InputError(f"{axle}.file must be the name of a .tir file, not {reprlib.repr(file)}")
         with documents.blaming(axle):

@@ -13,6 +13,7 @@ from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 
 Record = TypeVar("Record", bound=type)
+AXLES = ("front_tire", "rear_tire")  # A vehicle's fields that are tires.
 LARGEST_USEFUL_SLIP = 0.3  # Stands in for the peak of a tire curve that keeps rising.
 
 

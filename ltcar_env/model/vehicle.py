@@ -17,9 +17,10 @@ from ltcar_env.core import checks, words
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model import integrator, kernels
-from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits
+from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits, wheel_load_at_rest
 from ltcar_env.model.model import MODELS, TIRE_MODELS, Model, ModelKernel
 from ltcar_env.model.parameters import (
+    AXLES,
     Tire,
     checked_arguments,
     documented,
@@ -33,7 +34,6 @@ from ltcar_env.model.tire import TireConstants
 
 DRIVES = ("rear", "front", "all", "everyday")
 MAX_SUBSTEPS = 200
-_AXLES = ("front_tire", "rear_tire")
 
 
 class Margins(NamedTuple):
@@ -130,7 +130,7 @@ class Vehicle:
         for name, known in (("tire_model", TIRE_MODELS), ("drive", DRIVES), ("model", MODELS)):
             word = words.respelled(getattr(self, name), known)
             object.__setattr__(self, name, checks.choice(name, word, known))
-        for axle in _AXLES:
+        for axle in AXLES:
             if not isinstance(tire := getattr(self, axle), Tire):
                 arguments = checked_arguments(Tire, axle, tire)
                 try:
@@ -151,7 +151,7 @@ class Vehicle:
         values = self.to_dict()
         for key, value in changes.items():
             axle, _, coefficient = key.partition(".")
-            if axle in _AXLES and (coefficient or isinstance(value, Mapping)):
+            if axle in AXLES and (coefficient or isinstance(value, Mapping)):
                 tire = values[axle] if isinstance(values[axle], dict) else dataclasses.asdict(values[axle])
                 values[axle] = {**tire, **({coefficient: value} if coefficient else value)}
             else:
@@ -336,7 +336,7 @@ class Vehicle:
         own |= {} if self.load_transfer else {"h": 0.0, "i_xz": 0.0}
         values = [own[name] for name in Body._fields]
         for tire, lever in ((self.front_tire, self.b), (self.rear_tire, self.a)):
-            at_rest = 0.5 * self.mass * GRAVITY * lever / self.wheelbase
+            at_rest = wheel_load_at_rest(self.mass, lever, self.wheelbase)
             derived = {
                 "d_x": tire.d_x * friction,
                 "d_y": tire.d_y * friction,

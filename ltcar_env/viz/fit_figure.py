@@ -7,6 +7,7 @@ import numpy as np
 from ltcar_env.logs.fitting.prediction import error
 from ltcar_env.logs.fitting.result import VehicleFit
 from ltcar_env.logs.log import Log
+from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.tire_fit import friction_at
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def fit_figure(fit: VehicleFit, log: Log | None = None) -> "Figure":
 
 
 def _draw_tire(axes: "Axes", fit: VehicleFit, index: int) -> None:
-    axle, car, points = ("front_tire", "rear_tire")[index], fit.vehicle, fit._tire_points[index]
+    axle, car, points = AXLES[index], fit.vehicle, fit._tire_points[index]
     tire, some = getattr(car, axle), slice(None, None, 1 + len(points.sideslip) // _MOST_POINTS)
     sideslip, lateral, longitudinal = (values[some] for values in points)
     peak, seen = car.friction * tire.d_y, float(np.quantile(np.abs(sideslip), 0.998))

@@ -26,17 +26,16 @@ from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.layout import CAR, PEDAL_KNOTS, Columns
-from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, PARAMETERS, Body, Limits, Vector
+from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, PARAMETERS, Body, Limits, Vector, wheel_load_at_rest
 from ltcar_env.model.model import Model, per_model
-from ltcar_env.model.parameters import LARGEST_USEFUL_SLIP, Tire
+from ltcar_env.model.parameters import AXLES, LARGEST_USEFUL_SLIP, Tire
 from ltcar_env.model.stiffness import MAX_SPEED, decay_rates, longest_substep
 from ltcar_env.model.tire import TireConstants, magic_formula
 from ltcar_env.model.vehicle import DRIVES, Vehicle
 
-_AXLES = ("front_tire", "rear_tire")
 _OF_VEHICLE = [field.name for field in dataclasses.fields(Vehicle) if "range" in field.metadata]
 _OF_TIRE = [field.name for field in dataclasses.fields(Tire)]
-QUANTITIES = _OF_VEHICLE + [f"{axle}.{name}" for axle in _AXLES for name in _OF_TIRE]
+QUANTITIES = _OF_VEHICLE + [f"{axle}.{name}" for axle in AXLES for name in _OF_TIRE]
 _CURVE_POINTS = 40
 _BISECTIONS = 50
 
@@ -44,7 +43,7 @@ _BISECTIONS = 50
 SPECIFICATION = Columns(
     "Specification",
     **dict.fromkeys(_OF_VEHICLE, 1),
-    **dict.fromkeys(_AXLES, len(_OF_TIRE)),
+    **dict.fromkeys(AXLES, len(_OF_TIRE)),
     grip=1,
     load_transfer=1,
     linear_tires=1,
@@ -67,7 +66,7 @@ def column_of(quantity: str) -> int:
 def specification(vehicle: Vehicle, **rest: float) -> Array:
     return SPECIFICATION.pack(
         **{name: getattr(vehicle, name) or 0.0 for name in _OF_VEHICLE},
-        **{axle: [getattr(getattr(vehicle, axle), name) or 0.0 for name in _OF_TIRE] for axle in _AXLES},
+        **{axle: [getattr(getattr(vehicle, axle), name) or 0.0 for name in _OF_TIRE] for axle in AXLES},
         load_transfer=vehicle.load_transfer,
         linear_tires=vehicle.tire_model == "linear",
         drive=DRIVES.index(vehicle.drive),
@@ -101,7 +100,7 @@ def drawn_rows(model: Model, k: Scalar, specified: Table, listed: Table, cars: T
             car.reshapes_tires, [*peaks, *curve], [known.peak_slip, known.peak_sideslip, *same]
         )
         tire.d_x, tire.d_y = tire.d_x * car.friction, tire.d_y * car.friction
-        tire.nominal_load = _or(tire.nominal_load, 0.5 * car.mass * GRAVITY * lever / (car.a + car.b))
+        tire.nominal_load = _or(tire.nominal_load, wheel_load_at_rest(car.mass, lever, car.a + car.b))
         tires.append(TireConstants(**vars(tire)))
         curves.append(curve)
     parameters = _parameters(car, *tires)

@@ -17,6 +17,7 @@ import numpy as np
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
 from ltcar_env.compiler.flow import branch
+from ltcar_env.compiler.prefetch import CACHE_LINE
 from ltcar_env.compiler.record import Record
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import MOST_INNER_STATES, PARAMETERS, Body, Limits
@@ -41,7 +42,6 @@ GOING, TIME_LIMIT, FINISHED, OFF_TRACK, OFF_PLAN, COLLISION, SPUN, STOPPED, DIVE
 UNDER_WAY, UNDRAWN, DRAWN, PLACED = range(4)
 
 PEDAL_KNOTS = 10
-CACHE_LINE = 8  # The numbers in a line of the processor's cache, and in its widest vector.
 
 
 def aligned_zeros(rows: int, columns: int) -> Array:

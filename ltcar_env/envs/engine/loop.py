@@ -20,10 +20,11 @@ from typing import Any
 
 from ltcar_env.compiler.jit import compile_cached, jit
 from ltcar_env.compiler.kernel import call
+from ltcar_env.compiler.prefetch import CACHE_LINE
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.draws import listed
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.layout import AT, CACHE_LINE, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.engine.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 from ltcar_env.envs.engine.spans import copy
 from ltcar_env.envs.engine.substeps import put_in_order

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.prefetch import CACHE_LINE
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import car_rows
 from ltcar_env.envs.engine.car_rows import QUANTITIES, SPECIFICATION
 from ltcar_env.envs.engine.cruise import REVERSE_SHARE
-from ltcar_env.envs.engine.layout import AT, CACHE_LINE, CAR, OF_CAR, SET, SLOT, aligned_zeros
+from ltcar_env.envs.engine.layout import AT, CAR, OF_CAR, SET, SLOT, aligned_zeros
 from ltcar_env.envs.engine.options import Options, Range, is_list, number_or_range
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.prefetch import prefetch
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.inner import inner
-from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.task import nodes_of
 from ltcar_env.track import table
 from ltcar_env.track.geometry import Track

@@ -7,13 +7,13 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Condition, Scalar, clip, cos, floor, maximum, sin, sqrt, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.prefetch import CACHE_LINE, prefetch
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.actuators import steer_range
 from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import (
     AT,
-    CACHE_LINE,
     CAR,
     OF_CAR,
     OF_SCENARIO,
@@ -23,7 +23,6 @@ from ltcar_env.envs.engine.layout import (
     SLOT,
 )
 from ltcar_env.envs.engine.loop import compile_task
-from ltcar_env.envs.engine.prefetch import prefetch
 from ltcar_env.envs.engine.projection import extent, find_on_tracks
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.engine.spans import blend

@@ -14,8 +14,9 @@ from ltcar_env.logs.fitting.search import (
     accelerations_seen,
     grip_used,
 )
-from ltcar_env.logs.fitting.unknowns import AXLES, value_of
+from ltcar_env.logs.fitting.unknowns import value_of
 from ltcar_env.model.dynamics import GRAVITY
+from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.vehicle import Vehicle
 
 STEERING = ("steer_offset", "steer_lag", "steer_gain")

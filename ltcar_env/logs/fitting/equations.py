@@ -20,6 +20,7 @@ from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.compiler.linear_algebra import solved
 from ltcar_env.model.dynamics import GRAVITY, PARAMETERS, Body, Contact, SingleTrack, Vector
 from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.tire import TireConstants
 
 # h z'(k) = NEWEST z(k) - the sum of EARLIER[i] z(k - 1 - i)
@@ -97,14 +98,14 @@ class Readings(NamedTuple):
 # The entries of the vector that the kernels read: the car's parameters, then the setup.
 NAMES = (
     *Body._fields,
-    *(f"{axle}.{name}" for axle in ("front_tire", "rear_tire") for name in TireConstants._fields),
+    *(f"{axle}.{name}" for axle in AXLES for name in TireConstants._fields),
     *[""] * (PARAMETERS.size - PARAMETERS["limits"].start),
     *Setup._fields,
 )
 _OF_A_TIRE = "d_x c_x b_x e_x d_y c_y b_y e_y r_by1 peak_slip peak_sideslip load_sensitivity"
 VARIED = (
     *("h", "i_zz", "drag", "downforce", "aero_balance", "roll_balance"),
-    *(f"{axle}.{name}" for axle in ("front_tire", "rear_tire") for name in _OF_A_TIRE.split()),
+    *(f"{axle}.{name}" for axle in AXLES for name in _OF_A_TIRE.split()),
     *Setup._fields,
 )
 

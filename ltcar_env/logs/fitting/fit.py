@@ -14,11 +14,12 @@ from ltcar_env.logs.fitting.assessment import STEERING, assess
 from ltcar_env.logs.fitting.result import TirePoints, VehicleFit
 from ltcar_env.logs.fitting.search import Solution, accelerations_seen, solve
 from ltcar_env.logs.fitting.stretches import Stretch, step_of, stretches_of
-from ltcar_env.logs.fitting.unknowns import AXLES, of_the_car
+from ltcar_env.logs.fitting.unknowns import of_the_car
 from ltcar_env.logs.log import Log, require
 from ltcar_env.logs.reading.evidence import peak, regression
 from ltcar_env.logs.reading.loading import LogLike, load_log
 from ltcar_env.model.loading import VehicleLike, load_vehicle
+from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.vehicle import Vehicle
 
 MAX_LOGS, MAX_STEPS = 100, 1_000_000

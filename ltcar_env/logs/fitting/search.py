@@ -18,9 +18,9 @@ from ltcar_env.logs.fitting.objective import Evaluation, Objective
 from ltcar_env.logs.fitting.powertrain import Powertrain, powertrain
 from ltcar_env.logs.fitting.simulation import Run, simulate
 from ltcar_env.logs.fitting.stretches import Stretch
-from ltcar_env.logs.fitting.unknowns import AXLES, Unknowns
+from ltcar_env.logs.fitting.unknowns import Unknowns
 from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.parameters import Tire
+from ltcar_env.model.parameters import AXLES, Tire
 from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 

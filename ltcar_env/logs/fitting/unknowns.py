@@ -14,11 +14,10 @@ from ltcar_env.compiler.kernel import serial_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting.equations import VARIED, Setup
 from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.parameters import LARGEST_USEFUL_SLIP
+from ltcar_env.model.parameters import AXLES, LARGEST_USEFUL_SLIP
 from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 
-AXLES = ("front_tire", "rear_tire")
 _PIN = 1e-12  # The room that is left to a pinned unknown, since bounds may not be equal.
 # Standard deviations of logarithms.
 _GRIP_SPREAD = 0.5  # From snow to slicks.

@@ -1,7 +1,7 @@
 """A planned trajectory, with all that is needed to judge, replay and follow it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,9 +79,7 @@ class PlannedTrajectory:
     reserve: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in (each.name for each in fields(self)):
-            if isinstance(value := getattr(self, name), np.ndarray):
-                object.__setattr__(self, name, checks.frozen(value))
+        checks.freeze_arrays(self)
 
     @property
     def duration(self) -> float:

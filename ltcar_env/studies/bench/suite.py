@@ -7,6 +7,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import YAW, X, Y
+from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.plan import Plan
@@ -48,7 +49,7 @@ class Condition(NamedTuple):
             return nominal
         tires = {
             axle: {"load_sensitivity": getattr(nominal, axle).load_sensitivity or LOAD_SENSITIVITY}
-            for axle in ("front_tire", "rear_tire")
+            for axle in AXLES
         }
         return nominal.replace(model="two-track", **tires)
 
