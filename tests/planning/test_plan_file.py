@@ -38,6 +38,18 @@ def test_version_1_opens_whole(assert_exact):
     assert_exact(plan)
 
 
+@pytest.mark.parametrize("name", ["reserve", "moving_obstacles"])
+def test_the_additions_of_version_2_open_whole(name, assert_exact):
+    sample = SAMPLE.with_name(f"plan_v2_{name}.json")
+    plan, stored = lt.load_plan(sample), json.loads(sample.read_text())
+    assert stored["version"] == 2
+    assert (
+        plan.reserve == {"grip": 0.9, "margin": 0.3} if name == "reserve" else plan.obstacles.shape == (2, 7)
+    )
+    assert json.loads(plan.to_json()) == stored
+    assert_exact(plan)
+
+
 def test_the_csv_has_a_row_for_each_state(tmp_path):
     plan = lt.load_plan(SAMPLE)
     plan.save_csv(tmp_path / "plan.csv")
