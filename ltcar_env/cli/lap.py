@@ -9,6 +9,7 @@ from ltcar_env.cli import options
 from ltcar_env.cli.outputs import check_not_read, check_picture
 from ltcar_env.cli.plan import (
     Deadline,
+    ExactCurvature,
     Limits,
     Output,
     PlanFiles,
@@ -45,6 +46,7 @@ def lap(
     ] = False,
     sensitivity_plot: Annotated[Path | None, Option(help="Draw those, and where each gain is made.")] = None,
     deadline: Deadline = None,
+    exact_curvature: ExactCurvature = False,
     width: options.Width = None,
     scale: options.Scale = 1.0,
     closed: options.Closed = None,
@@ -69,6 +71,7 @@ def lap(
         start=start_from(start),
         constraints=constraints_from(limit),
         deadline=deadline,
+        exact_curvature=exact_curvature,
         progress=solver_progress("lap time {:.3f} s"),
     )
     if not (sensitivities or sensitivity_plot) or result.status is not Status.CONVERGED:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from ltcar_env.cli.printing import announce_compiling, note
+from ltcar_env.cli.printing import note
 from ltcar_env.core.errors import InputError
 
 _COMMANDS = (
@@ -25,6 +25,7 @@ _COMMANDS = (
     "sweep",
     "paper",
     "serve",
+    "compile",
 )
 
 
@@ -70,8 +71,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 on success, 1 if a solve falls short, and 2 for bad input."""
     try:
-        with announce_compiling():
-            app(arguments, prog_name="ltcar")
+        app(arguments, prog_name="ltcar")
     except InputError as error:
         note(f"error: {error}")
         sys.exit(2)

@@ -39,6 +39,9 @@ Limits = Annotated[
         "for a lap also energy=JOULES and brake_balance=0.6. Repeatable.",
     ),
 ]
+ExactCurvature = Annotated[
+    bool, Option("--exact-curvature", help="Use the true step's second derivatives, and not Euler's.")
+]
 RaceLine = Annotated[Path | None, Option(help="Write the plan as a race line.")]
 RaceLineFormat = Annotated[str, Option(help=" or ".join(RACE_LINE_FORMATS) + ".")]
 
@@ -90,6 +93,7 @@ def plan(
     limit: Limits = None,
     warm_start: Annotated[Path | None, Option(help="An earlier plan to start from.")] = None,
     deadline: Deadline = None,
+    exact_curvature: ExactCurvature = False,
     width: options.Width = None,
     scale: options.Scale = 1.0,
     closed: options.Closed = None,
@@ -116,6 +120,7 @@ def plan(
         constraints=constraints_from(limit),
         warm_start=warm_start,
         deadline=deadline,
+        exact_curvature=exact_curvature,
         progress=solver_progress(),
     )
     report(result, files, as_json)

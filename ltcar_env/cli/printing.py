@@ -2,12 +2,10 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import orjson
-from numba.core import event
 
 from ltcar_env.solver.budget import Iteration, Progress
 
@@ -58,23 +56,3 @@ def solver_progress(cost: str = "cost {:.6g}") -> Progress:
             note(f"iteration {count}: {cost.format(iteration.cost)}, step {iteration.step:.2f}")
 
     return report
-
-
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            note(
-                "Compiling for this machine. Each part is compiled on its first use only, in up to two minutes."
-            )
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-@contextmanager
-def announce_compiling() -> Iterator[None]:
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield

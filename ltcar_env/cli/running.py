@@ -45,7 +45,7 @@ def resumable(
     if fresh:
         forget(store)
     try:
-        with _progress() as progress:
+        with progress_bars() as progress:
             yield {"store": store, "workers": workers, "scheduler": scheduler, "progress": progress}
     except KeyboardInterrupt:
         note("interrupted; the same command goes on from here" + (", without --fresh" if fresh else ""))
@@ -74,7 +74,7 @@ def loaded(path: Path, kind: type[Result]) -> Result:
 
 
 @contextmanager
-def _progress() -> Iterator[Any]:
+def progress_bars() -> Iterator[Any]:
     """A bar on a terminal, and otherwise a line now and then."""
     from rich import progress
     from rich.console import Console

@@ -6,6 +6,7 @@ needs a fraction of the arithmetic of forward or reverse mode. A loop carries it
 them, and a branch chooses between those of its sides.
 """
 
+import heapq
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -115,10 +116,20 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
     for local in (*known.values(), *results):
         for p in local.gradient:
             known[p].users[local] = None
-    names = {local: name for name, local in known.items()}
+    _substitute_away(inner, known)
+    return results
+
+
+def _substitute_away(inner: list[Scalar], known: dict[Scalar, _Local]) -> None:
+    """The cheapest node first, and of those the earliest."""
+    places = {name: place for place, name in enumerate(inner)}
+    names = {known[name]: name for name in inner}
     costs = {name: _cost(name, known[name]) for name in inner}
+    queue = sorted((cost, places[name]) for name, cost in costs.items())
     while costs:
-        name = min(costs, key=costs.__getitem__)
+        cost, place = heapq.heappop(queue)
+        if costs.get(name := inner[place]) != cost:
+            continue  # It is gone, or is queued again with its new cost.
         del costs[name]
         local = known[name]
         for user in local.users:
@@ -127,9 +138,9 @@ def _eliminate(outputs: Sequence[Scalar], unknowns: Sequence[Scalar], second_ord
             del known[p].users[local]
             known[p].users.update(local.users)
         for other in {q for user in local.users for q in (names.get(user, 0.0), *user.gradient)}:
-            if other in costs:
-                costs[other] = _cost(other, known[other])
-    return results
+            if other in costs and (cost := _cost(other, known[other])) != costs[other]:
+                costs[other] = cost
+                heapq.heappush(queue, (cost, places[other]))
 
 
 def _through(region: Any, unknowns: Sequence[Scalar]) -> Matrix:

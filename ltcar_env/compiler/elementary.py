@@ -1,7 +1,6 @@
 """Sine and arc tangent as branch-free polynomials, good to the last bit or two.
 
-numba has no vector trigonometry. These also give the same bits on every machine, which the C library does
-not, so a plan made on a server replays exactly on a laptop.
+LLVM has no vector trigonometry. Unlike the C library's, these give the same bits at every SIMD width.
 """
 
 import functools

@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 CONDITIONS = frozenset(("less", "at_most", "equal", "and", "or", "not"))
+_TAKES_CONDITIONS = {"where": 1, "not": 1, "and": 2, "or": 2}  # So many of its first arguments.
 _LARGEST_UNROLLED_POWER = 16
 
 
@@ -132,11 +133,11 @@ _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expression] = weakref.WeakV
 
 def node(operation: str, *arguments: Scalar, detail: Any = None) -> Expression:
     """The one node with this operation and these arguments."""
-    conditions = {"where": 1, "not": 1, "and": 2, "or": 2}.get(operation, 0)
-    if operation != "where" and not all(map(is_condition, arguments[:conditions])):
+    conditions = _TAKES_CONDITIONS.get(operation, 0)
+    if conditions and operation != "where" and not all(map(is_condition, arguments)):
         raise UntraceableError("`&`, `|` and `~` take comparisons, each in its own brackets")
     arguments = (*arguments[:conditions], *map(as_number, arguments[conditions:]))
-    key = (operation, detail, *((a.serial,) if isinstance(a, Expression) else a for a in arguments))
+    key = (operation, detail, *[(a.serial,) if isinstance(a, Expression) else a for a in arguments])
     found = _nodes.get(key)
     if found is None:
         found = _nodes[key] = Expression(operation, arguments, detail)
@@ -160,7 +161,7 @@ def as_number(value: Scalar) -> Scalar:
     """A comparison counts as 1 or 0, as it does in Python."""
     if not isinstance(value, Expression):
         return float(value)
-    return node("where", value, 1.0, 0.0) if is_condition(value) else value
+    return node("where", value, 1.0, 0.0) if value.operation in CONDITIONS else value
 
 
 def as_condition(value: Expression) -> Expression:

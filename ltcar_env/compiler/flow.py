@@ -4,9 +4,8 @@ Each is one node, whose `result` nodes are its values. What it computes inside i
 among its arguments, so that it is only computed there.
 """
 
-import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ltcar_env.compiler.expression import (
     Condition,
@@ -87,25 +86,6 @@ def walk(roots: Iterable[Scalar]) -> list[Expression]:
             found.add(item)
             waiting += uses(item)
     return sorted(found, key=lambda item: item.serial)
-
-
-def digest(roots: Iterable[Scalar], label: Callable[[Expression], Any] = lambda _: None) -> str:
-    """A hash of a graph, the same in every process. `label` gives the details that the graph does not hold."""
-    roots, text = list(roots), []
-    number = {item: i for i, item in enumerate(walk(roots))}
-
-    def names(items: Iterable[Scalar]) -> list[str]:
-        return [f"#{number[item]}" if isinstance(item, Expression) else repr(float(item)) for item in items]
-
-    for item in number:
-        text.append(
-            (
-                item.operation,
-                names(uses(item)),
-                item.detail if item.operation in ("result", "lane") else label(item),
-            )
-        )
-    return hashlib.sha256(repr([text, names(roots)]).encode()).hexdigest()[:16]
 
 
 def uses(item: Expression) -> list[Scalar]:

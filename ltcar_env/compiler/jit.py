@@ -1,66 +1,65 @@
-"""numba's compiler with our settings and a cache that is never stale.
+"""numba's compiler, with our settings and our cache.
 
-numba's own cache notices edits to a kernel's file only, and raises where nothing is writable. Here each
-kernel is cached in a folder named after the source of its module and of all that the module imports.
-numba also trusts its files, so here each ends with a digest, and one that is damaged is compiled again.
+Left alone, numba makes optimised machine code and two wrappers for every function, each with its own copy of all that
+it calls. Here a function that numba code calls is only translated, as a subroutine. Machine code is made, and cached,
+for the functions that Python calls.
 """
 
-import contextlib
 import functools
-import hashlib
-import io
-import os
-import re
-import tempfile
-import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, BinaryIO, TypeVar, cast
+import pickle
+import pkgutil
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
-from numba.core.caching import IndexDataCacheFile
+from llvmlite import binding
+from numba.core import cgutils, compiler, serialize
+from numba.core.caching import NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.targetconfig import ConfigStack
+from numba.extending import intrinsic
 
+from ltcar_env.compiler import cache, keys
+from ltcar_env.compiler.waiting import compiling
 from ltcar_env.core.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_ROOT = Path(__file__).resolve().parents[2]
-_IMPORT = re.compile(rb"^\s*from (ltcar_env[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_CONFIG_LOCK = threading.Lock()
-_DIGEST_BYTES = hashlib.sha256().digest_size
+KERNEL_PREFIX = "ltcar.kernel:"  # Of the symbol by which numba code calls a kernel.
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def jit(function: Function) -> Function:
-    """Compile on first call: serial, without the GIL, with IEEE arithmetic, cached on disk."""
-    return compile_cached(function, function.__module__)
+    """Compile on first call: serial, without the GIL, with IEEE arithmetic, cached on disk.
+
+    The function makes no array. Counting references to its arrays would cost more than its arithmetic.
+    """
+    return _jitted(function, _nrt=False, forceinline=False)
 
 
-def compile_cached(
-    function: Function, module: str, key: Callable[[Any], str] | None = None, **options: Any
-) -> Function:
-    """As `jit`, for a function whose code depends on the source of `module`, and on the `key` of its signature."""
-    if numba.config.DISABLE_JIT:
-        # The refusal waits for a call, so that the package still imports.
-        return cast(Function, functools.wraps(function)(lambda *_, **__: require_compiler()))
-    root = cache_root() if module.startswith("ltcar_env.") else None
-    decorate = numba.njit(nogil=True, error_model="numpy", fastmath=False, cache=root is not None, **options)
-    if root is None:
-        return decorate(function)
-    with _CONFIG_LOCK:
-        # numba reads the folder when it decorates, so other packages keep their own setting.
-        previous = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _fingerprint(module))
-        try:
-            kernel = decorate(function)
-        finally:
-            numba.config.CACHE_DIR = previous
-    # numba has no setting for how its files are read and written.
-    kernel._cache._cache_file.__class__ = _CheckedFiles
-    if key is not None:
-        own_key = kernel._cache._index_key
-        kernel._cache._index_key = lambda signature, codegen: (*own_key(signature, codegen), key(signature))
-    return kernel
+def allocating(function: Function) -> Function:
+    """As `jit`, for a function that makes arrays."""
+    return _jitted(function, _nrt=True, forceinline=False)
+
+
+def inlined(function: Function) -> Function:
+    """As `jit`, for a short function whose arrays take longer to pass than it takes to run."""
+    return _jitted(function, _nrt=False, forceinline=True)
+
+
+def compile_for(function: Any, *arguments: Any) -> int:
+    """Compile or load a function now, for arguments like these. Returns its address for `call_jitted`."""
+    require_compiler()
+    function.compile(kinds := tuple(map(numba.typeof, arguments)))
+    result = function.overloads[kinds]
+    return result.library.get_pointer_to_function(result.fndesc.mangled_name)
 
 
 def require_compiler() -> None:
@@ -72,88 +71,147 @@ def require_compiler() -> None:
         )
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """A kernel's index and data files. Damaged machine code may load and then crash, hence the digest."""
-
-    def save(self, key: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # A full disk only costs the next process its time.
-            super().save(key, data)
-
-    def _load_index(self) -> dict[Any, str]:
-        return super()._load_index() if _is_intact(self._index_path) else {}
-
-    def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
-
-    @contextlib.contextmanager
-    def _open_for_write(self, filepath: str) -> Iterator[BinaryIO]:
-        yield (content := io.BytesIO())
-        with super()._open_for_write(filepath) as file:
-            # Unpickling stops before the digest.
-            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+def _jitted(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        # The refusal waits for a call, so that the package still imports.
+        return cast(Function, functools.wraps(function)(lambda *_, **__: require_compiler()))
+    keys.read_now(function.__module__)
+    return cast(Function, _Dispatcher(function, _OPTIONS | options))
 
 
-def _is_intact(path: str) -> bool:
-    try:
-        content = Path(path).read_bytes()
-    except OSError:
-        return False
-    return hashlib.sha256(content[:-_DIGEST_BYTES]).digest() == content[-_DIGEST_BYTES:]
+def function_type(name: str, typed: Callable[[Any], tuple[Any, Callable[..., Any]]]) -> Any:
+    """numba's type for a function of any positional arguments.
+
+    From their types, `typed` gives the result's type and a `generate(context, builder, arguments)`.
+    """
+
+    def function(_: Any, *kinds: Any) -> Any:
+        result, generate = typed(kinds)
+
+        def unpacked(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            return generate(context, builder, cgutils.unpack_tuple(builder, args[0]))
+
+        return result(numba.types.StarArgTuple.from_types(kinds)), unpacked
+
+    function.__name__ = name
+    defined = intrinsic(function)
+    cpu_target.typing_context.refresh()
+    return cpu_target.typing_context.resolve_value_type(defined)
 
 
-@functools.cache
-def cache_root() -> Path | None:
-    """The first usable cache folder, or None if every process must compile for itself."""
-    for folder in _cache_candidates():
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+def _general(kind: Any) -> Any:
+    """So that neither a constant nor a read-only array makes numba translate a subroutine again."""
+    return kind.copy(readonly=False) if isinstance(kind, numba.types.Array) else numba.types.unliteral(kind)
 
 
-def _cache_candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("LTCAR_CACHE_DIR"):
-        yield Path(chosen).absolute()
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen).absolute() / "ltcar"
-    try:
-        if (home := platformdirs.user_cache_path("ltcar")).is_absolute():
-            yield home
-    except (OSError, RuntimeError, KeyError):
-        pass  # No home folder.
-    try:
-        user = os.getuid() if hasattr(os, "getuid") else 0
-        shared = Path(tempfile.gettempdir()) / f"ltcar-cache-{user}"
-        shared.mkdir(mode=0o700, exist_ok=True)
-        # Cached code is executed, so a folder that someone else made must not be trusted.
-        if shared.lstat().st_uid == user:
-            yield shared
-    except OSError:
-        return
+class _Dispatcher(CPUDispatcher):
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options, pipeline_class=_EntryCompiler)
+        self._cache = _Cache(function)
+        self._subroutine = functools.cache(self._translated)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        """What numba code sees of this function."""
+
+        def typed(kinds: Any) -> Any:
+            named, kinds = self.py_func.__code__.co_argcount, tuple(map(_general, kinds))
+            starred = numba.types.StarArgTuple.from_types(kinds[named:]) if len(kinds) > named else None
+            result = self._subroutine(kinds if starred is None else (*kinds[:named], starred))
+            if isinstance(result.signature.return_type, numba.types.Array) and not ConfigStack().top().nrt:
+                raise TypeError(f"{self.__name__} returns an array, so its caller must be `allocating`")
+
+            def generate(context: Any, builder: Any, args: Any) -> Any:
+                if starred is not None:
+                    args = [*args[:named], context.make_tuple(builder, starred, args[named:])]
+                context.add_linking_libs([result.library])
+                return context.call_internal(builder, result.fndesc, result.signature, args)
+
+            return result.signature.return_type, generate
+
+        return function_type(self.__name__, typed)
+
+    def _translated(self, kinds: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, self.targetoptions)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = _Subroutine(self.targetctx.codegen(), self.__name__)
+        with compiling():
+            return compiler.compile_extra(
+                self.typingctx, self.targetctx, self.py_func, kinds, None, flags, {}, library
+            )
 
 
-@functools.cache
-def _fingerprint(module: str) -> str:
-    reached, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in reached:
-            reached.add(name)
-            waiting += _source_and_imports(name)[1]
-    sources = b"".join(_source_and_imports(name)[0] for name in sorted(reached))
-    return hashlib.sha256(sources).hexdigest()[:16]
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, _: Any) -> None:
+        """The passes over the whole module do this again."""
+
+    def _run_passes(self, *names: str) -> None:
+        passes = binding.create_new_module_pass_manager()
+        for name in names:
+            getattr(passes, f"add_{name}_pass")()
+        passes.run(self._final_module, self._codegen._pass_builder())
 
 
-@functools.cache
-def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
-    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    if not file.is_file():
-        return b"", []
-    source = file.read_bytes()
-    imports = []
-    for package, names in _IMPORT.findall(source):
-        imports.append(package.decode())
-        imports += [f"{package.decode()}.{name}" for name in re.findall(r"\w+", names.decode())]
-    return source, imports
+class _Subroutine(_Library):
+    def _optimize_final_module(self) -> None:
+        """Most of numba's instructions only move values between variables. Each caller would copy them all."""
+        self._run_passes("sroa", "simplify_cfg")
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Entry(_Library):
+    """A function that Python calls, with its subroutines."""
+
+    def _optimize_final_module(self) -> None:
+        """One round of passes. Unrolling our short loops only makes more code to compile."""
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        tuning.loop_vectorization = True
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
+    def _finalize_final_module(self) -> None:
+        names = (function.name for function in self._final_module.functions)
+        self.kernels = [name for name in names if name.startswith(KERNEL_PREFIX)]
+        _link(self.kernels)
+        super()._finalize_final_module()
+
+
+def _link(kernels: list[str]) -> None:
+    for symbol in kernels:
+        binding.add_symbol(symbol, pkgutil.resolve_name(symbol.removeprefix(KERNEL_PREFIX)).address)
+
+
+class _EntryCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Entry(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with compiling():
+            return super().compile_extra(function)
+
+
+class _Cache(NullCache):
+    """numba's own notices edits to one file only, and its index can name the wrong file after a race."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (key := self._key(signature)) is None or (stored := cache.load(key)) is None:
+            return None
+        context.refresh()
+        kernels, reduced = pickle.loads(stored)
+        _link(kernels)
+        return compiler.CompileResult._rebuild(context, *reduced)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if (key := self._key(signature)) is not None and not result.library.has_dynamic_globals:
+            cache.save(key, serialize.dumps((result.library.kernels, result._reduce())))
+
+    def _key(self, signature: Any) -> str | None:
+        return keys.key_of(self._function, str(signature), sys.modules[__name__])

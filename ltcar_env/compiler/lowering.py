@@ -1,50 +1,39 @@
 """From a graph to LLVM instructions, on single numbers or on SIMD vectors.
 
-Only correctly rounded operations are used, and a product is fused into a sum by a rule that looks at nothing
-but the two nodes. An equation therefore gives the same bits in every kernel, at every width.
+A product is fused into a sum by a rule that looks at nothing but the two nodes, and LLVM may reorder nothing. So on
+one machine an equation gives the same bits in every kernel, at every width. Powers, logarithms and exponentials come
+from the C library, whose last bit differs between systems.
 """
 
 import functools
 import itertools
-from collections import ChainMap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils
-
 from ltcar_env.compiler import elementary
+from ltcar_env.compiler.assembly import Function, Value, index, named, number
 from ltcar_env.compiler.expression import CONDITIONS, Expression, Scalar, ancestors, symbols
 
-DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _POLYNOMIALS = {"sine": elementary.sine, "atan": elementary.arc_tangent}
 _INTRINSICS = {"abs": "fabs", "power": "pow"} | {
     name: name for name in ("sqrt", "floor", "log", "exp", "copysign")
 }
-_COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
-_INSTRUCTIONS = {
-    "divide": "fdiv",
-    "negate": "fneg",
-    "where": "select",
-    "and": "and_",
-    "or": "or_",
-    "not": "not_",
-}
+_COMPARISONS = {"less": "olt", "at_most": "ole", "equal": "oeq"}
+_BINARY = {"multiply": "fmul", "divide": "fdiv", "and": "and", "or": "or"}
 
 
 class Emitter:
-    """Writes the instructions for nodes at the builder's position, each node once."""
+    """Writes the instructions for nodes at the end of a function, each node once."""
 
-    def __init__(
-        self, builder: ir.IRBuilder, lanes: int, read: Callable[[Expression], Any] | None = None
-    ) -> None:
-        self.builder, self.lanes, self._read = builder, lanes, read
-        self.type = ir.VectorType(DOUBLE, lanes) if lanes > 1 else DOUBLE
-        self.values: ChainMap[Expression, Any] = ChainMap()
+    def __init__(self, code: Function, lanes: int, read: Callable[[Expression], Value] | None = None) -> None:
+        self.code, self.lanes, self._read = code, lanes, read
+        self.values: dict[Expression, Any] = {}
+        """A `Value`, or for a loop or a branch a list of them."""
         self.shared: set[Scalar] = set()
         """Nodes that are the same in every lane."""
 
-    def emit(self, roots: Sequence[Scalar]) -> list[Any]:
+    def emit(self, roots: Sequence[Scalar]) -> list[Value]:
         """The values of `roots`."""
         for group in _schedule(ancestors(roots, self.values.__contains__)):
             if group[0].operation in _POLYNOMIALS:
@@ -61,164 +50,137 @@ class Emitter:
             if item.operation == "read":
                 self.values.pop(item, None)
 
-    def value(self, item: Scalar) -> Any:
+    def value(self, item: Scalar) -> Value:
         if not isinstance(item, Expression):
-            return self.type([float(item)] * self.lanes if self.lanes > 1 else float(item))
-        if item not in self.values:
+            return number(item, self.lanes)
+        if (found := self.values.get(item)) is None:
             # Plain reads wait for their first use, so they do not hold registers.
-            self.values[item] = self._emit_node(item)
-        return self.values[item]
+            found = self.values[item] = self._emit_node(item)
+        return found
 
-    def pack(self, numbers: Iterable[Any]) -> Any:
-        """One value from a number for each lane."""
-        return next(iter(numbers)) if self.lanes == 1 else self._vector(list(numbers))
+    def in_every_lane(self, single: Value) -> Value:
+        return self.code.vector([single] * self.lanes)
 
-    def _vector(self, numbers: list[Any]) -> Any:
-        vector = ir.Constant(ir.VectorType(DOUBLE, len(numbers)), ir.Undefined)
-        for lane, number in enumerate(numbers):
-            vector = self.builder.insert_element(vector, number, LANE(lane))
-        return vector
-
-    def _operands(self, *items: Scalar) -> list[Any]:
+    def _operands(self, *items: Scalar) -> list[Value]:
         """Their values. Beside a vector made by "pack", a number is repeated in every lane."""
         values = [self.value(item) for item in items]
-        wide = next((value.type for value in values if isinstance(value.type, ir.VectorType)), None)
-        if wide is None or self.lanes > 1:
-            return values
-        order = ir.VectorType(LANE, wide.count)([0] * wide.count)
-        return [
-            value if value.type == wide else self.builder.shuffle_vector(*[self._vector([value])] * 2, order)
-            for value in values
-        ]
-
-    def lane(self, value: Any, lane: int) -> Any:
-        return value if self.lanes == 1 else self.builder.extract_element(value, LANE(lane))
+        widest = max([value.lanes for value in values])
+        return [value if value.lanes == widest else self.code.vector([value] * widest) for value in values]
 
     def _emit_node(self, item: Expression) -> Any:
-        operation = item.operation
+        code, operation = self.code, item.operation
+        if operation in _BINARY:
+            return code.binary(_BINARY[operation], *self._operands(*item.arguments))
+        if operation == "add":
+            return self._emit_sum(*item.arguments)
         if operation == "read" and self._read is not None:
             return self._read(item)
         if operation == "loop":
             return self._emit_loop(item)
         if operation == "branch":
             return self._emit_branch(item)
-        if operation == "add":
-            return self._emit_sum(*item.arguments)
-        if operation == "multiply":
-            return self.builder.fmul(*self._operands(*item.arguments))
         arguments = [self.value(a) for a in item.arguments]
-        if operation == "pack":
-            return self._vector(arguments)
-        if operation == "lane":
-            return self.builder.extract_element(arguments[0], LANE(item.detail))
-        if operation in _INSTRUCTIONS:
-            return getattr(self.builder, _INSTRUCTIONS[operation])(*arguments)
         if operation in _INTRINSICS:
-            return self._call(_INTRINSICS[operation], arguments)
+            return code.intrinsic(_INTRINSICS[operation], arguments)
         if operation in _COMPARISONS:
-            return self.builder.fcmp_ordered(_COMPARISONS[operation], *arguments)
-        if operation == "result":
-            return arguments[0][item.detail]
-        if operation in ("rounded", "detached"):
-            return arguments[0]
+            return code.compare(_COMPARISONS[operation], *arguments)
+        match operation:
+            case "negate" | "not":
+                return code.negate(*arguments)
+            case "where":
+                return code.select(*arguments)
+            case "pack":
+                return code.vector(arguments)
+            case "lane":
+                return code.lane(arguments[0], item.detail)
+            case "result":
+                return arguments[0][item.detail]
+            case "rounded" | "detached":
+                return arguments[0]
         raise TypeError(f"a {operation} has no value in this kernel")
 
-    def _emit_sum(self, a: Scalar, b: Scalar) -> Any:
+    def _emit_sum(self, a: Scalar, b: Scalar) -> Value:
         for term, rest in ((b, a), (a, b)):
             negated = isinstance(term, Expression) and term.operation == "negate"
             product = -term if negated else term
             if isinstance(product, Expression) and product.operation == "multiply":
                 p, q, r = self._operands(*product.arguments, rest)
-                return self._call("fma", [self.builder.fneg(p) if negated else p, q, r])
-        return self.builder.fadd(*self._operands(a, b))
-
-    def _call(self, name: str, arguments: list[Any]) -> Any:
-        kind = arguments[0].type
-        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
-        signature = ir.FunctionType(kind, [kind] * len(arguments))
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
-        return self.builder.call(function, arguments)
+                return self.code.intrinsic("fma", [self.code.negate(p) if negated else p, q, r])
+        return self.code.binary("fadd", *self._operands(a, b))
 
     def _emit_polynomials(self, group: list[Expression]) -> None:
         """A single car has idle SIMD lanes, so its independent sines or arc tangents share a vector."""
-        unknowns, result = _expansion(group[0].operation)
-        size = 4 if self.lanes == 1 else 1
+        code, size = self.code, 4 if self.lanes == 1 else 1
         for batch in (group[i : i + size] for i in range(0, len(group), size)):
-            filled = batch + batch[-1:] * (len(batch) == 3)
-            inner = Emitter(self.builder, self.lanes * len(filled))
-            for place, unknown in enumerate(unknowns):
-                given = [self.value(item.arguments[place]) for item in filled]
-                inner.values[unknown] = inner.pack(given) if len(given) > 1 else given[0]
-            (value,) = inner.emit([result])
+            filled = [*batch, batch[-1]] if len(batch) == 3 else batch
+            arguments = [code.vector([self.value(item.arguments[i]) for item in filled]) for i in range(2)]
+            name, needs = _polynomial(group[0].operation, arguments[0].lanes)
+            code.needs |= needs
+            value = code.call(name, arguments)
             for lane, item in enumerate(batch):
-                self.values[item] = inner.lane(value, lane) if len(batch) > 1 else value
+                self.values[item] = code.lane(value, lane) if len(batch) > 1 else value
 
-    def _emit_loop(self, loop: Expression) -> list[Any]:
-        builder = self.builder
-        index, carried, following = loop.detail
+    @contextmanager
+    def _scope(self) -> Iterator[None]:
+        """What is computed in a loop or on one side of a branch cannot be used after it."""
+        outer, self.values = self.values, self.values.copy()
+        yield
+        self.values = outer
+
+    def _emit_loop(self, loop: Expression) -> list[Value]:
+        code, (counter, carried, following) = self.code, loop.detail
         count, *initial = (self.value(a) for a in loop.arguments)
-        self.shared.add(index)
-        slots = [cgutils.alloca_once(builder, self.type) for _ in initial]
-        for value, slot in zip(initial, slots, strict=True):
-            builder.store(value, slot)
-        with cgutils.for_range(builder, builder.fptosi(self.lane(count, 0), INDEX)) as turn:
-            self.values = self.values.new_child()
-            self.values[index] = self.pack([builder.sitofp(turn.index, DOUBLE)] * self.lanes)
-            self.values.update(zip(carried, map(builder.load, slots), strict=True))
+        self.shared.add(counter)
+        slots = [code.variable(value) for value in initial]
+        with code.loop(index(0), code.to_index(code.lane(count, 0))) as turn, self._scope():
+            self.values[counter] = self.in_every_lane(code.to_number(turn))
+            self.values.update(zip(carried, [code.load(slot, self.lanes) for slot in slots], strict=True))
             for value, slot in zip(self.emit(following), slots, strict=True):
-                builder.store(value, slot)
-            self.values = self.values.parents
-        return [builder.load(slot) for slot in slots]
+                code.store(value, slot)
+        return [code.load(slot, self.lanes) for slot in slots]
 
     def _is_shared(self, item: Scalar) -> bool:
         if not isinstance(item, Expression) or item in self.shared:
             return True
         return item.operation in CONDITIONS and all(map(self._is_shared, item.arguments))
 
-    def _emit_branch(self, item: Expression) -> list[Any]:
-        builder, (condition,) = self.builder, item.arguments
-        slots = [cgutils.alloca_once_value(builder, self.value(0.0)) for _ in item.detail.if_true]
+    def _emit_branch(self, item: Expression) -> list[Value]:
+        code, (condition,) = self.code, item.arguments
+        slots = [code.variable(self.value(0.0)) for _ in item.detail.if_true]
         taken = self.value(condition)
         # Where all lanes agree, as they do on a setting, no lane's value needs to be kept.
-        mixes = self.lanes > 1 and not self._is_shared(condition)
-        if self.lanes > 1 and not mixes:
-            taken = self.lane(taken, 0)
-
-        def emit_side(side: list[Scalar], lanes: Any = None) -> None:
-            self.values = self.values.new_child()
-            for value, slot in zip(self.emit(side), slots, strict=True):
-                builder.store(
-                    value if lanes is None else builder.select(lanes, value, builder.load(slot)), slot
-                )
-            self.values = self.values.parents
-
-        if mixes:
-            for side, lanes in zip(item.detail, (taken, builder.not_(taken)), strict=True):
-                mask = builder.bitcast(lanes, ir.IntType(self.lanes))
-                with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0))):
-                    emit_side(side, lanes)
+        if self.lanes == 1 or self._is_shared(condition):
+            for _, side in zip(code.sides(code.lane(taken, 0)), item.detail, strict=True):
+                with self._scope():
+                    for value, slot in zip(self.emit(side), slots, strict=True):
+                        code.store(value, slot)
         else:
-            with builder.if_else(taken) as blocks:
-                for side, block in zip(item.detail, blocks, strict=True):
-                    with block:
-                        emit_side(side)
-        return [builder.load(slot) for slot in slots]
+            for side, lanes in zip(item.detail, (taken, code.negate(taken)), strict=True):
+                with code.when(code.any(lanes)), self._scope():
+                    for value, slot in zip(self.emit(side), slots, strict=True):
+                        code.store(code.select(lanes, value, code.load(slot, self.lanes)), slot)
+        return [code.load(slot, self.lanes) for slot in slots]
 
 
 @functools.cache
-def _expansion(operation: str) -> tuple[list[Expression], Scalar]:
-    unknowns = symbols(2)
-    return unknowns, _POLYNOMIALS[operation](*unknowns)
+def _polynomial(operation: str, lanes: int) -> tuple[str, dict[str, None]]:
+    """The name of its function, and the texts that this needs. LLVM inlines it faster than we could write it."""
+    code, unknowns, name = Function(), symbols(2), f"@{operation}{lanes}"
+    emitter, (a, b) = Emitter(code, lanes), (named("double", lanes, each) for each in ("%a", "%b"))
+    emitter.values.update(zip(unknowns, (a, b), strict=True))
+    code.do(f"ret {emitter.emit([_POLYNOMIALS[operation](*unknowns)])[0]}")
+    return name, code.needs | {code.text(f"internal {a.type} {name}({a}, {b}) alwaysinline"): None}
 
 
 def _schedule(nodes: list[Expression]) -> Iterable[list[Expression]]:
     """Nodes in a valid order, with the polynomials that do not depend on each other in one group."""
     depth: dict[Scalar, int] = {}
     for item in nodes:
-        reached = max((depth.get(a, 0) for a in item.arguments), default=0)
         if item.operation in ("loop", "branch"):
             # The body may use any earlier node.
             reached = max(depth.values(), default=0)
+        else:
+            reached = max([depth.get(a, 0) for a in item.arguments], default=0)
         depth[item] = reached + (item.operation in _POLYNOMIALS)
 
     def place(item: Expression) -> tuple[int, int, str]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.box import Box, Packed
+from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
-from ltcar_env.compiler.kernel import call
+from ltcar_env.compiler.packed import packed
 from ltcar_env.core.checks import Array
 from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import GRAVITY, VX, VY, YAW_RATE
@@ -63,6 +63,7 @@ class _Memory(NamedTuple):
     errors: Array
     forces: Array  # The running means of the measured force, and of the one expected at a grip of 1.
     sums: Array
+    grid: Array  # The substeps' length and count.
 
 
 class Estimator:
@@ -86,7 +87,7 @@ class Estimator:
         self.car, self._model = vehicle._parameters_on(self.grip * vehicle.friction), model
         self.road = np.zeros((1, ROAD_SIZE * model.feels_road))
         """The caller writes the road under the car here before each update."""
-        self._memory = _Memory(
+        memory = _Memory(
             self.car,
             vehicle._parameters_on(_NO_GRIP),
             np.array([vehicle._longest_substep, vehicle.wheelbase, vehicle.b]),
@@ -99,8 +100,9 @@ class Estimator:
             np.zeros(count),
             np.zeros((2, 2)),
             np.full(2, SETTINGS.prior * SETTINGS.telling_force**2),
+            np.zeros(2),
         )
-        self._packed = Packed(self._memory)
+        self._memory = packed(memory)
 
     def update(self, state: Array, command: Array, elapsed: float) -> Array:
         """Learn from the state `elapsed` seconds after a command, and give the one in which the next will act.
@@ -112,8 +114,8 @@ class Estimator:
         if not self._seen:
             self._memory.states[0] = self._vehicle._whole(state, command, self.road)
         self.steps, found = _update(
-            self._packed.box,
-            kernels.step_many.address(self._model),
+            self._memory,
+            kernels.step_many[self._model].address,
             state,
             command,
             elapsed,
@@ -131,7 +133,7 @@ class Estimator:
 
 @jit
 def _update(
-    box: Box,
+    memory: _Memory,
     step: int,
     state: Array,
     command: Array,
@@ -142,37 +144,34 @@ def _update(
     steps: int,
     grip: float,
 ) -> tuple[int, float]:
-    memory = box.content
-    commands, states, longest = memory.commands, memory.states, memory.body[0]
+    commands, states, grid, longest = memory.commands, memory.states, memory.grid, memory.body[0]
     for i in range(3):
         for age in range(len(commands) - 1, 0, -1):
             commands[age, i] = commands[age - 1, i]
         commands[0, i] = command[i]
     if seen and elapsed <= MAX_SUBSTEPS * longest:
         expected, before = memory.expected, (memory.roads[:1], states[:1], commands[least:])
-        call(step, 0, len(expected), (memory.car, _grid(elapsed, longest), *before, expected))
+        _divide(elapsed, longest, grid)
+        call(step, 0, len(expected), (memory.car, grid, *before, expected))
         # With no grip nothing is stiff, but for inner states, which then do not matter.
-        call(step, 0, 1, (memory.gripless, _grid(elapsed, _COASTING_STEP), *before, memory.coasted))
+        _divide(elapsed, _COASTING_STEP, grid)
+        call(step, 0, 1, (memory.gripless, grid, *before, memory.coasted))
         steps = least + _best_delay(memory, state, elapsed, seen, steps - least)
         grip = _best_grip(memory, state, expected[steps - least], elapsed, grip)
         for i in range(len(state), states.shape[1]):
             states[0, i] = expected[steps - least, i] if math.isfinite(expected[steps - least, i]) else 0.0
     for i in range(states.shape[1]):
         states[0, i] = states[1, i] = state[i] if i < len(state) else states[0, i]
+    _divide(period, longest, grid)
     for age in range(steps - 1, -1, -1):
-        call(
-            step,
-            0,
-            1,
-            (memory.car, _grid(period, longest), memory.roads[1:], states[1:], commands[age:], states[1:]),
-        )
+        call(step, 0, 1, (memory.car, grid, memory.roads[1:], states[1:], commands[age:], states[1:]))
     return steps, grip
 
 
 @jit
-def _grid(seconds: float, longest: float) -> Array:
+def _divide(seconds: float, longest: float, grid: Array) -> None:
     count = max(math.ceil(seconds / longest - 1e-9), 1)
-    return np.array([seconds / count, float(count)])
+    grid[0], grid[1] = seconds / count, count
 
 
 @jit

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.box import Box, Packed
 from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.packed import packed
 from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, sample_rows, turn_to
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import grip_of
@@ -14,7 +14,7 @@ from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.line import track_constraints
 from ltcar_env.planning.line.problem import CONSTANTS, DATA
-from ltcar_env.planning.line.surroundings import Surroundings, look_around, surroundings_of
+from ltcar_env.planning.line.surroundings import look_around, surroundings_of
 from ltcar_env.planning.line.task import configure, tracking_space
 from ltcar_env.planning.line.weights import Weights
 from ltcar_env.planning.roads import find_road, roads_under
@@ -22,7 +22,7 @@ from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.real_time import small_step
-from ltcar_env.solver.tables import Tables, copy, total
+from ltcar_env.solver.tables import Tables, copy
 
 # The barrier's weight is in the weights' cost rates. Its wall is stiff enough to hold against a car's width of error.
 _BARRIER, _RELAXATION = 0.1, 5e-4
@@ -54,7 +54,6 @@ class _Window(NamedTuple):
     lap: Array
     plan_dt: float
     dt: float
-    around: Surroundings
     rows: Array
     hints: Array
     start: Array
@@ -80,20 +79,15 @@ class Horizon:
         CONSTANTS.fill(space.constants, interior=1.0)
         self.cost_scale = weights.cost_rate(vehicle) * dt * nodes
         space.set_barrier(_BARRIER * self.cost_scale / nodes, _RELAXATION)
-        self._window = _Window(
-            reference.table,
-            reference.lap,
-            plan.dt,
-            dt,
-            surroundings_of(problem, vehicle, plan.track, rules, dt, _ANCHOR_REACH)._replace(
-                onset=_BRAKING * grip_of(vehicle)
-            ),
+        around = surroundings_of(problem, vehicle, plan.track, rules, dt, _ANCHOR_REACH)
+        self._around = around._replace(onset=_BRAKING * grip_of(vehicle))
+        self._own_obstacles = around.obstacles
+        rows, hints, start = (
             np.zeros((nodes + 1, WITHOUT_GAINS)),
             np.zeros(nodes + 1),
             np.zeros(space.passes.nx),
         )
-        self._packed = Packed((space.tables, self._window))
-        self._own_obstacles = self._window.around.obstacles
+        self._window = packed(_Window(reference.table, reference.lap, plan.dt, dt, rows, hints, start))
 
     def _planned_motion(self) -> Motion:
         plan = self._reference.plan
@@ -103,7 +97,7 @@ class Horizon:
         return Motion(self._vehicle, plan.track, states, inputs, plan.time, plan.s, plan.offset, roads)
 
     def find_road(self, state: Array, hint: float, dt: float, out: Array) -> None:
-        around = self._window.around
+        around = self._around
         find_road(around.nodes, 0, len(around.nodes) - 1, around.period > 0.0, state, hint, dt, out)
 
     @property
@@ -113,13 +107,10 @@ class Horizon:
 
     def avoid(self, obstacles: Array) -> None:
         """These, in full, as well as the plan's own."""
-        window, table = self._window, np.vstack([self._own_obstacles, obstacles])
-        if table.shape == window.around.obstacles.shape:
-            window.around.obstacles[:] = table
-            return
-        self._window = window._replace(around=window.around._replace(obstacles=table))
-        self._packed = Packed((self.space.tables, self._window))
-        CONSTANTS.fill(self.space.constants, has_obstacles=len(table))
+        table = np.vstack([self._own_obstacles, obstacles])
+        if len(table) != len(self._around.obstacles):
+            CONSTANTS.fill(self.space.constants, has_obstacles=len(table))
+        self._around = self._around._replace(obstacles=table)
 
     def set_car(self, car: Array) -> None:
         """Use these parameters of the vehicle from now on."""
@@ -130,7 +121,11 @@ class Horizon:
 
         Returns that step's decrement and the cost after it, or NaN if none was taken.
         """
-        return _slide(self._packed.box, state, *moment, step)
+        t, window = self.space.tables, self._window
+        _aim(t, window, state, *moment)
+        _move_on(t, state[YAW], moment.elapsed / self.dt)
+        look_around(self._around, t.current.points, window.hints, t.data)
+        return small_step(t, window.start, _SMALL_CHANGE) if step else (math.nan, math.nan)
 
     def restart(self, state: Array, moment: Moment) -> None:
         """Make the plan the guess, with its own feedback."""
@@ -146,7 +141,7 @@ class Horizon:
         )
         space.forget_multipliers()
         space.gains[:, :, :6], space.gains[:, :, 6:] = rows[:, ROW["gains"]].reshape(-1, 3, 6), 0.0
-        look_around(window.around, space.tables.current.points, window.hints, space.data)
+        look_around(self._around, space.tables.current.points, window.hints, space.data)
 
     def project(self, *, with_new_gains: bool) -> bool:
         """Make a trajectory from the car's state of the guess. False if the car cannot follow that."""
@@ -161,21 +156,10 @@ class Horizon:
 
 
 @jit
-def _slide(
-    box: Box,
-    state: Array,
-    progress: float,
-    speed_share: float,
-    last_steer: float,
-    elapsed: float,
-    time: float,
-    has_rows: bool,
-    step: bool,
-) -> tuple[float, float]:
-    t, window = box.content
-    _aim(t, window, state, progress, speed_share, last_steer, elapsed, time, has_rows)
-    points, last, nodes = t.current.points, t.stages - 1, elapsed / window.dt
-    turn_to(points, state[YAW])  # A caller may wrap the yaw.
+def _move_on(t: Tables, yaw: float, nodes: float) -> None:
+    """Shift the last solution by so many nodes."""
+    points, last = t.current.points, t.stages - 1
+    turn_to(points, yaw)  # A caller may wrap the yaw.
     # Of the terminal row only the state means anything. Past it the state goes on as it went, and the rest is held.
     for table, first in ((points, t.nx), (t.duals, 0), (t.current.slacks, 0)):
         for i in range(table.shape[1]):
@@ -183,9 +167,6 @@ def _slide(
             table[last + 1, i] = 2.0 * table[last, i] - table[last - 1, i]
         _shift(table, min(nodes, last))
     track_constraints.shift_anchors(t.data, round(min(nodes, last)))
-    look_around(window.around, points, window.hints, t.data)
-    decrement = small_step(t, window.start, _SMALL_CHANGE) if step else math.nan
-    return decrement, total(t.current.costs, 0, t.stages)
 
 
 @jit
@@ -194,7 +175,7 @@ def _shift(table: Array, rows: float) -> None:
     last, width, whole = len(table) - 1, table.shape[1], round(rows)
     moved = max(last - whole, 0) * (abs(rows - whole) < 1e-6)
     # Whole rows are only copied, which is the usual case and much quicker.
-    copy(table.ravel()[whole * width : (whole + moved) * width], table.ravel())
+    copy(table[whole : whole + moved], table)
     for k in range(moved, last):
         row = min(int(k + rows), last - 1)
         share, near, far, out = k + rows - row, table[row], table[row + 1], table[k]

@@ -4,13 +4,13 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel, specialised
 from ltcar_env.control.reference import ROW
 from ltcar_env.control.tracker import Tracker
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, YAW
 from ltcar_env.model.limits import completed, saturate
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.planning.plans.loading import PlanLike
 
 
@@ -36,7 +36,7 @@ class LQRTracker(Tracker):
         return inputs
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def _feedback(model: Model, k: Scalar, parameters: Row, rows: Table, state: Row, out: Row) -> None:
     car, planned, x = model.car(parameters), ROW.unpack(rows[k][: ROW.size]), state[:6]
     correction = np.reshape(planned.gains, (3, 6)) @ (np.array(planned.state) - x)

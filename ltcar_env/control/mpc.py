@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, clip
-from ltcar_env.compiler.kernel import serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel, specialised
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.control.estimator import Estimator
 from ltcar_env.control.grip_budget import GripBudget
 from ltcar_env.control.horizon import Horizon, Moment
@@ -24,10 +25,11 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import STEER, VX, YAW
 from ltcar_env.model.limits import saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.planning.line.weights import mpc_weights
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.terms.obstacles import COLUMNS
+from ltcar_env.planning.terms.problem import Planner
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
@@ -142,7 +144,8 @@ class MPC:
         self._grip_budget, self._passing = GripBudget(plan, vehicle), None
         self._inputs, self._time, self._steps = plan.inputs[0].copy(), 0.0, 0
         self._restarts, self._failures, self.statistics = 0, 0, None
-        self._set_period(plan.dt)
+        with subject(Planner("the MPC", vehicle, plan.track, self._terms)):
+            self._set_period(plan.dt)
 
     def _set_period(self, period: float) -> None:
         """Prepare to be called every so many seconds. Nodes are no closer than that, unless the user says so."""
@@ -283,7 +286,7 @@ class MPC:
         return float(min(max(allowed, reachable), 1.0))
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def _permit(
     model: Model, k: Scalar, parameters: Row, roads: Table, state: Row, wanted: Row, last: Row, out: Row
 ) -> None:

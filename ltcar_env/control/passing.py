@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, turn_to
 from ltcar_env.control.rivals import (
     AT,
@@ -130,7 +130,7 @@ def _room(route: PlanOnTrack, settings: PassingSettings, rival: Array, speed: fl
     return room - settings.edge
 
 
-@jit
+@allocating
 def _choose_sides(
     route: PlanOnTrack, settings: PassingSettings, rivals: Array, progress: float, shift: float
 ) -> None:
@@ -189,7 +189,7 @@ def _brake_harder(row: Array, slip: float) -> None:
     row[_REAR] = both - row[_FRONT]
 
 
-@jit
+@allocating
 def _aim(
     route: PlanOnTrack,
     settings: PassingSettings,

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.compiler.record import Record
 from ltcar_env.core import checks
 from ltcar_env.core.angles import course_angle, whole_turns
@@ -129,7 +129,7 @@ def turn_to(rows: Array, yaw: float) -> None:
         rows[k, YAW] += turns
 
 
-@jit
+@allocating
 def _foot(
     table: Array, lap: Array, dt: float, progress: float, least: float, low_speed: float, state: Array
 ) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, row_at
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, X, Y
@@ -85,7 +85,7 @@ def move_on(route: PlanOnTrack, rival: Array, seconds: float, scratch: Array) ->
     return rival[SHARE] * scratch[VX]
 
 
-@jit
+@allocating
 def as_obstacles(
     route: PlanOnTrack, body: tuple[float, float, float], rivals: Array, time: float, seconds: float
 ) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
-from ltcar_env.compiler.kernel import serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel, specialised
 from ltcar_env.control.reference import FOLLOW_MODES, ROW, Reference
 from ltcar_env.core import checks
 from ltcar_env.core.angles import course_angle
@@ -17,7 +17,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import shared_slip
 from ltcar_env.model.dynamics import GRAVITY, STEER, VX, VY, YAW, X, Y
 from ltcar_env.model.limits import completed, saturate
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 
@@ -108,7 +108,7 @@ def relative(origin: list[float], point: list[float]) -> tuple[float, float]:
     return east * cos + north * sin, north * cos - east * sin
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def _within_limits(
     model: Model, k: Scalar, parameters: Row, rows: Table, state: Row, asked: Row, out: Row
 ) -> None:

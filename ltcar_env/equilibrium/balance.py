@@ -20,13 +20,13 @@ import numpy as np
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import Matrix, jacobian
 from ltcar_env.compiler.expression import Scalar, cos, minimum, sin, sqrt
-from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import shared_slip
 from ltcar_env.model.dynamics import GRAVITY, PARAMETERS
 from ltcar_env.model.loading import VehicleLike, load_vehicle
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.road import FLAT, NO_ROADS, ROAD_SIZE, Road
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.track.limits import MAX_BANKING
@@ -91,7 +91,7 @@ def _motion(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar
     return [speed * c, speed * s, r], [steer, *shared_slip(model.car(packed).limits, slip)], road
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def _motions(
     model: Model, k: Scalar, packed: Row, points: Table, states: Table, inputs: Table, roads: Table
 ) -> None:
@@ -114,7 +114,7 @@ def _orthogonal(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
     return np.array([(-1.0) ** i * (a[j] @ np.cross(b[j], c[j])) for i, j in enumerate(others)])
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def linearise(model: Model, k: Scalar, packed: Row, rows: Table) -> None:
     z = rows[k][POINT]
     f, measures = imbalance(model, packed, z)

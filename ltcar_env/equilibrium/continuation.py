@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
-from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import (
     LATERAL,
@@ -50,7 +50,7 @@ System = tuple[int, Array]  # The address of the model's `linearise`, and a slic
 
 
 def _system(cut: Slice) -> System:
-    return linearise.address(cut.model), cut.packed
+    return linearise[cut.model].address, cut.packed
 
 
 @jit

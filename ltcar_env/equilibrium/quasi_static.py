@@ -17,11 +17,11 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, minimum, rounded, sin, where
 from ltcar_env.compiler.flow import branch, repeat
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.compiler.linear_algebra import solved_by_cofactors
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import Body, Limits
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.road import NO_ROADS
 from ltcar_env.model.vehicle import Vehicle
 
@@ -46,7 +46,7 @@ def shared_slip(limits: Limits, slip: Scalar) -> list[Scalar]:
     ]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def _solve(
     model: Model, k: Scalar, parameters: Row, search: Row, roads: Table, motions: Table, solutions: Table
 ) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, maximum
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.compiler.linear_algebra import solved_by_cofactors
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import (
@@ -20,13 +20,13 @@ from ltcar_env.equilibrium.balance import (
     imbalance,
 )
 from ltcar_env.equilibrium.continuation import LOWER, TOLERANCE, UPPER
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 
 SAME_POINT = 1e-6
 _ITERATIONS = 24
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def _newton_step(model: Model, k: Scalar, packed: Row, peaks: Row, rows: Table) -> None:
     """A step in the sideslip, steer and slip, short enough not to leap over a tire's peak."""
     z = rows[k][POINT]

@@ -6,10 +6,10 @@ The derivatives are of the six states, with any inner ones at rest.
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import hessian, jacobian
 from ltcar_env.compiler.expression import Scalar, cos, sin
-from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
 from ltcar_env.model import integrator
 from ltcar_env.model.dynamics import VX, YAW, total
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 
 
 def steady_rate(model: Model, car: Row, road: Row, z: list[Scalar]) -> list[Scalar]:
@@ -20,14 +20,14 @@ def steady_rate(model: Model, car: Row, road: Row, z: list[Scalar]) -> list[Scal
     ]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def derivatives(
     model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
 ) -> None:
     out[k] = steady_rate(model, car, roads[k], states[k][:6] + inputs[k][:3])
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def jacobians(
     model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
 ) -> None:
@@ -35,7 +35,7 @@ def jacobians(
     out[k] = jacobian(steady_rate(model, car, roads[k], z), z).ravel().tolist()
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def hessians(
     model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
 ) -> None:
@@ -44,7 +44,7 @@ def hessians(
     out[k] = [entry for rate in rates for entry in hessian(rate, z).ravel().tolist()]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def polar_accelerations(
     model: Model, k: Scalar, car: Row, roads: Table, velocities: Table, inputs: Table, out: Table
 ) -> None:
@@ -56,13 +56,13 @@ def polar_accelerations(
     out[k] = [vx_dot * c + vy_dot * s, (vy_dot * c - vx_dot * s) / speed, r_dot]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def settle(model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table) -> None:
     x = states[k][:6]
     out[k] = [*x[:VX], *model.car(car).settled(x[VX:], inputs[k][:3], model.road(roads[k]).facing(x[YAW]))]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def body_forces(model: Model, k: Scalar, car: Row, roads: Table, speeds: Table, out: Table) -> None:
     """Straight ahead with tires that push nothing, over the mass: the axles' loads, then forward and to the left."""
     equations, motion, road = model.car(car), [speeds[k][0], 0.0, 0.0], model.road(roads[k])
@@ -70,7 +70,7 @@ def body_forces(model: Model, k: Scalar, car: Row, roads: Table, speeds: Table, 
     out[k] = [force / equations.body.mass for force in (*loads, *total(equations.forces(motion, road))[:2])]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def contacts(
     model: Model, k: Scalar, car: Row, roads: Table, states: Table, inputs: Table, out: Table
 ) -> None:
@@ -85,5 +85,5 @@ def _step(
     out[k] = integrator.step(model.car(car), state, inputs[k][:3], h, count, model.road(roads[k]))
 
 
-step_one = per_model(serial_kernel)(_step)
-step_many = per_model(simd_kernel)(_step)
+step_one = specialised(serial_kernel)(_step)
+step_many = specialised(simd_kernel)(_step)

@@ -3,9 +3,9 @@
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, maximum, sqrt
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.model.dynamics import Vector, total
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.road import FLAT
 from ltcar_env.model.tire import BRAKE_FADE_SLOPE, BRAKE_FADE_SPEED, SLOWEST_PADDED_SPEED
 
@@ -20,7 +20,7 @@ def longest_substep(slow: Vector, fast: Vector) -> Scalar:
     return _STABLE_STEP / (maximum(maximum(slow[0], fast[0]), slow[1]) + fast[2])
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def decays(model: Model, k: Scalar, car: Row, speeds: Table, out: Table) -> None:
     out[k] = decay_rates(model, car, speeds[k][:3])
 

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.casadi_export import casadi_function
 from ltcar_env.compiler.expression import symbols
+from ltcar_env.compiler.kernel import Kernels
 from ltcar_env.core import checks, words
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model import integrator, kernels
 from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits, wheel_load_at_rest
-from ltcar_env.model.model import MODELS, TIRE_MODELS, Model, ModelKernel
+from ltcar_env.model.model import MODELS, TIRE_MODELS, Model
 from ltcar_env.model.parameters import (
     AXLES,
     Tire,
@@ -389,7 +390,7 @@ class Vehicle:
 
     def _evaluate(
         self,
-        kernel: ModelKernel,
+        kernel: Kernels,
         state: ArrayLike,
         inputs: ArrayLike,
         shape: tuple[int, ...],

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.vehicle import Vehicle
@@ -20,6 +21,7 @@ from ltcar_env.planning.line.weights import path_weights
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, car_for, checked_states
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import Subproblem
+from ltcar_env.planning.terms.problem import Planner
 from ltcar_env.planning.terms.requested import (
     FOR_SOME_SOLVERS,
     Constraints,
@@ -51,6 +53,7 @@ def fastest_lap(
     max_iterations: int = DEFAULT_ITERATIONS,
     max_steps: int = MAX_STEPS,
     progress: Progress | None = None,
+    exact_curvature: bool = False,
 ) -> Plan:
     """Find the minimum-time trajectory between a track's edges, within the vehicle's limits.
 
@@ -71,6 +74,7 @@ def fastest_lap(
         max_steps: The most time steps to accept.
         progress: A function that is called after each iteration with its number and its `Iteration`. It may raise an
             exception to abandon the solve.
+        exact_curvature: As for `plan`.
 
     Returns:
         A `Plan`, whose `duration` is the lap time in s. Check its `status`, since a request that cannot be met still
@@ -90,8 +94,17 @@ def fastest_lap(
     check_stretches(
         terms := checked_terms(costs, constraints, also=FOR_SOME_SOLVERS), road.length, road.closed
     )
-    request = lap_request(car, road, dt, first, terms, max_steps, grip=grip, margin=margin)
-    lap, rules = LapSolver(request, budget, grip=grip), request.rules
+    exact = checks.flag("exact_curvature", exact_curvature)
+    request = lap_request(
+        car, road, dt, first, terms, max_steps, grip=grip, margin=margin, exact_curvature=exact
+    )
+    with subject(Planner("the search for the fastest lap", car, road, terms)):
+        return _solved(request, budget, grip)
+
+
+def _solved(request: Request, budget: Budget, grip: float) -> Plan:
+    car, road, first, rules = request.vehicle, request.track, request.start, request.rules
+    lap, margin = LapSolver(request, budget, grip=grip), rules.edge_margin
     can_start = lap.search.begin()
     if narrow := _too_narrow(car, road, margin, 0.0 if road.closed else lap.first):
         task, report = lap.unsolved()

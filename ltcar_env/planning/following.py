@@ -102,13 +102,13 @@ def begin_exploring(exploration: Exploration, warm_start: PlanLike | None) -> bo
 def _explored(
     request: Request, schedule: Schedule, budget: Budget, warm_start: PlanLike | None
 ) -> tuple[TrackingTask, Report]:
-    vehicle, track, dt, start, weights, rules, max_steps = request
+    vehicle, track, dt, start, weights, rules, max_steps, exact = request
 
     def exploring(schedule: Schedule) -> Exploration:
         steps = step_count(schedule.path.times(schedule.speed)[-1], dt, max_steps)
         target = desired_curve(vehicle, schedule.path, schedule.speed, dt, steps)
         task = TrackingTask(
-            vehicle, dt, target, target.states[0] if start is None else start, weights, rules, track
+            vehicle, dt, target, target.states[0] if start is None else start, weights, rules, track, exact
         )
         return Exploration(task, budget, schedule)
 

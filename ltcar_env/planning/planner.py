@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.core import checks
 from ltcar_env.core.angles import course_angle, whole_turns
 from ltcar_env.core.checks import Array
@@ -26,6 +27,7 @@ from ltcar_env.planning.line.weights import curve_weights, path_weights
 from ltcar_env.planning.plans.loading import PlanLike
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.terms.obstacles import checked_obstacles
+from ltcar_env.planning.terms.problem import Planner
 from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
 from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget, Progress
@@ -56,6 +58,7 @@ def plan(
     max_iterations: int = DEFAULT_ITERATIONS,
     max_steps: int = MAX_STEPS,
     progress: Progress | None = None,
+    exact_curvature: bool = False,
 ) -> Plan:
     """Find the trajectory that follows a track's line at a speed most closely.
 
@@ -86,6 +89,8 @@ def plan(
         max_steps: The most time steps to accept.
         progress: A function that is called after each iteration with its number and its `Iteration`. It may raise an
             exception to abandon the solve.
+        exact_curvature: Whether Newton's method uses the second derivatives of the true step, and so converges
+            quadratically. Otherwise it uses those of Euler's step, which are far quicker to compile.
 
     Returns:
         A `Plan`. Check its `status`, since a request that cannot be met still gives the best trajectory that was found.
@@ -100,15 +105,21 @@ def plan(
         checks.flag("limits", limits), checks.flag("edges", edges), checked_obstacles(obstacles), terms=terms
     )
     first = None if start is None else checked_states("start", start, (6,))
-    budget = Budget(max_iterations, deadline, progress)
-    schedule = schedule_for(road, car, speed, grip, first, terms)
-    chosen = path_weights(car, swerving=len(rules.obstacles) > 0).updated(weights)
-    request = Request(car, road, dt, first, chosen, rules, max_steps)
-    task, report = follow_line(request, schedule, budget, warm_start)
-    is_free = (
-        first is None and weights is None and not (rules.edges or len(rules.obstacles) or terms.has_functions)
+    budget, exact = (
+        Budget(max_iterations, deadline, progress),
+        checks.flag("exact_curvature", exact_curvature),
     )
-    return finish(task, budget, report._replace(keeps_line=is_free and is_max(speed)))
+    with subject(Planner("the planner", car, road, terms)):
+        schedule = schedule_for(road, car, speed, grip, first, terms)
+        chosen = path_weights(car, swerving=len(rules.obstacles) > 0).updated(weights)
+        request = Request(car, road, dt, first, chosen, rules, max_steps, exact)
+        task, report = follow_line(request, schedule, budget, warm_start)
+        is_free = (
+            first is None
+            and weights is None
+            and not (rules.edges or len(rules.obstacles) or terms.has_functions)
+        )
+        return finish(task, budget, report._replace(keeps_line=is_free and is_max(speed)))
 
 
 def plan_curve(
@@ -128,6 +139,7 @@ def plan_curve(
     deadline: float | None = None,
     max_iterations: int = DEFAULT_ITERATIONS,
     progress: Progress | None = None,
+    exact_curvature: bool = True,
 ) -> Plan:
     """Find the trajectory nearest to a desired curve, in weighted least squares. This is the paper's problem as
     posed.
@@ -151,6 +163,8 @@ def plan_curve(
         max_iterations: The number of Newton iterations after which it is returned.
         progress: A function that is called after each iteration with its number and its `Iteration`. It may raise an
             exception to abandon the solve.
+        exact_curvature: Whether Newton's method uses the second derivatives of the true step, and so converges
+            quadratically. Otherwise it uses those of Euler's step, which are far quicker to compile.
 
     Returns:
         A `Plan`. Check its `status`, since a request that cannot be met still gives the best trajectory that was found.
@@ -178,16 +192,24 @@ def plan_curve(
         checked_obstacles(obstacles),
         terms=checked_terms(costs, constraints),
     )
-    budget = Budget(max_iterations, deadline, progress)
+    budget, exact = (
+        Budget(max_iterations, deadline, progress),
+        checks.flag("exact_curvature", exact_curvature),
+    )
 
     heading = course_angle(wanted[:, YAW], wanted[:, VX], wanted[:, VY])
     target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
     check_stretches(rules.terms, target.s[-1], closed=False)
-    task = TrackingTask(car, dt, target, begin, curve_weights(car).updated(weights), rules, None)
-    schedule = None
-    if drawn := path_of(target, dt, car.wheelbase):
+    with subject(Planner("the planner of curves", car, None, rules.terms)):
+        task = TrackingTask(car, dt, target, begin, curve_weights(car).updated(weights), rules, None, exact)
+        return _nearest_trajectory(task, budget, warm_start)
+
+
+def _nearest_trajectory(task: TrackingTask, budget: Budget, warm_start: PlanLike | None) -> Plan:
+    car, schedule = task.vehicle, None
+    if drawn := path_of(task.target, task.dt, car.wheelbase):
         path, speed = drawn
-        speed_limits = SpeedLimits(car, path, rules.terms)
+        speed_limits = SpeedLimits(car, path, task.rules.terms)
         schedule = Schedule(
             path, speed, speed_limits, bool((speed_limits.fastest(1.0, speed) > 0.995 * speed).all())
         )

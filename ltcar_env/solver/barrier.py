@@ -55,7 +55,9 @@ def move_duals(
     duals: Array, before: Array, after: Array, weight: float, relaxation: float, shares: Array
 ) -> None:
     """Newton's step on dual = force, given tables of the slacks before and after a step."""
-    for k in range(len(duals) if weight else 0):
+    if not weight:
+        return
+    for k in range(len(duals)):
         for i in range(len(shares)):
             slack, relaxed = before[k, i], relaxation * shares[i]
             reach, per_slack = max(slack, 2.0 * relaxed - slack), 1.0 / max(slack, relaxed)

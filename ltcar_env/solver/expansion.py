@@ -9,18 +9,17 @@
 Only entries that are not structurally constant are stored.
 """
 
-import functools
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.arrays import Row
+from ltcar_env.compiler.arrays import Row, Sparsity, unpacked
 from ltcar_env.compiler.derivatives import Matrix, gradient_and_hessian, hessian, jacobian
-from ltcar_env.compiler.expression import Expression, Scalar, detached, symbols, where
+from ltcar_env.compiler.expression import Condition, Scalar, detached, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.solver.barrier import Barrier
-from ltcar_env.solver.formulation import Formulation, Kind, Slack, Vector, accumulated
+from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated
 
 
 def upper(matrix: Matrix) -> list[Scalar]:
@@ -58,6 +57,17 @@ def linear_terms(
     return [*found[nx : nx + nx * nz], *gap, *found[nx + nx * nz :]]
 
 
+def added_linear_terms(
+    stage: Formulation, x: Vector, u: Vector, barrier: Barrier, duals: Vector
+) -> list[Scalar]:
+    """What the added terms add to `linear_terms`."""
+    z = [*x, *u]
+    of_the_cost = [*jacobian([stage.added_cost(x, u)], z)[0], *upper(np.zeros((len(z), len(z)), object))]
+    return [0.0] * (len(x) * (len(z) + 1)) + _with_barrier(
+        stage.added_slacks(x, u), z, barrier, duals, of_the_cost
+    )
+
+
 def _with_barrier(
     slacks: list[Slack], z: Vector, barrier: Barrier, duals: Vector, terms: Vector
 ) -> list[Scalar]:
@@ -75,20 +85,26 @@ def _with_barrier(
 
 
 def curvature_terms(
-    stage: Formulation, x: Vector, u: Vector, costate: Vector, barrier: Barrier, duals: Vector
+    stage: Formulation,
+    x: Vector,
+    u: Vector,
+    costate: Vector,
+    barrier: Barrier,
+    duals: Vector,
+    *,
+    exactly: bool,
 ) -> list[Scalar]:
     """The upper triangle of curvature, from the last substep back to the first. `costate` is that of the next stage."""
     nx, nz, count = len(x), len(x) + len(u), stage.substep_count()
+    substep = stage.substep if exactly else stage.rough_substep
 
     def pull_back(turn: Scalar, values: list[Scalar]) -> Iterable[Scalar]:
         index = count - 1.0 - turn
         # Substeps are few, so finding each one's start again is cheaper than storing it.
         state = stage.advance(x, u, index)
-        reached, z = stage.bending_substep(index, state, u), [*state, *u]
+        reached, z = substep(index, state, u), [*state, *u]
         weighted = sum(q * value for q, value in zip(values[:nx], reached, strict=True))
-        for (_, slack, share, applies, _), dual in zip(stage.slacks(state, u), duals, strict=True):
-            force = where(applies & (index < 1.0), barrier.scaled(share).multiplier(slack, dual), 0.0)
-            weighted -= detached(force) * slack
+        weighted = _less_slacks(weighted, stage.slacks(state, u), barrier, duals, index < 1.0)
         gradient, own = gradient_and_hessian(weighted, z)
         chain = np.vstack([jacobian(reached, z), np.eye(nz)[nx:]])
         later = branch(turn > 0.0, upper(chain.T @ (symmetric(values[nx:]) @ chain)), values[nx:])
@@ -98,43 +114,33 @@ def curvature_terms(
     return upper(symmetric(found[nx:]) + hessian(stage.nonlinear_cost(x, u), [*x, *u]))
 
 
-class Packing:
-    """Which of a list's entries vary, and so need a column."""
+def added_curvature_terms(
+    stage: Formulation, x: Vector, u: Vector, barrier: Barrier, duals: Vector
+) -> list[Scalar]:
+    """What the added terms add to `curvature_terms`."""
+    lagrangian = _less_slacks(stage.added_cost(x, u), stage.added_slacks(x, u), barrier, duals, True)
+    return upper(hessian(lagrangian, [*x, *u]))
 
-    def __init__(self, entries: Vector) -> None:
-        self._constants = [None if isinstance(entry, Expression) else entry for entry in entries]
-        self.width = self._constants.count(None)
 
-    def pack(self, entries: Vector) -> list[Scalar]:
-        return [entry for entry, constant in zip(entries, self._constants, strict=True) if constant is None]
-
-    def unpack(self, row: Row) -> list[Scalar]:
-        stored = iter(row[: self.width])
-        return [next(stored) if constant is None else constant for constant in self._constants]
+def _less_slacks(
+    lagrangian: Scalar, slacks: list[Slack], barrier: Barrier, duals: Vector, count: Condition
+) -> Scalar:
+    """With each slack times its multiplier taken off, where they `count`."""
+    for (_, slack, share, applies, _), dual in zip(slacks, duals, strict=True):
+        force = where(applies & count, barrier.scaled(share).multiplier(slack, dual), 0.0)
+        lagrangian -= detached(force) * slack
+    return lagrangian
 
 
 class Layout(NamedTuple):
+    """Of the table `linear`."""
+
     nx: int
     nz: int
-    linear: Packing
-    curvature: Packing
+    sparsity: Sparsity
 
-    def read_linear(self, row: Row) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    def read(self, row: Row) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         """F, gap, gradient and convex."""
-        entries = np.array(self.linear.unpack(row), object)
+        entries = np.array(unpacked(row, self.sparsity), object)
         step, gap, gradient, convex = np.split(entries, np.cumsum([self.nx * self.nz, self.nx, self.nz]))
         return step.reshape(self.nx, self.nz), gap, gradient, symmetric(list(convex))
-
-
-@functools.cache
-def layout(kind: Kind) -> Layout:
-    """A formulation's sparsity, found by tracing it."""
-    stage = kind(symbols(kind.constant_size), symbols(kind.data_size))
-    x, u, barrier = symbols(kind.state_size), symbols(kind.input_size), Barrier(*symbols(2))
-    duals = symbols(len(stage.slacks(x, u)))
-    return Layout(
-        len(x),
-        len(x) + len(u),
-        Packing(linear_terms(stage, x, u, symbols(len(x)), barrier, duals)),
-        Packing(curvature_terms(stage, x, u, symbols(len(x)), barrier, duals)),
-    )

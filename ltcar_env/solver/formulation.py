@@ -6,6 +6,8 @@
 f_k is `substep`, repeated. Stages differ only in their row of data. A point is the row (x_k, u_k), and a trajectory
 is a table of points. Either x_0 is given and the last row holds the terminal cost, or the trajectory is a lap, and
 the last row is the first one again.
+
+A formulation may add a cost and slacks to those of a `core`. They are compiled apart, so they compile no dynamics.
 """
 
 import itertools
@@ -17,7 +19,7 @@ from ltcar_env.compiler.expression import Condition, Scalar
 from ltcar_env.compiler.flow import branch, repeat
 
 Vector = Sequence[Scalar]
-# A class of `Formulation`, or a hashable value with the same call, sizes, `least_pivot` and `label`.
+# A class of `Formulation`, or a hashable value with the same call, sizes, `least_pivot` and `core`.
 Kind = Any
 
 
@@ -61,11 +63,8 @@ class Formulation(ABC):
     data_size: ClassVar[int]
     least_pivot: ClassVar[float] = 0.0
     """The share of the Gauss-Newton pivots that Newton's must keep. A cost with no curvature of its own needs some."""
-
-    @classmethod
-    def label(cls) -> tuple[str, str]:
-        """A name for its kernels, and the module that their code depends on."""
-        return cls.__name__, cls.__module__
+    core: ClassVar[Kind] = None
+    """The same without `added_cost` and `added_slacks`, if it has those. Its constants come first."""
 
     @abstractmethod
     def __init__(self, constants: Vector, data: Vector) -> None:
@@ -82,14 +81,20 @@ class Formulation(ABC):
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
         """Convex, and strictly so in the inputs."""
 
-    def bending_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
-        """The substep whose second derivatives are used. A cheaper one changes only the way to the optimum."""
+    def rough_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        """A cheaper one, whose second derivatives may stand in. That changes only the way to the optimum."""
         return self.substep(index, x, u)
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
         return 0.0
 
     def slacks(self, x: Vector, u: Vector) -> list[Slack]:
+        return []
+
+    def added_cost(self, x: Vector, u: Vector) -> Scalar:
+        return 0.0
+
+    def added_slacks(self, x: Vector, u: Vector) -> list[Slack]:
         return []
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:

@@ -12,16 +12,14 @@ import numpy as np
 
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Condition, Scalar, clip, is_constant, maximum, where
-from ltcar_env.solver.formulation import Formulation, Vector
+from ltcar_env.solver.formulation import Slack, Vector
 from ltcar_env.solver.settings import BOUNDARY
 
 
 def kept_inside(
-    stage: Formulation, x: Vector, u: Vector, before: Vector, relaxation: Scalar
+    slacks: list[Slack], u: Vector, before: Vector, relaxation: Scalar
 ) -> tuple[Condition, list[Scalar]]:
     """Whether a slack falls too far from its value `before`, and `u` moved by a Newton step on each that does."""
-
-    slacks = stage.slacks(x, u)
     # With no branch on `applies`, these share their tire forces with the step that follows.
     values = [where(slack.applies, slack.value, 1.0) for slack in slacks]
     change, falls = np.zeros(len(u), object), []

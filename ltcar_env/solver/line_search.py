@@ -11,70 +11,70 @@ and only a window that fails is shortened and projected again. Armijo's conditio
 last word, with ordinary backtracking behind it.
 """
 
-import numpy as np
-
 from ltcar_env.compiler.jit import jit
-from ltcar_env.core.checks import Array
-from ltcar_env.solver.passes import RELAXATION
-from ltcar_env.solver.seam import first_move
-from ltcar_env.solver.settings import BOUNDARY, LINE_SEARCH
-from ltcar_env.solver.tables import FIRST, Policy, Tables, accept, cost_to_go, direct, project, total
+from ltcar_env.solver.seam import find_first_move
+from ltcar_env.solver.settings import BOUNDARY, LINE_SEARCH, RELAXATION
+from ltcar_env.solver.tables import Policy, Tables, accept, cost_to_go, direct, fill, project, total
 
 
 @jit
 def line_search(t: Tables, policy: Policy) -> float:
     """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps."""
-    steps, own = t.steps.ravel(), total(policy.law, -1, t.stages)
-    steps[:] = 1.0
-    move = first_move(t, policy)
-    closing = cost_to_go(t.regulator.values[0], move, t.nx)[1]
-    followed, uniform = _step_by_windows(t, policy, move, own + closing), 1.0
+    steps, own = t.steps, total(policy.law, -1, t.stages)
+    fill(steps, 0, len(steps), 1.0)
+    find_first_move(t, policy)
+    closing = cost_to_go(t.regulator.values[0], t.move, t.nx)[1]
+    followed, uniform = _step_by_windows(t, policy, own + closing), 1.0
     while True:
         slope = 0.0
         for k in range(t.stages):
-            slope += steps[k] * policy.law[k, -1]
+            slope += steps[k, 0] * policy.law[k, -1]
         # Closing a lap gains nothing, so its error is allowed for.
-        allowed = LINE_SEARCH.allowance * steps[0] ** 2 * closing
-        if followed and _change(t, policy, FIRST, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
+        allowed = LINE_SEARCH.allowance * (steps[0, 0] * steps[0, 0]) * closing
+        if followed and _change(t, policy, 0, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
             accept(t)
             return slope / own if own > 0.0 else 1.0
         uniform *= LINE_SEARCH.backtrack
         if uniform < LINE_SEARCH.smallest_step:
             return 0.0
         for k in range(len(steps)):
-            steps[k] *= LINE_SEARCH.backtrack
-        followed = try_steps(t, policy, move, FIRST, t.stages)
+            steps[k, 0] *= LINE_SEARCH.backtrack
+        followed = try_steps(t, policy, 0, t.stages)
 
 
 @jit
-def try_steps(t: Tables, policy: Policy, move: Array, begin: int, end: int) -> bool:
+def try_steps(t: Tables, policy: Policy, begin: int, end: int) -> bool:
     """Continue the trial over these stages. A full step changes the first state by `move`."""
-    for i in range(t.nx if begin == 0 else 0):
-        t.direction[0, i] = t.steps[0, 0] * move[i]
-        t.trial.points[0, i] = t.current.points[0, i] + t.direction[0, i]
+    if begin == 0:
+        for i in range(t.nx):
+            t.direction[0, i] = t.steps[0, 0] * t.move[i]
+            t.trial.points[0, i] = t.current.points[0, i] + t.direction[0, i]
     direct(t, policy, begin, end)
     return project(t, t.current.points, begin, end)
 
 
 @jit
-def _step_by_windows(t: Tables, policy: Policy, move: Array, decrement: float) -> bool:
-    failures, window = np.zeros(-(-t.stages // LINE_SEARCH.window), np.int64), 0
-    while window < len(failures):
-        begin, end = window * LINE_SEARCH.window, min((window + 1) * LINE_SEARCH.window, t.stages)
+def _step_by_windows(t: Tables, policy: Policy, decrement: float) -> bool:
+    size, failures, window = LINE_SEARCH.window, t.spare_column, 0
+    windows = (t.stages + size - 1) // size
+    for i in range(windows):
+        failures[i] = 0.0
+    while window < windows:
+        begin, end = window * size, min((window + 1) * size, t.stages)
         is_last_try = failures[window] >= LINE_SEARCH.retries
-        followed = try_steps(t, policy, move, begin, end)
+        followed = try_steps(t, policy, begin, end)
         inside = share_inside(t, begin, end) if followed else 1.0
         if followed and (
-            is_last_try or (inside == 1.0 and _delivers(t, policy, begin, end, decrement / len(failures)))
+            is_last_try or (inside == 1.0 and _delivers(t, policy, begin, end, decrement / windows))
         ):
             window += 1
         elif is_last_try:
             return False
         else:
             # A limit on the state is decided before it is reached, so repeated failures go further back.
-            failures[window] += 1
-            window = max(window - failures[window] // 2, 0)
-            for k in range(window * LINE_SEARCH.window, end):
+            failures[window] += 1.0
+            window = max(window - int(0.5 * failures[window]), 0)
+            for k in range(window * size, end):
                 t.steps[k, 0] *= 0.5 if inside == 1.0 else max(BOUNDARY.aimed * inside, BOUNDARY.deepest_cut)
     return True
 
@@ -100,10 +100,16 @@ def _change(t: Tables, policy: Policy, begin: int, end: int) -> float:
     for k in range(begin, end):
         # Differences first, so that a large cost in one place does not swamp a small gain in another.
         change += (new[k, 0] - old[k, 0]) + (new[k, 1] - old[k, 1])
-    for k, sign in ((begin, -1.0), (end, 1.0)):
-        moved = t.trial.points[k] - t.current.points[k]
-        change += sign * sum(cost_to_go(policy.values[k], moved, t.nx))
-    return change
+    return change - _handed_on(t, policy, begin) + _handed_on(t, policy, end)
+
+
+@jit
+def _handed_on(t: Tables, policy: Policy, k: int) -> float:
+    """What the trial's state at a stage adds to the cost to go."""
+    for i in range(t.nx):
+        t.spare_state[i] = t.trial.points[k, i] - t.current.points[k, i]
+    linear, quadratic = cost_to_go(policy.values[k], t.spare_state, t.nx)
+    return linear + quadratic
 
 
 @jit

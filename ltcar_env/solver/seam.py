@@ -5,81 +5,80 @@ iteration starts the trajectory where the step will bring its end. Feedback soon
 found by going round until they repeat, which seldom takes more than once.
 """
 
-import numpy as np
-
+from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
-from ltcar_env.compiler.kernel import call
-from ltcar_env.core.checks import Array
-from ltcar_env.solver.passes import REGULATE
 from ltcar_env.solver.settings import SEAM
-from ltcar_env.solver.tables import FIRST, Policy, Tables, copy, cost_to_go, direct, total
+from ltcar_env.solver.tables import Policy, Tables, copy, cost_to_go, direct, total
 
 
 @jit
-def gap(t: Tables) -> Array:
-    """How far the lap's end is from its start."""
-    points, found = t.current.points, np.zeros(t.nx)
+def _find_gap(t: Tables) -> None:
+    points = t.current.points
     for i in range(len(t.lap.change)):
-        found[i] = points[t.stages, i] - t.lap.change[i] - points[0, i]
-    return found
+        t.gap[i] = points[t.stages, i] - t.lap.change[i] - points[0, i]
 
 
 @jit
 def gap_decrement(t: Tables) -> float:
     """What the gap adds to the Newton decrement."""
-    linear, quadratic = cost_to_go(t.regulator.values[0], gap(t), t.nx)
+    _find_gap(t)
+    linear, quadratic = cost_to_go(t.regulator.values[0], t.gap, t.nx)
     return SEAM.weight * (abs(linear) + quadratic)
 
 
 @jit
+def regulate(t: Tables, end: int) -> bool:
+    """The regulator's Riccati pass, back from the cost to go at `end`. False if it is not finite."""
+    return call(t.kernels.regulate, 0, end, (t.linear, t.regulator.values, t.regulator.law, t.pivots)) < 0
+
+
+@jit
 def regulate_lap(t: Tables) -> bool:
-    """The regulator's Riccati pass round a lap. False if it is not finite."""
-    (law, values), apart = t.regulator, gap(t)
-    arrays, first, last = (t.linear, values, law, t.pivots), values[0], values[t.stages]
+    """Likewise round a lap."""
+    _find_gap(t)
+    first, last, before = t.regulator.values[0], t.regulator.values[t.stages], t.spare_state
     # The last iteration's cost to go, from a little way into the lap, gives a good first guess.
-    if call(t.kernels[REGULATE], 0, max(t.stages // 8, 1), arrays) >= 0:
+    if not regulate(t, max(t.stages // 8, 1)):
         return False
     for _ in range(SEAM.rounds):
-        before = first.copy()
         copy(first, last)
         entry = t.nx
         for i in range(t.nx):
+            before[i] = first[i]
             last[entry] += t.lap.damping[i]
             for j in range(i, t.nx):
-                last[i] += first[entry] * apart[j]
-                last[j] += first[entry] * apart[i] * (i != j)
+                last[i] += first[entry] * t.gap[j]
+                if j > i:
+                    last[j] += first[entry] * t.gap[i]
                 entry += 1
-        if call(t.kernels[REGULATE], 0, t.stages, arrays) >= 0:
+        if not regulate(t, t.stages):
             return False
         # About what the change in p would add to the decrement.
         unsettled, entry = 0.0, t.nx
         for i in range(t.nx):
-            unsettled += (first[i] - before[i]) ** 2 / (first[entry] + t.lap.damping[i] + 1e-300)
+            change = first[i] - before[i]
+            unsettled += change * change / (first[entry] + t.lap.damping[i] + 1e-300)
             entry += t.nx - i
-        if unsettled <= SEAM.settled * total(law, -1, t.stages):
+        if unsettled <= SEAM.settled * total(t.regulator.law, -1, t.stages):
             break
     copy(last, t.newton.values[t.stages])
     return True
 
 
 @jit
-def first_move(t: Tables, policy: Policy) -> Array:
-    """The change of the first state with which a full step closes the lap. Zero if it is no lap."""
-    apart = gap(t)
-    move = apart.copy()
-    for _ in range(SEAM.rounds if len(t.lap.change) else 0):
-        copy(move, t.direction[0])
-        direct(t, policy, FIRST, t.stages)
+def find_first_move(t: Tables, policy: Policy) -> None:
+    """Set `move` to the change of the first state with which a full step closes the lap, or to 0 if it is no lap."""
+    _find_gap(t)
+    copy(t.gap, t.move)
+    if not len(t.lap.change):
+        return
+    for _ in range(SEAM.rounds):
+        copy(t.move, t.direction[0])
+        direct(t, policy, 0, t.stages)
+        change = size = 0.0
         for i in range(t.nx):
-            move[i] = apart[i] + t.direction[t.stages, i]
-        if _has_settled(t.direction[0, : t.nx], move):
+            t.move[i] = t.gap[i] + t.direction[t.stages, i]
+            change += abs(t.move[i] - t.direction[0, i])
+            size += abs(t.move[i])
+        if change <= SEAM.settled * size:
             break
-    return move
-
-
-@jit
-def _has_settled(before: Array, after: Array) -> bool:
-    change = size = 0.0
-    for i in range(len(after)):
-        change, size = change + abs(after[i] - before[i]), size + abs(after[i])
-    return change <= SEAM.settled * size

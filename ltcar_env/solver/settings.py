@@ -1,6 +1,8 @@
-"""The solver's tuning constants. Kernels are compiled with them."""
+"""The solver's tuning constants, with which kernels are compiled, and the places of those that a solve sets."""
 
 from typing import NamedTuple
+
+WEIGHT, RELAXATION, SATURATE = range(3)  # In the vector `settings`.
 
 
 class Direction(NamedTuple):

@@ -3,18 +3,14 @@
 Each table has a row for each point, and a spare one for a pass that writes or reads the next row.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
-from ltcar_env.compiler.kernel import call
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.barrier import move_duals
-from ltcar_env.solver.passes import DIRECT, EVALUATE, LINEARISE, PROJECT, RELAXATION, WEIGHT
-
-FIRST: Any = np.int64(0)  # A stage. Given a literal 0, numba would compile each callee a second time.
+from ltcar_env.solver.pass_set import Addresses
+from ltcar_env.solver.settings import RELAXATION, WEIGHT
 
 
 class Trajectory(NamedTuple):
@@ -36,7 +32,7 @@ class Closure(NamedTuple):
 
 
 class Tables(NamedTuple):
-    kernels: NDArray[np.int64]
+    kernels: Addresses
     stages: int
     lap: Closure  # With empty arrays if it is no lap.
     nx: int
@@ -44,6 +40,10 @@ class Tables(NamedTuple):
     data: Array
     settings: Array  # The barrier's weight and relaxation, and whether the projection saturates its inputs.
     shares: Array  # Each slack's factor on both.
+    move: Array  # The change of the first state in a full step.
+    gap: Array  # How far a lap's end is from its start.
+    spare_state: Array
+    spare_column: Array
     current: Trajectory
     trial: Trajectory
     regulator: Policy  # Its K defines the projection, and its v is the Gauss-Newton step.
@@ -59,37 +59,41 @@ class Tables(NamedTuple):
 
 @jit
 def evaluate(t: Tables, trajectory: Trajectory, begin: int, end: int) -> None:
-    points, costs, slacks = trajectory
-    call(t.kernels[EVALUATE], begin, end, (t.constants, t.data, t.settings, points, costs, slacks))
+    arrays = t.constants, t.data, t.settings, trajectory.points, trajectory.costs, trajectory.slacks
+    call_both(t.kernels.evaluate, t.kernels.evaluate_added, begin, end, arrays)
 
 
 @jit
 def linearise(t: Tables) -> None:
     arrays = t.constants, t.data, t.settings, t.current.points, t.duals, t.linear
-    call(t.kernels[LINEARISE], 0, t.stages, arrays)
+    call_both(t.kernels.linearise, t.kernels.linearise_added, 0, t.stages, arrays)
+
+
+@jit
+def call_both(core: int, added: int, begin: int, end: int, arrays: tuple[Array, ...]) -> None:
+    """A pass of the core, and that of the added terms if there are any."""
+    call(core, begin, end, arrays)
+    if added:
+        call(added, begin, end, arrays)
 
 
 @jit
 def direct(t: Tables, policy: Policy, begin: int, end: int) -> None:
     """Continue the direction from its state at `begin`, with the step sizes in `steps`."""
-    call(t.kernels[DIRECT], begin, end, (t.steps, t.linear, policy.law, t.direction))
+    call(t.kernels.direct, begin, end, (t.steps, t.linear, policy.law, t.direction))
 
 
 @jit
 def project(t: Tables, curve: Array, begin: int, end: int) -> bool:
     """Continue the trial along curve + direction, and evaluate it. False if it runs away."""
-    arrays = (
-        t.constants,
-        t.data,
-        t.settings,
-        curve,
-        t.direction,
-        t.regulator.law,
-        t.current.slacks,
-        t.trial.points,
-    )
-    if call(t.kernels[PROJECT], begin, end, arrays) >= 0:
-        return False
+    law, before = t.regulator.law, t.current.slacks
+    arrays = t.constants, t.data, t.settings, curve, t.direction, law, before, t.trial.points
+    stride = 1 if t.kernels.hold_added else max(end - begin, 1)
+    for k in range(begin, end, stride):
+        if t.kernels.hold_added:
+            call(t.kernels.hold_added, k, k + 1, arrays)
+        if call(t.kernels.project, k, k + stride, arrays) >= 0:
+            return False
     evaluate(t, t.trial, begin, end)
     return True
 
@@ -100,15 +104,24 @@ def accept(t: Tables) -> None:
     move_duals(
         t.duals, t.current.slacks, t.trial.slacks, t.settings[WEIGHT], t.settings[RELAXATION], t.shares
     )
-    for i in range(len(t.trial)):
-        copy(t.trial[i].ravel(), t.current[i].ravel())
+    copy(t.trial.points, t.current.points)
+    copy(t.trial.costs, t.current.costs)
+    copy(t.trial.slacks, t.current.slacks)
 
 
 @jit
 def copy(source: Array, target: Array) -> None:
-    """numba's own assignment of arrays is slow to run and to compile."""
-    for i in range(len(source)):
-        target[i] = source[i]
+    """To the start of the target. numba's own assignment of arrays is slow to run and to compile."""
+    numbers, places = source.flat, target.flat
+    for i in range(source.size):
+        places[i] = numbers[i]
+
+
+@jit
+def fill(column: Array, begin: int, end: int, value: float) -> None:
+    """Those of these rows that a table of one column has."""
+    for k in range(max(begin, 0), min(end, len(column))):
+        column[k, 0] = value
 
 
 @jit

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ltcar_env.compiler.clock import WORK
+from ltcar_env.compiler.jit import compile_for
+from ltcar_env.compiler.packed import packed
 from ltcar_env.core.checks import Array
 from ltcar_env.solver import tables
 from ltcar_env.solver.direction import design_regulator, find_newton_policy
 from ltcar_env.solver.line_search import line_search, try_steps
-from ltcar_env.solver.passes import RELAXATION, SATURATE, WEIGHT, Passes
-from ltcar_env.solver.seam import first_move, gap_decrement
+from ltcar_env.solver.pass_set import Addresses, Passes
+from ltcar_env.solver.seam import find_first_move, gap_decrement
+from ltcar_env.solver.settings import RELAXATION, SATURATE, WEIGHT
 from ltcar_env.solver.tables import Closure, Policy, Tables, Trajectory
 
 
@@ -23,35 +25,12 @@ class Workspace:
 
     def __init__(self, passes: Passes, constants: Array, data: Array, lap: Closure | None = None) -> None:
         self.passes, self.constants, self.data = passes, constants, data
-        nx, nu, nz, slacks = passes.nx, passes.nu, passes.nz, len(passes.slack_names)
-
-        trajectory, policy = (nz, 2, slacks), (nu * (nx + 1) + 1, nx * (nx + 3) // 2)
-        widths = np.maximum(
-            [*trajectory, *trajectory, *policy, *policy, slacks, *passes.widths, nu, nz, 1, 1], 1
-        )
-        # One block, which the allocator keeps for the next solve. Fresh pages would cost a third of an easy one.
-        block = np.split(np.zeros((len(data) + 1) * widths.sum()), (len(data) + 1) * np.cumsum(widths[:-1]))
-        zeros = [part.reshape(len(data) + 1, -1) for part in block]
-        self.tables = Tables(
-            passes.addresses.copy(),
-            len(data) - (lap is not None),
-            lap or Closure(np.zeros(0), np.zeros(0)),
-            nx,
-            constants,
-            data,
-            np.array([0.0, 1.0, 0.0]),
-            np.array(passes.slack_shares, float),
-            Trajectory(*zeros[:3]),
-            Trajectory(*zeros[3:6]),
-            Policy(*zeros[6:8]),
-            Policy(*zeros[8:10]),
-            *zeros[10:],
-        )
+        self.tables = _allocated(_compiled(passes), passes, constants, data, lap)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Another process has its kernels at other addresses.
         vars(self).update(state)
-        self.tables.kernels[:] = self.passes.addresses
+        self.tables = self.tables._replace(kernels=self.passes.addresses)
 
     @property
     def points(self) -> Array:
@@ -109,8 +88,11 @@ class Workspace:
         policy = t.newton if second_order else t.regulator
         # With no slacks to keep, no input is corrected. Corrections need a line search behind them.
         t.steps[:], t.current.slacks[:] = 1.0, 0.0
-        move = first_move(t, policy) if start is None else start - self.points[0, : t.nx]
-        return self.take_trial(try_steps(t, policy, move, 0, t.stages))
+        if start is None:
+            find_first_move(t, policy)
+        else:
+            t.move[:] = start - self.points[0, : t.nx]
+        return self.take_trial(try_steps(t, policy, 0, t.stages))
 
     def look_ahead(self) -> bool:
         """Put Newton's whole step in the table `direction` without taking it. False if it is not finite."""
@@ -119,7 +101,8 @@ class Workspace:
             return False
         find_newton_policy(t)
         t.steps[:] = 1.0
-        t.direction[0, : t.nx] = first_move(t, t.newton)
+        find_first_move(t, t.newton)
+        t.direction[0, : t.nx] = t.move
         tables.direct(t, t.newton, 0, t.stages)
         return True
 
@@ -142,14 +125,45 @@ class Workspace:
         return followed
 
 
+def _allocated(
+    kernels: Addresses, passes: Passes, constants: Array, data: Array, lap: Closure | None
+) -> Tables:
+    nx, nu, nz, slacks, rows = passes.nx, passes.nu, passes.nz, len(passes.slacks), len(data) + 1
+    trajectory, policy = (nz, 2, slacks), (nu * (nx + 1) + 1, nx * (nx + 3) // 2)
+    expansion = passes.layout.sparsity.width, passes.curvature.width
+    widths = np.maximum([*trajectory, *trajectory, *policy, *policy, slacks, *expansion, nu, nz, 1, 1], 1)
+    # One block, which the allocator keeps for the next solve. Fresh pages would cost a third of an easy one.
+    block = np.split(np.zeros(rows * widths.sum()), rows * np.cumsum(widths[:-1]))
+    zeros = [part.reshape(rows, -1) for part in block]
+    return packed(
+        Tables(
+            kernels,
+            len(data) - (lap is not None),
+            lap or Closure(np.zeros(0), np.zeros(0)),
+            nx,
+            constants,
+            data,
+            np.array([0.0, 1.0, 0.0]),
+            np.array([slack.share for slack in passes.slacks], float),
+            *np.zeros((3, nx)),
+            np.zeros(rows),
+            Trajectory(*zeros[:3]),
+            Trajectory(*zeros[3:6]),
+            Policy(*zeros[6:8]),
+            Policy(*zeros[8:10]),
+            *zeros[10:],
+        )
+    )
+
+
 @functools.cache
-def compile_passes(passes: Passes) -> None:
-    """Trace, and compile or load, all that an iteration needs now, so that no deadline pays for it."""
-    with WORK.held():
-        space = Workspace(passes, np.zeros(passes.kind.constant_size), np.zeros((1, passes.kind.data_size)))
-        t = space.tables
-        space.step_from(np.zeros(t.nx))
-        space.coast_from(np.zeros(t.nx))
-        find_newton_policy(t)
-        line_search(t, t.newton)
-        gap_decrement(t)
+def _compiled(passes: Passes) -> Addresses:
+    """Compile or load all that an iteration needs. The functions come first, while other cores are at the kernels."""
+    t = _allocated(Addresses(*[0] * len(Addresses._fields)), passes, np.zeros(1), np.zeros((1, 1)), None)
+    for function in (design_regulator, find_newton_policy, gap_decrement):
+        compile_for(function, t)
+    compile_for(line_search, t, t.newton)
+    compile_for(try_steps, t, t.newton, 0, 0)
+    compile_for(tables.project, t, t.trial.points, 0, 0)
+    compile_for(tables.evaluate, t, t.current, 0, 0)
+    return passes.addresses

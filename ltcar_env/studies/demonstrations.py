@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ltcar_env.compiler.arrays import Row
 from ltcar_env.compiler.expression import Scalar, clip, rounded, where
 from ltcar_env.compiler.flow import repeat
-from ltcar_env.compiler.kernel import serial_kernel
+from ltcar_env.compiler.kernel import serial_kernel, specialised
 from ltcar_env.control.mpc import MPC
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
@@ -18,7 +18,7 @@ from ltcar_env.envs.engine.actuators import inputs_for, steer_range
 from ltcar_env.envs.engine.layout import AT, CAR, SLOT
 from ltcar_env.envs.registration import RACE
 from ltcar_env.model.dynamics import VX, YAW
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.planning.fastest_lap import fastest_lap
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.terms.problem import Problem
@@ -107,7 +107,7 @@ def _teacher(env: Any, first: dict[str, Any]) -> Callable[[dict[str, Any]], NDAr
     return teach
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def _actions_for(model: Model, k: Scalar, row: Row, slot: Row, inputs: Row, out: Row) -> None:
     """The wheel and the pedal that give the steer and the sum of the slips."""
     car, now, (steer, *slips) = CAR.read(row), SLOT.read(slot), inputs[:3]

@@ -47,6 +47,9 @@ class SolveRequest(DrivenRequest):
         "at most the service's own deadline.",
     )
     max_iterations: int = unset("Newton iterations after which it is returned.", ge=0, le=MAX_ITERATIONS)
+    exact_curvature: bool = unset(
+        "Use the true step's second derivatives, and not Euler's. If unset, only `/v1/plan-curve` does."
+    )
 
     def arguments(self, call: Call, *without: str) -> dict[str, Any]:
         """The keyword arguments of the library's function."""

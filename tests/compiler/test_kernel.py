@@ -3,18 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from ltcar_env.compiler import jit
 from ltcar_env.compiler.derivatives import hessian, jacobian
 from ltcar_env.compiler.expression import atan, cos, log, maximum, sin, sqrt, symbols
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.compiler.kernel import reverse_kernel, serial_kernel, simd_kernel
 from ltcar_env.compiler.linear_algebra import congruence
-
-
-@pytest.fixture(autouse=True)
-def uncached(monkeypatch):
-    """The cache follows the package's source, not the equations in this file."""
-    monkeypatch.setattr(jit, "cache_root", lambda: None)
 
 
 def test_polynomials_match_the_c_library_and_give_the_same_bits_at_every_width():

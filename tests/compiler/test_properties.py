@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from ltcar_env.compiler import expression as ex
-from ltcar_env.compiler import jit
 from ltcar_env.compiler.derivatives import hessian, jacobian
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
@@ -42,11 +41,6 @@ BINARY = [
     lambda a, b: (a >= b + 0.3) * a + b,
 ]
 COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
-
-
-@pytest.fixture(autouse=True)
-def uncached(monkeypatch):
-    monkeypatch.setattr(jit, "cache_root", lambda: None)
 
 
 def program(draw, depth):

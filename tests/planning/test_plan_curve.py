@@ -31,25 +31,41 @@ def test_the_reference_optimum(name, assert_exact):
     assert plan.cost == pytest.approx(plan.dt / 2 * running + dx[-1] ** 2 @ weights["terminal"] / 2)
 
 
-def test_convergence_is_quadratic_near_the_optimum(monkeypatch):
-    """From an optimum, move the desired curve a little. The decrement after a step is the square of the one before."""
+def order_of_convergence(monkeypatch, **arguments):
+    """From an optimum, move the desired curve a little, and see how the decrement after a step goes with the one before."""
     tasks = []
     monkeypatch.setattr("ltcar_env.planning.planner.finish", lambda task, *_: tasks.append(task))
-    lt.plan_curve(**reference("over")[0])
+    lt.plan_curve(**arguments)
     (task,) = tasks
 
     def decrements(shift, iterations):
         aim = Aim(task.target._replace(states=task.target.states + shift * np.eye(6)[3]), task.rules)
         task.space.forget_multipliers()  # And any step that rounding cut short.
-        task.solve(aim, budget := Budget(9), Goal(1e-12, iterations), second_order=True)
+        task.solve(aim, budget := Budget(30), Goal(1e-14, iterations), second_order=True)
         return [step.decrement for step in budget.history if step.curvature_scale == 1]
 
     pairs = []
     for shift in (0.1, 0.01):
-        decrements(0.0, 4)
+        decrements(0.0, 20)
         pairs.append(decrements(shift, 2))
     before, after = np.log(pairs[0]) - np.log(pairs[1])
-    assert after / before == pytest.approx(2, abs=0.2), pairs
+    return after / before
+
+
+@pytest.mark.parametrize(("exact", "order"), [(True, 2), (False, 1)])
+def test_convergence_is_quadratic_with_exact_curvature(monkeypatch, exact, order):
+    found = order_of_convergence(monkeypatch, **reference("over")[0], exact_curvature=exact)
+    assert found == pytest.approx(order, abs=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("exact", "order"), [(True, 2), (False, 1)])
+def test_and_so_it_is_for_a_two_track_car(monkeypatch, exact, order):
+    car = lt.load_vehicle("sports").replace(model="two-track")
+    found = order_of_convergence(
+        monkeypatch, **reference("over")[0] | {"vehicle": car}, exact_curvature=exact
+    )
+    assert found == pytest.approx(order, abs=0.2)
 
 
 def test_a_wrapped_yaw_gives_the_same_plan():

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from ltcar_env.compiler.arrays import unpacked
 from ltcar_env.compiler.expression import cos, sin
 from ltcar_env.solver.direction import find_newton_policy
-from ltcar_env.solver.expansion import layout, symmetric
+from ltcar_env.solver.expansion import symmetric
 from ltcar_env.solver.formulation import Formulation, Slack
-from ltcar_env.solver.passes import passes_for
+from ltcar_env.solver.pass_set import passes_for
 from ltcar_env.solver.workspace import Workspace
 
 WEIGHT = 0.3
@@ -38,28 +39,46 @@ class Pendulum(Formulation):
         ]
 
 
+class WithTerms(Pendulum):
+    core = Pendulum
+
+    def added_cost(self, x, u):
+        return 0.3 * sin(x[1] + x[0] * u[0])
+
+    def added_slacks(self, x, u):
+        return [Slack("own", 3.0 - x[0] * x[1] * u[0], 2.0)]
+
+
 def differences(function, point, h=1e-4):
     return np.array([(function(point + d) - function(point - d)) / (2 * h) for d in h * np.eye(len(point))])
 
 
+@pytest.mark.parametrize("kind", [Pendulum, WithTerms])
 @pytest.mark.parametrize(("substeps", "is_limited"), [(1, 1), (3, 1), (3, 0)])
-def test_the_expansion_is_that_of_the_lagrangian(substeps, is_limited):
-    space = Workspace(passes_for(Pendulum), np.array([substeps, is_limited], float), np.zeros((3, 1)))
+def test_the_expansion_is_that_of_the_lagrangian(kind, substeps, is_limited):
+    space = Workspace(passes_for(kind, True), np.array([substeps, is_limited], float), np.zeros((3, 1)))
     space.points[:] = [[0.7, -0.4, 0.9], [0.2, 0.5, -0.3], [1.0, 0.1, 0.0]]
     space.set_barrier(WEIGHT, 1e-3)
     space.evaluate()
     space.design_regulator()
     find_newton_policy(space.tables)
-    stage, t, z = Pendulum([substeps, is_limited], None), space.tables, space.points[0]
-    step, gap, gradient, convex = (part.astype(float) for part in layout(Pendulum).read_linear(t.linear[0]))
-    curvature = symmetric(layout(Pendulum).curvature.unpack(t.curvature[0])).astype(float)
+    stage, t, z = kind([substeps, is_limited], None), space.tables, space.points[0]
+    step, gap, gradient, convex = (part.astype(float) for part in space.passes.layout.read(t.linear[0]))
+    curvature = symmetric(unpacked(t.curvature[0], space.passes.curvature)).astype(float)
 
     def following(z):
         return np.array(stage.advance(z[:2], z[2:], substeps))
 
     def cost(z):
-        barrier = sum(each.share * np.log(each.value) * each.applies for each in stage.slacks(z[:2], z[2:]))
-        return stage.quadratic_cost(z[:2], z[2:]) + stage.nonlinear_cost(z[:2], z[2:]) - WEIGHT * barrier
+        x, u = z[:2], z[2:]
+        slacks = stage.slacks(x, u) + stage.added_slacks(x, u)
+        barrier = sum(each.share * np.log(each.value) * each.applies for each in slacks)
+        return (
+            stage.quadratic_cost(x, u)
+            + stage.nonlinear_cost(x, u)
+            + stage.added_cost(x, u)
+            - WEIGHT * barrier
+        )
 
     def lagrangian(z):
         return cost(z) + t.regulator.values[1, :2] @ following(z)

@@ -8,7 +8,7 @@ from scipy.optimize import lsq_linear
 from ltcar_env.solver.budget import Budget, Iteration
 from ltcar_env.solver.formulation import Formulation, Slack
 from ltcar_env.solver.newton import Goal, minimise
-from ltcar_env.solver.passes import passes_for
+from ltcar_env.solver.pass_set import passes_for
 from ltcar_env.solver.real_time import small_step
 from ltcar_env.solver.tables import Closure
 from ltcar_env.solver.workspace import Workspace
@@ -36,7 +36,7 @@ class DoubleIntegrator(Formulation):
         return [Slack("up", 1.0 - u[0] / self.bound), Slack("down", 1.0 + u[0] / self.bound)]
 
 
-PASSES = passes_for(DoubleIntegrator)
+PASSES = passes_for(DoubleIntegrator, True)
 
 
 def coasting(bound):
@@ -81,8 +81,10 @@ def test_a_real_time_step_does_too_unless_it_is_large():
     truth, space = coasting(1e9), coasting(1e9)
     minimise(truth, Budget(1), Goal(1e-12, 2))
     space.points[:] = 1.01 * truth.points
-    assert np.isnan(small_step(space.tables, START, 1e-3)) and (space.points == 1.01 * truth.points).all()
-    assert small_step(space.tables, START, 1.0) < 1e-9
+    assert (
+        np.isnan(small_step(space.tables, START, 1e-3)).all() and (space.points == 1.01 * truth.points).all()
+    )
+    assert small_step(space.tables, START, 1.0)[0] < 1e-9
     np.testing.assert_allclose(space.points, truth.points, atol=1e-9)
 
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Condition, Scalar, clip, floor, maximum, minimum, sqrt, where
 from ltcar_env.compiler.flow import branch, repeat
-from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
 from ltcar_env.envs.engine.cruise import force_for
 from ltcar_env.envs.engine.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT, limits_of
 from ltcar_env.envs.engine.substeps import OWN, SHARED, SLOT_NUMBER
 from ltcar_env.model.dynamics import NO_LIMIT, PARAMETERS, STEER, VX, YAW, Limits, SingleTrack, Vector
 from ltcar_env.model.integrator import substep
 from ltcar_env.model.limits import within_power
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.road import Road
 from ltcar_env.model.tire import BRAKE_FADE_SPEED, TireConstants
 
@@ -110,10 +110,6 @@ class Plant(NamedTuple):
     model: Model
     speed_actions: bool
 
-    @property
-    def key(self) -> str:
-        return self.model.key + "_speed" * self.speed_actions
-
 
 def _advance(
     plant: Plant,
@@ -197,5 +193,5 @@ def _advance(
     )
 
 
-advance_one = per_model(serial_kernel)(_advance)
-advance_many = per_model(simd_kernel)(_advance)
+advance_one = specialised(serial_kernel)(_advance)
+advance_many = specialised(simd_kernel)(_advance)

@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.engine import loop
@@ -50,7 +51,8 @@ class Batch:
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
         options, count = task.options, size * task.seats
         self.task, self.size = task, size
-        self.sampler = VehicleSampler(task.vehicles, options, task.dt, count)
+        with subject(task.title()):
+            self.sampler = VehicleSampler(task.vehicles, options, task.dt, count)
         self.scenario_count = len(task.scenarios)
         task.reserve(size)
         self.cars = self.sampler.rows
@@ -172,7 +174,7 @@ class Batch:
         plant = Plant(self.model, self.task.options.action_mode == "speed")
         shared = (
             mode,
-            (advance_one if len(self.slots) == 1 else advance_many).address(plant),
+            (advance_one if len(self.slots) == 1 else advance_many)[plant].address,
             self.task.sensor.address(),
             self.actions,
             observations,
@@ -248,9 +250,10 @@ class Batch:
         self.started = False  # Stays so if a user's track function raises.
         self.first_slots[worlds, AT.phase] = UNDRAWN
         task, scenario = self.task, requested.get(self.task.scenario_name)
-        if self.prepares or scenario is not None:
-            self.prepare(worlds, scenario)
-        into = self.run(loop.START, into)[:2]
+        with subject(task.title()):
+            if self.prepares or scenario is not None:
+                self.prepare(worlds, scenario)
+            into = self.run(loop.START, into)[:2]
         self.started = True
         if placements := {name: rows for name, rows in requested.items() if name != task.scenario_name}:
             for k in worlds.tolist():

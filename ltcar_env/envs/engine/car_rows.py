@@ -23,11 +23,11 @@ from ltcar_env.compiler.expression import (
     where,
 )
 from ltcar_env.compiler.flow import branch, repeat
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.layout import CAR, PEDAL_KNOTS, Columns
 from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, PARAMETERS, Body, Limits, Vector, wheel_load_at_rest
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.parameters import AXLES, LARGEST_USEFUL_SLIP, Tire
 from ltcar_env.model.stiffness import MAX_SPEED, decay_rates, longest_substep
 from ltcar_env.model.tire import TireConstants, magic_formula
@@ -85,7 +85,7 @@ def listed_row(vehicle: Vehicle, specified: Array, **scales: float) -> Array:
     return CAR.pack(**parts, **stiffness, substeps=vehicle._grid(car.dt)[1], **scales)
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def drawn_rows(model: Model, k: Scalar, specified: Table, listed: Table, cars: Table) -> None:
     car = SPECIFICATION.unpack(specified[k][: SPECIFICATION.size])
     base, car.friction = CAR.unpack(listed[car.listed][: CAR.size]), car.grip * car.friction

@@ -3,16 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, DRAWN, SET
 from ltcar_env.envs.engine.numpy_stream import fill_uniform
 
 ANY, KEPT = -1, -2  # In place of a scenario's index: draw one, or leave the slot's own.
 
 
-@inner
+@jit
 def listed(settings: Array, world: int, seat: int, for_car: float, for_scenario: float) -> tuple[int, int]:
     """The indices of a car and a scenario, from two random numbers or by the rule of `per_slot`."""
     cars, scenarios = int(settings[SET.cars]), int(settings[SET.scenarios])
@@ -21,7 +20,7 @@ def listed(settings: Array, world: int, seat: int, for_car: float, for_scenario:
     return int(for_car * cars), int(for_scenario * scenarios)
 
 
-@jit
+@allocating
 def choose(
     settings: Array, slots: Array, chosen: NDArray[np.intp], ahead: int, scenario: int, count: int
 ) -> Array:

@@ -18,12 +18,11 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-from ltcar_env.compiler.jit import compile_cached, jit
-from ltcar_env.compiler.kernel import call
+from ltcar_env.compiler.calls import call, call_jitted
+from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.prefetch import CACHE_LINE
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.draws import listed
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 from ltcar_env.envs.engine.spans import copy
@@ -53,7 +52,7 @@ def block_size(seats: int) -> int:
     return seats * CACHE_LINE * max(_BLOCK // (seats * CACHE_LINE), 1)
 
 
-@inner
+@jit
 def _new_episode(settings: Array, world: Array, number: int) -> None:
     """Clear a world's slots and draw what every task needs."""
     phase, key, episode = world[0, AT.phase], world[0, AT.key], world[0, AT.episode]
@@ -72,7 +71,7 @@ def _new_episode(settings: Array, world: Array, number: int) -> None:
         slot[AT.delay] = uniform(slot, settings[SET.least_delay], settings[SET.most_delay])
 
 
-@inner
+@jit
 def _set_going(settings: Array, world: Array, queue: Array) -> None:
     """Until its first command arrives, each car keeps the inputs that it starts with."""
     depth = len(queue) // len(world)
@@ -85,7 +84,7 @@ def _set_going(settings: Array, world: Array, queue: Array) -> None:
                 queue[row, 1] = world[k, AT.state + VX]
 
 
-@inner
+@jit
 def _measure(settings: Array, slots: Array) -> None:
     """Write the measured state, which is the true one plus any sensor noise."""
     for k in range(len(slots)):
@@ -97,7 +96,7 @@ def _measure(settings: Array, slots: Array) -> None:
                 slots[k, AT.measured_state + i + 1] += second * settings[SET.noise + i + 1]
 
 
-@inner
+@jit
 def _publish(seen: Array, bound: float, observations: Any) -> None:
     """Clip the observations, and convert them to the type that the user gets."""
     source, target = seen.flat, observations.flat
@@ -106,7 +105,7 @@ def _publish(seen: Array, bound: float, observations: Any) -> None:
         target[i] = value if value > -bound else -bound
 
 
-@inner
+@jit
 def _report(slots: Array, stride: int, reports: Array) -> int:
     """Copy out the first columns of the driven slots. Returns their `ENDED` and `LAPPED` bits."""
     events = 0
@@ -167,7 +166,7 @@ def _run(
         _observe(0, count, settings, slots, cars, scenarios, seen, *tables)
         _observe_serially(settings, slots, cars, scenarios, seen, *tables)
         if sensor:
-            call(sensor, 0, count, (settings, slots, cars, scenarios, seen, sensor_table, tables[0]))
+            call_jitted(sensor, (0, count, settings, slots, cars, scenarios, seen, sensor_table, tables[0]))
         if stride == 1:
             _publish(seen, bound, observations[low:high])
         else:
@@ -177,7 +176,7 @@ def _run(
     return events
 
 
-@inner
+@jit
 def _nothing(*_: Array) -> None:
     """Stands for a kernel that a task does not need."""
 
@@ -206,5 +205,5 @@ def compile_task(
         "_observe_serially": observe_serially,
     }
     function = types.FunctionType(_run.__code__, globals() | kernels)
-    function.__name__ = function.__qualname__ = module.rpartition(".")[2]
-    return compile_cached(function, module, _nrt=False, no_cfunc_wrapper=True)
+    function.__module__, function.__name__, function.__qualname__ = module, "loop", "loop"
+    return jit(function)

@@ -6,7 +6,7 @@ of a slot, and numba cannot seed one, so its two published algorithms, SeedSeque
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.core.checks import Array
 
 _U = np.uint64
@@ -58,7 +58,7 @@ def _stepped(state: Wide, increment: Wide) -> Wide:
     return _sum((carry + high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH, low * _MULTIPLIER_LOW), increment)
 
 
-@jit
+@allocating
 def fill_uniform(key: float, episode: float, seat: float, out: Array) -> None:
     """Fill `out` from the start of the stream. A seat of 0 gives the stream of the key and episode alone."""
     words, count = np.zeros(2 * _POOL, np.uint64), 0

@@ -3,45 +3,45 @@
 import cmath
 import math
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, HALF_LENGTH, HALF_WIDTH, OF_CAR
 from ltcar_env.model.dynamics import YAW, X, Y
 
 Outline = tuple[complex, complex, float, float]  # The centre, the direction, half the length, half the width.
 
 
-@inner
+@jit
 def dot(a: complex, b: complex) -> float:
     return a.real * b.real + a.imag * b.imag
 
 
-@inner
+@jit
 def cross(a: complex, b: complex) -> float:
     return a.real * b.imag - a.imag * b.real
 
 
-@inner
+@jit
 def outline_at(pose: Array, car: Array) -> Outline:
     """The outline of a car whose rear axle has this x, y and yaw."""
     facing = cmath.rect(1.0, pose[YAW])
     return complex(pose[X], pose[Y]) + car[OF_CAR.centre] * facing, facing, car[HALF_LENGTH], car[HALF_WIDTH]
 
 
-@inner
+@jit
 def remember_poses(slots: Array) -> None:
     for k in range(len(slots)):
         for i in range(3):
             slots[k, AT.last_pose + i] = slots[k, AT.state + i]
 
 
-@inner
+@jit
 def _extent(outline: Outline, axis: complex) -> float:
     """How far an outline reaches from its centre along an axis."""
     return outline[2] * abs(dot(outline[1], axis)) + outline[3] * abs(cross(outline[1], axis))
 
 
-@inner
+@jit
 def touch(a: Outline, b: Outline, moved: complex) -> complex:
     """The normal from `a` to `b` where they first met, or 0 if they did not.
 
@@ -66,7 +66,7 @@ def touch(a: Outline, b: Outline, moved: complex) -> complex:
     return normal if entered <= min(exited, 1.0) and (entered >= 0.0 or exited >= 1.0) else 0j
 
 
-@inner
+@jit
 def contact(one: Array, its_car: Array, other: Array, other_car: Array) -> complex:
     """As `touch`, for two slots over their last step."""
     apart = complex(other[AT.state + X] - one[AT.state + X], other[AT.state + Y] - one[AT.state + Y])

@@ -8,9 +8,9 @@ import math
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, clip, cos, floor, maximum, sin, where
+from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT
 from ltcar_env.model.dynamics import VX, X, Y
 from ltcar_env.model.road import ROAD_SIZE
@@ -84,7 +84,7 @@ def _project_nearby(k: Scalar, settings: Row, slots: Table, scenarios: Table, tr
     SLOT.write(slots[k], s=where(found, (row - scenario.first) * spacing + distance, slot.s))
 
 
-@inner
+@jit
 def extent(scenario: Array) -> tuple[int, int, bool]:
     """A track's first and last row, and whether it is closed."""
     return (
@@ -94,7 +94,7 @@ def extent(scenario: Array) -> tuple[int, int, bool]:
     )
 
 
-@inner
+@jit
 def find_on_tracks(settings: Array, slots: Array, scenarios: Array, tracks: Array) -> None:
     """Move each slot's arc length to its car, and note the metres gained and the track there."""
     _project_nearby(0, len(slots), settings, slots, scenarios, tracks)

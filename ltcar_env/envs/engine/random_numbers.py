@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT
 
 KEYS = 2**52  # A key is stored as a float.
 NOISE_BOUND = math.sqrt(12.0)  # Of `add_step_noise`, in standard deviations.
 
 
-@inner
+@jit
 def _mixed(bits: np.uint64, number: float) -> np.uint64:
     """SplitMix64's output at a position of the sequence that starts at `bits`."""
     bits += (np.uint64(number) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -25,14 +25,14 @@ def _mixed(bits: np.uint64, number: float) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@inner
+@jit
 def uniform(slot: Array, low: float, high: float) -> float:
     slot[AT.draws] += 1.0
     bits = _mixed(_mixed(_mixed(np.uint64(0), slot[AT.key]), slot[AT.episode]), slot[AT.draws])
     return low + (high - low) * (float(bits >> np.uint64(11)) * 2.0**-53)
 
 
-@inner
+@jit
 def normal_pair(slot: Array) -> tuple[float, float]:
     """Two independent standard normal numbers, by Marsaglia's polar method."""
     while True:
@@ -43,7 +43,7 @@ def normal_pair(slot: Array) -> tuple[float, float]:
             return u * factor, v * factor
 
 
-@inner
+@jit
 def add_step_noise(slot: Array, deviation: float, values: Array) -> None:
     """Add nearly normal noise to many distances, which stay at 0 or above. It is the same until the next step.
 

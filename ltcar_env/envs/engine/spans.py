@@ -12,8 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ltcar_env.compiler.lowering import DOUBLE, INDEX, LANE
-
+DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _LANES = 8
 _NUMBERS = ir.VectorType(DOUBLE, _LANES)
 _ALIGNMENT = LANE(8)

@@ -5,8 +5,8 @@ Lanes go through the integrator together, so one car that needs a second substep
 
 import math
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, LOW_SPEED, OF_CAR, SET
 from ltcar_env.model.dynamics import VX
 
@@ -17,7 +17,7 @@ _PENDING = 3
 _LANES = 8  # The widest vector. Narrower ones divide it.
 
 
-@inner
+@jit
 def _needed(settings: Array, slot: Array, car: Array) -> float:
     if settings[SET.parks] and slot[AT.reason]:
         return 0.0
@@ -31,7 +31,7 @@ def _needed(settings: Array, slot: Array, car: Array) -> float:
     )
 
 
-@inner
+@jit
 def put_in_order(settings: Array, slots: Array, cars: Array, order: Array) -> None:
     """Fill a row of `order` for each slot, from the most substeps to the fewest."""
     if not (settings[SET.varied_substeps] or settings[SET.parks]):

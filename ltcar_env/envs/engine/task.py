@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.cruise import REVERSE_SHARE
@@ -73,7 +74,12 @@ class Task(ABC):
         for name in arguments:
             checks.choice("option", name, [*own, *shared, *others])
         options = Options(**{name: value for name, value in arguments.items() if name in shared})
-        return cls(options, **{name: value for name, value in arguments.items() if name in own})  # type: ignore[call-arg]
+        with subject(cls.title()):
+            return cls(options, **{name: value for name, value in arguments.items() if name in own})  # type: ignore[call-arg]
+
+    @classmethod
+    def title(cls) -> str:
+        return f"the {cls.__name__} environment"
 
     @property
     def observation_size(self) -> int:

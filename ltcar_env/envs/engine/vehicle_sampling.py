@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.compiler.prefetch import CACHE_LINE
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
@@ -115,7 +115,7 @@ class VehicleSampler:
         )
 
 
-@jit
+@allocating
 def _specify(
     slots: Array, chosen: Indices, shares: Array, listed: Array, columns: Indices, ends: Array, drawn: Array
 ) -> Array:

@@ -6,8 +6,8 @@ The reward is a constant and a collision does not stop the simulation, so `F1Ten
 import cmath
 import math
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, HALF_WIDTH, OF_CAR, OF_SCENARIO, SET, TO_CENTRE_OF_MASS
 from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.outlines import contact, dot, outline_at, remember_poses, touch
@@ -32,12 +32,12 @@ _GATE_RADIUS, _GATE_REACH = math.sqrt(0.1), 2.0
 _SHORTEST_LAP = 2.0 * math.tau
 
 
-@inner
+@jit
 def prepare(_: Array, slots: Array, *__: Array) -> None:
     remember_poses(slots)
 
 
-@inner
+@jit
 def _hits_a_wall(slot: Array, car: Array, tree: Array) -> bool:
     """To a wall, as in f1tenth_gym, the car is only as long as its wheelbase."""
     centre, facing, _, _ = outline_at(slot[AT.state :], car)
@@ -64,7 +64,7 @@ def _hits_a_wall(slot: Array, car: Array, tree: Array) -> bool:
     return False
 
 
-@inner
+@jit
 def _count_laps(settings: Array, slot: Array, car: Array) -> None:
     """A car's gate is where it started. Here `progress` is the distance driven since it last came through."""
     centre, facing, _, _ = outline_at(slot[AT.state :], car)
@@ -86,7 +86,7 @@ def _count_laps(settings: Array, slot: Array, car: Array) -> None:
         slot[AT.lap_start] = slot[AT.time]  # Here it is the lap clock, which stops with the last lap.
 
 
-@inner
+@jit
 def evaluate(
     start: int, stop: int, settings: Array, slots: Array, cars: Array, scenarios: Array, walls: Array
 ) -> None:
@@ -105,7 +105,7 @@ def evaluate(
                 slot[AT.contact] = slots[j, AT.contact] = 1.0
 
 
-@inner
+@jit
 def observe(
     start: int, stop: int, _: Array, slots: Array, cars: Array, __: Array, seen: Array, ___: Array
 ) -> None:

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from ltcar_env.compiler.jit import inlined
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inlined
 from ltcar_env.envs.engine.outlines import cross, dot
 from ltcar_env.envs.engine.spans import any_below, raise_to
 

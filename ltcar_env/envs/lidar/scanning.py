@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 
-from ltcar_env.compiler.jit import compile_cached
+from ltcar_env.compiler.jit import compile_for, jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, FINISHED, OF_SCENARIO, SET, SETTINGS, TO_CENTRE_OF_MASS
 from ltcar_env.envs.engine.outlines import outline_at
 from ltcar_env.envs.engine.projection import extent
@@ -24,12 +23,12 @@ _NODES_A_TEST = 4  # Of a track, between two tests of whether any beam still get
 Frame = tuple[complex, complex]  # The lidar's place, and the factor that turns the world to its heading.
 
 
-@inner
+@jit
 def _seen_from(frame: Frame, x: float, y: float) -> complex:
     return (complex(x, y) - frame[0]) * frame[1]
 
 
-@inner
+@jit
 def _draw_walls(nearness: Array, beams: Beams, frame: Frame, tree: Array) -> None:
     """From near to far, so that most of the map is found hidden a branch at a time."""
     leaves, node, trail = int(tree[0, 0]), 1, 0
@@ -45,7 +44,7 @@ def _draw_walls(nearness: Array, beams: Beams, frame: Frame, tree: Array) -> Non
         node, trail = onward(node, trail)
 
 
-@inner
+@jit
 def _edges_at(frame: Frame, tracks: Array, row: int) -> tuple[complex, complex]:
     centre = _seen_from(frame, tracks[row, table.X], tracks[row, table.Y])
     leftward = complex(-tracks[row, table.SIN_HEADING], tracks[row, table.COS_HEADING]) * frame[1]
@@ -53,7 +52,7 @@ def _edges_at(frame: Frame, tracks: Array, row: int) -> tuple[complex, complex]:
     return centre + left * leftward, centre - right * leftward
 
 
-@inner
+@jit
 def _draw_edges(
     nearness: Array, beams: Beams, frame: Frame, scenario: Array, tracks: Array, hint: float
 ) -> None:
@@ -79,7 +78,7 @@ def _draw_edges(
                 break
 
 
-@inner
+@jit
 def _draw_car(nearness: Array, beams: Beams, frame: Frame, slot: Array, car: Array) -> None:
     centre, facing, half_length, half_width = outline_at(slot[AT.state :], car)
     centre, facing = _seen_from(frame, centre.real, centre.imag), facing * frame[1]
@@ -91,7 +90,7 @@ def _draw_car(nearness: Array, beams: Beams, frame: Frame, slot: Array, car: Arr
         before = corner
 
 
-@inner
+@jit
 def _is_elsewhere(slot: Array, other: Array, scenario: Array) -> bool:
     """Whether a car is on the other branch of a crossing: much farther along the road than in a straight line."""
     along, length = abs(other[AT.s] - slot[AT.s]), scenario[OF_SCENARIO.length]
@@ -100,6 +99,7 @@ def _is_elsewhere(slot: Array, other: Array, scenario: Array) -> bool:
     return along > 2.0 * (apart + slot[AT.left] + slot[AT.right])
 
 
+@jit
 def _scan(
     start: int,
     stop: int,
@@ -110,7 +110,7 @@ def _scan(
     seen: Array,
     walls: Array,
     tracks: Array,
-) -> int:
+) -> None:
     """Write the scan of each driven car into its row of `seen`."""
     count = int(settings[SET.beams])
     column = int(settings[SET.lidar_column])
@@ -141,15 +141,8 @@ def _scan(
             nearness[i] = scale / nearness[i]  # It is a distance from here on.
         if settings[SET.lidar_noise]:
             add_step_noise(slot, scale * settings[SET.lidar_noise], nearness)
-    return 0
-
-
-_kernel = compile_cached(_scan, __name__, _nrt=False, no_cfunc_wrapper=True)
 
 
 @functools.cache
 def address() -> int:
-    """Compile or load the kernel, by calling it on no slots, and give its address."""
-    _kernel(0, 0, np.zeros(1), *np.zeros((6, 1, 1)))
-    (compiled,) = _kernel.overloads.values()  # type: ignore[attr-defined]
-    return compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name)
+    return compile_for(_scan, 0, 0, np.zeros(1), *np.zeros((6, 1, 1)))

@@ -6,8 +6,8 @@ the circles as x, y and radius, with the children of row i in rows 2i and 2i + 1
 
 import numpy as np
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 
 LEAF, ROW_SIZE = 16, 4  # Segments in a leaf, and numbers in a row.
 
@@ -42,7 +42,7 @@ def segments_of(tree: Array) -> Array:
     return rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
 
 
-@inner
+@jit
 def down(tree: Array, node: int, trail: int, point: complex) -> tuple[int, int]:
     """Descend to the child that is nearer to a point. Returns it, and the new trail.
 
@@ -54,7 +54,7 @@ def down(tree: Array, node: int, trail: int, point: complex) -> tuple[int, int]:
     return child + (second < first), 2 * trail + 1
 
 
-@inner
+@jit
 def onward(node: int, trail: int) -> tuple[int, int]:
     """Climb to the nearest unvisited sibling. Returns it and the new trail, or zeros if none is left."""
     if not trail:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.layout import AT
 from ltcar_env.envs.engine.random_numbers import uniform
@@ -29,7 +29,7 @@ _OWN_DRAWS = 2.0**50  # Where a circuit's random numbers start, far from those o
 Points = NDArray[np.complex128]
 
 
-@jit
+@allocating
 def make_circuits(slots: Array, chosen: NDArray[np.intp], ahead: int, width: float, tracks: Array) -> None:
     """Write a circuit into the rows of each chosen slot's scenario. It follows from the key and the episode."""
     random, curvature = np.zeros(slots.shape[1]), np.empty(SEGMENTS + 1)
@@ -59,7 +59,7 @@ def _length(step: complex) -> float:
     return math.sqrt(step.real * step.real + step.imag * step.imag)  # Several times as quick as abs().
 
 
-@jit
+@allocating
 def _scatter(random: Array) -> Points:
     """Points in different cells of an oblong grid, so that few are close together."""
     columns = math.ceil(math.sqrt(2.0 * _POINTS * uniform(random, 1.0, 2.5)))
@@ -90,7 +90,7 @@ def _shorten(tour: Points) -> None:
                         tour[i + n], tour[j - 1 - n] = tour[j - 1 - n], tour[i + n]
 
 
-@jit
+@allocating
 def _lay_out(random: Array, curvature: Array) -> bool:
     """Write the curvature of a lap that nearly closes. It fails if too few corners have room."""
     corners = _scatter(random)
@@ -120,7 +120,7 @@ def _lay_out(random: Array, curvature: Array) -> bool:
     return False
 
 
-@jit
+@allocating
 def _round(random: Array, legs: Array, reaches: Array, rooms: Array, curvature: Array) -> None:
     """The lap starts in the middle of its longest straight, and runs either way round."""
     count, side = len(legs), math.copysign(1.0, uniform(random, -1.0, 1.0))

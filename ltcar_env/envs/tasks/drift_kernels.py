@@ -4,10 +4,10 @@ from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Condition, Scalar, atan, maximum, sqrt, where
+from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, CAR, SET, SETTINGS, SLOT, Columns, limits_of
 from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.random_numbers import uniform
@@ -32,7 +32,7 @@ _SPEED_TOLERANCE, _SIDESLIP_TOLERANCE, _YAW_RATE_TOLERANCE = 0.1, 0.1, 0.25
 _STOPPED = 0.25  # Of the target's speed.
 
 
-@inner
+@jit
 def begin(settings: Array, world: Array, _: Array, __: Array, targets: Array) -> None:
     slot = world[0]
     target, start = targets[int(slot[AT.scenario])], settings[SET.start]

@@ -6,11 +6,11 @@ from typing import Any
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Condition, Scalar, clip, cos, floor, maximum, minimum, sin, where
 from ltcar_env.compiler.flow import repeat
+from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.actuators import steer_range
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, CAR, OF_CAR, OF_SCENARIO, SCENARIO, SET, SETTINGS, SLOT, Columns
 from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.projection import find_on_tracks
@@ -63,7 +63,7 @@ _TOLERANCE, _OFF_PLAN, _ARRIVED = 0.1, 8.0, 0.25
 _SPEED_TOLERANCE = 0.015  # Of the top speed.
 
 
-@inner
+@jit
 def begin(
     settings: Array, world: Array, cars: Array, scenarios: Array, _: Array, plans: Array, __: Array
 ) -> None:
@@ -97,7 +97,7 @@ def begin(
     slot[AT.time_limit] = settings[SET.time_limit] or 3.0 * duration + 10.0
 
 
-@inner
+@jit
 def _relative(plans: Array, row: int, x: float, y: float) -> tuple[float, float]:
     """How far a point is ahead of a node and to its left."""
     east, north = x - plans[row, OF_NODE.state + X], y - plans[row, OF_NODE.state + Y]
@@ -105,7 +105,7 @@ def _relative(plans: Array, row: int, x: float, y: float) -> tuple[float, float]
     return east * cos + north * sin, north * cos - east * sin
 
 
-@inner
+@jit
 def _project(
     plans: Array, first: int, steps: int, x: float, y: float, hint: float
 ) -> tuple[float, float, float]:
@@ -135,7 +135,7 @@ def _project(
     return float(row - first), plans[row, OF_NODE.distance] + ahead, left
 
 
-@inner
+@jit
 def locate(
     settings: Array, slots: Array, _: Array, scenarios: Array, tracks: Array, plans: Array, __: Array
 ) -> None:

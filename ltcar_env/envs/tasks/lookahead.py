@@ -7,7 +7,6 @@ import numpy as np
 from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.prefetch import prefetch
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.task import nodes_of
 from ltcar_env.track import table
 from ltcar_env.track.geometry import Track
@@ -62,7 +61,7 @@ def _fill_all(nodes: Array, closed: bool, reach: float, size: float) -> None:
         fill(nodes, 0, len(nodes) - 1, closed, row, reach, size)
 
 
-@inner
+@jit
 def fill(tracks: Array, first: int, last: int, closed: bool, row: int, reach: float, size: float) -> None:
     """Write the last columns of one node."""
     out, curvature, before = tracks[row, -COLUMNS:], tracks[row, table.CURVATURE], 0.0

@@ -14,14 +14,14 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, atan, cos, floor, maximum, minimum, sin, sqrt
 from ltcar_env.compiler.flow import repeat
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.actuators import inputs_for
 from ltcar_env.envs.engine.layout import CAR
 from ltcar_env.envs.tasks import lookahead
 from ltcar_env.envs.tasks.race_kernels import OBSERVATIONS, of_the_car
 from ltcar_env.model.integrator import runge_kutta
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.road import FLAT
 from ltcar_env.planning.terms.clearance import Footprint, edge_clearances
 from ltcar_env.track.geometry import Track
@@ -115,7 +115,7 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
     return [*state, loss, gained, clearance, *of_the_car(slot, car), *ahead]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def outcomes(
     model: Model, k: Scalar, car: Row, numbers: Row, roads: Table, points: Table, out: Table
 ) -> None:
@@ -123,7 +123,7 @@ def outcomes(
     out[k] = _outcome(model, car, numbers, roads, points[k][: STATES + ACTIONS])
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def pulled_back(
     model: Model, k: Scalar, car: Row, numbers: Row, roads: Table, points: Table, weights: Table, out: Table
 ) -> None:

@@ -11,7 +11,6 @@ from ltcar_env.compiler.prefetch import CACHE_LINE, prefetch
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine import layout
 from ltcar_env.envs.engine.actuators import steer_range
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import (
     AT,
     CAR,
@@ -83,7 +82,7 @@ def put(
     slot[AT.lap_start] = 0.0 if whole_lap else -1.0
 
 
-@inner
+@jit
 def fetch_road(_: Array, slots: Array, __: Array, scenarios: Array, ___: Array, tracks: Array) -> None:
     """Have the nodes at each car loaded while the physics runs. Waiting for them took a tenth of a step."""
     for k in range(len(slots)):
@@ -95,7 +94,7 @@ def fetch_road(_: Array, slots: Array, __: Array, scenarios: Array, ___: Array, 
             prefetch(tracks, place)
 
 
-@inner
+@jit
 def road_room(car: Array, scenario: Array, tracks: Array, s: float) -> tuple[float, float]:
     """The offset of the road's middle, and half of the way from there to where the car touches an edge."""
     first, last, closed = extent(scenario)
@@ -105,13 +104,13 @@ def road_room(car: Array, scenario: Array, tracks: Array, s: float) -> tuple[flo
     return 0.5 * (left - right + swing), 0.25 * max(left + right - abs(swing) - car[OF_CAR.width], 0.0)
 
 
-@inner
+@jit
 def time_limit(settings: Array, car: Array, scenario: Array) -> float:
     slowest = SLOWEST_LAP * car[OF_CAR.top_speed]
     return settings[SET.time_limit] or settings[SET.laps] * scenario[OF_SCENARIO.length] / slowest
 
 
-@inner
+@jit
 def begin(settings: Array, world: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
     slot = world[0]
     scenario, car, start = scenarios[int(slot[AT.scenario])], cars[int(slot[AT.car])], settings[SET.start]
@@ -136,7 +135,7 @@ def begin(settings: Array, world: Array, cars: Array, scenarios: Array, tracks: 
     slot[AT.time_limit] = time_limit(settings, car, scenario)
 
 
-@inner
+@jit
 def locate(settings: Array, slots: Array, _: Array, scenarios: Array, tracks: Array) -> None:
     find_on_tracks(settings, slots, scenarios, tracks)
     for k in range(len(slots)):
@@ -229,7 +228,7 @@ def observe(
     ]
 
 
-@inner
+@jit
 def observe_road(
     settings: Array, slots: Array, _: Array, scenarios: Array, seen: Array, tracks: Array
 ) -> None:

@@ -6,12 +6,12 @@ only the nodes that it passes and is blind to the other branch of a crossing.
 
 import math
 
+from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.track.table import COS_HEADING, SIN_HEADING, WIDTH_LEFT, WIDTH_RIGHT, X, Y
 
 
-@inner
+@jit
 def _gate(tracks: Array, row: int, x: float, y: float, cos: float, sin: float) -> tuple[complex, complex]:
     """The left and right end of a cross-section, in a frame whose real axis is the ray."""
     to_ray = complex(cos, -sin)
@@ -20,13 +20,13 @@ def _gate(tracks: Array, row: int, x: float, y: float, cos: float, sin: float) -
     return centre + tracks[row, WIDTH_LEFT] * leftward, centre - tracks[row, WIDTH_RIGHT] * leftward
 
 
-@inner
+@jit
 def _crossing(a: complex, b: complex) -> float:
     """Where a segment crosses the real axis."""
     return a.real + (b.real - a.real) * a.imag / (a.imag - b.imag)
 
 
-@inner
+@jit
 def cast(
     tracks: Array,
     first: int,

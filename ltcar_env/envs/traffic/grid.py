@@ -2,7 +2,6 @@
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inner
 from ltcar_env.envs.engine.layout import AT, HALF_LENGTH, OF_SCENARIO, SET
 from ltcar_env.envs.engine.random_numbers import uniform
 from ltcar_env.envs.tasks.race_kernels import RANDOM, STANDING, put, safe_speed, time_limit
@@ -15,7 +14,7 @@ SPACING = 2.0  # Lengths of the longest car, from one place to the next.
 _HEADWAY = 0.6  # Seconds that are added to that in a moving start.
 
 
-@inner
+@jit
 def line_up(settings: Array, world: Array, cars: Array, scenarios: Array, tracks: Array) -> None:
     """Put a world's cars on the grid, all at one speed, and draw the paces of the scripted ones."""
     first, count, start = world[0], len(world), settings[SET.start]

@@ -5,9 +5,9 @@ from typing import Any
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.jit import inlined, jit
 from ltcar_env.compiler.kernel import simd_kernel
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import AT, COLLISION, OF_CAR, SET, SLOT, STOPPED
 from ltcar_env.envs.engine.loop import compile_task
 from ltcar_env.envs.engine.outlines import remember_poses
@@ -20,7 +20,7 @@ OF_A_RIVAL = ("present", "ahead", "left", "speed_along", "speed_across", "headin
 _SINE, _COSINE = (race_kernels.OBSERVATION_NAMES.index(f"heading_error_{name}") for name in ("sin", "cos"))
 
 
-@inner
+@jit
 def prepare(
     settings: Array, slots: Array, cars: Array, scenarios: Array, actions: Array, tracks: Array
 ) -> None:
@@ -44,7 +44,7 @@ def _evaluate_cars(k: Scalar, settings: Row, slots: Table, cars: Table, scenario
     race_kernels.evaluate_car(k, settings, slots, cars, scenarios, *faults(SLOT.read(slots[k])))
 
 
-@inner
+@jit
 def evaluate(
     start: int, stop: int, settings: Array, slots: Array, cars: Array, scenarios: Array, tracks: Array
 ) -> None:
@@ -66,7 +66,7 @@ def _measured_velocity(slot: Array, seen: Array) -> complex:
     return complex(slot[AT.measured_state + VX], slot[AT.measured_state + VY]) * turned
 
 
-@inner
+@jit
 def _see_rivals(settings: Array, world: Array, k: int, car: Array, scenario: Array, seen: Array) -> None:
     """Write the position of car `k`, then its nearest rivals. `shown` has a bit for each car that is done with."""
     slot, out, shown = world[k], seen[k, int(settings[SET.rivals_column]) :], 1 << k
@@ -90,7 +90,7 @@ def _see_rivals(settings: Array, world: Array, k: int, car: Array, scenario: Arr
         out[column + 5] = seen[nearest, _SINE]
 
 
-@inner
+@jit
 def observe_road_and_rivals(
     settings: Array, slots: Array, cars: Array, scenarios: Array, seen: Array, tracks: Array
 ) -> None:

@@ -2,8 +2,8 @@
 
 import math
 
+from ltcar_env.compiler.jit import inlined, jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import AT, HALF_LENGTH, HALF_WIDTH, OF_CAR, SET
 from ltcar_env.envs.engine.projection import extent
 from ltcar_env.envs.tasks.lookahead import BRAKING_SHARE
@@ -126,7 +126,7 @@ def _pedal_for(slot: Array, car: Array, acceleration_share: float, expected_side
     return min(max(acceleration_share, -0.75 * spare), slot[AT.pace] * spare)
 
 
-@inner
+@jit
 def drive(
     settings: Array, world: Array, k: int, cars: Array, scenario: Array, tracks: Array, action: Array
 ) -> None:

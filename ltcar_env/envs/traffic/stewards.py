@@ -6,8 +6,8 @@ docs/racing.md states them.
 import cmath
 import math
 
+from ltcar_env.compiler.jit import inlined, jit
 from ltcar_env.core.checks import Array
-from ltcar_env.envs.engine.inner import inlined, inner
 from ltcar_env.envs.engine.layout import (
     AT,
     FINISHED,
@@ -44,7 +44,7 @@ def lead(one: Array, other: Array, scenario: Array, column: int) -> float:
     return ahead
 
 
-@inner
+@jit
 def is_running(slot: Array) -> bool:
     return slot[AT.reason] < FINISHED
 
@@ -57,7 +57,7 @@ def radius_at(scenario: Array, tracks: Array, s: float) -> float:
     return min(tracks[row, RADIUS], tracks[row + 1, RADIUS])
 
 
-@inner
+@jit
 def _velocity(slot: Array) -> complex:
     """Along the track, and to its left."""
     turned = cmath.rect(1.0, slot[AT.state + YAW] - slot[AT.heading])
@@ -83,7 +83,7 @@ def _is_blocking(settings: Array, world: Array, k: int, cars: Array, scenario: A
     return True
 
 
-@inner
+@jit
 def _blame(one: Array, other: Array, normal: complex) -> None:
     """Mark a contact, whose normal points from `one` to `other`, and who is at fault."""
     forward = cmath.rect(1.0, one[AT.heading])
@@ -100,7 +100,7 @@ def _blame(one: Array, other: Array, normal: complex) -> None:
             slot[AT.blocked_for] = 2.0 * BLOCKING_SECONDS
 
 
-@inner
+@jit
 def watch(settings: Array, world: Array, cars: Array, scenario: Array, tracks: Array) -> None:
     """Note the last step's blocking, contacts and faults."""
     for k in range(len(world)):
@@ -137,7 +137,7 @@ def _merit(slot: Array, scenario: Array) -> float:
     return distance - _CLASS * ((slot[AT.reason] > FINISHED) + (slot[AT.reason] == STOPPED))
 
 
-@inner
+@jit
 def rank(world: Array, scenario: Array) -> None:
     """Write each car's position. Of two cars with equal merit, the lower seat is ahead."""
     for k in range(len(world)):

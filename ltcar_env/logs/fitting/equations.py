@@ -16,10 +16,10 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian, matrix
 from ltcar_env.compiler.expression import Scalar, atan, clip, detached, maximum, minimum, rounded, where
 from ltcar_env.compiler.flow import branch, repeat
-from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
+from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
 from ltcar_env.compiler.linear_algebra import solved
 from ltcar_env.model.dynamics import GRAVITY, PARAMETERS, Body, Contact, SingleTrack, Vector
-from ltcar_env.model.model import Model, per_model
+from ltcar_env.model.model import Model
 from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.tire import TireConstants
 
@@ -197,7 +197,7 @@ def _driver(
     return rates, (walls[0] + walls[1]) / mass
 
 
-@per_model(serial_kernel)
+@specialised(serial_kernel)
 def advance(
     model: Model, k: Scalar, values: Row, grid: Row, samples: Table, states: Table, out: Table
 ) -> None:
@@ -228,7 +228,7 @@ def advance(
     states[k], out[k] = state, [*readings, *at]
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def slopes(
     model: Model, k: Scalar, values: Row, grid: Row, samples: Table, states: Table, out: Table
 ) -> None:

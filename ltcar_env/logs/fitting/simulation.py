@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting import equations
 from ltcar_env.logs.fitting.equations import EARLIER, NEWEST, VARIED, Readings, Setup
@@ -60,7 +60,7 @@ def sensitivities(run: Run, length: int, wanted: Array) -> Iterator[tuple[slice,
         yield rows, out
 
 
-@jit
+@allocating
 def _carry(slopes: Array, step: float, first: int, wanted: Array, recent: Array, out: Array) -> None:
     """The step's formula, differentiated. `recent` is a ring of the last states' derivatives."""
     size = recent.shape[1]

@@ -13,9 +13,8 @@ import numpy as np
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, detached, where
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
-from ltcar_env.model.model import per_model
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.problem import MinimumTime
 from ltcar_env.planning.lap.task import LapTask, rate_weights
@@ -43,7 +42,7 @@ def slopes_of(task: LapTask) -> Array:
     return out
 
 
-@per_model(simd_kernel)
+@specialised(simd_kernel)
 def _slopes(
     problem: Problem,
     k: Scalar,
@@ -60,8 +59,9 @@ def _slopes(
     stage, z = MinimumTime(problem, constants[:constant_size], data[k][:data_size]), points[k][: nx + 3]
     x, u, later = z[:nx], z[nx:], values[k + 1][: nx * (nx + 3) // 2]
     costate = later[:nx] + symmetric(later[nx:]) @ direction[k + 1][:nx]
-    lagrangian = stage.quadratic_cost(x, u) + stage.nonlinear_cost(x, u) + costate @ stage.substep(0.0, x, u)
-    slacks = stage.slacks(x, u)
+    cost = stage.quadratic_cost(x, u) + stage.nonlinear_cost(x, u) + stage.added_cost(x, u)
+    lagrangian = cost + costate @ stage.substep(0.0, x, u)
+    slacks = [*stage.slacks(x, u), *stage.added_slacks(x, u)]
     moves = jacobian([slack.value for slack in slacks], z) @ direction[k][: len(z)]
     for (_, slack, share, applies, _), move, dual in zip(slacks, moves, duals[k][: len(slacks)], strict=True):
         barrier = Barrier(*settings[:2]).scaled(share)

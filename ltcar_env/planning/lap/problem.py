@@ -75,8 +75,8 @@ class MinimumTime(Formulation):
     def substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
         return [*runge_kutta(self._rate(u), x[:LAST_INPUTS], self.own.length), *u]
 
-    def bending_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
-        """Euler's step. The barrier ends each solve long before exact curvature would pay for its fivefold cost."""
+    def rough_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        """Euler's step."""
         changes = self._rate(u)(x[:LAST_INPUTS], 0.0)
         return [*(value + self.own.length * change for value, change in zip(x, changes, strict=False)), *u]
 
@@ -111,26 +111,36 @@ class MinimumTime(Formulation):
         )
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
-        driven, at = self.own.cell_length - self.own.cell_turn * x[OFFSET], self._at(x, u)
-        rate = 1.0 + sum(self.problem.cost_rates(at, self.numbers))
-        for power in (at.contact.front_power, at.contact.rear_power) * self.problem.has_optional_limits:
-            rate += self.shared.energy_price * (
-                0.5 * (power + sqrt(power * power + self.shared.small_power**2))
-            )
+        rate: Scalar = 1.0
+        if self.problem.has_optional_limits:
+            contact = self._at(x, u).contact
+            for power in (contact.front_power, contact.rear_power):
+                driving = 0.5 * (power + sqrt(power * power + self.shared.small_power**2))
+                rate += self.shared.energy_price * driving
+        return self._over_the_cell(x, rate)
+
+    def added_cost(self, x: Vector, u: Vector) -> Scalar:
+        return self._over_the_cell(x, sum(self.problem.cost_rates(self._at(x, u), self.numbers)))
+
+    def _over_the_cell(self, x: Vector, rate: Scalar) -> Scalar:
+        """The cost of a rate, over the time that the node's share of the track takes."""
+        driven = self.own.cell_length - self.own.cell_turn * x[OFFSET]
         return self.shared.time_weight * driven * rate / self._velocity(x)[0]
 
     def slacks(self, x: Vector, u: Vector) -> list[Slack]:
-        ended = [
-            slack._replace(value=where(self.own.per_last_length > 0.0, slack.value, 1.0), share=1.0)
-            for slack in self.problem.slacks(self._at(x, x[LAST_INPUTS:]), self.numbers, ends_a_step=True)
-        ]
+        progress = Slack("progress", 1.0 - 1.0 / (self._velocity(x)[0] * self.own.per_least_speed))
+        return [*self._at_both_ends(self.problem.slacks, x, u), progress]
+
+    def added_slacks(self, x: Vector, u: Vector) -> list[Slack]:
+        return self._at_both_ends(self.problem.user_slacks, x, u)
+
+    def _at_both_ends(self, slacks: Callable[..., list[Slack]], x: Vector, u: Vector) -> list[Slack]:
+        """At the end of the last step, and at the start of this one."""
+        ended = slacks(self._at(x, x[LAST_INPUTS:]), self.numbers, ends_a_step=True)
+        begun, has_last = slacks(self._at(x, u), self.numbers), self.own.per_last_length > 0.0
         return [
-            *ended,
-            *(
-                slack._replace(share=_BARRIER_SHARES.get(slack.name, 1.0))
-                for slack in self.problem.slacks(self._at(x, u), self.numbers)
-            ),
-            Slack("progress", 1.0 - 1.0 / (self._velocity(x)[0] * self.own.per_least_speed)),
+            *(slack._replace(value=where(has_last, slack.value, 1.0), share=1.0) for slack in ended),
+            *(slack._replace(share=_BARRIER_SHARES.get(slack.name, 1.0)) for slack in begun),
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:

@@ -39,9 +39,10 @@ def lap_request(
     *,
     grip: float = 1.0,
     margin: float = 0.0,
+    exact_curvature: bool = False,
 ) -> Request:
     rules = Rules(True, True, edge_margin=margin, grip=min(_GRIP_ALLOWANCE * grip, 1.0), terms=terms)
-    return Request(vehicle, track, dt, start, lap_weights(vehicle), rules, max_steps)
+    return Request(vehicle, track, dt, start, lap_weights(vehicle), rules, max_steps, exact_curvature)
 
 
 class LapSolver:
@@ -59,7 +60,7 @@ class LapSolver:
         grip: float = 1.0,
         line_speed: Callable[[Array], Array] | None = None,
     ) -> None:
-        car, track, dt, start, _, rules, max_steps = request
+        car, track, dt, start, _, rules, max_steps, exact = request
         self._request, self._budget, self._keeps_step = request, budget, line_speed is not None
         self.searched_car = cautious = car if grip == 1.0 else car.replace(friction=grip * car.friction)
         speeds = SpeedLimits.along(track, track.s, cautious, rules.terms).fastest(
@@ -83,7 +84,7 @@ class LapSolver:
             begin = RunStart(s[-1], times[-1], self._finish, launched.energy())
         # The search has weighed the costs, so the time grid only has to follow its result.
         self._grid_rules = rules._replace(terms=rules.terms._replace(costs=()))
-        setup = LapSetup(cautious, track, rules._replace(grip=1.0), state, line_speed)
+        setup = LapSetup(cautious, track, rules._replace(grip=1.0), state, line_speed, exact_curvature=exact)
         self.search = LapSearch(setup, dt, begin, budget, 2 * max_steps)
 
     def begin_along(self, task: TrackingTask) -> bool:
@@ -112,7 +113,7 @@ class LapSolver:
 
     def _on_the_time_grid(self) -> tuple[Exploration, bool]:
         """A first trajectory along the fastest run that can be driven, and whether that is the search's last."""
-        car, track, dt, start, weights, _, max_steps = self._request
+        car, track, dt, start, weights, _, max_steps, exact = self._request
         for run in reversed(self.search.runs):
             if self._lead is None:
                 optimum = run.from_arc_length(0.0).in_the_world(track)
@@ -126,7 +127,7 @@ class LapSolver:
             if start is not None:
                 first = np.append(start, target.states[0, 6:])
             exploration = Exploration(
-                TrackingTask(car, step, target, first, weights, self._grid_rules, track),
+                TrackingTask(car, step, target, first, weights, self._grid_rules, track, exact),
                 self._budget,
                 None,
                 lap_time,

@@ -41,7 +41,7 @@ from ltcar_env.planning.terms.rules import Rules, scales_of
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.tables import Closure
-from ltcar_env.solver.workspace import Workspace, compile_passes
+from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track, period_of
 
 # The price of moving an input. Steer costs in proportion to the tire's stiffness, as does its
@@ -93,11 +93,12 @@ class LapSetup(NamedTuple):
     """If given, the car keeps to the track's line, and to this speed at each arc length at most."""
     smoothing: float = 1.0
     """A factor on the price of moving an input."""
+    exact_curvature: bool = False
 
 
 class LapTask:
     def __init__(self, setup: LapSetup, guess: Run) -> None:
-        vehicle, track, rules, start, line_speed, _ = setup
+        vehicle, track, rules, start, line_speed, *_ = setup
         self.guess, self._vehicle, self._start, self._track = guess, vehicle, start, track
         self.setup = setup
         self.problem = problem = Problem.of(vehicle, track, terms := rules.terms)
@@ -154,7 +155,7 @@ class LapTask:
         constants = np.append(constants, problem.numbers(terms, bounds, scales, 2.0 * TERM_SAFETY))
         size = problem.model.size + 2
         lap = Closure(np.zeros(size), np.append(seam_weights(vehicle), np.zeros(size - INNER)))
-        compile_passes(passes := problem.passes(MinimumTime))
+        passes = problem.passes(MinimumTime, setup.exact_curvature)
         self.space = Workspace(passes, constants, data, lap if start is None else None)
 
     @property

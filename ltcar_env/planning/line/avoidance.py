@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating, jit
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import YAW, X, Y
 from ltcar_env.model.vehicle import Vehicle
@@ -24,7 +24,7 @@ def _centre(obstacle: Array, time: float) -> tuple[float, float]:
     return obstacle[0] + obstacle[3] * seconds, obstacle[1] + obstacle[4] * seconds
 
 
-@jit
+@allocating
 def find_obstacles(obstacles: Array, wheelbase: float, points: Array, data: Array) -> None:
     """Write into each row of a tracking problem's data the few circles that are then nearest to the car's middle."""
     gaps, found = np.empty(NEAR_OBSTACLES), np.empty(NEAR_OBSTACLES, np.int64)

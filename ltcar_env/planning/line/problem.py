@@ -14,7 +14,6 @@ from ltcar_env.compiler.record import Record
 from ltcar_env.model import integrator
 from ltcar_env.model.dynamics import MOST_INNER_STATES, NO_LIMIT, PARAMETERS, STEER, VX, YAW, X, Y
 from ltcar_env.model.limits import free_inputs, saturate
-from ltcar_env.model.model import Model
 from ltcar_env.model.road import ROAD_SIZE, Road
 from ltcar_env.planning.terms import clearance
 from ltcar_env.planning.terms.at import At, Place
@@ -87,10 +86,8 @@ class Tracking(Formulation):
         reached = integrator.substep(self.car, x[:-1], free_inputs(self.limits, u), self.h, self.road)
         return self._unless_terminal(reached, u)
 
-    def bending_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
-        """Euler's step, for any problem but the paper's: exact curvature takes longer to compile than all the rest."""
-        if self.problem == Problem(Model()):
-            return self.substep(index, x, u)
+    def rough_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
+        """Euler's step."""
         rates = self.car.rate(x[:-1], free_inputs(self.limits, u), self.road)
         return self._unless_terminal(
             [value + self.h * rate for value, rate in zip(x, rates, strict=False)], u
@@ -113,7 +110,7 @@ class Tracking(Formulation):
         unused = sum((given - used) ** 2 for given, used in zip(u[1:], inputs[1:], strict=True))
         return 0.5 * (cost + unused + self.dt * self.shared.steer_rate_weight * self._steer_rate(x, u) ** 2)
 
-    def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
+    def added_cost(self, x: Vector, u: Vector) -> Scalar:
         rates = self.problem.cost_rates(self._at(x, u), self.numbers)
         return where(self.own.is_terminal > 0.0, 0.0, self.dt) * sum(rates)
 
@@ -125,6 +122,9 @@ class Tracking(Formulation):
             *self.problem.slacks(at, self.numbers),
             *(Slack("obstacle", gap, _OBSTACLE_SHARE, has_obstacles, False) for gap in gaps),
         ]
+
+    def added_slacks(self, x: Vector, u: Vector) -> list[Slack]:
+        return self.problem.user_slacks(self._at(x, u), self.numbers)
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
         steer, *slips = saturate(self.car, x[VX:-1], u, self.shared.interior, self._road_under(x))

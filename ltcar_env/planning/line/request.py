@@ -40,6 +40,7 @@ class Request(NamedTuple):
     weights: Weights
     rules: Rules
     max_steps: int
+    exact_curvature: bool
 
 
 class Schedule(NamedTuple):

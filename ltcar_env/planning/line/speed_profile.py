@@ -19,6 +19,7 @@ from typing import Any, cast
 import numpy as np
 
 from ltcar_env.compiler.expression import Scalar
+from ltcar_env.compiler.packed import packed
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model import kernels
@@ -152,9 +153,8 @@ class SpeedLimits:
             np.full(len(self._nodes), usable * bound) for bound in (limits.power, limits.drive_force)
         )
         free = np.tile([-math.inf, math.inf], (len(powers), 1))
-        return Envelope(
-            *_axles(self.vehicle, grip), self._nodes, self._gaps, self._friction.copy(), powers, forces, free
-        )
+        axles, grips = _axles(self.vehicle, grip), self._friction.copy()
+        return packed(Envelope(*axles, self._nodes, self._gaps, grips, powers, forces, free))
 
     def _braking_from(self, start: float, grip: float) -> Array:
         braking = -self.accelerations(min(grip, SETTINGS.braking_grip), 0.0, 0.0)[0]

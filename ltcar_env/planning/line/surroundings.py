@@ -65,52 +65,51 @@ def surroundings_of(
     )
 
 
-@jit
 def look_around(around: Surroundings, points: Array, hints: Array, data: Array) -> None:
-    """Fill in the data for these points. With a track, `hints` are moved to the points' arc lengths."""
+    """Fill in the data for these points. With a track, `hints` are moved to the points' arc lengths.
+
+    Each part is compiled only if it is needed.
+    """
     closed = around.period > 0.0
     if around.needs_anchors and len(around.nodes):
         track_constraints.anchor(
             around.nodes, closed, points, hints, around.least_width, around.anchor_reach, data
         )
     elif around.needs_anchors:
-        for k in range(len(data)):
-            _anchor_on_the_curve(data, k, points[k], hints[k])
+        _anchor_on_the_curve(points, hints, data)
     if len(around.obstacles):
         find_obstacles(around.obstacles, around.wheelbase, points, data)
     if len(around.stretches):
         reach = SPEED_LIMIT_REACH * around.wheelbase + around.anchor_reach
-        for k, limit in enumerate(
-            speed_limits(around.stretches, data[:, _S].copy(), around.period, reach, around.onset)
-        ):
-            data[k, _SPEED_LIMIT] = limit
+        data[:, _SPEED_LIMIT] = speed_limits(
+            around.stretches, data[:, _S].copy(), around.period, reach, around.onset
+        )
     if around.feels_road:
         roads.find_roads(around.nodes, closed, points, hints, around.dt, data, _ROAD)
 
 
 @jit
-def _anchor_on_the_curve(data: Array, k: int, point: Array, s: float) -> None:
-    """At the point's foot on the tangent of the desired curve."""
-    x, y, yaw, vx, vy = data[k, _DESIRED : _DESIRED + 5]
-    course = yaw + math.atan2(vy, abs(vx))
-    cos, sin = math.cos(course), math.sin(course)
-    ahead = (point[0] - x) * cos + (point[1] - y) * sin
-    for i, value in enumerate((x + ahead * cos, y + ahead * sin, cos, sin)):
-        data[k, _ANCHOR + i] = value
-    data[k, _S] = s + ahead
+def _anchor_on_the_curve(points: Array, s: Array, data: Array) -> None:
+    """At each point's foot on the tangent of the desired curve."""
+    for k in range(len(data)):
+        x, y, yaw, vx, vy = data[k, _DESIRED : _DESIRED + 5]
+        course = yaw + math.atan2(vy, abs(vx))
+        cos, sin = math.cos(course), math.sin(course)
+        ahead = (points[k, 0] - x) * cos + (points[k, 1] - y) * sin
+        for i, value in enumerate((x + ahead * cos, y + ahead * sin, cos, sin)):
+            data[k, _ANCHOR + i] = value
+        data[k, _S] = s[k] + ahead
 
 
 @jit
-def drive_on_the_road(around: Surroundings, t: Tables, hints: Array) -> bool:
+def drive_on_the_road(nodes: Array, closed: bool, dt: float, t: Tables, hints: Array) -> bool:
     """Make the trial the projection of the current points in which each stage finds its road as an environment does."""
-    points, last = t.trial.points, len(around.nodes) - 1
+    points, last = t.trial.points, len(nodes) - 1
     for i in range(t.nx):
         points[0, i] = t.current.points[0, i]
     t.direction[:] = 0.0
     for k in range(t.stages):
-        roads.find_road(
-            around.nodes, 0, last, around.period > 0.0, points[k], hints[k], around.dt, t.data[k, _ROAD:]
-        )
+        roads.find_road(nodes, 0, last, closed, points[k], hints[k], dt, t.data[k, _ROAD:])
         if not project(t, t.current.points, k, k + 1):
             return False
     return True

@@ -31,7 +31,7 @@ from ltcar_env.planning.terms.rules import Motion, Rules, scales_of
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.tables import Closure
-from ltcar_env.solver.workspace import Workspace, compile_passes
+from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
 _LAST_STEER, _INPUTS = -4, slice(-3, None)  # Of a point.
@@ -57,7 +57,12 @@ class Aim(NamedTuple):
 
 
 def tracking_space(
-    problem: Problem, vehicle: Vehicle, dt: float, points: int, lap: Closure | None = None
+    problem: Problem,
+    vehicle: Vehicle,
+    dt: float,
+    points: int,
+    lap: Closure | None = None,
+    exact_curvature: bool = False,
 ) -> Workspace:
     constants = np.append(
         CONSTANTS.pack(car=vehicle._parameters, grid=vehicle._grid(dt)), np.zeros(problem.number_count)
@@ -65,8 +70,7 @@ def tracking_space(
     data = DATA.pack(points, along=[1.0, 0.0], time=dt * np.arange(points))
     data[int(lap is None) : -1, DATA["per_steer_time"]] = 1.0 / dt
     data[-1, DATA["is_terminal"]] = 1.0
-    compile_passes(passes := problem.passes(Tracking))
-    return Workspace(passes, constants, data, lap)
+    return Workspace(problem.passes(Tracking, exact_curvature), constants, data, lap)
 
 
 def configure(
@@ -103,6 +107,7 @@ class TrackingTask:
         weights: Weights,
         rules: Rules,
         track: Track | None,
+        exact_curvature: bool,
     ) -> None:
         self.vehicle, self.dt, self.weights = vehicle, dt, weights
         self.target = target._replace(states=target.states[:, :6])
@@ -117,7 +122,7 @@ class TrackingTask:
         size = self._problem.model.size + 1
         turn = whole_turns(target.states[-1, YAW] - target.states[0, YAW]) * (np.arange(size) == YAW)
         lap = Closure(turn, np.zeros(size)) if self.is_lap else None
-        self.space = tracking_space(self._problem, vehicle, dt, len(target.states), lap)
+        self.space = tracking_space(self._problem, vehicle, dt, len(target.states), lap, exact_curvature)
         self._around = surroundings_of(
             self._problem, vehicle, track, rules._replace(edges=True), dt, _ANCHOR_REACH
         )
@@ -143,8 +148,9 @@ class TrackingTask:
         """The task of following only these spans of the target, each from its own first state."""
         rows, firsts = np.concatenate(spans), np.cumsum([len(span) for span in spans[:-1]], dtype=int)
         target = Curve(*(values[rows] for values in self.target))
+        exact = self.space.passes.exact_curvature
         task = TrackingTask(
-            self.vehicle, self.dt, target, target.states[0], self.weights, self.rules, self.track
+            self.vehicle, self.dt, target, target.states[0], self.weights, self.rules, self.track, exact
         )
         data = task.space.data
         restarts, column = self._whole(Curve(*(values[firsts] for values in target))), DATA["restart"].start
@@ -253,7 +259,9 @@ class TrackingTask:
         space = self.space
         if not self._around.feels_road:
             return True
-        return space.take_trial(drive_on_the_road(self._around, space.tables, self._s))
+        return space.take_trial(
+            drive_on_the_road(self._around.nodes, self._around.period > 0.0, self.dt, space.tables, self._s)
+        )
 
     def _replace(self, curve: Curve, drive: Callable[[Array], bool]) -> float:
         points, kept = self.space.points, (self.space.points.copy(), self._s)

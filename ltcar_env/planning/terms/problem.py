@@ -1,7 +1,6 @@
 """A problem as a value: a model and its terms. Each has its own kernels, and its numbers are data."""
 
 import functools
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from ltcar_env.planning.terms.limits import Bounds, Limit
 from ltcar_env.planning.terms.recording import Program
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.solver.formulation import Formulation, Slack
-from ltcar_env.solver.passes import Passes, passes_for
+from ltcar_env.solver.pass_set import Passes, passes_for
 from ltcar_env.track.geometry import Track
 
 
@@ -39,9 +38,13 @@ class Problem:
         )
 
     @property
-    def key(self) -> str:
-        own = self.model.key, self.has_optional_limits, self.constraints, self.costs
-        return hashlib.sha256(repr(own).encode()).hexdigest()[:16]
+    def core(self) -> "Problem":
+        """Without users' functions, which are compiled apart."""
+        return replace(self, constraints=(), costs=())
+
+    def __str__(self) -> str:
+        with_limits = ", with limits that are data" if self.has_optional_limits else ""
+        return f"{self.model}{with_limits}"
 
     @property
     def needs_places(self) -> bool:
@@ -70,33 +73,30 @@ class Problem:
             *(number for term in terms.constraints + terms.costs for number in term.numbers),
         ]
 
-    def limits(self, numbers: Vector) -> list[Limit]:
-        """Ours, then users' own under their numbers as names."""
+    def slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
+        """Of our own limits."""
+        optional = limits.OPTIONAL if self.has_optional_limits else ()
+        return self._slacks([*limits.OF_THE_VEHICLE, *limits.EDGES, *optional], at, numbers, ends_a_step)
 
-        def own(i: int, program: Program, values: Vector) -> Limit:
+    def user_slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
+        """Of users' constraints, which have their numbers as names."""
+
+        def limit(i: int, program: Program, values: Vector) -> Limit:
             per_scale, safety = numbers[len(Bounds._fields) + 2 * i :][:2]
 
             def slacks(at: At, bounds: Bounds) -> list[Scalar]:
-                return [
-                    where(
-                        bounds.of_user > 0.0,
-                        program.run(at.named.__getitem__, values) * per_scale - safety,
-                        1.0,
-                    )
-                ]
+                value = program.run(at.named.__getitem__, values) * per_scale - safety
+                return [where(bounds.of_user > 0.0, value, 1.0)]
 
             needs_an_input = not program.quantities <= set(OF_THE_STATE)
             return Limit(str(i), slacks, limits.always, 1.0, needs_an_input, at_both_ends=needs_an_input)
 
-        users = [
-            own(i, *pair)
-            for i, pair in zip(range(len(self.constraints)), self._with_numbers(numbers), strict=False)
-        ]
-        return [*limits.OF_THE_VEHICLE, *limits.EDGES, *limits.OPTIONAL * self.has_optional_limits, *users]
+        pairs = list(self._with_numbers(numbers))[: len(self.constraints)]
+        return self._slacks([limit(i, *pair) for i, pair in enumerate(pairs)], at, numbers, ends_a_step)
 
-    def slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
+    def _slacks(self, kept: list[Limit], at: At, numbers: Vector, ends_a_step: bool) -> list[Slack]:
         bounds = bounds_in(numbers)
-        spare = bounds.spare * self.model.feels_road
+        spare = bounds.spare if self.model.feels_road else 0.0
         return [
             Slack(
                 limit.name,
@@ -105,7 +105,7 @@ class Problem:
                 limit.applies(at, bounds),
                 limit.needs_an_input,
             )
-            for limit in self.limits(numbers)
+            for limit in kept
             if limit.at_both_ends or not ends_a_step
             for value in limit.slacks(at, bounds)
         ]
@@ -114,15 +114,29 @@ class Problem:
         pairs = list(self._with_numbers(numbers))[len(self.constraints) :]
         return [program.run(at.named.__getitem__, values) for program, values in pairs]
 
-    def passes(self, frame: Any) -> Passes:
+    def passes(self, frame: Any, exact_curvature: bool) -> Passes:
         """The solver's, for this problem in time or in arc length."""
-        return passes_for(_Framed(frame, self))
+        return passes_for(_Framed(frame, self), exact_curvature)
 
     def _with_numbers(self, numbers: Vector) -> Iterator[tuple[Program, Vector]]:
         first = len(Bounds._fields) + 2 * len(self.constraints)
         for program in self.constraints + self.costs:
             yield program, numbers[first : first + program.number_count]
             first += program.number_count
+
+
+class Planner(NamedTuple):
+    """What a notice of compiling calls the solver of a request."""
+
+    name: str
+    vehicle: Vehicle
+    track: Track | None
+    terms: Terms
+
+    def __str__(self) -> str:
+        problem, terms = Problem.of(self.vehicle, self.track, self.terms), self.terms
+        names = ", ".join(repr(term.name) for term in terms.constraints + terms.costs)
+        return f"{self.name} for {problem}" + (f", with your terms {names}" if names else "")
 
 
 def bounds_in(numbers: Vector) -> Bounds:
@@ -146,8 +160,9 @@ class _Framed:
     def __call__(self, constants: Vector, data: Vector) -> Formulation:
         return self.frame(self.problem, constants, data)
 
-    def label(self) -> tuple[str, str]:
-        return f"{self.frame.__name__}_{self.problem.key}", self.frame.__module__
+    @property
+    def core(self) -> "_Framed | None":
+        return None if self.problem == self.problem.core else _Framed(self.frame, self.problem.core)
 
     @functools.cached_property
     def _sizes(self) -> Sizes:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ltcar_env.compiler.expression import UntraceableError, is_condition, symbols
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
@@ -175,7 +175,7 @@ def check_stretches(terms: Terms, length: float, closed: bool) -> None:
             )
 
 
-@jit
+@allocating
 def speed_limits(stretches: Array, s: Array, period: float, reach: float, onset: float = ONSET) -> Array:
     """At each arc length, with each stretch `reach` longer at both ends. An open path has a `period` of 0."""
     squares = np.full(len(s), 100.0 * MAX_SPEED**2)

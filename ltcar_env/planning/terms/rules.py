@@ -10,11 +10,10 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Scalar, minimum, symbols
-from ltcar_env.compiler.kernel import simd_kernel
+from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.model.dynamics import PARAMETERS, STEER, VX, YAW
-from ltcar_env.model.model import per_model
+from ltcar_env.model.dynamics import PARAMETERS, STEER, VX, YAW, Vector
 from ltcar_env.model.road import FLAT, NO_ROADS
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.terms import limits
@@ -86,11 +85,13 @@ class Motion(NamedTuple):
         if bounds.has_edges and self.track is not None:
             at = self.track.sample(self.s)
             places.T[5:] = self.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right
-        slacks = _slacks_of(problem)
-        numbers = np.append(self.vehicle._parameters, problem.numbers(terms, bounds))
+        (own, users), numbers = _slacks_of(problem), problem.numbers(terms, bounds)
         states, inputs = np.ascontiguousarray(self.states), np.ascontiguousarray(self.inputs)
-        out = np.empty((len(places), len(slacks) + len(terms.costs)))
-        _values[problem](0, len(out), numbers, self.roads, states, inputs, places, out)
+        arrays = np.append(self.vehicle._parameters, numbers), self.roads, states, inputs, places
+        slacks, out = [*own, *users], np.empty((len(places), len(own) + len(users) + len(terms.costs)))
+        _own_values[problem.core](0, len(out), *arrays, out)
+        if terms.has_functions:
+            _user_values[problem](0, len(out), *arrays, out)
         return slacks, out[:, : len(slacks)], out[:, len(slacks) :]
 
     def energy(self) -> float:
@@ -167,15 +168,26 @@ def _breach(name: str, left: Array, unit: str) -> Breach | None:
 
 
 @functools.cache
-def _slacks_of(problem: Problem) -> list[Slack]:
+def _slacks_of(problem: Problem) -> tuple[list[Slack], list[Slack]]:
+    """Ours, and users'."""
     car, place = problem.model.car(symbols(PARAMETERS.size)), Place(*symbols(len(Place._fields)))
-    return problem.slacks(
-        At(car, symbols(problem.model.size), symbols(3), FLAT, place), symbols(problem.number_count)
+    at, numbers = At(car, symbols(problem.model.size), symbols(3), FLAT, place), symbols(problem.number_count)
+    return problem.slacks(at, numbers), problem.user_slacks(at, numbers)
+
+
+def _instant(
+    problem: Problem, packed: Row, road: Row, state: Row, inputs: Row, place: Row
+) -> tuple[At, Vector]:
+    """With the problem's numbers, which follow the car's in `packed`."""
+    model, x = problem.model, state[: problem.model.size]
+    at = At(
+        model.car(packed), x, inputs[:3], model.road(road).facing(x[YAW]), Place(*place[: len(Place._fields)])
     )
+    return at, packed[PARAMETERS.size : PARAMETERS.size + problem.number_count]
 
 
-@per_model(simd_kernel)
-def _values(
+@specialised(simd_kernel)
+def _own_values(
     problem: Problem,
     k: Scalar,
     packed: Row,
@@ -185,7 +197,20 @@ def _values(
     places: Table,
     out: Table,
 ) -> None:
-    model, numbers = problem.model, packed[PARAMETERS.size : PARAMETERS.size + problem.number_count]
-    state, place = states[k][: model.size], Place(*places[k][: len(Place._fields)])
-    at = At(model.car(packed), state, inputs[k][:3], model.road(roads[k]).facing(state[YAW]), place)
-    out[k] = values_of(problem.slacks(at, numbers)) + problem.cost_rates(at, numbers)
+    out[k] = values_of(problem.slacks(*_instant(problem, packed, roads[k], states[k], inputs[k], places[k])))
+
+
+@specialised(simd_kernel)
+def _user_values(
+    problem: Problem,
+    k: Scalar,
+    packed: Row,
+    roads: Table,
+    states: Table,
+    inputs: Table,
+    places: Table,
+    out: Table,
+) -> None:
+    at, numbers = _instant(problem, packed, roads[k], states[k], inputs[k], places[k])
+    values = [*values_of(problem.user_slacks(at, numbers)), *problem.cost_rates(at, numbers)]
+    out[k].write(values, len(_slacks_of(problem)[0]))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.jit import allocating
 from ltcar_env.core import documents
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
@@ -69,7 +69,7 @@ def outlines(grid: Grid) -> Array:
     return grid.to_world(cells - 1.0)[pairs[:, ::-1]].reshape(-1, 4)
 
 
-@jit
+@allocating
 def straightened(
     points: Array, starts: NDArray[np.intp], tolerance: float, longest: float
 ) -> NDArray[np.intp]:
