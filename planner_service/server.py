@@ -39,9 +39,7 @@ def serve(host: str, port: int, settings: Settings, *, quiet: bool = False) -> N
                 "Anyone who can reach this address can use the service. Set %s to require a key.",
                 API_KEY_VARIABLE,
             )
-        logger.info(
-            "Loading the kernels. On a new machine they are compiled first, which takes a minute or two."
-        )
+        logger.info("Loading the kernels. On a new machine they are compiled first.")
         server = _server(settings, 2.0 * settings.deadline + OVERRUN_SECONDS)
         # uvicorn raises the signal again once it has stopped, which would make a clean stop a failure.
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -45,13 +45,14 @@ class Kernel:
     def __init__(self, equation: Equation, order: Order) -> None:
         self._equation, self._order = equation, order
         self._traced: _Traced | None = None
+        self._address = 0
         self._dimensions: list[int] | None = None
         keys.read_now(getattr(equation, "func", equation).__module__)
 
     def __call__(self, start: int, stop: int, *arrays: Any) -> int:
         if self._dimensions is None:
             self._dimensions = [array.ndim for array in arrays]
-        if (row := run(self.address, start, stop, *arrays)) == MISFIT:
+        if (row := run(self._address or self.address, start, stop, *arrays)) == MISFIT:
             needs = ", ".join(f"{count} columns" for count in self._trace().columns)
             raise IndexError(f"a kernel needs rows of {needs}, but got {[array.shape for array in arrays]}")
         return row
@@ -60,11 +61,14 @@ class Kernel:
         """Have it compiled on another core, for a caller that has other things to compile before it needs this."""
         self._trace(elsewhere=True)
 
-    @functools.cached_property
+    @property
     def address(self) -> int:
         """For `call` in numba code, which is then compiled once for all kernels with such arrays."""
-        with global_compiler_lock:
-            return machine_code.address(self._trace().code)
+        # No cached_property: before Python 3.12 its lock and the compiler's could wait for each other.
+        if not self._address:
+            with global_compiler_lock:
+                self._address = machine_code.address(self._trace().code)
+        return self._address
 
     @property
     def sparsity(self) -> Sparsity:

@@ -121,7 +121,16 @@ def _solved_again(plan: Plan, grip: float, functions: Constraints) -> LapTask:
         if track.closed and gap[VX:].max() < _CLOSED and gap[:2].max() < _CLOSED
         else plan.states[0].copy()
     )
-    request = lap_request(car, track, plan.dt, start, terms, MAX_STEPS, **plan.reserve)
+    request = lap_request(
+        car,
+        track,
+        plan.dt,
+        start,
+        terms,
+        MAX_STEPS,
+        grip=plan.reserve.get("grip", 1.0),
+        margin=plan.reserve.get("margin", 0.0),
+    )
     search = LapSolver(request, Budget(DEFAULT_ITERATIONS), grip=grip).search
     run = Run.driven(
         track, plan.s, plan.offset, plan._whole_states, np.vstack([plan.inputs, plan.inputs[-1]])

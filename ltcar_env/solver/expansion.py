@@ -16,7 +16,7 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Sparsity, unpacked
 from ltcar_env.compiler.derivatives import Matrix, gradient_and_hessian, hessian, jacobian
-from ltcar_env.compiler.expression import Condition, Scalar, detached, where
+from ltcar_env.compiler.expression import Condition, Scalar, detached, rounded, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated
@@ -88,20 +88,27 @@ def curvature_terms(
     stage: Formulation,
     x: Vector,
     u: Vector,
+    following: Vector,
     costate: Vector,
     barrier: Barrier,
     duals: Vector,
     *,
     exactly: bool,
 ) -> list[Scalar]:
-    """The upper triangle of curvature, from the last substep back to the first. `costate` is that of the next stage."""
+    """The upper triangle of curvature, from the last substep back to the first. `costate` is that of the next stage.
+
+    Unless `exactly`, it is that of rough substeps, which start on the chord to the `following` state.
+    """
     nx, nz, count = len(x), len(x) + len(u), stage.substep_count()
     substep = stage.substep if exactly else stage.rough_substep
 
     def pull_back(turn: Scalar, values: list[Scalar]) -> Iterable[Scalar]:
         index = count - 1.0 - turn
-        # Substeps are few, so finding each one's start again is cheaper than storing it.
-        state = stage.advance(x, u, index)
+        if exactly:
+            # Substeps are few, so finding each one's start again is cheaper than storing it.
+            state = stage.advance(x, u, index)
+        else:
+            state = [rounded(a + (b - a) * (index / count)) for a, b in zip(x, following, strict=True)]
         reached, z = substep(index, state, u), [*state, *u]
         weighted = sum(q * value for q, value in zip(values[:nx], reached, strict=True))
         weighted = _less_slacks(weighted, stage.slacks(state, u), barrier, duals, index < 1.0)

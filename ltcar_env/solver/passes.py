@@ -152,10 +152,15 @@ def curve(
     curvature: Table,
 ) -> None:
     stage, x, u = _at(curved.kind, k, constants, data, points)
-    costate, own_duals = values[k + 1][: len(x)], duals[k][: len(stage.slacks(x, u))]
-    curvature[k].pack(
-        expansion.curvature_terms(stage, x, u, costate, _barrier(settings), own_duals, exactly=curved.exactly)
+    following, costate, own_duals = (
+        points[k + 1][: len(x)],
+        values[k + 1][: len(x)],
+        duals[k][: len(stage.slacks(x, u))],
     )
+    terms = expansion.curvature_terms(
+        stage, x, u, following, costate, _barrier(settings), own_duals, exactly=curved.exactly
+    )
+    curvature[k].pack(terms)
 
 
 @specialised(simd_kernel)

@@ -24,7 +24,7 @@ async function start() {
   addEventListener("hashchange", showView);
   showView();
   for (const status of document.querySelectorAll("[role=status]")) {
-    status.textContent = "Waiting for the service. Its first start takes a minute or two.";
+    status.textContent = "Waiting for the service. It compiles on its first start.";
   }
   while ((await fetch("healthz")).status === 503) await new Promise((resolve) => setTimeout(resolve, 1000));
   const [{ tracks: bundled }, { vehicles, meanings }] = await Promise.all([fetchJson("v1/tracks"), fetchJson("v1/vehicles")]);

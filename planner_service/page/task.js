@@ -3,7 +3,7 @@
 import { byId, fixed, showError } from "./dom.js";
 
 const SLOW_SECONDS = 5;
-export const COMPILING = "The service compiles for a minute or two when it first meets a kind of car or road.";
+export const COMPILING = "The service compiles when it first meets a kind of car or road, which takes a while.";
 
 export class Task {
   #request = null;

@@ -32,7 +32,7 @@ def test_the_reference_optimum(name, assert_exact):
 
 
 def order_of_convergence(monkeypatch, **arguments):
-    """From an optimum, move the desired curve a little, and see how the decrement after a step goes with the one before."""
+    """From an optimum, move the desired curve a little, and see how a step's decrement goes with the last."""
     tasks = []
     monkeypatch.setattr("ltcar_env.planning.planner.finish", lambda task, *_: tasks.append(task))
     lt.plan_curve(**arguments)
@@ -42,30 +42,30 @@ def order_of_convergence(monkeypatch, **arguments):
         aim = Aim(task.target._replace(states=task.target.states + shift * np.eye(6)[3]), task.rules)
         task.space.forget_multipliers()  # And any step that rounding cut short.
         task.solve(aim, budget := Budget(30), Goal(1e-14, iterations), second_order=True)
-        return [step.decrement for step in budget.history if step.curvature_scale == 1]
+        return [step.decrement for step in budget.history]
 
     pairs = []
-    for shift in (0.1, 0.01):
+    for shift in (0.01, 0.001):
         decrements(0.0, 20)
         pairs.append(decrements(shift, 2))
     before, after = np.log(pairs[0]) - np.log(pairs[1])
     return after / before
 
 
-@pytest.mark.parametrize(("exact", "order"), [(True, 2), (False, 1)])
-def test_convergence_is_quadratic_with_exact_curvature(monkeypatch, exact, order):
+@pytest.mark.parametrize("exact", [True, False])
+def test_convergence_is_quadratic_with_exact_curvature(monkeypatch, exact):
     found = order_of_convergence(monkeypatch, **reference("over")[0], exact_curvature=exact)
-    assert found == pytest.approx(order, abs=0.2)
+    assert found == pytest.approx(2, abs=0.2) if exact else found < 1.3
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("exact", "order"), [(True, 2), (False, 1)])
-def test_and_so_it_is_for_a_two_track_car(monkeypatch, exact, order):
+@pytest.mark.parametrize("exact", [True, False])
+def test_and_so_it_is_for_a_two_track_car(monkeypatch, exact):
     car = lt.load_vehicle("sports").replace(model="two-track")
     found = order_of_convergence(
         monkeypatch, **reference("over")[0] | {"vehicle": car}, exact_curvature=exact
     )
-    assert found == pytest.approx(order, abs=0.2)
+    assert found == pytest.approx(2, abs=0.2) if exact else found < 1.3
 
 
 def test_a_wrapped_yaw_gives_the_same_plan():
