@@ -27,7 +27,7 @@ SLAM = np.where(ON_ROAD, 254, np.where(ON_WALL, 0, 205))
 WALLS_ONLY = np.where(ON_WALL, 0, 255)
 
 
-def encoded(shades, kind="PNG", mode="L"):
+def encoded(shades, kind="PNG", mode=None):
     Image.fromarray(shades.astype(np.uint8)).convert(mode).save(stream := io.BytesIO(), kind)
     return stream.getvalue()
 
@@ -55,6 +55,9 @@ MAPS = {
     "negated": (255 - SLAM, {"negate": 1}),
     "raw": (np.where(ON_ROAD, 0, np.where(ON_WALL, 100, 255)), {"mode": "raw"}),
     "thresholds": (np.where(ON_ROAD, 180, 150), {"free_thresh": 0.35, "mode": "scale"}),
+    "a translucent road": (np.dstack([SLAM] * 3 + [np.where(ON_ROAD, 250, 255)]), {}),
+    "ROS 2's thresholds": (np.where(gaps((3, 1), (25, -1)) & ON_WALL, 205, SLAM), {"free_thresh": 0.25}),
+    "a grey road": (np.where(ON_ROAD, 205, 0), {"free_thresh": 0.25}),
     "walls only": (WALLS_ONLY, {}),
     "walls in a frame": (np.where((X < -6.8) | (X > 16.8) | (Y < -2.8) | (Y > 10.8), 0, WALLS_ONLY), {}),
     "gaps": (np.where(gaps((3, 1), (25, 1), (15, -1), (30, -1)), 255, WALLS_ONLY), {}),
@@ -237,3 +240,14 @@ def test_spielberg_s_line_is_the_published_one(real_tracks):
     published = np.loadtxt(real_tracks / "f1tenth/Spielberg_centerline.csv", delimiter=",")
     offsets = lt.load_track(real_tracks / "maps/Spielberg_map.yaml").to_frenet(*published.T[:2])[1]
     assert np.sqrt(np.mean(offsets**2)) < 0.1
+
+
+def test_unknown_grey_is_no_road_whatever_the_threshold(inputs, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(lt.InputError, match="no loop of free space"):
+        lt.load_track(inputs / "corridor_025.yaml")
+
+
+def test_in_the_scale_mode_a_translucent_cell_is_unknown():
+    with pytest.raises(lt.InputError, match="0% of it is free"):
+        load(MAPS["a translucent road"][0], mode="scale")

@@ -26,6 +26,7 @@ _FORMATS = ("PNG", "PPM", "BMP", "JPEG")
 _IMAGE_START = re.compile(
     rb"\x89PNG|\xff\xd8\xff|P[1-6]\s+(#|\d+\s+(#|\d+\s++(?!P\d)))|BM....\0\0\0\0", re.DOTALL
 )
+_UNSEEN = 205.0  # The shade in which ROS saves an unknown cell of a trinary map.
 _KEYS = ("image", "resolution", "origin")
 _KEY = re.compile(rf"""(?im)(?:^ {{0,8}}|[{{,] ?)["']?({"|".join(_KEYS)})["']? *:""")
 
@@ -96,12 +97,18 @@ def read_grid(settings: dict[str, Any], image: bytes) -> Grid:
     free_below = _number(settings.get("free_thresh", "0.196"), "free_thresh", at_least=0.0, at_most=1.0)
     negate = checks.choice("negate", _word(settings.get("negate", "0")), ("0", "1", "false", "true"))
     mode = checks.choice("map mode", _word(settings.get("mode", "trinary")), ("trinary", "scale", "raw"))
-    shade, known = _pixels(image)
+    shade, opaque = _pixels(image)
+    known = opaque if mode == "scale" else np.ones_like(opaque)
     if mode == "raw":
         # The value is the occupancy in percent, and anything else is unknown.
-        occupancy, known = shade / 100.0, known & (shade <= 100.0)
+        occupancy, known = shade / 100.0, shade <= 100.0
+    elif negate in ("1", "true"):
+        occupancy = shade / 255.0
     else:
-        occupancy = (shade if negate in ("1", "true") else 255.0 - shade) / 255.0
+        occupancy = (255.0 - shade) / 255.0
+        if mode == "trinary" and shade.max() > _UNSEEN:
+            # Many releases of ROS 2 save a free_thresh of 0.25, by which their own unknown grey would be free.
+            known = shade != _UNSEEN
     # Between the thresholds a cell is unknown or, in the scale mode, partly occupied. Neither is road.
     occupied = known & (occupancy > occupied_above)
     free = known & ~occupied & ((occupancy < free_below) | (occupancy == 0.0))
