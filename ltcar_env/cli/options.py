@@ -49,7 +49,7 @@ _READING = {
     ],
 }
 
-VehicleName = Annotated[str, Option("--vehicle", help="A preset's name, or a TOML or JSON file.")]
+VehicleName = Annotated[str, Option("--vehicle", help="A preset's name, or a TOML, JSON or YAML file.")]
 Changes = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a vehicle parameter. Repeatable.")
 ]

@@ -1,10 +1,8 @@
-"""Vehicles from presets, tables of parameters, and TOML or JSON files."""
+"""Vehicles from presets, tables of parameters, and TOML, JSON or YAML files."""
 
 import dataclasses
-import json
 import os
 import reprlib
-import tomllib
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +14,7 @@ from ltcar_env.model.parameters import AXLES, Tire, checked_arguments
 from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.tire_loading import parse_tire
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle_file import parse_parameters
 
 VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
 FORMAT_VERSION = 2
@@ -31,8 +30,8 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
     some. A file may give a tire as a .tir file, by a path from its own folder.
 
     Args:
-        source: "sports", "adams", "gt", "formula-student", "f1tenth", "f1" or "indy"; the path of a TOML or JSON file
-            of up to 1 MB; a mapping of parameters; or a `Vehicle`, which is returned as it is.
+        source: "sports", "adams", "gt", "formula-student", "f1tenth", "f1" or "indy"; the path of a TOML, JSON or
+            YAML file of up to 1 MB; a mapping of parameters; or a `Vehicle`, which is returned as it is.
 
     Returns:
         The `Vehicle`.
@@ -61,7 +60,7 @@ def load_vehicle(source: VehicleLike = "sports") -> Vehicle:
 def parse_vehicle(content: bytes, name: str, read_tire: Callable[[str], bytes]) -> Vehicle:
     """The car in a file's bytes, called `name` by default. `read_tire` gives each .tir file that it names."""
     name = "".join(filter(str.isprintable, words.plain_spaces(name)))[:200]
-    values = {"name": name} | _with_known_keys(_parse(words.plain_spaces(files.decode(content))), _KEYS)
+    values = {"name": name} | _with_known_keys(parse_parameters(content, _KEYS), _KEYS)
     return vehicle_from_dict(_with_tire_files(values, read_tire))
 
 
@@ -112,20 +111,3 @@ def _with_known_keys(table: Mapping[str, Any], known: Collection[str]) -> dict[s
         is_tire = key.endswith("_tire") and known is _KEYS and isinstance(value, Mapping)
         values[key] = _with_known_keys(value, _TIRE_KEYS) if is_tire else value
     return values
-
-
-def _parse(text: str) -> dict[str, Any]:
-    is_json = text.lstrip().startswith("{")
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"{key!r} is given twice")
-        table[key] = value
-    return table

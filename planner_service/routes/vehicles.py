@@ -31,8 +31,8 @@ def vehicles(_: Body, __: Call) -> dict[str, Any]:
 def parse_vehicle_file(request: VehicleOptions, call: Call) -> dict[str, Any]:
     """Read a vehicle file
 
-    The body is the TOML or JSON file as it is. If it names .tir files, send them with it, as a zip or as a
-    multipart form. Pass the answer to the other routes as their `vehicle`.
+    The body is the TOML, JSON or YAML file as it is. If it names .tir files, send them with it, as a zip or
+    as a multipart form. Pass the answer to the other routes as their `vehicle`.
     """
     with blaming("body"):
         files = uploaded_files(call.upload)

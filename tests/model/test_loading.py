@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+import yaml
 
 import ltcar_env as lt
 
@@ -29,6 +30,18 @@ def test_json_and_toml_as_editors_save_them(tmp_path, encoding):
         assert lt.load_vehicle(tmp_path / "car.txt") == car
 
 
+def test_yaml_has_the_same_keys(tmp_path):
+    car = lt.load_vehicle(SAMPLE)
+    (file := tmp_path / "car.yaml").write_text(yaml.safe_dump(car.to_dict()))
+    assert lt.load_vehicle(file) == car
+    file.write_text(
+        "# Wet\n---\nBase: gt\nname: no\nmax power: 2e5\nmass: 01200\nfront_tire: &t {d_y: 1.5}\nrear_tire: *t"
+    )
+    assert lt.load_vehicle(file) == lt.load_vehicle("gt").replace(
+        name="no", max_power=2e5, mass=1200, front_tire={"d_y": 1.5}, rear_tire={"d_y": 1.5}
+    )
+
+
 def test_a_base_is_changed_only_where_the_file_says(tmp_path):
     (file := tmp_path / "wet.toml").write_text('base = "gt"\nfriction = 0.6\nrear_tire.d_y = 1.5\n')
     assert lt.load_vehicle(file) == lt.load_vehicle("gt").replace(
@@ -51,7 +64,16 @@ def test_a_base_is_changed_only_where_the_file_says(tmp_path):
         ('base = "gt"\n[rear_tire]\nd_y = 1\nD_y = 2', "'d_y' is given twice"),
         ('base = "GTX"', "unknown vehicle 'GTX'"),
         ('base = "gt"\nname = "two\\nlines"', "one line"),
-        ("mass: 1000", "not valid TOML"),
+        ("mass = 1 000", "not valid TOML"),
+        ("mass: 1000", "lacks a, b"),
+        ("base: gt\nmass: 1000\nmass: 1200", "'mass' is given twice"),
+        ("base: gt\nmass: [1", "not valid YAML"),
+        ("base: !!python/name:os.getcwd", "not valid YAML"),
+        ("a: &a [1]\nb: [" + "*a, " * 30 + "]", "aliases"),
+        ("m: 3.5\nlf: 0.16\nlr: 0.17", "unknown vehicle parameter 'm'.*mass, "),
+        ("; a car\n[BASIC]\nTOTALMASS=1200 ; kg", "TOML, JSON or YAML.*mass, "),
+        ('<?xml version="1.0"?>\n<car mass="1200"/>', "is XML; .*TOML, JSON or YAML.*mass, "),
+        ("PK\3\4\0\0xl/workbook.xml", "workbook.*TOML, JSON or YAML.*mass, "),
     ],
 )
 def test_a_broken_file_names_its_cause(tmp_path, text, cause):
