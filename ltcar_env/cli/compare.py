@@ -27,6 +27,7 @@ def compare(
     ] = None,
     log_columns: Annotated[str | None, Option(help="The channels of LOG by name: speed=vCar,x=East.")] = None,
     log_units: Annotated[str | None, Option(help="Their units: speed=mph.")] = None,
+    sample_rate: options.SampleRate = None,
     grip: Annotated[
         float, Option(help="The share of the tires' grip that the fastest lap may count on.")
     ] = 1.0,
@@ -46,7 +47,7 @@ def compare(
     # --lap picks a lap of the track's file. Unless that file is the log, the user means the log's lap.
     if log_lap is None and "lap" in reading and log not in track:
         log_lap = reading.pop("lap")
-    driven = comparison.as_log(log, log_columns, log_units)
+    driven = comparison.as_log(log, log_columns, log_units, sample_rate)
     if driven.notes:
         note(f"{driven.name}: {' '.join(driven.notes)}")
     result = comparison.compare(

@@ -39,6 +39,7 @@ def fit(
     ] = None,
     columns: Annotated[str | None, Option(help="Channels by name: steer=SWA,yaw_rate=Gyro3.")] = None,
     units: Annotated[str | None, Option(help="Their units: speed=mph,steer=deg.")] = None,
+    sample_rate: options.SampleRate = None,
     check: Annotated[
         list[str] | None, Option(metavar="LOG", help="A log to predict, but not to fit to. Repeatable.")
     ] = None,
@@ -54,7 +55,10 @@ def fit(
     sources, car = [*logs, *(check or [])], options.vehicle_from(base, changes, drive)
     for path in (output, plot):
         check_not_read(path, sources, "log")
-    loaded = [load_log(each, steering_ratio=steering_ratio, columns=columns, units=units) for each in sources]
+    loaded = [
+        load_log(each, steering_ratio=steering_ratio, columns=columns, units=units, sample_rate=sample_rate)
+        for each in sources
+    ]
     for log in loaded:
         note(f"{log.name}: {' '.join(log.notes)}")
     result = fit_vehicle(loaded[: len(logs)], car, fixed=fix or ())

@@ -25,6 +25,7 @@ Closed = Annotated[
     bool | None, Option("--closed/--open", help="Whether the track is a lap. Found if not given.")
 ]
 Reverse = Annotated[bool, Option("--reverse", help="Drive the track the other way.")]
+SampleRate = Annotated[float | None, Option(help="A log's rows in a second, in place of its time.")]
 Reading = dict[str, Any]
 
 _READING = {

@@ -33,7 +33,8 @@ class Log:
         x: The position in metres. It is east of `origin` if the file has degrees.
         y: The position in metres. It is north of `origin` if the file has degrees.
         distance: The logger's own distance in metres, which may start again on each lap.
-        lap: The logger's own lap number.
+        lap: The logger's own lap number, or else a count by its beacons, its lap timer or its share of the lap.
+        beacons: The times at which the logger passed the line, if the file lists them.
         origin: The longitude and latitude of x = y = 0 in degrees, or None if the file has no degrees.
         rates: The rate in Hz of each channel that was sampled more slowly than `time`, and was interpolated.
         notes: Sentences that say which column became which channel, in which unit, and what was repaired.
@@ -57,6 +58,7 @@ class Log:
     origin: tuple[float, float] | None = None
     rates: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    beacons: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         checks.freeze_arrays(self)
@@ -82,5 +84,5 @@ def require(log: Log, purpose: str, *channels: str) -> None:
         if getattr(log, channel) is None:
             raise InputError(
                 f"{log.name} has no {channel.replace('_', ' ')}, which {purpose} needs; "
-                f"name its column with columns, as in {channel}=NAME"
+                f"name its column with columns, as in {channel}=NAME, or see in its notes why it was left out"
             )

@@ -1,8 +1,10 @@
 """The limits of track input, each far above real use."""
 
+from ltcar_env.tables.limits import MAX_ROWS
+
 MAX_FILE_BYTES = 64_000_000
 MAX_YAML_BYTES = 500_000
-MAX_POINTS = 500_000
+MAX_POINTS = MAX_ROWS
 MAX_CONES = 5_000
 MAX_PIXELS = 25_000_000
 MAX_FILES = 20

@@ -129,6 +129,16 @@ def natural_size(points: Array) -> float:
     return next((size for size in _SIZES if 10.0 * size <= reach), _SIZES[-1])
 
 
+def curvature_of(points: Array) -> tuple[Array, float]:
+    """The curvature at each point, over steps long enough to hide noise, and the road width that suits them."""
+    size = natural_size(points)
+    coarse, labels = merge_close(points, 0.5 * size)
+    if len(coarse) < 3:
+        return np.zeros(len(points)), size
+    turn, share = turns(coarse)
+    return (turn / np.maximum(share, 1e-12))[labels], size
+
+
 def scatter(points: Array) -> float:
     """The standard deviation of the points across their line, from what is not smooth in each five."""
     points = points[np.append(True, chords(points).any(axis=1))]

@@ -22,6 +22,7 @@ class LogOptions(Body):
     steering_ratio: float = unset("For a steer that was logged at the hand wheel.", ge=0.1, le=100)
     columns: str = unset("Which column is which channel: `speed=vCar,x=East`. `steer=` leaves one out.")
     units: str = unset("Their units: `speed=mph,steer=deg`.")
+    sample_rate: float = unset("A table's rows in a second, in place of its time.", ge=0.01, le=1e5)
 
 
 class CompareRequest(VehicleRequest, LapConditions):
@@ -32,8 +33,8 @@ class CompareRequest(VehicleRequest, LapConditions):
 def parse_log(request: LogOptions, call: Call) -> dict[str, Any]:
     """Read a driving log
 
-    The body is the file as it is: a table, a VBO, NMEA, GPX or JSON file, or a zip of one. A ROS bag is not
-    read here. Pass the answer to `/v1/compare` as its `log`.
+    The body is the file as it is: a table, a VBO, NMEA, GPX, JSON, Excel, Parquet, MATLAB or MDF file, or a
+    zip of one. A ROS bag is not read here. Pass the answer to `/v1/compare` as its `log`.
     """
     with blaming("body"):
         content, *others = uploaded_files(call.upload).values()

@@ -74,9 +74,9 @@ def tracks(_: Body, __: Call) -> dict[str, Any]:
 def parse_track(request: ParseOptions, call: Call) -> dict[str, Any]:
     """Read a track file
 
-    The body is the file as it is: a table, a log, JSON, GeoJSON, GPX, KML, cones or a NumPy array. Files
-    that belong together, such as a ROS map's YAML and image, come as a zip or as a multipart form. Pass the
-    answer to the other routes as their `track`.
+    The body is the file as it is: a table, a log, JSON, GeoJSON, GPX, KML, cones, a NumPy array, or an Excel,
+    Parquet, MATLAB or MDF file. Files that belong together, such as a ROS map's YAML and image, come as a
+    zip or as a multipart form. Pass the answer to the other routes as their `track`.
     """
     options = request.given("bundled")
     for name in options.keys() & {"height", "banking", "friction"}:

@@ -37,11 +37,12 @@ class Log(Body):
     origin: Annotated[list[Annotated[float, Field(ge=-360, le=360)]], sized(2)] = unset(
         "The longitude and latitude that x and y are east and north of, degrees."
     )
+    beacons: Annotated[list[_Value], sized(0, 10_000)] = unset("The times at which the line was passed, s.")
     notes: Annotated[list[str], sized(0, 1000)] = unset("What was assumed and repaired.")
 
     def built(self) -> lt.Log:
         """The log exactly as it is given, with nothing cleaned or converted."""
-        given = self.given("name", "origin", "notes")
+        given = self.given("name", "origin", "notes", "beacons")
         channels: dict[str, Any] = {name: np.array(values, float) for name, values in given.items()}
         for name, values in channels.items():
             if len(values) != len(self.time):
@@ -56,7 +57,7 @@ class Log(Body):
         if "lap" in channels and np.isnan(channels["lap"]).any():
             raise _refusal("lap", "must have a number at every time")
         origin = (self.origin[0], self.origin[1]) if self.origin else None
-        return lt.Log(name=self.name, origin=origin, **channels)
+        return lt.Log(name=self.name, origin=origin, beacons=tuple(self.beacons or ()), **channels)
 
 
 def _refusal(channel: str, complaint: str) -> Refusal:

@@ -105,3 +105,88 @@ def test_a_broken_bag_and_a_missing_library(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rosbags.highlevel", None)
     with pytest.raises(lt.InputError, match=r"ltcar\[ros\]"):
         lt.load_log(path)
+
+
+STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
+for _name, _text in {
+    "ackermann_msgs/msg/AckermannDrive": DRIVE,
+    "motor_msgs/msg/State": "float64 stamp\nfloat64 speed",
+}.items():
+    STORE.register(typesys.get_types_from_msg(_text, _name))
+
+
+def new(name, *values):
+    return STORE.types[name.replace("/", "/msg/")](*values)
+
+
+def vector(x=0.0, y=0.0, z=0.0):
+    return new("geometry_msgs/Vector3", x, y, z)
+
+
+def turned(at):
+    return new("geometry_msgs/Quaternion", 0.0, 0.0, np.sin(at["yaw"] / 2), np.cos(at["yaw"] / 2))
+
+
+def twist(header, speed, yaw_rate):
+    return new(
+        "geometry_msgs/TwistStamped", header, new("geometry_msgs/Twist", vector(speed), vector(z=yaw_rate))
+    )
+
+
+def imu(header, at, gyro=0.0):
+    """With a `gyro` of -1 the message says that it has none, and what is in its place has the wrong size."""
+    turning, felt = vector(z=(1.2 if gyro else 1.0) * at["yaw_rate"]), vector(at["ax"], at["ay"], 9.81)
+    return new(
+        "sensor_msgs/Imu", header, turned(at), np.zeros(9), turning, np.full(9, gyro), felt, np.zeros(9)
+    )
+
+
+TOPICS = {
+    "/imu": imu,
+    "/imu_without_gyro": lambda header, at: imu(header, at, -1.0),
+    "/wheels": lambda header, at: twist(header, at["speed"], 0.0),
+    "/cmd_vel": lambda header, at: twist(header, at["speed"] + 2.0, 1.2 * at["yaw_rate"]),
+    "/drive": lambda _, at: new("ackermann_msgs/AckermannDrive", at["steer"], 0.0, 30.0, 0.0, 0.0),
+    "/mocap": lambda header, at: new(
+        "geometry_msgs/PoseStamped",
+        header,
+        new("geometry_msgs/Pose", new("geometry_msgs/Point", at["x"], at["y"], 0.1), turned(at)),
+    ),
+    "/motor": lambda _, at: new("motor_msgs/State", 500.0 + at["time"], 4614.0 * at["speed"]),
+}
+
+
+def bag_of(path, *topics, pace=1.0):
+    """20 s at 25 Hz, stamped with the time since the robot started, which runs at this pace."""
+    connections = {}
+    with rosbag2.Writer(path, version=8) as writer:
+        for k in range(0, 1000, 2):
+            at = {name: float(values[k]) for name, values in drive().items()}
+            stamp = new("builtin_interfaces/Time", *divmod(500 * 10**9 + k * 20_000_000, 10**9))
+            for topic in topics:
+                message = TOPICS[topic](new("std_msgs/Header", stamp, ""), at)
+                if topic not in connections:
+                    connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=STORE)
+                received = EPOCH * 10**9 + round(k * 20_000_000 / pace)
+                writer.write(connections[topic], received, STORE.serialize_cdr(message, message.__msgtype__))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("topics", "pace", "words"),
+    [
+        (("/imu", "/wheels", "/drive"), 0.6, "whose clock runs at 0.6 of the bag's own"),
+        (("/cmd_vel", "/imu", "/wheels", "/drive"), 1.0, "s from the bag's own"),
+        (("/imu_without_gyro", "/wheels", "/drive"), 1.0, "the rate of /imu_without_gyro/orientation"),
+        (("/mocap", "/drive"), 1.0, "speed from \"the positions' rate"),
+        (("/motor", "/imu", "/drive"), 1.0, "one count is taken as 0.00021"),
+    ],
+    ids=["simulation time", "a stamped command", "no gyro", "motion capture", "a motor's speed"],
+)
+def test_measurements_on_their_own_clock_come_before_commands(tmp_path, topics, pace, words):
+    log = lt.load_log(bag_of(tmp_path / "run", *topics, pace=pace))
+    assert log.time - 500 == pytest.approx(drive()["time"][:1000:2], abs=1e-3) and words in " ".join(
+        log.notes
+    )
+    for name in ("steer", "speed", "yaw_rate"):
+        assert rms(getattr(log, name) - drive()[name][:1000:2]) < 0.03 * rms(drive()[name]), name

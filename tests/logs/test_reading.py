@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ltcar_env as lt
-from ltcar_env.logs.reading import loading, names
+from ltcar_env.logs.reading import judging
+from ltcar_env.tables import names
 from tests.logs.drives import MODEL_CAR, as_csv, drive, rms, sensed
 
 DEG, G = np.degrees(1.0), 9.81
@@ -50,7 +51,7 @@ def said(log, words):
         "longitudinal_acceleration": "G Force Long|LongAccel|InlineAcc|ax(m/s^2)|linear_acceleration.x|longacc",
         "latitude": "Lat|GPS Latitude",
         "wheel_rl": "Wheel Speed RL|wheel_rl(kmph)|LRspeed",
-        None: "deltadelta(rad/s)|Steering Torque|Engine Speed|az|roll|Brake Pos|rear_load|lateral_error|Gear",
+        None: "deltadelta(rad/s)|Steering Torque|Engine Speed|roll|Brake Pos|rear_load|lateral_error|Gear",
     }.items(),
 )
 def test_the_usual_names_are_known(kind, labels):
@@ -280,7 +281,7 @@ def test_bad_sources(table, written, tmp_path, monkeypatch):
     ]:
         with pytest.raises(lt.InputError, match=words):
             lt.load_log(source)
-    monkeypatch.setattr(loading, "MAX_SECONDS", 60.0)
+    monkeypatch.setattr(judging, "MAX_SECONDS", 60.0)
     with pytest.raises(lt.InputError, match="the limit is"):
         lt.load_log(table)
 

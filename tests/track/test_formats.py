@@ -217,7 +217,7 @@ REFUSED = {
     "a pickle": pickle.dumps([[0, 0], [1, 1]]),
     "cut short": LINES["npy"][:-9],
     "unpacks to over": zipped("doc.kml", bytes(limits.MAX_FILE_BYTES + 1)),
-    "save the sheet as CSV": zipped("xl/workbook.xml", b""),
+    "save the sheet as .xlsx or CSV": zipped("content.xml", b""),
     "point 2 has longitude 'x'": gpx([LAP[0], ("x", 1)]),
     "latitude 5.3e": geojson(("LineString", [[5e5, 5.3e6], [5.1e5, 5.3e6]])),
     "point 3 is 5199 km": gpx([*LAP[:2], (48, 11)]),

@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ltcar_env as lt
-from ltcar_env.track.formats.detect import read_channels
+from ltcar_env.track.formats.detect import read_recording
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 ROAD = lt.random_track(3, length=1000)
@@ -254,14 +254,16 @@ def test_broken_sentences_and_a_cut_last_row_are_left_out():
 
 
 def test_a_log_s_other_channels():
-    vbo, nmea = (read_channels((INPUTS / name).read_bytes()) for name in ("minutes.vbo", "log.nmea"))
-    assert vbo["sats"].values[0] == 9 and vbo["speed (kmh)"].unit == "kmh"
+    vbo, nmea = (
+        read_recording((INPUTS / name).read_bytes()).channels for name in ("minutes.vbo", "log.nmea")
+    )
+    assert vbo["sats"].values[0] == 9 and vbo["speed (kmh)"].values[0] == 72
     assert (
         np.array_equal(vbo["time (s)"].values, nmea["time (s)"].values)
         and vbo["time (s)"].values[1] == 43200.25
     )
     np.testing.assert_equal(nmea["altitude (m)"].values[:2], [500, np.nan])
-    plain = read_channels(b"Run 4\nt;steer;gear\ns;deg;\n0,0;1,5;N\n0,1;2,5;N\n")
+    plain = read_recording(b"Run 4\nt;steer;gear\ns;deg;\n0,0;1,5;N\n0,1;2,5;N\n").channels
     assert list(plain) == ["t", "steer"] and plain["steer"].unit == "deg" and plain["steer"].values[1] == 2.5
 
 
@@ -336,9 +338,49 @@ def test_damaged_recordings_raise_only_input_error(sample, edits):
     for place, length, token in edits:
         content = content[: place % len(content)] + token + content[place % len(content) + length :]
     with contextlib.suppress(lt.InputError):
-        read_channels(content)
+        read_recording(content)
     try:
         track = lt.parse_track(content)
     except lt.InputError:
         return
     assert np.isfinite(track.surface).all() and lt.load_track(track.to_dict()) == track
+
+
+@pytest.mark.parametrize("name", ["y_up_game.csv", "y_up_positions.csv", "lng_column.vbo"])
+def test_a_log_s_track_whichever_way_is_up(name):
+    track = lt.load_track(INPUTS / name)
+    assert track.closed and (track.length, track.speed.max()) == pytest.approx((1038.9, 37.11), abs=0.02)
+    assert track.heading[-1] - track.heading[0] == pytest.approx(2 * np.pi)
+    assert np.ptp(track.height) == pytest.approx(6 if "y_up" in name else 0, abs=0.05)
+
+
+def test_a_straight_hill_keeps_z_up_and_two_axes_are_the_ground():
+    assert np.ptp(lt.parse_track(table("x,y,z", S, 0 * S, 0.1 * S)).height) == pytest.approx(
+        0.1 * S[-1], rel=0.01
+    )
+    assert lt.parse_track(table("x,z", X, Y)).length == pytest.approx(ROAD.length, rel=1e-3)
+
+
+def test_a_receiver_without_a_fix_yields_to_x_and_y():
+    track = lt.parse_track(table("lat,lon,x,y,vx,speed", 0 * S, 0 * S, X, Y, 0 * S, SPEED))
+    assert (track.length, track.speed.max()) == pytest.approx((ROAD.length, 45), rel=1e-3)
+
+
+def test_a_refusal_lists_the_names_and_not_the_units():
+    with pytest.raises(lt.InputError, match="among 'Time', 'Distance'"):
+        lt.load_track(INPUTS / "beacon_markers.csv")
+
+
+def test_beacons_number_a_track_s_laps():
+    s = np.arange(0, 2.6 * ROAD.length, 2.0)
+    beacons = " ".join(str((300 + lap * ROAD.length) / 20) for lap in range(3))
+    track = lt.parse_track(table(f"Beacon Markers,{beacons}\n\ntime,x,y", s / 20, *ROAD.to_world(s)), lap=2)
+    assert ROAD.to_frenet(track.x[0], track.y[0])[0] == pytest.approx(300, abs=4)
+
+
+def test_a_lap_that_ends_beside_its_start_has_no_chicane():
+    offset, control = (lt.load_track(INPUTS / f"one_lap_{name}.csv") for name in ("offset_end", "control"))
+    near = np.linspace(-20, 20, 41)
+    assert offset.sample(near).curvature == pytest.approx(control.sample(near).curvature, abs=2e-4)
+    assert "1.2 m beside its start" in said(offset) and "beside" not in said(control)
+    assert "beside" not in said(lt.load_track(INPUTS / "hairpin_inner.csv"))

@@ -109,7 +109,6 @@ BROKEN = {
     "do not fit the layout": table("", "{n},{0},{1}"),
     "look like degrees": table("x,y", "{0},{1}", ROWS * 1e-5 + 45),
     "does not suit x": table("x (deg),y (deg)", "{0},{1}"),
-    "seems to be the height": table("x,y,z", "{0},{2},{1}"),
     "no rows of numbers|no row holds": HEADER,
     "empty": " \n",
     "limit": "1,2\n" * (limits.MAX_POINTS + 1000),

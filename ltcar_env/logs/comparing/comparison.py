@@ -170,7 +170,9 @@ def compare(
     )
 
 
-def as_log(source: Any, columns: str | None = None, units: str | None = None) -> Log:
+def as_log(
+    source: Any, columns: str | None = None, units: str | None = None, sample_rate: float | None = None
+) -> Log:
     """A log, plan or episode as a `Log`. A file's steer is not read, since it is unused and might need a ratio."""
     if isinstance(source, str | os.PathLike) and _is_plan(source):
         source = load_plan(source)
@@ -181,7 +183,9 @@ def as_log(source: Any, columns: str | None = None, units: str | None = None) ->
         return Log(
             name=f"the {type(source).__name__.lower()}", time=source.time, x=x, y=y, speed=np.hypot(vx, vy)
         )
-    return load_log(source, columns=",".join(filter(None, ("steer=", columns))), units=units)
+    return load_log(
+        source, columns=",".join(filter(None, ("steer=", columns))), units=units, sample_rate=sample_rate
+    )
 
 
 def _is_plan(path: str | os.PathLike[str]) -> bool:

@@ -10,6 +10,7 @@ from ltcar_env.logs import signals
 from ltcar_env.logs.comparing.placing import Placer
 from ltcar_env.logs.log import Log
 from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.tables.laps import restarts, spans
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.polyline import Indices
 
@@ -155,27 +156,35 @@ def laps_by_distance(log: Log, plan: Plan, track: Track, notes: list[str]) -> di
     counter = np.ones(len(log.time)) if log.lap is None else log.lap
     if log.lap is None and log.distance is not None:
         # A distance that starts again at the line counts the laps too.
-        counter += np.cumsum(np.diff(signals.filled(log.distance), prepend=-np.inf) < -0.5 * track.length)
+        counter += restarts(log.distance, 0.5 * track.length)
     driven = cumulative_trapezoid(np.maximum(speed, 0.0), log.time, initial=0.0)
     ideal = cumulative_trapezoid(plan.speed, plan.time, initial=0.0)
     s = np.unwrap(plan.s, period=track.length)
-    starts, laps, lengths = np.flatnonzero(np.diff(counter, prepend=np.nan) != 0.0), {}, []
-    for first, last in zip(starts, [*starts[1:], len(counter) - 1], strict=True):
-        rows = slice(first, last + 1)
-        lengths.append(length := driven[last] - driven[first])
+    laps, lengths = {}, []
+    for number, first, last in spans(counter):
+        start, end = (_at_the_line(log, row) for row in (first, last))
+        time = np.concatenate([[start], log.time[(log.time > start) & (log.time < end)], [end]])
+        covered = np.interp(time, log.time, driven)
+        lengths.append(length := covered[-1] - covered[0])
         if abs(length / ideal[-1] - 1.0) < _SAME_LENGTH:
-            along = np.interp((driven[rows] - driven[first]) / length, ideal / ideal[-1], s)
-            trace = _rising(LapTrace(along, log.time[rows], speed[rows], np.full(len(along), np.nan)))
-            laps[round(counter[first])] = Lap(trace, float(s[0]), float(s[-1]))
+            along = np.interp((covered - covered[0]) / length, ideal / ideal[-1], s)
+            trace = LapTrace(along, time, np.interp(time, log.time, speed), np.full(len(along), np.nan))
+            laps[number] = Lap(_rising(trace), float(s[0]), float(s[-1]))
     if not laps:
         raise InputError(
             f"{log.name} has no positions, and its longest lap is {max(lengths):.0f} m where this track's is "
-            f"{ideal[-1]:.0f} m; give positions, a lap counter, or one lap from the line"
+            f"{ideal[-1]:.0f} m; give positions, a lap counter, beacons, or one lap from the line"
         )
     notes.append(
         "The log has no positions, so the laps are matched by distance from the line, and no line is shown."
     )
     return laps
+
+
+def _at_the_line(log: Log, row: int) -> float:
+    """When a lap that is counted from this row began. A beacon gives that to better than a row."""
+    before, time = log.time[max(row - 1, 0)], float(log.time[row])
+    return next((beacon for beacon in log.beacons if before < beacon <= time), time)
 
 
 def _rising(trace: LapTrace) -> LapTrace:

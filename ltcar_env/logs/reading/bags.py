@@ -1,9 +1,9 @@
 """ROS 1 and ROS 2 bags, through `rosbags`. A channel is a field of a topic, such as /imu/angular_velocity.z."""
 
 import dataclasses
-import functools
 import operator
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,40 +11,66 @@ from typing import Any
 import numpy as np
 
 from ltcar_env.core.errors import InputError
-from ltcar_env.logs.reading import names
-from ltcar_env.logs.reading.sources import MAX_ROWS, Choices, Series
+from ltcar_env.logs.reading.series import Series
+from ltcar_env.logs.reading.sources import Choices, Source, with_choices
+from ltcar_env.logs.reading.stamps import Stamps, on_one_clock
+from ltcar_env.tables import limits, names
+from ltcar_env.tables.names import Meaning
 
 _ENDINGS = (".bag", ".db3", ".mcap")
 _LARGEST_MESSAGE = 20_000  # Bytes. Pictures and point clouds hold no channel.
-_SAME_CLOCK = 1.0  # s. A header's stamp that is further from the bag's own time is on another clock.
-_DRIVE = {"steering_angle": ("steer", "rad", 3), "speed": ("speed", "mps", 6)}
-_TWIST = {
-    "linear.x": ("speed", "mps", 0),
-    "linear.y": ("lateral_velocity", "mps", 0),
-    "angular.z": ("yaw_rate", "rads", 2),
-}
-_POSE = {"position.x": ("x", "m", 0), "position.y": ("y", "m", 0)}
+_FEEDBACK = re.compile("feedback|state|status|measured|actual|report|odom")
+
+_Fields = dict[str, Meaning]
 
 
-def _under(prefix: str, fields: dict[str, tuple[str, str, int]]) -> dict[str, tuple[str, str, int]]:
-    return {f"{prefix}.{name}": meaning for name, meaning in fields.items()}
+def _vector(
+    field: str, kinds: tuple[str, ...], unit: str | None, rank: int = 0, axes: str = "xyz"
+) -> _Fields:
+    return {
+        f"{field}.{axis}": Meaning(kind, (rank, 0), unit, axis, field)
+        for axis, kind in zip(axes, kinds, strict=True)
+    }
 
 
-# The standard messages' fields, each with its kind, unit and rank. A gyro comes before odometry, whose yaw rate is
-# often worked out from the steer; and what was measured comes before what was commanded.
+def _orientation(field: str, rank: int = 0) -> _Fields:
+    return _vector(field, ("quaternion",) * 4, None, rank, "xyzw")
+
+
+def _twist(prefix: str) -> _Fields:
+    return _vector(f"{prefix}linear", names.VELOCITY, "mps") | _vector(
+        f"{prefix}angular", names.ROTATION, "rads", 2
+    )
+
+
+def _pose(prefix: str) -> _Fields:
+    return _vector(f"{prefix}position", names.POSITION, "m") | _orientation(f"{prefix}orientation", 1)
+
+
+def _drive(prefix: str) -> _Fields:
+    return {
+        f"{prefix}steering_angle": Meaning("steer", (3, 0), "rad"),
+        f"{prefix}speed": Meaning("speed", (3, 0), "mps"),
+    }
+
+
+# The standard messages' fields. A gyro comes before odometry, whose yaw rate is often worked out from the steer.
 _STANDARD = {
-    "Imu": {
-        "angular_velocity.z": ("yaw_rate", "rads", -1),
-        "linear_acceleration.x": ("longitudinal_acceleration", "ms2", 0),
-        "linear_acceleration.y": ("lateral_acceleration", "ms2", 0),
-    },
-    "Odometry": _under("twist.twist", _TWIST) | _under("pose.pose", _POSE),
-    "TwistStamped": _under("twist", _TWIST),
-    "TwistWithCovarianceStamped": _under("twist.twist", _TWIST),
-    "PoseStamped": _under("pose", _POSE),
-    "NavSatFix": {"latitude": ("latitude", "deg", 0), "longitude": ("longitude", "deg", 0)},
-    "AckermannDrive": _DRIVE,
-    "AckermannDriveStamped": _under("drive", _DRIVE),
+    "Imu": _vector("angular_velocity", names.ROTATION, "rads", -1)
+    | _vector("linear_acceleration", names.ACCELERATION, "ms2")
+    | _orientation("orientation"),
+    "Odometry": _twist("twist.twist.") | _pose("pose.pose."),
+    "Twist": _twist(""),
+    "TwistStamped": _twist("twist."),
+    "TwistWithCovarianceStamped": _twist("twist.twist."),
+    "Pose": _pose(""),
+    "PoseStamped": _pose("pose."),
+    "PoseWithCovarianceStamped": _pose("pose.pose."),
+    "TransformStamped": _vector("transform.translation", names.POSITION, "m")
+    | _orientation("transform.rotation", 1),
+    "NavSatFix": {kind: Meaning(kind, unit="deg") for kind in ("latitude", "longitude")},
+    "AckermannDrive": _drive(""),
+    "AckermannDriveStamped": _drive("drive."),
 }
 # Bags of ROS 2 before Iron hold no definitions, and `rosbags` does not bring these.
 _ACKERMANN = {
@@ -62,7 +88,7 @@ def is_bag(source: object) -> bool:
     )
 
 
-def from_bag(path: Path, chosen: Choices) -> dict[str, Series]:
+def from_bag(path: Path, chosen: Choices) -> Source:
     try:
         from rosbags.highlevel import AnyReader
         from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -77,7 +103,7 @@ def from_bag(path: Path, chosen: Choices) -> dict[str, Series]:
         store.register(get_types_from_msg(text, name))
     try:
         with AnyReader([path], default_typestore=store) as reader:
-            return _channels(reader, chosen)
+            return _source(reader, chosen)
     except InputError:
         raise
     # A damaged bag fails in SQLite, a decompressor or the decoder, each with errors of its own.
@@ -85,66 +111,103 @@ def from_bag(path: Path, chosen: Choices) -> dict[str, Series]:
         raise InputError(f"cannot read the bag: {str(error)[:200] or type(error).__name__}") from None
 
 
-def _channels(reader: Any, chosen: Choices) -> dict[str, Series]:
-    fields, matches = {}, {}
+def _source(reader: Any, chosen: Choices) -> Source:
+    places, meanings, notes = {}, {}, list[str]()
     for topic, info in sorted(reader.topics.items(), key=lambda item: -item[1].msgcount):
         if info.msgcount < 2 or info.msgtype not in reader.typestore.fielddefs:
             continue
         _, _, raw = next(reader.messages(info.connections))
         if len(raw) <= _LARGEST_MESSAGE:
-            for field in _numeric_fields(reader.deserialize(raw, info.msgtype)):
+            message = reader.deserialize(raw, info.msgtype)
+            for field in _numeric_fields(message):
                 label = f"{topic}/{field}"
-                fields[label], matches[label] = (topic, field), _match(topic, info.msgtype, field)
-    labels = names.assign(matches, chosen)
-    if not labels:
+                places[label] = topic, field
+                meanings[label] = (
+                    None if _is_withheld(message, field) else _meaning(topic, info.msgtype, field)
+                )
+    topics: dict[str, list[Series]] = {}
+    for each in with_choices(meanings, chosen):
+        topics.setdefault(places[each.label][0], []).append(each)
+    if not topics:
         there = ", ".join(list(reader.topics)[:20]) or "no topics"
         raise InputError(f"found no channel among {there}; name them with columns, as in speed=/topic/field")
-    found = {}
-    for topic in dict.fromkeys(fields[label][0] for label in labels.values()):
-        own = {kind: label for kind, label in labels.items() if fields[label][0] == topic}
-        time, *columns = _read_topic(reader, topic, [fields[label][1] for label in own.values()])
-        for (kind, label), values in zip(own.items(), columns, strict=True):
-            unit = hit.unit if (hit := matches[label]) and hit.kind == kind else None
-            found[kind] = Series(label, unit, values, time)
-    return found
+    tables = {}
+    for topic, columns in topics.items():
+        if (count := reader.topics[topic].msgcount) <= limits.MAX_ROWS:
+            tables[topic] = _read_topic(reader, topic, [places[each.label][1] for each in columns])
+        elif any(each.is_chosen or not each.meaning.is_guess for each in columns):
+            raise InputError(f"{topic} has {count} messages; the limit is {limits.MAX_ROWS}, so cut the bag")
+    stamps = {
+        topic: Stamps(table[0], table[1], all(each.meaning.is_command for each in topics[topic]))
+        for topic, table in tables.items()
+    }
+    found = []
+    for topic, time in on_one_clock(stamps, notes).items():
+        time, rows = np.unique(time, return_index=True)
+        for each, values in zip(topics[topic], tables[topic][2:], strict=True):
+            found.append(
+                each._replace(time=time, values=np.where(np.abs(values) < 1e30, values, np.nan)[rows])
+            )
+    return Source(found, list(reader.topics), tuple(notes))
 
 
 def _numeric_fields(message: Any, prefix: str = "") -> Iterator[str]:
     for field in dataclasses.fields(message):
         value = getattr(message, field.name)
-        if dataclasses.is_dataclass(value) and field.name not in ("header", "stamp"):
+        if field.name in ("header", "stamp"):
+            continue
+        if dataclasses.is_dataclass(value):
             yield from _numeric_fields(value, f"{prefix}{field.name}.")
         elif type(value) in (int, float) and not field.name.isupper():
             yield prefix + field.name
 
 
-def _match(topic: str, message_type: str, field: str) -> names.Match | None:
+def _is_withheld(message: Any, field: str) -> bool:
+    """An IMU says that it does not measure something by a -1 at the start of its covariance."""
+    covariance = getattr(message, f"{field.partition('.')[0]}_covariance", ())
+    return len(covariance) > 0 and covariance[0] == -1.0
+
+
+def _meaning(topic: str, message_type: str, field: str) -> Meaning | None:
     package, _, name = message_type.replace("/msg/", "/").partition("/")
+    is_command = names.is_command(topic) or bool(re.search("command|cmd|control$", name.lower()))
     if name in _STANDARD:
-        kind, unit, rank = _STANDARD[name].get(field, ("", "", 0))
-        return names.Match((rank, 0), kind, unit) if kind else None
-    if package in ("geometry_msgs", "sensor_msgs", "nav_msgs"):
+        found = _STANDARD[name].get(field)
+        # This message is a command by its definition, though some drivers report in it too.
+        is_command |= name.startswith("Ackermann") and not _FEEDBACK.search(topic)
+    elif package in ("geometry_msgs", "sensor_msgs", "nav_msgs") and not name.startswith("Vector3"):
         return None
-    # A bare number is named by its topic.
-    found = names.match(topic.rpartition("/")[2] if field == "data" else field.rpartition(".")[2])
-    if found is None or found.kind in ("time", "x", "y"):
-        return None
-    return found._replace(rank=(found.rank[0] + 1, found.rank[1]))
+    else:
+        # A bare number or vector is named by its topic.
+        is_bare = field in ("data", "x", "y", "z") or field.startswith("vector.")
+        last = field.rpartition(".")[2]
+        found = names.match(f"{topic.rpartition('/')[2]} {last}" if is_bare else field) or names.match(last)
+        if found is None or found.kind in ("time", "lap_time", *names.POSITION):
+            return None
+        is_plain = (
+            not is_bare and (leaf := names.match(last)) and leaf.kind == found.kind and not leaf.is_guess
+        )
+        found = found._replace(
+            rank=(found.rank[0] + 1, found.rank[1]), is_guess=found.is_guess and not is_plain
+        )
+    return found and found._replace(
+        sensor=f"{topic}/{found.sensor}", is_command=is_command or found.is_command
+    )
 
 
 def _read_topic(reader: Any, topic: str, fields: list[str]) -> np.ndarray:
-    """Rising times, then each field."""
-    info, getters = reader.topics[topic], [operator.attrgetter(field) for field in fields]
-    if info.msgcount > MAX_ROWS:
-        raise InputError(f"{topic} has {info.msgcount} messages; the limit is {MAX_ROWS}, so cut the bag")
-    rows, decode = [], functools.partial(reader.deserialize, typ=info.msgtype)
+    """The times at which the messages were received, their own stamps, and then each field."""
+    info, getters, rows = reader.topics[topic], [operator.attrgetter(field) for field in fields], []
     for _, received, raw in reader.messages(info.connections):
-        message = decode(raw)
-        stamp = getattr(getattr(message, "header", message), "stamp", None)
-        sent = stamp.sec + 1e-9 * stamp.nanosec if stamp else 0.0
-        rows.append([1e-9 * received, sent, *(getter(message) for getter in getters)])
-    table = np.array(rows, float)
-    # A message arrives late by a varying time, so its own stamp is better, if that is on the bag's clock.
-    use_stamps = np.abs(table[:, 0] - table[:, 1]).max() < _SAME_CLOCK and np.ptp(table[:, 1]) > 0.0
-    table = np.delete(table, 0 if use_stamps else 1, axis=1)
-    return table[np.unique(table[:, 0], return_index=True)[1]].T
+        message = reader.deserialize(raw, info.msgtype)
+        has_no_fix = info.msgtype.endswith("/NavSatFix") and message.status.status < 0
+        values = [np.nan if has_no_fix else getter(message) for getter in getters]
+        rows.append([1e-9 * received, _stamp(message), *values])
+    return np.array(rows, float).T
+
+
+def _stamp(message: Any) -> float:
+    stamp = getattr(getattr(message, "header", message), "stamp", 0.0)
+    if isinstance(stamp, int | float):
+        return stamp
+    return stamp.sec + 1e-9 * stamp.nanosec if hasattr(stamp, "nanosec") else 0.0

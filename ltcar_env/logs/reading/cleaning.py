@@ -4,34 +4,49 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
-from ltcar_env.logs.reading.sources import Series
+from ltcar_env.logs.reading.series import Series
+from ltcar_env.tables import names
 
 _NO_VALUE = (-999.0, 999.0, -9999.0, 9999.0, -99999.0, 99999.0, -32768.0, 32767.0, 65535.0)
 # These count or wrap around, so a jump in one is no spike, and a value that stays is not a slow one.
-_JUMPING = ("lap", "yaw", "throttle")
+_JUMPING = ("lap", "lap_time", "lap_share", "yaw", "quaternion", "throttle")
+_PLACES = ("latitude", "longitude", *names.POSITION)
 _SPIKE_SECONDS = 0.04  # The longest, unless two samples last longer.
 # A spike is off by more than so many times the noise, and by more than this share of the channel's range.
 _SPIKE_NOISES, _SPIKE_SHARE = 8.0, 0.1
+# A longer burst is off by so many times the channel's usual range, for at most so many seconds.
+_BURST_RANGES, _BURST_SECONDS = 4.0, 1.0
 _QUICK = 0.11  # s. Between slower samples a car can do much that looks like a spike.
 _SUDDEN = 0.2  # Of the top speed. No car loses so much from one sample to the next.
 
 
-def cleaned(kind: str, series: Series, notes: list[str]) -> Series:
-    """With only the samples that were truly measured."""
-    known = np.isfinite(series.values)
+def cleaned(series: Series) -> tuple[Series, int]:
+    """With only the samples that were truly measured, and the number of spikes and lost values."""
+    kind, known = series.kind, np.isfinite(series.values)
     if kind in ("latitude", "longitude"):
         known &= series.values != 0.0  # A receiver writes zeros until it has a fix.
     time, values = series.time[known], series.values[known]
     if kind in _JUMPING or len(time) < 8:
-        return series._replace(time=time, values=values)
-    lost = _coded(values) | (_dropouts(values) if kind == "speed" else False)
+        return series._replace(time=time, values=values), 0
+    lost = _coded(values)
+    if kind in ("speed", "vertical_velocity"):
+        lost |= _dropouts(values)
+    elif kind in names.POSITION:
+        lost |= _pauses(values)
     time, values = time[~lost], values[~lost]
-    fresh = _fresh(values)
+    fresh = _fresh(values, 3 if kind in _PLACES else 20)
     time, values = time[fresh], values[fresh]
-    spikes = _spikes(time, values) if kind != "distance" else np.zeros(len(time), bool)
-    if count := int(lost.sum() + spikes.sum()):
-        notes.append(f"Bridged {count} spike(s) or lost value(s) in {series}.")
-    return series._replace(time=time[~spikes], values=values[~spikes])
+    spikes = np.zeros(len(time), bool)
+    if kind != "distance" and len(time) >= 8:
+        spikes = _bursts(time, values) if kind != "steer" else spikes
+        spikes[~spikes] = _spikes(time[~spikes], values[~spikes])
+    if spikes.any() and not spikes.all():
+        # At the ends there is nothing to bridge to, so the nearest sound value is held.
+        ends = (np.cumsum(~spikes) == 0) | (np.cumsum(~spikes[::-1])[::-1] == 0)
+        held = ends & (kind not in _PLACES)
+        values = np.where(held, np.interp(time, time[~spikes], values[~spikes]), values)
+        time, values = time[held | ~spikes], values[held | ~spikes]
+    return series._replace(time=time, values=values), int(lost.sum() + spikes.sum())
 
 
 def _coded(values: Array) -> signals.Mask:
@@ -49,15 +64,25 @@ def _dropouts(speed: Array) -> signals.Mask:
     return lost
 
 
-def _fresh(values: Array) -> signals.Mask:
+def _pauses(position: Array) -> signals.Mask:
+    """Zeros that the position jumps to and from, as a game writes while it is paused."""
+    lost, steps = np.zeros(len(position), bool), np.abs(np.diff(position))
+    sudden = 10.0 * np.quantile(steps, 0.9)
+    for run in signals.runs(position == 0.0):
+        edges = [steps[row] for row in (run.start - 1, run.stop - 1) if 0 <= row < len(steps)]
+        lost[run] = min(edges, default=0.0) > sudden > 0.0
+    return lost
+
+
+def _fresh(values: Array, least_changes: int) -> signals.Mask:
     """The samples that are new, where a slow channel repeats its value until the next is measured.
 
     A sensor with a coarse resolution repeats values too, but not while they move quickly, and all of its are kept.
     """
     changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
-    lengths = np.diff(changes)
+    lengths = np.diff(changes[1:])  # The log may begin at any time in the first value's life.
     if (
-        len(lengths) < 20
+        len(lengths) < least_changes
         or (period := int(np.quantile(lengths, 0.05))) < 2
         or np.median(lengths) > 2 * period + 1
     ):
@@ -72,11 +97,20 @@ def _fresh(values: Array) -> signals.Mask:
 def _spikes(time: Array, values: Array) -> signals.Mask:
     from scipy.ndimage import median_filter
 
-    if len(time) < 8:
-        return np.zeros(len(time), bool)
     period = float(np.median(np.diff(time)))
     longest = int(np.clip(_SPIKE_SECONDS / period, 2, 20))
     usual = median_filter(values, 2 * longest + 1, mode="mirror")
     spread = np.ptp(np.quantile(usual, [0.001, 0.999]))
     limit = max(_SPIKE_NOISES * signals.noise(values), spread * (_SPIKE_SHARE if period < _QUICK else 1.0))
     return (np.abs(values - usual) > limit) & (limit > 0.0)
+
+
+def _bursts(time: Array, values: Array) -> signals.Mask:
+    """Short runs far outside the usual range that begin and end at once, as while a sensor starts."""
+    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
+    off, found = np.abs(values - middle), np.zeros(len(values), bool)
+    for run in signals.runs((off > _BURST_RANGES * (high - low)) & (high > low)):
+        beside = [off[row] for row in (run.start - 1, run.stop) if 0 <= row < len(off)]
+        is_sudden = min(off[run.start], off[run.stop - 1]) > 3.0 * max(beside, default=np.inf)
+        found[run] = is_sudden and time[run.stop - 1] - time[run.start] < _BURST_SECONDS
+    return found & (np.median(np.diff(time)) < _QUICK)

@@ -1,149 +1,139 @@
-"""Channels that a log has in another form: positions in degrees, a heading, a sideways velocity, wheel speeds."""
+"""The channels that need the others in SI units: sideslip, wheel slips, the throttle and the laps."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.core.errors import InputError
 from ltcar_env.logs import signals
-from ltcar_env.logs.reading import names
-from ltcar_env.logs.reading.evidence import peak
-from ltcar_env.logs.reading.sources import Series
-from ltcar_env.track.formats.geographic import geographic_survey
+from ltcar_env.logs.reading.evidence import Evidence, peak, slipping, variation
+from ltcar_env.logs.reading.series import LATERAL, Channels, Series, ranked
+from ltcar_env.tables import laps, names
 
-Channels = dict[str, Series]
-_RATE_SECONDS = 0.06  # The smoothing of a channel that is found as another's rate.
 _ROLLING = 0.2  # Of the top speed. Below it, a slip or a sideslip is mostly noise.
+_MOST_SIDESLIP = 1.4  # rad
+_EXPLAINED = 0.4  # The least correlation of a sideslip with the car's turning.
+_FULL_THROTTLES = (1.0, 100.0, 255.0)
 
 
-def at(series: Series, time: Array) -> Array:
-    return signals.bridged(series.time, series.values, time)
+def add_sideslip(
+    seen: Evidence,
+    channels: Channels,
+    columns: list[Series],
+    turn: Array,
+    given: Mapping[str, str],
+    speed_unit: str,
+    notes: list[str],
+) -> None:
+    """The first angle or sideways velocity among the columns that the car's turning does not contradict."""
+    speed, smooth = channels["speed"], seen.of(channels["speed"])
+    options = ranked(columns, "sideslip") + ranked(columns, "lateral_velocity")
+    options.sort(key=lambda each: (not each.is_chosen, each.meaning.is_guess))
+    # Odometry that does not know it writes zeros.
+    for each in [each for each in options if each.values.any() and not each.meaning.is_command]:
+        if each.kind == "sideslip":
+            angle = each.times(each.factor(given, _unit_of_sideslip(each, channels)))
+        else:
+            across = each.values * each.factor(given, speed_unit)
+            angle = each._replace(values=np.arctan(across / _while_rolling(speed, each.time)))
+        values = seen.of(angle)
+        explained, course = slipping(values, smooth, turn), seen.related(seen.rate(values), turn)
+        if each.is_constant:
+            why = "never changes"
+        elif course.correlation > 0.9 and 0.8 < course.slope < 1.25:
+            why = "is a direction on the map"
+        elif peak(values) > _MOST_SIDESLIP or (
+            variation(smooth * turn) > 1.0 and explained.correlation < _EXPLAINED
+        ):
+            why = "does not follow the car's turning"
+        else:
+            why = "" if explained.holds or not each.meaning.is_guess else "may be something else"
+        if each.is_chosen or not why:
+            channels["sideslip"] = angle
+            return
+        if not each.meaning.is_guess:
+            notes.append(f"Left out {each}, which {why}.")
 
 
-def factor(kind: str, series: Series, given: Mapping[str, str], usual: str) -> float:
-    """To SI units: from the unit that the caller gives, or else the file, or else the usual one."""
-    return names.units_of(kind)[given.get(kind) or series.unit or usual]
-
-
-def add_positions(channels: Channels, given: Mapping[str, str]) -> tuple[float, float] | None:
-    """Leaves x and y, both or neither. Returns their origin, if they came from degrees."""
-    north, east, origin = channels.pop("latitude", None), channels.pop("longitude", None), None
-    if north is not None and east is not None:
-        usual = "e7" if peak(north.values) > 1e4 else "deg"
-        degrees = np.column_stack([at(east, north.time), north.values])
-        degrees *= factor("latitude", north, given, usual)
-        if (known := np.isfinite(degrees[:, 0])).sum() > 1:
-            survey = geographic_survey(degrees[known])
-            for kind, series, values in zip("xy", (east, north), survey.points.T, strict=True):
-                channels[kind] = Series(series.label, "m", values, north.time[known], True)
-            origin = survey.origin
-    if not {"x", "y"} <= channels.keys() or not np.ptp(channels["x"].values) + np.ptp(channels["y"].values):
-        channels.pop("x", None)
-        channels.pop("y", None)
-    return origin
-
-
-def add_speed(channels: Channels, given: Mapping[str, str], notes: list[str]) -> None:
-    """From whatever shows it, if it was not logged or is one of two components on the map."""
-    speed, sideways = channels.get("speed"), channels.get("lateral_velocity")
-    if speed and sideways and peak(sideways.values) > 0.7 * peak(speed.values):
-        channels["speed"] = speed._replace(values=np.hypot(speed.values, at(sideways, speed.time)))
-        notes.append(f"Took {speed} and {channels.pop('lateral_velocity')} for velocities on the map.")
-    elif speed and np.median(speed.values) < -0.1 * peak(speed.values):
-        channels["speed"] = speed._replace(values=-speed.values)
-        notes.append(f"Negated {speed}, so that it is positive forward.")
-    elif speed:
-        return
-    elif wheels := [channels.pop(kind) for kind in names.WHEELS if kind in channels]:
-        unit = next((given[kind] for kind in names.WHEELS if kind in given), wheels[0].unit)
-        values = np.median([at(wheel, wheels[0].time) for wheel in wheels], axis=0)
-        channels["speed"] = wheels[0]._replace(label="the wheel speeds", unit=unit, values=values)
-    elif "x" in channels:
-        east = _rate(channels["x"], "the positions' rate", "mps")
-        north = at(_rate(channels["y"], "", "mps"), east.time)
-        channels["speed"] = east._replace(
-            values=np.hypot(east.values, north) * factor("x", channels["x"], given, "m")
-        )
-    elif "distance" in channels:
-        distance = channels["distance"]
-        driven = np.cumsum(np.maximum(np.diff(distance.values, prepend=distance.values[0]), 0.0))
-        driven *= factor("distance", distance, given, "m")
-        channels["speed"] = _rate(distance._replace(values=driven), "the distance's rate", "mps")
-    else:
-        there = ", ".join(str(each) for each in channels.values())
-        raise InputError(f"found no speed beside {there}; name its column with columns, as in speed=NAME")
-
-
-def add_yaw_rate(channels: Channels, given: Mapping[str, str], notes: list[str]) -> None:
-    yaw = channels.pop("yaw", None)
-    if yaw is None or "yaw_rate" in channels or "steer" not in channels:
-        return
-    steps = np.abs(np.diff(yaw.values))
-    # An angle that wraps shows its unit by the jump; one that does not, by its rate.
-    in_degrees = steps.max() > 7.0 or peak(steps / np.diff(yaw.time)) > 4.0
-    angle = np.unwrap(yaw.values * factor("yaw", yaw, given, "deg" if in_degrees else "rad"))
-    channels["yaw_rate"] = _rate(yaw._replace(values=angle), f"the rate of {yaw.label}", "rads")
-    notes.append(
-        f"There is no yaw rate but that of {yaw}. A receiver's heading lags the car's, which spoils a fit."
+def _unit_of_sideslip(angle: Series, channels: Channels) -> str:
+    """Turning gives at most about the steer, and the tires a tenth of a radian for each g."""
+    likely = sum(
+        scale * peak(channels[kind].values)
+        for kind, scale in (("steer", 1.0), (LATERAL, 0.01))
+        if kind in channels
     )
+    if LATERAL not in channels and "yaw_rate" in channels:
+        yaw_rate = channels["yaw_rate"]
+        likely += 0.01 * peak(yaw_rate.values * channels["speed"].at(yaw_rate.time))
+    return "deg" if peak(angle.values) > min(1.2, 5.0 * likely or 1.2) else "rad"
 
 
-def add_sideslip(channels: Channels, given: Mapping[str, str], speed_unit: str) -> None:
-    """The other channels are in SI units."""
-    speed, angle = channels["speed"], channels.get("sideslip")
-    sideways = channels.pop("lateral_velocity", None)
-    if angle is not None:
-        # Turning gives at most about the steer, and the tires a tenth of a radian for each g.
-        likely = sum(
-            scale * peak(channels[kind].values)
-            for kind, scale in (("steer", 1.0), ("lateral_acceleration", 0.01))
-            if kind in channels
-        )
-        usual = "deg" if peak(angle.values) > min(1.2, 5.0 * likely or 1.2) else "rad"
-        channels["sideslip"] = angle._replace(values=angle.values * factor("sideslip", angle, given, usual))
-    elif sideways is not None:
-        forward = _while_rolling(speed, sideways.time)
-        across = sideways.values * factor("lateral_velocity", sideways, given, speed_unit)
-        channels["sideslip"] = sideways._replace(values=np.arctan(across / forward))
-    if "sideslip" in channels and not peak(channels["sideslip"].values):
-        del channels["sideslip"]  # Odometry that does not know it writes zeros.
-
-
-def add_slips(channels: Channels) -> None:
+def add_slips(channels: Channels, columns: list[Series]) -> None:
     """Each axle's mean slip. The wheels' unit and radius do not matter: they roll freely when the car coasts."""
-    wheels = [channels.pop(kind, None) for kind in names.WHEELS]
+    wheels, speed = [_named(columns, kind) for kind in names.WHEELS], channels["speed"]
     for kind, (left, right) in (("front_slip", wheels[:2]), ("rear_slip", wheels[2:])):
-        if kind in channels and peak(channels[kind].values) > 1.0:
-            channels[kind] = channels[kind]._replace(values=0.01 * channels[kind].values)
-        if kind in channels or left is None or right is None:
+        if slip := _named(columns, kind):
+            channels[kind] = slip.times(0.01 if peak(slip.values) > 1.0 else 1.0)
             continue
-        ground = _while_rolling(channels["speed"], left.time)
+        if not (left and right) or left.is_constant or right.is_constant or speed.label == "the wheel speeds":
+            continue
+        ground = _while_rolling(speed, left.time)
         if kind == "front_slip" and "steer" in channels:
-            ground = ground / np.cos(at(channels["steer"], left.time))
-        turning = 0.5 * (left.values + at(right, left.time)) / ground
-        acceleration = np.abs(at(_rate(channels["speed"], "", None), left.time))
+            ground = ground / np.cos(channels["steer"].at(left.time))
+        turning = 0.5 * np.abs(left.values + right.at(left.time)) / ground
+        acceleration = np.abs(speed._replace(values=speed.rate()).at(left.time))
         if (known := np.isfinite(turning + acceleration)).any():
             free = np.median(turning[known & (acceleration <= np.quantile(acceleration[known], 0.3))])
-            if free > 0.0:
-                channels[kind] = Series(
-                    f"{left.label} and {right.label}", None, turning / free - 1.0, left.time
+            if free > 0.0 and signals.scatter(turning[known] / free - 1.0) < 0.2:
+                channels[kind] = left._replace(
+                    label=f"{left.label} and {right.label}", values=turning / free - 1.0
                 )
 
 
-def _while_rolling(speed: Series, time: Array) -> Array:
-    values = at(speed, time)
-    return np.where(values > _ROLLING * peak(speed.values), values, np.nan)
-
-
-def _rate(series: Series, label: str, unit: str | None) -> Series:
-    rates = np.full(len(series.time), np.nan)
-    for rows in signals.unbroken(series.time, np.isfinite(series.values)):
-        if len(time := series.time[rows]) > 1:
-            width = _RATE_SECONDS / float(np.median(np.diff(time)))
-            # Smoothing the times alike takes out the clock's jitter.
-            change, passed = (
-                np.gradient(signals.smoothed(v, width)) for v in (series.values[rows], time - time[0])
+def add_throttle(
+    channels: Channels, columns: list[Series], given: Mapping[str, str], notes: list[str]
+) -> None:
+    """From 0 to 1. A pedal is logged up to 1, 100 or 255."""
+    for each in ranked(columns, "throttle"):
+        # A column that is only called accel is a pedal in Forza, and elsewhere an acceleration.
+        is_doubtful = (each.meaning.rank[0] > 0 or each.meaning.is_guess) and not each.is_chosen
+        full = next((full for full in _FULL_THROTTLES if peak(each.values) <= 1.1 * full), None)
+        if "throttle" in given or (each.unit and full == 1.0 and each.values.max() != 1.0):
+            full = 1.0 / each.factor(given, "pct")
+        if is_doubtful and (each.values.min() < 0.0 or each.values.max() not in _FULL_THROTTLES):
+            continue
+        if full is None:
+            notes.append(
+                f"Left out {each}, which reaches {peak(each.values):.4g} and so is no share of full throttle."
             )
-            rates[rows] = change / passed
-    return Series(label, unit, rates, series.time, True)
+            continue
+        channels["throttle"] = each.times(1.0 / full)
+        return
+
+
+def lap_numbers(columns: list[Series], time: Array, beacons: Sequence[float]) -> tuple[Array | None, str]:
+    """The lap at each time, and the words for what shows it."""
+
+    def held(series: Series) -> Array:
+        return series.values[np.maximum(np.searchsorted(series.time, time, "right") - 1, 0)]
+
+    counter = _named(columns, "lap")
+    counted = None if counter is None else held(counter)
+    restarting = [each for kind in ("lap_share", "lap_time") if (each := _named(columns, kind))]
+    if counter and (counter.values != np.round(counter.values)).mean() > 0.5:
+        counted, restarting = None, [counter, *restarting]  # In Forza, the current lap is that lap's time.
+    numbers = laps.lap_numbers(counted, time, beacons, map(held, restarting))
+    if numbers is None or numbers is counted:
+        return numbers, str(counter)
+    return numbers, "the beacons" if beacons else " or ".join(map(str, restarting))
+
+
+def _named(columns: list[Series], kind: str) -> Series | None:
+    named = [each for each in ranked(columns, kind) if not each.meaning.is_guess]
+    is_whole = [kind == "lap" and bool((each.values == np.round(each.values)).all()) for each in named]
+    return named[is_whole.index(True) if any(is_whole) else 0] if named else None
+
+
+def _while_rolling(speed: Series, time: Array) -> Array:
+    values = speed.at(time)
+    return np.where(values > _ROLLING * peak(speed.values), values, np.nan)

@@ -1,17 +1,22 @@
 """What the channels say of each other: the laws of motion that must hold between them, in any units."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
-from ltcar_env.logs.reading.sources import Series
+from ltcar_env.logs.reading.series import Series
 
-_STEP, _SMOOTHING = 0.05, 4.0  # s, and steps: slow enough that lags and noise do not matter.
+_STEP = 0.05  # s
+# The widths of two smoothings, in s. The first hides noise, and the second also a receiver's lag.
+_QUICK, _SLOW = 0.2, 0.6
+_SLOW_PENALTY = 0.1  # Slow signals agree by chance more easily, so their correlation counts for so much less.
 _MOVING = 0.15  # Of the top speed.
-_AGREEING = 0.7  # The correlation from which two channels tell of the same thing.
-_LEAST_STEPS = 20
+AGREEING = 0.7  # The correlation from which two channels tell of the same thing.
+_STEADY = 8.0  # A channel whose mean is so many times its deviation has a level, but no shape.
+_LEAST_STEPS, _MOST_STEPS = 20, 20_000
 # At one speed, curvature and lateral acceleration cannot be told apart. This penalty gives curvature the credit.
 _RIDGE = 0.002
 
@@ -24,48 +29,77 @@ class Relation(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        return abs(self.correlation) >= _AGREEING
+        return abs(self.correlation) >= AGREEING
 
 
 NONE = Relation(0.0, 0.0)
 
 
 class Evidence:
-    """Smooth copies of the channels on even steps, while the car moves. What a log lacks is NaN."""
+    """Smooth copies of channels on even steps. What a log lacks is NaN."""
 
-    def __init__(self, time: Array, channels: dict[str, Series]) -> None:
+    def __init__(self, time: Array) -> None:
         parts = [time[rows] for rows in signals.unbroken(time, np.ones(len(time), bool))]
         self._step = max(_STEP, float(np.median(np.diff(time))))
         # Steps that reach into each gap keep a rate from being taken across it.
         self._time = np.concatenate([np.arange(part[0], part[-1] + self._step, self._step) for part in parts])
         self._ends = np.diff(self._time, append=np.inf) > 1.5 * self._step
-        self._values = {kind: self._smooth(each) for kind, each in channels.items() if len(self._time) > 1}
-        speed = self._values.get("speed", self._nothing)
-        self._moving = speed > _MOVING * peak(speed)
+        self._moving = np.ones(len(self._time), bool)
+        self._known: dict[int, tuple[Array, Array]] = {}
 
-    @property
-    def _nothing(self) -> Array:
-        return np.full(len(self._time), np.nan)
+    def keep_to_moving(self, speed: Series) -> None:
+        """From now on, leave out the times at which the car stands or creeps."""
+        values = self.of(speed)
+        self._moving = values > _MOVING * peak(values)
 
-    def __getitem__(self, kind: str) -> Array:
-        return np.where(self._moving, self._values.get(kind, self._nothing), np.nan)
+    def of(self, series: Series | None) -> Array:
+        if series is None or len(self._time) < 2:
+            return np.full(len(self._time), np.nan)
+        if id(series.values) not in self._known:
+            values = np.where(self._ends, np.nan, signals.resampled(series.time, series.values, self._time))
+            # A slow channel has a corner at each of its samples.
+            period = float(np.median(np.diff(series.time)))
+            width = max(_QUICK, 0.5 * period) if period > 1.5 * self._step else _QUICK
+            # The values are held, so that no other array gets their id.
+            self._known[id(series.values)] = series.values, signals.smoothed(values, width / self._step)
+        return np.where(self._moving, self._known[id(series.values)][1], np.nan)
+
+    def slow(self, values: Array) -> Array:
+        return signals.smoothed(values, _SLOW / self._step)
 
     def rate(self, values: Array) -> Array:
-        return (
-            np.gradient(np.where(self._ends, np.nan, values), self._step)
-            if len(values) > 1
-            else self._nothing
-        )
+        if len(values) < 2:
+            return np.full(len(values), np.nan)
+        return np.gradient(np.where(self._ends, np.nan, values), self._step)
 
-    def path(self) -> tuple[Array, Array]:
-        """The speed and the rate of turn that the positions give."""
-        east, north = self.rate(self["x"]), self.rate(self["y"])
-        square = east**2 + north**2
-        return np.sqrt(square), (east * self.rate(north) - north * self.rate(east)) / (square + 1e-12)
+    def turn(self, east: Array, north: Array) -> Array:
+        """The rate at which a velocity on the map turns."""
+        return (east * self.rate(north) - north * self.rate(east)) / (east**2 + north**2 + 1e-12)
 
-    def _smooth(self, series: Series) -> Array:
-        values = np.where(self._ends, np.nan, signals.resampled(series.time, series.values, self._time))
-        return signals.smoothed(values, _SMOOTHING * _STEP / self._step)
+    def path(self, x: Series | None, y: Series | None) -> tuple[Array, Array]:
+        """The speed and the rate of turn that positions give."""
+        east, north = self.rate(self.of(x)), self.rate(self.of(y))
+        turn = self.turn(east, north)
+        # Smoothing shrinks a tight circle by this factor.
+        shrunk = np.exp(-0.5 * np.minimum(np.abs(np.nan_to_num(turn)) * _QUICK, 0.6) ** 2)
+        return np.hypot(east, north) / shrunk, turn
+
+    def related(self, values: Array, to: Array) -> Relation:
+        """How one channel follows another. Either may have an offset, and both have errors."""
+        quick = _related(values, to)
+        if abs(quick.correlation) >= 1.0 - _SLOW_PENALTY or not quick.slope:
+            return quick
+        known = np.where(np.isfinite(values + to), 1.0, np.nan)
+        slope, correlation = _related(*(self.slow(_clipped(each * known)) for each in (values, to)))
+        strength = abs(correlation) - _SLOW_PENALTY
+        return Relation(slope, math.copysign(strength, slope)) if strength > abs(quick.correlation) else quick
+
+    def is_idle(self, series: Series) -> bool:
+        """Whether a channel is constant, or no more is left of it after smoothing than of its noise alone."""
+        samples = _QUICK / float(np.median(np.diff(series.time)))
+        if series.is_constant or samples < 1.0 or not (varying := variation(self.of(series))):
+            return series.is_constant
+        return varying < 1.5 * signals.noise(series.values) / math.sqrt(2.0 * math.sqrt(math.pi) * samples)
 
 
 def peak(values: Array) -> float:
@@ -74,25 +108,38 @@ def peak(values: Array) -> float:
     return float(np.quantile(sizes, 0.99)) if len(sizes) else 0.0
 
 
-def related(values: Array, to: Array) -> Relation:
-    """How one channel follows another. Either may have an offset, and both have errors."""
-    known = np.isfinite(values + to)
-    if known.sum() < _LEAST_STEPS:
+def variation(values: Array) -> float:
+    """The standard deviation without outliers, or 0 if there are too few values to tell."""
+    known = values[np.isfinite(values)]
+    return float(_clipped(known).std()) if len(known) >= _LEAST_STEPS else 0.0
+
+
+def _clipped(values: Array) -> Array:
+    """A jump of the position, as when a game starts again, would outweigh all the driving."""
+    known = values[np.isfinite(values)]
+    low, high = (
+        np.quantile(known[:: 1 + len(known) // _MOST_STEPS], [0.03, 0.97]) if len(known) else (0.0, 0.0)
+    )
+    return np.clip(values, low - 0.5 * (high - low), high + 0.5 * (high - low))
+
+
+def _is_steady(values: Array) -> bool:
+    return bool(abs(values.mean()) > _STEADY * values.std())
+
+
+def _related(values: Array, to: Array) -> Relation:
+    rows = np.flatnonzero(np.isfinite(values + to))
+    if len(rows) < _LEAST_STEPS:
         return NONE
-    first, second = (each[known] - each[known].mean() for each in (values, to))
+    first, second = (_clipped(each[rows[:: 1 + len(rows) // _MOST_STEPS]]) for each in (values, to))
+    if _is_steady(first) and _is_steady(second):
+        return Relation(slope := float(first.mean() / second.mean()), math.copysign(AGREEING, slope))
+    if min(each.std() / (np.abs(each).max() + 1e-300) for each in (first, second)) < 1e-7:
+        return NONE
+    first, second = first - first.mean(), second - second.mean()
     sizes = float(np.linalg.norm(first)), float(np.linalg.norm(second))
-    if min(sizes[0] / (peak(values) + 1e-300), sizes[1] / (peak(to) + 1e-300)) < 1e-6:
-        return NONE
-    correlation = float(first @ second) / (sizes[0] * sizes[1])
-    return Relation(float(np.sign(correlation)) * sizes[0] / sizes[1], correlation)
-
-
-def ratio(values: Array, to: Array) -> Relation:
-    """For two speeds, which have no offset and may not vary."""
-    shares = (values / np.where(to > 0.0, to, np.nan))[np.isfinite(values + to) & (to > 0.0)]
-    if len(shares) < _LEAST_STEPS or (usual := float(np.median(shares))) <= 0.0:
-        return NONE
-    return Relation(usual, float(np.mean(np.abs(shares / usual - 1.0) < 0.2)))
+    correlation = float(first @ second) / (sizes[0] * sizes[1] + 1e-300)
+    return Relation(float(np.sign(correlation)) * sizes[0] / (sizes[1] + 1e-300), correlation)
 
 
 def regression(values: Array, causes: list[Array], ridges: list[float]) -> tuple[Array, Array, float]:
@@ -111,16 +158,22 @@ def regression(values: Array, causes: list[Array], ridges: list[float]) -> tuple
     return weights * sizes[0] / sizes[1:], weights, float(np.sqrt(max(weights @ matrix @ target, 0.0)))
 
 
-def wheelbase(seen: Evidence, yaw_rate: Array) -> Relation:
+def wheelbase(seen: Evidence, steer: Array, speed: Array, yaw_rate: Array) -> Relation:
     """The steer over the curvature, once the tires' slip angles are taken out: the wheelbase, in SI units."""
-    lateral = seen["speed"] * yaw_rate
-    causes = [yaw_rate / seen["speed"], lateral, lateral**3, seen.rate(yaw_rate)]
-    slopes, weights, correlation = regression(seen["steer"], causes, [0.0, _RIDGE, _RIDGE, _RIDGE])
+    yaw_rate = _clipped(yaw_rate)
+    lateral = speed * yaw_rate
+    causes = [yaw_rate / speed, lateral, lateral**3, seen.rate(yaw_rate)]
+    slopes, weights, correlation = regression(steer, causes, [0.0, _RIDGE, _RIDGE, _RIDGE])
     return Relation(float(slopes[0]), correlation) if abs(weights[0]) > 0.1 else NONE
 
 
-def sideslip_is_mirrored(seen: Evidence, sideslip: Array) -> bool:
-    """Sideslip rises with curvature, as the car turns about its rear axle, and falls as the rear tires slip."""
-    causes = [seen["yaw_rate"] / seen["speed"], seen["yaw_rate"] * seen["speed"]]
-    _, (turning, slipping), correlation = regression(sideslip, causes, [10.0 * _RIDGE] * 2)
-    return correlation > _AGREEING and slipping > 0.2 and turning < 0.1
+def slipping(sideslip: Array, speed: Array, yaw_rate: Array) -> Relation:
+    """How well turning explains a sideslip. The slope is 1 or -1 if that shows its sign, and else 0.
+
+    Sideslip rises with curvature, as the car turns about its rear axle, and falls as the rear tires slip.
+    """
+    causes = [yaw_rate / speed, yaw_rate * speed]
+    _, (turning, sliding), correlation = regression(sideslip, causes, [10.0 * _RIDGE] * 2)
+    sign = -float(np.sign(sliding))
+    is_clear = correlation > AGREEING and abs(sliding) > 0.2 and sign * turning > -0.1
+    return Relation(sign if is_clear else 0.0, correlation)

@@ -1,75 +1,64 @@
-"""Turning a log's channels to our axes, and leaving out those that contradict the rest."""
+"""Turning a log's channels to our axes: forward, and to the left."""
 
 import math
 
 import numpy as np
 
-from ltcar_env.logs.reading.evidence import Evidence, Relation, peak, related, sideslip_is_mirrored, wheelbase
-from ltcar_env.logs.reading.sources import Series
+from ltcar_env.core.checks import Array
+from ltcar_env.logs.reading.evidence import Evidence, Relation, peak, slipping, wheelbase
+from ltcar_env.logs.reading.series import FORWARD, LATERAL, Channels
 
-LATERAL, FORWARD = "lateral_acceleration", "longitudinal_acceleration"
-_TELLING = 1.0  # m/s^2. With less acceleration than this, noise may hide a relation.
-_MISMATCH = 1.35  # The factor by which an accelerometer may differ from the motion.
-_LEAST_OFFSET = 0.15  # m/s^2. A smaller offset may be the hills'.
-
-
-def uncrossed(seen: Evidence, channels: dict[str, Series], notes: list[str]) -> bool:
-    """Swap the two accelerations if their sensor is mounted across the car, and return whether they were swapped."""
-    turning = seen["speed"] * seen["yaw_rate"]
-    if not {LATERAL, FORWARD} <= channels.keys() or related(seen[LATERAL], turning).holds:
-        return False
-    if crossed := related(seen[FORWARD], turning).holds:
-        channels[LATERAL], channels[FORWARD] = channels[FORWARD], channels[LATERAL]
-        notes.append(
-            f"Took {channels[LATERAL]} for the lateral acceleration, as it follows speed times yaw rate."
-        )
-    return crossed
+# m/s^2. A smaller offset may be the hills', or the banking's.
+_LEAST_OFFSETS = {FORWARD: 0.15, LATERAL: 1.0}
 
 
-def to_our_axes(seen: Evidence, channels: dict[str, Series], notes: list[str]) -> None:
-    """The channels are in SI units. Left is where the positions turn; without them, the majority decides."""
-    speed, turning = seen["speed"], seen["yaw_rate"]
-    if "yaw_rate" not in channels:
-        turning = seen[LATERAL] / speed if LATERAL in channels else seen.path()[1]
+def to_our_axes(seen: Evidence, channels: Channels, turn: Array, is_game: bool, notes: list[str]) -> None:
+    """The channels are in SI units, and agree with the rate of `turn` but for their signs.
+
+    Left is where the positions turn. Without them the majority decides, but a game's steer is positive to the right.
+    """
+    speed = seen.of(channels["speed"])
+    values = {
+        kind: seen.of(channels.get(kind)) for kind in ("yaw_rate", LATERAL, FORWARD, "steer", "sideslip")
+    }
     relations = {
-        "yaw_rate": Relation(1.0, 1.0),
-        "steer": wheelbase(seen, turning),
-        LATERAL: related(seen[LATERAL], speed * turning),
+        "yaw_rate": seen.related(speed * values["yaw_rate"], speed * turn),
+        "steer": _steering(seen, values["steer"], speed, turn),
+        LATERAL: seen.related(values[LATERAL], speed * turn),
     }
-    signs = {
-        kind: math.copysign(1.0, r.slope) for kind, r in relations.items() if kind in channels and r.holds
-    }
-    path = related(seen.path()[1], turning)
-    left = math.copysign(1.0, path.slope if path.holds else sum(signs.values()) + 0.5)
+    signs = {kind: math.copysign(1.0, each.slope) for kind, each in relations.items() if each.holds}
+    path = seen.related(speed * seen.path(channels.get("x"), channels.get("y"))[1], speed * turn)
+    if path.holds:
+        left = math.copysign(1.0, path.slope)
+    elif is_game and "steer" in signs:
+        left = -signs["steer"]
+    else:
+        left = math.copysign(1.0, sum(signs.values()) + 0.5 * next(iter(signs.values()), 1.0))
     signs = {kind: sign * left for kind, sign in signs.items()}
-    accelerating = related(seen[FORWARD], seen.rate(speed))
+    most = math.copysign(1.0, sum(signs.values()) + 0.5)
+    signs["sideslip"] = slipping(values["sideslip"], speed, left * turn).slope or most
+    accelerating = seen.related(values[FORWARD], seen.rate(speed))
     signs[FORWARD] = math.copysign(1.0, accelerating.slope) if accelerating.holds else 1.0
-    signs["sideslip"] = -left if sideslip_is_mirrored(seen, seen["sideslip"]) else left
     for kind, sign in signs.items():
         if sign < 0.0 and kind in channels:
-            channels[kind] = channels[kind]._replace(values=-channels[kind].values)
+            channels[kind] = channels[kind].times(-1.0)
             way = "forward" if kind == FORWARD else "to the left"
             notes.append(f"Negated {channels[kind]}, so that it is positive {way} like the rest.")
-
-    for kind, relation, motion, words in (
-        (LATERAL, relations[LATERAL], speed * turning, "speed times yaw rate"),
-        (FORWARD, accelerating, seen.rate(speed), "the speed's rate"),
-    ):
-        is_sound = relation.holds and 1.0 / _MISMATCH < abs(relation.slope) < _MISMATCH
-        if kind in channels and not is_sound and peak(motion) > _TELLING:
-            how = f"is {abs(relation.slope):.3g} times" if relation.holds else "does not follow"
-            notes.append(f"Left out {channels.pop(kind)}, which {how} {words}; check the units of both.")
-    if "steer" in channels and not relations["steer"].holds and peak(speed * turning) > _TELLING:
-        notes.append(
-            f"The car's turning hardly follows {channels['steer']}, so its unit and sign are not checked."
-        )
-    if FORWARD in channels:
-        _level(channels, signs[FORWARD] * seen[FORWARD] - seen.rate(speed), speed * turning, notes)
+    sideways = left * speed * turn
+    _level(channels, FORWARD, signs[FORWARD] * values[FORWARD] - seen.rate(speed), sideways, notes)
+    _level(channels, LATERAL, signs.get(LATERAL, 1.0) * values[LATERAL] - sideways, sideways, notes)
 
 
-def _level(channels: dict[str, Series], excess: np.ndarray, sideways: np.ndarray, notes: list[str]) -> None:
+def _steering(seen: Evidence, steer: Array, speed: Array, turn: Array) -> Relation:
+    """At about one speed the wheelbase cannot be told from the tires' slip, but the steer still has the turn's sign."""
+    plain = seen.related(steer * speed, turn)
+    return plain if plain.holds else wheelbase(seen, steer, speed, turn)
+
+
+def _level(channels: Channels, kind: str, excess: Array, sideways: Array, notes: list[str]) -> None:
     """An accelerometer that is tipped reads some gravity. Hills even out, and sideslip adds nothing on a straight."""
     straight = np.isfinite(excess) & ~(np.abs(sideways) > 0.3 * peak(sideways))
-    if straight.sum() > 100 and abs(offset := float(np.median(excess[straight]))) > _LEAST_OFFSET:
-        channels[FORWARD] = channels[FORWARD]._replace(values=channels[FORWARD].values - offset)
-        notes.append(f"Took an offset of {offset:.2f} m/s^2 from {channels[FORWARD]}, by the speed's rate.")
+    if straight.sum() > 100 and abs(offset := float(np.median(excess[straight]))) > _LEAST_OFFSETS[kind]:
+        channels[kind] = channels[kind]._replace(values=channels[kind].values - offset)
+        motion = "the speed's rate" if kind == FORWARD else "the car's turning"
+        notes.append(f"Took an offset of {offset:.2f} m/s^2 from {channels[kind]}, by {motion}.")

@@ -1,78 +1,98 @@
-"""The channels of a file or of a mapping of arrays, each known by its kind and still as it was logged."""
+"""The columns of a file or of a mapping of arrays that may be a log's channels, still as they were logged."""
 
 import os
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ltcar_env.core import files
-from ltcar_env.core.checks import Array
+from ltcar_env.core import checks, files
 from ltcar_env.core.errors import InputError
-from ltcar_env.logs.reading import names
-from ltcar_env.track import limits
+from ltcar_env.logs.reading.series import FORWARD, LATERAL, Series
+from ltcar_env.tables import names
+from ltcar_env.tables.channels import Recording, as_numbers, check_size, recording_of
+from ltcar_env.tables.delimited import NoHeaderError, NoTableError
+from ltcar_env.tables.names import Meaning
 from ltcar_env.track.formats import archive
-from ltcar_env.track.formats.columns import words_of
-from ltcar_env.track.formats.detect import read_channels
-from ltcar_env.track.formats.table import Channel
+from ltcar_env.track.formats.detect import read_recording
 
 MAX_FILE_BYTES = 256_000_000
-MAX_ROWS = limits.MAX_POINTS
-_FORMATS = "a log is a table, a VBO, NMEA, GPX or JSON file, or a ROS bag; export a logger's own file as CSV"
+# The kinds that a caller can name, in the order of a log's notes.
+KINDS = (
+    "time", "speed", "steer", "yaw_rate", LATERAL, FORWARD, "lateral_velocity", "sideslip", "yaw", "rear_slip",
+    "front_slip", *names.WHEELS, "throttle", "x", "y", "latitude", "longitude", "distance", "lap",
+)  # fmt: skip
+_READ = {*KINDS, *names.VELOCITY, *names.ACCELERATION, *names.ROTATION, "quaternion", "lap_time", "lap_share"}
+# Naming a kind, or leaving it out, also sets aside the columns that could stand in for it.
+_STAND_INS = {
+    "time": ("lap_time",),
+    "speed": ("vertical_velocity",),
+    "yaw_rate": names.ROTATION,
+    "yaw": ("quaternion",),
+    "x": ("height", "latitude"),
+    "y": ("height", "longitude"),
+}
+_FORMATS = (
+    "a log is a table, a VBO, NMEA, GPX, JSON, Excel, Parquet, MATLAB or MDF file, or a ROS bag; "
+    "export a logger's own file as CSV"
+)
 Choices = Mapping[str, str | None]
 
 
-class Series(NamedTuple):
-    """One channel. In a table, `time` is empty until the clock is read."""
+class Source(NamedTuple):
+    columns: list[Series]
+    labels: list[str]  # Of all the file's columns, for messages.
+    notes: tuple[str, ...] = ()
+    beacons: tuple[float, ...] = ()
+    sample_rate: float | None = None
 
-    label: str
-    unit: str | None
-    values: Array
-    time: Array = np.empty(0)
-    is_derived: bool = False  # Then its unit is certain, whatever the caller gives for its kind.
+    def lacks(self, kind: str, remedy: str = "") -> InputError:
+        there = ", ".join(repr(label[:40]) for label in self.labels[:30]) or "no numbers"
+        more = f" and {len(self.labels) - 30} more" if len(self.labels) > 30 else ""
+        return InputError(
+            f"found no {kind} among {there}{more}; name its column with columns, as in {kind}=NAME, "
+            f"and see that its cells hold numbers without units{remedy}"
+        )
 
-    def __str__(self) -> str:
-        return repr(self.label[:60])
 
-
-def from_file(content: bytes, chosen: Choices) -> dict[str, Series]:
+def from_file(content: bytes, chosen: Choices) -> Source:
     if archive.is_zip(content):
         if len(members := archive.unpack(content)) > 1:
             raise InputError("the archive holds several files; unpack it, and give the log alone")
         (content,) = members.values()
+    header: list[str] = []
 
-    def wanted(labels: list[str]) -> set[str]:
-        given = [name for name in chosen.values() if name]
-        known = {
-            label for label in labels if names.match(label) or any(names.is_called(label, n) for n in given)
-        }
+    def wanted(labels: list[str]) -> Collection[str]:
+        meanings = {label: found for label in labels if _is_read(found := names.match(label))}
+        places = [names.position_of(name, labels) for name in chosen.values() if name]
+        named = {labels[place] for place in places if place is not None}
         # The lines above a header name a time or a speed too, but one at most.
-        return known if len(known) > 1 else set()
+        if len({each.kind for each in meanings.values() if each} | named) < 2:
+            return ()
+        header[:] = filter(None, labels)
+        return meanings.keys() | named
 
     try:
-        return _by_kind(read_channels(content, wanted), chosen)
-    except InputError as error:
-        # These two messages speak of tracks.
-        if "no row holds" in str(error) or "is binary" in str(error):
-            raise InputError(f"the file holds no table of numbers; {_FORMATS}") from None
-        if not any(words in str(error) for words in ("no header", "unknown column")):
-            raise
-    # With every column read, a message can list them.
-    return _by_kind(read_channels(content), chosen)
-
-
-def from_arrays(table: Any, chosen: Choices) -> dict[str, Series]:
-    """From a mapping or a data frame. What is no row of numbers is passed over."""
-    channels = {}
-    for label in table.keys():  # noqa: SIM118 (a data frame is no Mapping)
         try:
-            values = np.array(table[label], float)
-        except (TypeError, ValueError, OverflowError):
-            continue
-        if values.ndim == 1 and np.isfinite(values).any():
-            channels[str(label)] = Channel(values, words_of(str(label))[1])
-    return _by_kind(channels, chosen)
+            recording = read_recording(content, wanted)
+        except NoHeaderError:
+            recording = Recording({})
+        if not recording.channels:
+            # With every column read, a message can list them.
+            recording, header = read_recording(content), []
+    except NoTableError:
+        raise InputError(f"the file holds no table of numbers; {_FORMATS}") from None
+    return _source(recording, chosen, header)
+
+
+def from_arrays(table: Any, chosen: Choices) -> Source:
+    """From a mapping or a data frame, whose index may be its time. What is no row of numbers is passed over."""
+    columns = {str(label): table[label] for label in table.keys()}  # noqa: SIM118 (a data frame is no Mapping)
+    if (index := getattr(table, "index", None)) is not None and hasattr(index, "dtype"):
+        columns.setdefault(str(index.name or ("time" if index.dtype.kind in "mM" else "index")), index)
+    read = {label: as_numbers(column) for label, column in columns.items()}
+    return _source(recording_of({label: each for label, each in read.items() if each}), chosen, [])
 
 
 def content_of(source: object) -> bytes:
@@ -83,25 +103,57 @@ def content_of(source: object) -> bytes:
     return files.read_bytes(source, MAX_FILE_BYTES)
 
 
-def _by_kind(channels: dict[str, Channel], chosen: Choices) -> dict[str, Series]:
-    matches = {label: names.match(label) for label in channels}
-    found = {}
-    for kind, label in names.assign(matches, chosen).items():
-        (values, unit), known = channels[label], names.units_of(kind)
-        suffix = hit.unit if (hit := matches[label]) else None
-        unit = next((each for each in (unit, suffix) if each in known), None)
-        found[kind] = Series(label, unit, np.where(np.abs(values) < 1e30, values, np.nan))
-    if len(sizes := {len(each.values) for each in found.values()}) > 1:
-        raise InputError(
-            f"the channels have from {min(sizes)} to {max(sizes)} values; give each one for every time"
-        )
-    if len(found) < 2 or not ("time" in found or {"distance", "speed"} <= found.keys()):
-        there = ", ".join(repr(label[:30]) for label in list(channels)[:30]) or "no numbers"
-        lacking = "speed" if "time" in found else "time"
-        raise InputError(
-            f"found no {lacking} among {there}; name its column with columns, as in {lacking}=NAME, "
-            "and see that its cells hold numbers without units"
-        )
-    if max(sizes) > MAX_ROWS:
-        raise InputError(f"the log has {max(sizes)} rows; the limit is {MAX_ROWS}, so cut it")
-    return found
+def with_choices(meanings: Mapping[str, Meaning | None], chosen: Choices) -> list[Series]:
+    """The columns to read, as yet without values: the caller's, and the known ones for what the caller leaves open."""
+    columns = []
+    for kind, name in chosen.items():
+        if name is not None:
+            label = _named(list(meanings), kind, name)
+            own = meanings[label] or Meaning(kind, unit=names.unit_of(label))
+            meaning = own._replace(is_guess=False) if own.kind == kind else Meaning(kind, unit=own.unit)
+            if kind in ("x", "y"):
+                meaning = meaning._replace(axis=kind)
+            columns.append(Series(label, meaning, np.empty(0), is_chosen=True))
+    taken = {each.label for each in columns}
+    # Any axis of an accelerometer may be either channel, so none is set aside here.
+    settled = chosen.keys() - {LATERAL, FORWARD}
+    settled |= {
+        other for kind in settled for other in _STAND_INS.get(kind, ()) if chosen[kind] or kind not in "xy"
+    }
+    return columns + [
+        Series(label, meaning, np.empty(0))
+        for label, meaning in meanings.items()
+        if meaning and _is_read(meaning) and meaning.kind not in settled and label not in taken
+    ]
+
+
+def _is_read(meaning: Meaning | None) -> bool:
+    return meaning is not None and (meaning.kind in _READ or (meaning.kind, meaning.axis) == ("height", "z"))
+
+
+def _named(labels: list[str], kind: str, name: str) -> str:
+    if (position := names.position_of(name, labels)) is not None:
+        return labels[position]
+    try:
+        return checks.choice(f"column for {kind}", name, [label[:60] for label in labels[:60]])
+    except InputError as error:
+        raise InputError(f"{error}; a column with no numbers does not count") from None
+
+
+def _source(recording: Recording, chosen: Choices, header: list[str]) -> Source:
+    channels, columns = recording.channels, []
+    meanings = {label: names.match(label, each.unit) for label, each in channels.items()}
+    # A name that was misspelt may be that of a column that was not read.
+    for each in with_choices(dict.fromkeys(header) | meanings, chosen):
+        if each.label not in channels:
+            raise InputError(f"the column {each} for {each.kind} holds no numbers")
+        values, unit, time = channels[each.label]
+        check_size(len(values))
+        values = np.where(np.abs(values) < 1e30, values, np.nan)
+        each = each._replace(values=values, meaning=each.meaning._replace(unit=unit or each.meaning.unit))
+        if time is not None:
+            time, rows = np.unique(np.where(np.abs(time) < 1e30, time, np.nan), return_index=True)
+            each = each._replace(time=time[np.isfinite(time)], values=values[rows[np.isfinite(time)]])
+        if np.isfinite(each.values).any():
+            columns.append(each)
+    return Source(columns, header or list(channels), *recording[1:])

@@ -5,11 +5,13 @@ import zipfile
 import zlib
 
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables.native.detect import is_workbook
 from ltcar_env.track import limits
 
 
 def is_zip(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04")
+    """An Excel workbook is one inside, but is read as a table."""
+    return content.startswith(b"PK\x03\x04") and not is_workbook(content)
 
 
 def unpack(content: bytes) -> dict[str, bytes]:
@@ -29,7 +31,7 @@ def unpack(content: bytes) -> dict[str, bytes]:
             if workbook or not 0 < len(members) <= limits.MAX_FILES:
                 raise InputError(
                     f"the file is a workbook, or a zip archive without 1 to {limits.MAX_FILES} files; "
-                    "unpack the track, or save the sheet as CSV"
+                    "unpack the track, or save the sheet as .xlsx or CSV"
                 )
             if sum(item.file_size for item in members) > limits.MAX_FILE_BYTES:
                 raise InputError(

@@ -9,11 +9,12 @@ import numpy as np
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables.delimited import Column
 from ltcar_env.track import limits
 from ltcar_env.track.formats.assembly import survey_of_columns
-from ltcar_env.track.formats.columns import Column, recognise
 from ltcar_env.track.formats.layouts import LAYOUTS, guess_roles
 from ltcar_env.track.formats.reading import Reading
+from ltcar_env.track.formats.roles import recognise
 from ltcar_env.track.polyline import Indices
 from ltcar_env.track.repair.cleaning import check_points
 from ltcar_env.track.repair.survey import Survey

@@ -7,10 +7,14 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.track.formats import evidence, units
-from ltcar_env.track.formats.columns import EDGES, EXTRAS, Column, is_ribbon, unread_widths
+from ltcar_env.tables import laps, names, units
+from ltcar_env.tables.delimited import Column
+from ltcar_env.tables.ground import ground_of
+from ltcar_env.tables.names import EDGES
+from ltcar_env.track.formats import unstated
 from ltcar_env.track.formats.geographic import geographic_survey
 from ltcar_env.track.formats.reading import Reading
+from ltcar_env.track.formats.roles import EXTRAS, is_axis, is_fastf1, is_ribbon, unread_widths
 from ltcar_env.track.polyline import Indices
 from ltcar_env.track.repair.cleaning import check_points
 from ltcar_env.track.repair.edges import survey_of_edges
@@ -25,31 +29,37 @@ def survey_of_columns(
     rows: Indices | None,
     reading: Reading,
     labels: Sequence[str] = (),
+    beacons: Sequence[float] = (),
 ) -> Survey:
     """The survey in each role's values. `labels` are the names of all the file's columns."""
     notes = [] if reading.by_position else list(unread_widths(labels, columns))
     stated = _stated_units(columns, values, reading, notes)
-    if evidence.is_fastf1(labels) and "x" not in stated:
+    if is_fastf1(labels) and "x" not in stated:
         stated = {"x": "dm", "y": "dm", "height": "dm", "speed": "kmh"} | stated
         notes.append(
             "The table is FastF1's, so x and y are taken as dm and speeds as km/h; set units if not."
         )
     with np.errstate(over="ignore"):
         values = {
-            role: given * units.of_role(role)[0][stated[role]] if role in stated else given
+            role: given * names.units_of(role)[stated[role]] if role in stated else given
             for role, given in values.items()
         }
-    if evidence.is_fastf1(labels) and "height" in values and not reading.columns.get("height"):
+    if is_fastf1(labels) and "height" in values and not reading.columns.get("height"):
         values["altitude"] = values.pop("height")
+    if "x" in values and not reading.columns.keys() & {"x", "y", "height"}:
+        _lay_on_the_ground(columns, values, stated, notes)
     survey = _line(values, rows, stated, notes)
     if survey.edges is not None and "x" not in values:
         return survey.noting(*notes)
     if "speed" in values and "speed" not in stated:
-        unit = evidence.speed_unit(survey.points, values, stated, columns["speed"].label, notes)
+        unit = unstated.speed_unit(survey.points, values, stated, columns["speed"].label, notes)
         values["speed"] = values["speed"] * units.SPEEDS[unit]
     if "banking" in values and "banking" not in stated:
-        unit = evidence.banking_unit(values["banking"], columns["banking"].label, notes)
+        unit = unstated.banking_unit(values["banking"], columns["banking"].label, notes)
         values["banking"] = values["banking"] * units.ANGLES[unit]
+    restarting = [values[role] for role in ("lap_share", "lap_time") if role in values]
+    if (numbers := laps.lap_numbers(values.get("lap"), values.get("time"), beacons, restarting)) is not None:
+        values["lap"] = numbers
     widths = _widths(columns, values, notes)
     return replace(
         survey,
@@ -66,7 +76,7 @@ def _stated_units(
     """The unit of each role whose unit the caller or the file gives."""
     stated = {}
     for role in values:
-        (suitable, usual), column = units.of_role(role), columns[role]
+        suitable, column = names.units_of(role), columns[role]
         unit = reading.units.get(role, column.unit)
         if unit is not None and unit in suitable:
             stated[role] = unit
@@ -78,10 +88,36 @@ def _stated_units(
                 f"the column {column.label!r} is in {unit}, which does not suit {role}; {remedy}"
             )
         elif unit is not None and role not in ("speed", *EXTRAS):
+            usual = "degrees" if suitable is units.POSITIONS else "metres"
             notes.append(
                 f"The column {column.label!r} has no known unit and is taken as {usual}; set units if not."
             )
     return stated
+
+
+def _lay_on_the_ground(
+    columns: dict[str, Column], values: dict[str, Array], stated: dict[str, str], notes: list[str]
+) -> None:
+    """Where another axis than z is up, x, y and height in `values` become the map's."""
+    if "height" not in values or not is_axis(columns["height"]):
+        return
+    rows = {role: each for role, each in values.items() if len(each) == len(values["x"])}
+    axes = {axis: rows[role] for axis, role in zip("xyz", names.POSITION, strict=True) if role in rows}
+    if len(axes) < 2 + ("y" in values):
+        return
+    is_named = "yaw_rate" in rows and not is_axis(columns["yaw_rate"])
+    ground = ground_of(axes, rows["yaw_rate"] if is_named else None, rows.get("steer"))
+    if ground.up == "z":
+        return
+    if values.keys() & set(EDGES):
+        raise InputError(
+            f"{ground.up} seems to be the height; name the edges' axes on the ground with columns"
+        )
+    values["x"], values["y"] = axes[ground.first], ground.sign * axes[ground.second]
+    values["height"] = axes.get(ground.up, np.zeros(len(values["x"])))
+    if "x" in stated:
+        stated.setdefault("y", stated["x"])
+    notes.append(ground.note)
 
 
 def _line(values: dict[str, Array], rows: Indices | None, stated: dict[str, str], notes: list[str]) -> Survey:
@@ -90,8 +126,10 @@ def _line(values: dict[str, Array], rows: Indices | None, stated: dict[str, str]
         survey = geographic_survey(_pair(values, "longitude", "latitude"), rows)
     elif {"x", "y"} <= values.keys():
         survey = Survey(_pair(values, "x", "y"), rows=rows)
-    else:
+    elif set(EDGES) <= values.keys():
         return _between_edges(values, None)
+    else:
+        raise InputError("x and z need one value for each point")
     for role in [role for role in values if len(values[role]) != len(survey.points)]:
         if role.startswith(("width", "speed")):
             raise InputError("widths and speeds need one value for each point")
@@ -102,9 +140,9 @@ def _line(values: dict[str, Array], rows: Indices | None, stated: dict[str, str]
         return survey
     if "x" not in stated and values.keys() & {"distance", "speed"}:
         check_points(survey.points)
-        factor = units.LENGTHS[evidence.length_unit(survey.points, values, stated, notes)]
+        factor = units.LENGTHS[unstated.length_unit(survey.points, values, stated, notes)]
         for role in values.keys() - stated.keys():
-            if units.of_role(role)[0] is units.LENGTHS:
+            if names.units_of(role) is units.LENGTHS:
                 values[role] = values[role] * factor
         survey = Survey(_pair(values, "x", "y"), rows=rows)
     if "speed" in values:

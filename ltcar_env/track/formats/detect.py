@@ -1,5 +1,6 @@
 """Tell a track file's format from its content, and read it."""
 
+import functools
 import re
 from typing import Any
 
@@ -7,8 +8,12 @@ import orjson
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import decode
+from ltcar_env.tables import loggers
+from ltcar_env.tables.channels import Recording, Wanted, recording_of
+from ltcar_env.tables.delimited import NoTableError, read_delimited
+from ltcar_env.tables.native.detect import is_workbook, read_native, workbook_as_text
 from ltcar_env.track import limits, saved
-from ltcar_env.track.formats import geojson, loggers
+from ltcar_env.track.formats import geojson
 from ltcar_env.track.formats.arrays import read_npy
 from ltcar_env.track.formats.cones import survey_of_cone_lists
 from ltcar_env.track.formats.friction_map import is_friction_data
@@ -18,8 +23,8 @@ from ltcar_env.track.formats.kml import read_kml
 from ltcar_env.track.formats.markup import parse_xml
 from ltcar_env.track.formats.osm import read_osm, read_overpass
 from ltcar_env.track.formats.reading import Reading
-from ltcar_env.track.formats.table import Channel, Wanted, table_channels
-from ltcar_env.track.formats.track_table import read_table
+from ltcar_env.track.formats.recorded import survey_of_channels, wanted_for_track
+from ltcar_env.track.formats.track_table import FORMATS, read_table
 from ltcar_env.track.formats.yaml_text import parse_yaml
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.repair.survey import Survey
@@ -30,9 +35,8 @@ _CONE_YAML = re.compile(
 _OTHER_FILES = {
     (b"PK\x03\x04",): "an archive within an archive; unpack it first",
     (b"\x1f\x8b",): "compressed with gzip; unpack it first",
-    (b"\xd0\xcf\x11\xe0",): "an Excel workbook; save the sheet as CSV",
+    (b"\xd0\xcf\x11\xe0",): "an Excel workbook of the old kind; save the sheet as .xlsx or CSV",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded; use numpy.save",
-    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): "a MATLAB file; write the points as CSV",
 }
 
 
@@ -40,7 +44,14 @@ def read_content(content: bytes, reading: Reading) -> Survey | Track:
     """What one file holds: points to fit, or a finished track."""
     if content.startswith(b"\x93NUMPY"):
         return read_npy(content, reading)
-    text = _text(content)
+    if recording := read_native(content, functools.partial(wanted_for_track, reading)):
+        return survey_of_channels(recording.channels, reading)
+    if is_workbook(content):
+        return _read_rewritten(*workbook_as_text(content), reading)
+    try:
+        text = _text(content)
+    except NoTableError as error:
+        raise InputError(f"{error}, not a track; {FORMATS}") from None
     if _is_xml(text):
         reading.refuse_columns("XML")
         return _read_xml(text)
@@ -51,20 +62,27 @@ def read_content(content: bytes, reading: Reading) -> Survey | Track:
         raise InputError("the file is half of a friction map, not a track; give it as a track's friction")
     if _is_json(text):
         return _read_json(text, reading)
-    if logged := loggers.as_table(text):
-        found = read_table(logged[0], reading)
-        return found.noting(*logged[1]) if isinstance(found, Survey) else found
-    return read_table(text, reading)
+    return _read_rewritten(*(loggers.as_table(text) or (text, ())), reading)
 
 
-def read_channels(content: bytes, wanted: Wanted = set) -> dict[str, Channel]:
-    """A log's channels by name: the `wanted` columns of a table, a VBO or an NMEA file, or all of GPX or JSON."""
-    text = _text(content)
-    if _is_xml(text):
-        return gpx_channels(parse_xml(text))
-    if _is_json(text):
-        return json_channels(_parse_json(text))
-    return table_channels((loggers.as_table(text) or (text,))[0], wanted)
+def read_recording(content: bytes, wanted: Wanted = set) -> Recording:
+    """A log's channels by name. Those that are not `wanted` may be left out."""
+    if recording := read_native(content, wanted):
+        return recording
+    if is_workbook(content):
+        text, notes = workbook_as_text(content)
+    elif _is_xml(text := _text(content)):
+        return recording_of(gpx_channels(parse_xml(text)))
+    elif _is_json(text):
+        return recording_of(json_channels(_parse_json(text), wanted))
+    else:
+        text, notes = loggers.as_table(text) or (text, ())
+    return read_delimited(text, wanted)._replace(notes=notes)
+
+
+def _read_rewritten(table: str, notes: tuple[str, ...], reading: Reading) -> Survey | Track:
+    found = read_table(table, reading)
+    return found.noting(*notes) if isinstance(found, Survey) else found
 
 
 def _is_xml(text: str) -> bool:
@@ -90,7 +108,7 @@ def _without_wrapping(text: str) -> str:
     """The text without padding, a Markdown fence or comments above JSON. Rows keep their numbers."""
     if "\0" in text:
         if re.search(r"[\x01-\x08\x0e-\x19]", text):
-            raise InputError("the file is binary, not a track; save it as CSV, GeoJSON, GPX or KML")
+            raise NoTableError("the file is binary")
         # Zeros amid a row's digits are lost data, and must not join what is left.
         text = re.sub(r"\0+", " ", text)
     if "```" in text[:100]:

@@ -10,9 +10,9 @@ import orjson
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import decode
-from ltcar_env.track.formats import units
-from ltcar_env.track.formats.columns import recognise
-from ltcar_env.track.formats.table import table_channels
+from ltcar_env.tables import units
+from ltcar_env.tables.delimited import read_delimited
+from ltcar_env.track.formats.roles import recognise
 from ltcar_env.track.surface import check_range
 
 # A place is on the map if it is within so many of its cells' spacings of one.
@@ -55,14 +55,16 @@ def read_friction_map(contents: Sequence[bytes]) -> FrictionMap:
         raise InputError(
             "a friction map is a table of x, y and friction, or TUM's tpamap.csv with its tpadata.json"
         )
-    channels = table_channels(decode(tables[0]))
+    channels = read_delimited(decode(tables[0])).channels
     columns, found = recognise(list(channels)), list(channels.values())
     if not {"x", "y"} <= columns.keys() or ("friction" not in columns and len(contents) == 1):
         raise InputError(
             "the friction map needs columns x and y, and a column friction or TUM's tpadata.json"
         )
-    axes = (found[columns[axis].position] for axis in "xy")
-    cells = np.column_stack([axis.values * units.LENGTHS.get(axis.unit or "m", 1.0) for axis in axes])
+    axes = [(found[columns[axis].position], columns[axis].unit) for axis in "xy"]
+    cells = np.column_stack(
+        [axis.values * units.LENGTHS.get(axis.unit or unit or "m", 1.0) for axis, unit in axes]
+    )
     if len(contents) == 1:
         friction = found[columns["friction"].position].values
     else:

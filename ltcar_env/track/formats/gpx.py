@@ -6,9 +6,9 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables.channels import Channel
 from ltcar_env.track.formats.geographic import geographic_survey
 from ltcar_env.track.formats.markup import position
-from ltcar_env.track.formats.table import Channel
 from ltcar_env.track.formats.ways import MAX_PAUSE, Way, survey_of_ways
 from ltcar_env.track.polyline import Indices, chords, norms
 from ltcar_env.track.repair.survey import Survey

@@ -6,37 +6,43 @@ import numpy as np
 
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables.channels import Channel, Wanted, as_numbers, check_size
 from ltcar_env.track import limits
 from ltcar_env.track.formats.arrays import read_array
 from ltcar_env.track.formats.assembly import survey_of_columns
-from ltcar_env.track.formats.cells import loose_number
-from ltcar_env.track.formats.columns import EXTRAS, recognise, words_of
 from ltcar_env.track.formats.reading import Reading
-from ltcar_env.track.formats.table import Channel
+from ltcar_env.track.formats.roles import EXTRAS, recognise
 from ltcar_env.track.repair.survey import Survey
 
 _MAX_KEYS = 1000
 
 
-def json_channels(document: Any) -> dict[str, Channel]:
-    """The lists of numbers in an object, or the numbers in a list of objects, by their keys."""
+def json_channels(document: Any, wanted: Wanted) -> dict[str, Channel]:
+    """The lists of numbers in an object, or the numbers in a list of objects, by keys like `speed` or `pose.x`."""
     if isinstance(document, dict):
         document = _unwrapped(document)
     if isinstance(document, list) and all(isinstance(item, dict) for item in document):
-        keys = list(dict.fromkeys(key for item in document[:_MAX_KEYS] for key in item))[:_MAX_KEYS]
-        document = {key: [item.get(key) for item in document] for key in keys}
+        check_size(len(document))
+        records = list(map(_flat, document))
+        keys = list(dict.fromkeys(key for item in records[:_MAX_KEYS] for key in item))[:_MAX_KEYS]
+        picked = wanted(keys)
+        check_size(len(records), len(picked))
+        document = {key: [item.get(key) for item in records] for key in keys if key in picked}
     if not isinstance(document, dict):
         raise InputError("the JSON has no names; a log is an object of lists, or a list of objects")
+    found = {key: as_numbers(values) for key, values in _flat(document).items() if isinstance(values, list)}
+    return {key: channel for key, channel in found.items() if channel}
 
-    def number(value: Any) -> float:
-        return value if type(value) in (int, float) else loose_number(value) if type(value) is str else np.nan
 
-    found = {
-        key: Channel(np.array([*map(number, values)], float), words_of(key)[1])
-        for key, values in document.items()
-        if isinstance(values, list)
-    }
-    return {key: channel for key, channel in found.items() if np.isfinite(channel.values).any()}
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """With the fields of the objects in it beside its own."""
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat.update({f"{key}.{name}": inner for name, inner in value.items()})
+        else:
+            flat[key] = value
+    return flat
 
 
 def read_json_columns(document: Any, reading: Reading) -> Survey:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.track.formats.evidence import curvature_of
-from ltcar_env.track.polyline import chords, norms
+from ltcar_env.track.polyline import chords, curvature_of, norms
 
 # The roles in each of TUM's layouts, and the layout in words. None is a column that is not read.
 LAYOUTS: dict[int, tuple[tuple[str | None, ...], str]] = {

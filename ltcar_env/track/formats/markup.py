@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError
 
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables.cells import loose_number
 from ltcar_env.track import limits
-from ltcar_env.track.formats.cells import loose_number
 
 
 def parse_xml(text: str) -> Element:

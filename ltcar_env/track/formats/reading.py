@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables import names, units
 from ltcar_env.track import limits
-from ltcar_env.track.formats import units
-from ltcar_env.track.formats.columns import ROLES
+from ltcar_env.track.formats.roles import ROLES
 from ltcar_env.track.line import Pose
 
 Columns = str | Sequence[str | None] | Mapping[str, str | None]
@@ -81,12 +81,13 @@ def _units(value: object) -> dict[str, str]:
     chosen = {}
     for key, unit in given.items():
         role = key if key == "length" else _role(key)
-        chosen[role] = checks.choice(f"unit of {role}", units.spelled(unit), units.of_role(role)[0])
+        suitable = units.LENGTHS if role == "length" else names.units_of(role)
+        chosen[role] = checks.choice(f"unit of {role}", units.spelled(unit), suitable)
     # Two axes never differ in their unit.
     for pair in (("x", "y"), ("latitude", "longitude")):
         chosen = {role: chosen[named] for named in pair if named in chosen for role in pair} | chosen
     if length := chosen.pop("length", None):
-        lengths = [role for role in ROLES if units.of_role(role)[0] is units.LENGTHS]
+        lengths = [role for role in ROLES if names.units_of(role) is units.LENGTHS]
         chosen = {role: length for role in lengths if role not in ("distance", "altitude")} | chosen
     return chosen
 

@@ -1,32 +1,43 @@
 """A track in a table: TUM and F1TENTH centre lines and race lines, cone lists, and any table of positions."""
 
+from itertools import zip_longest
+
 import numpy as np
 
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables import cells
+from ltcar_env.tables.delimited import Column, NoTableError, Table, filled, gather, is_units, split_table
 from ltcar_env.track import limits
-from ltcar_env.track.formats import cells
 from ltcar_env.track.formats.arrays import numbered_columns, survey_of_array
 from ltcar_env.track.formats.assembly import survey_of_columns
-from ltcar_env.track.formats.columns import EXTRAS, Column, recognise, words_of
 from ltcar_env.track.formats.cones import find_cone_column, refuse_unnamed_cones, survey_of_cone_rows
 from ltcar_env.track.formats.layouts import LAYOUTS
 from ltcar_env.track.formats.reading import Reading
-from ltcar_env.track.formats.table import Table, filled, gather, split_table
+from ltcar_env.track.formats.roles import EXTRAS, recognise
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.repair.survey import Survey
+
+FORMATS = (
+    "a track is a table of x and y or of latitude and longitude, or a GeoJSON, GPX, KML, OSM, VBO, NMEA, MPCC JSON, "
+    "cone, NumPy, Excel, Parquet, MATLAB, MDF or ROS map file"
+)
+_SAMPLE_ROWS = 500
 
 
 def read_table(text: str, reading: Reading) -> Survey | Track:
     """The survey in a table, with or without a header."""
-    table = split_table(text, lambda labels: recognise(labels, reading.columns))
-    delimiter, header, above, body, typical, notes = table
+    try:
+        table = split_table(text, lambda labels: recognise(labels, reading.columns))
+    except NoTableError as error:
+        raise InputError(f"{error}; {FORMATS}") from None
+    delimiter, header, above, body, typical, notes, _ = table
     first_rows = [cells.split(line, delimiter) for _, line in body[: limits.MAX_CONES]]
     cone_column = find_cone_column(first_rows)
     if cone_column is None and header is not None and not reading.columns:
         refuse_unnamed_cones(header.labels, first_rows)
 
     if header is not None:
-        columns = table.named_columns()
+        columns = table.with_units(recognise(header.labels, reading.columns, _dead(table)) or header.columns)
     elif reading.by_position or (reading.columns and not above):
         columns = numbered_columns(len(typical), reading)
     else:
@@ -50,17 +61,19 @@ def read_table(text: str, reading: Reading) -> Survey | Track:
     extras = {role: cells.read_loosely(column, mark) for role, column in optional.items()}
     if header is None and kinds is None and not reading.columns:
         return survey_of_array(np.column_stack(list(numbers.values())), reading, rows).noting(*notes)
-    if "height" in extras and not reading.columns and "z" in words_of(columns["height"].label)[0]:
-        _check_plane(numbers, extras["height"])
     labels = header.labels if header else ()
-    survey = survey_of_columns(columns, numbers | extras, rows, reading, labels).noting(*notes)
+    beacons = sorted(table.stated("Beacon Markers"))
+    survey = survey_of_columns(columns, numbers | extras, rows, reading, labels, beacons).noting(*notes)
     return survey if kinds is None else survey_of_cone_rows(kinds, survey, reading.start)
 
 
 def _unnamed_columns(table: Table, cones: bool, reading: Reading) -> dict[str, Column]:
-    delimiter, _, above, _, typical, _ = table
+    delimiter, typical = table.delimiter, table.typical
     positions = [position for position, cell in enumerate(typical) if cells.is_number(cell)]
-    labels = filled(cells.split(above[-1][1], delimiter)) if above else []
+    above = [filled(cells.split(line, delimiter)) for _, line in table.above]
+    # The names stand above any row of units.
+    names_end = next((index for index, row in enumerate(above) if index and is_units(row)), len(above))
+    labels = above[names_end - 1] if above else []
     if reading.columns:
         wanted = ", ".join(repr(name) for name in reading.columns.values() if name)
         there = ", ".join(repr(label[:30]) for label in labels[:30])
@@ -86,11 +99,10 @@ def _fill_gaps(column: list[str]) -> None:
         column[index] = last = cell or last
 
 
-def _check_plane(numbers: dict[str, np.ndarray], z: np.ndarray) -> None:
-    """Game engines put y upwards, and their x and y would be read as a sliver of a track."""
-    if "x" in numbers and "y" in numbers:
-        x_span, y_span, z_span = (np.ptp(values / 4) for values in (numbers["x"], numbers["y"], z))
-        if z_span / 2 > max(y_span, x_span / 8):
-            raise InputError(
-                "z varies far more than y, so y seems to be the height; head the ground's axes x and y, or set columns"
-            )
+def _dead(table: Table) -> list[int]:
+    """The positions of the columns that hold only zeros, as a logger writes for a sensor that it lacks."""
+    rows = [
+        cells.split(line, table.delimiter) for _, line in table.body[:: 1 + len(table.body) // _SAMPLE_ROWS]
+    ]
+    columns = enumerate(zip_longest(*rows, fillvalue=""))
+    return [position for position, column in columns if any(column) and not "".join(column).strip("0.,-")]

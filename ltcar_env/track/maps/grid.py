@@ -14,6 +14,7 @@ from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.core.files import decode
+from ltcar_env.tables.native.detect import is_native
 from ltcar_env.track import limits
 from ltcar_env.track.formats.yaml_text import parse_yaml
 from ltcar_env.track.line import Pose
@@ -61,7 +62,12 @@ def is_image(content: bytes) -> bool:
 
 def map_settings(content: bytes) -> dict[str, Any] | None:
     """The fields of a map's YAML, or None if the content is something else."""
-    if len(content) > limits.MAX_YAML_BYTES or is_image(content) or content.startswith(b"PK"):
+    if (
+        len(content) > limits.MAX_YAML_BYTES
+        or is_image(content)
+        or content.startswith(b"PK")
+        or is_native(content)
+    ):
         return None
     text = decode(content)
     mentioned = {key.lower() for key in _KEY.findall(text)}

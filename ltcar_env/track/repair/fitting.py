@@ -18,6 +18,7 @@ from ltcar_env.track.repair.cleaning import CleanPoints, check_values, clean
 from ltcar_env.track.repair.edges import Edges
 from ltcar_env.track.repair.elastic_band import pulled_taut
 from ltcar_env.track.repair.guide import CORNER_TURN, Guide, guide_through
+from ltcar_env.track.repair.seam import without_step
 from ltcar_env.track.repair.smoothing import Fit, fit_line
 from ltcar_env.track.repair.survey import Survey
 from ltcar_env.track.table import MAX_NODE_TURN
@@ -58,6 +59,8 @@ def fit_track(survey: Survey, name: str, width: float | None = None, closed: boo
     check_values(survey)
     known = width if survey.widths is None else float(np.median(survey.widths.sum(axis=1)))
     cleaned = clean(survey, survey.closed if closed is None else closed, known)
+    if cleaned.closed and survey.widths is None and survey.edges is None:
+        cleaned = without_step(cleaned)
     notes = (*survey.notes, *cleaned.notes)
     if known is None:
         notes += (

@@ -7,6 +7,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.tables.laps import spans
 from ltcar_env.track.polyline import (
     Indices,
     chords,
@@ -18,11 +19,12 @@ from ltcar_env.track.polyline import (
     running_total,
 )
 from ltcar_env.track.repair.cleaning import check_points, is_jumbled
+from ltcar_env.track.repair.seam import with_end_moved
 from ltcar_env.track.repair.survey import Survey
 
 _GATES = 24
-# In track sizes: half a gate's width, the shortest lap, and the stretch that hides the seam.
-_GATE_REACH, _SHORTEST_LAP, _SEAM = 1.2, 6.0, 20.0
+# In track sizes: half a gate's width, and the shortest lap.
+_GATE_REACH, _SHORTEST_LAP = 1.2, 6.0
 # Laps that make up less of a log than this are a roundabout or a spiral on a longer road.
 _LEAST_SHARE = 0.2
 _LAPS_NAMED = 40
@@ -54,15 +56,11 @@ def one_lap(survey: Survey, number: int | None = None) -> Survey:
     if number is not None and number not in laps:
         raise InputError(f"there is no lap {number}; the log's laps are {listed}")
     ends = found.ends if number is None else laps[number]
-    length = float(np.ptp(np.interp(ends, np.arange(len(along)), along)))
     if len(laps) > 1:
         survey = survey.noting(f"The log's laps are {listed}. Set lap to choose one.")
     lap = survey.subset(np.flatnonzero((labels >= np.ceil(ends[0])) & (labels < ends[1])))
-    # Two passes are never on quite the same line, and the difference would be a kink at the start.
     start, end = np.column_stack([_at(values, ends) for values in coarse.T])
-    to_go = running_total(norms(chords(lap.points[::-1])))[::-1]
-    blend = np.clip(1.0 - to_go / min(_SEAM * size, 0.5 * length), 0.0, 1.0)
-    points = lap.points + (blend * blend * (3.0 - 2.0 * blend))[:, None] * (start - end)
+    points = with_end_moved(lap.points, start - end, size)
     first = survey.place(int(np.searchsorted(labels, np.ceil(ends[0]))))
     which = next((f"lap {n}" for n in laps if len(laps) > 1 and (laps[n] == ends).all()), "the one")
     return replace(lap, points=points, closed=True).noting(
@@ -73,17 +71,14 @@ def one_lap(survey: Survey, number: int | None = None) -> Survey:
 
 def _counted_laps(survey: Survey, points: Array, labels: Indices, size: float) -> dict[int, Array]:
     """The ends of each whole lap by the log's own lap counter."""
-    counter = survey.channels.get("lap", np.empty(0))
-    if not len(counter) or not np.isfinite(counter).all():
-        return {}
-    starts = np.flatnonzero(np.diff(counter, prepend=np.nan) != 0.0)
-    ends = np.lib.stride_tricks.sliding_window_view(np.append(labels[starts], labels[-1]), 2)
+    counted = spans(survey.channels.get("lap", np.empty(0)))
     reach = 2.0 * max(size, float(np.median(norms(chords(points)))))
     laps = {}
-    for number, (first, last) in zip(counter[starts], ends, strict=True):
+    for number, *rows in counted:
+        first, last = labels[rows]
         if last - first > _SHORTEST_LAP and np.hypot(*(points[last] - points[first])) < reach:
-            laps[int(number)] = np.array([first, _level_with(points, first, last)])
-    return laps if len(starts) > 1 else {}
+            laps[number] = np.array([first, _level_with(points, first, last)])
+    return laps if len(counted) > 1 else {}
 
 
 def _passed_laps(points: Array, along: Array, passes: Array, size: float) -> dict[int, Array]:

@@ -8,20 +8,21 @@ import re
 from typing import Any
 
 from ltcar_env.core.errors import InputError
-from ltcar_env.track import limits
+from ltcar_env.tables import limits, names, units
 
 _SENTENCE = re.compile(r"\$[A-Z]{2}(?:RMC|GGA|GLL|VTG),[^*$\n]{0,200}(?:\*[0-9A-Fa-f]{2})?")
 _SECTION = re.compile(r'(?m)^[ \t"]*\[([A-Za-z ]{1,30})\][ \t",;]*$')
 _DAY = 86_400.0
-_VBO_NAMES = {
-    "time": "time (s)",
-    "lat": "latitude (deg)",
-    "latitude": "latitude (deg)",
-    "long": "longitude (deg)",
-    "longitude": "longitude (deg)",
-    "heading": "heading (deg)",
-    "height": "altitude (m)",
+# The standard channels of a VBO file, each with the unit that it has here unless the header gives another.
+_VBO_UNITS = {
+    "time": "s",
+    "latitude": "deg",
+    "longitude": "deg",
+    "speed": "kmh",
+    "yaw": "deg",
+    "altitude": "m",
 }
+_VBO_STANDARD = "time lat latitude long lng lon longitude velocity heading height".split()  # noqa: SIM905
 _NMEA_NAMES = (
     "time (s)", "latitude (deg)", "longitude (deg)", "speed (knots)", "heading (deg)", "altitude (m)", "satellites",
 )  # fmt: skip
@@ -37,31 +38,57 @@ def as_table(text: str) -> tuple[str, tuple[str, ...]] | None:
 
 
 def _lines(text: str, per_point: int) -> list[str]:
-    if text.count("\n") > per_point * limits.MAX_POINTS:
-        raise InputError(f"the log has too many rows; the limit is {limits.MAX_POINTS} points, so cut it")
+    if text.count("\n") > per_point * limits.MAX_ROWS:
+        raise InputError(f"the log has too many rows; the limit is {limits.MAX_ROWS} points, so cut it")
     return text.split("\n")
 
 
 def _vbo_table(text: str) -> str:
-    speed = re.search(r"(?im)^ *velocity +(kmh|km/h|knots|kts|mph)", text[:200_000])
-    names = _VBO_NAMES | {"velocity": f"speed ({speed[1] if speed else 'kmh'})"}
     section, rows = "", []
     labels: list[str] = []
+    above: dict[str, list[str]] = {"header": [], "channel units": []}
     for number, line in enumerate(_lines(text, 2), 1):
         row: list[str] = []
         if heading := _SECTION.match(line):
             section = heading[1].lower()
+        elif section in above and line.strip():
+            above[section].append(line.strip())
         elif section == "column names" and line.strip():
-            row = labels = [names.get(name.lower(), name) for name in line.split()]
+            row = labels = _vbo_labels(line.split(), above["header"], above["channel units"])
         elif section == "data" and labels and line.strip():
             row = _vbo_row(labels, line.replace(",", ".").split(), number)
         rows.append("\t".join(row))
-    if not {names["lat"], names["long"]} <= set(labels):
-        raise InputError("the VBO file lacks a section [column names] with lat and long; export it again")
+    if not labels:
+        raise InputError("the VBO file lacks a section [column names]; export it again")
     # A logger that loses its power stops in the middle of a row.
     while rows and rows[-1].count("\t") < len(labels) - 1:
         rows.pop()
     return "\n".join(rows)
+
+
+def _vbo_labels(columns: list[str], header: list[str], channel_units: list[str]) -> list[str]:
+    """The names with their units. A line of the header ends in a standard channel's, and a list has the others'."""
+    endings = [units.spelled(line.split()[-1]) if " " in line else "" for line in header]
+    if len(endings) != len(columns):
+        by_kind = {_kind(line): ending for line, ending in zip(header, endings, strict=True)}
+        endings = [by_kind.get(_kind(name), "") for name in columns]
+    listed = ["" for _ in columns] + [units.spelled(unit) for unit in channel_units]
+    labels = []
+    for name, *stated in zip(columns, endings, listed[-len(columns) :], strict=True):
+        kind = "altitude" if name.lower() == "height" else _kind(name)
+        unit = next((each for each in stated if kind and each in names.units_of(kind)), None)
+        is_standard = kind in _VBO_UNITS and name.lower() in _VBO_STANDARD
+        if is_standard and not any(label.startswith(f"{kind} (") for label in labels):
+            unit = (unit if kind == "speed" else None) or _VBO_UNITS[kind]
+            name = name if kind == "yaw" else kind
+        elif kind in ("time", "latitude", "longitude"):
+            name, unit = f"unconverted {len(labels) + 1}", None
+        labels.append(f"{name} ({unit})" if unit else name)
+    return labels
+
+
+def _kind(label: str) -> str:
+    return found.kind if (found := names.match(label)) else ""
 
 
 def _vbo_row(labels: list[str], row: list[str], number: int) -> list[str]:

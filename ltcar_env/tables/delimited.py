@@ -1,37 +1,47 @@
 """Delimited text as a table: its header, its rows of numbers, and the cells of the columns that are wanted."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.track import limits
-from ltcar_env.track.formats import cells, units
-from ltcar_env.track.formats.columns import EXTRAS, Column, with_units, words_of
+from ltcar_env.tables import cells, limits, units
+from ltcar_env.tables.channels import Channel, Recording, Wanted, distinct, recording_of
 
 _PREAMBLE_ROWS = 300
 _SAMPLE_ROWS = 60
 _SUMMARIES = ("total", "totals", "sum", "mean", "average", "min", "max")
+# The columns of a table that has a row for each reading of each channel.
+_READING = {"name": "pid|(telemetry|channel|signal)(name)?", "value": "(telemetry)?value", "unit": "units?"}
 
 _Lines = list[tuple[int, str]]
-Wanted = Callable[[list[str]], Collection[str]]
+
+
+class NoTableError(InputError):
+    """The content holds no table of numbers. Each reader says what it would have taken."""
+
+
+class NoHeaderError(InputError):
+    """No row has the names that were looked for."""
+
+
+class Column(NamedTuple):
+    """A column that is to be read."""
+
+    position: int
+    label: str
+    unit: str | None = None
+    is_optional: bool = False  # A number in it alone does not make a row data.
 
 
 class _Header(NamedTuple):
     columns: dict[str, Column]
     labels: list[str]
     end: int
-
-
-class Channel(NamedTuple):
-    """A column of a log as the file has it. NaN marks a row without a value."""
-
-    values: Array
-    unit: str | None
 
 
 class Table(NamedTuple):
@@ -43,49 +53,95 @@ class Table(NamedTuple):
     body: _Lines
     typical: list[str]
     notes: list[str]
+    preamble: _Lines
 
-    def named_columns(self, known: Collection[str] = units.KNOWN) -> dict[str, Column]:
-        """The header's columns, with the units of any rows between it and the numbers."""
-        columns = self.header.columns if self.header else {}
+    def with_units(self, columns: dict[str, Column]) -> dict[str, Column]:
+        """The columns with the units of any rows between the header and the numbers."""
         for _, line in self.above:
-            columns = with_units(columns, cells.split(line, self.delimiter), known)
+            stated = dict(enumerate(map(units.spelled, cells.split(line, self.delimiter))))
+            columns = {
+                key: column._replace(unit=unit)
+                if (unit := stated.get(column.position)) in units.KNOWN
+                else column
+                for key, column in columns.items()
+            }
         return columns
 
+    def stated(self, name: str) -> tuple[float, ...]:
+        """The numbers that follow a name at the start of a line above the header."""
+        for _, line in self.preamble:
+            first, *rest = cells.split(line, self.delimiter)
+            if units.spelled(first) == units.spelled(name):
+                text = " ".join(filled(rest[: rest.index("")] if "" in rest else rest))
+                text = text.replace(",", " " if "." in text or self.delimiter == "," else ".")
+                return tuple(filter(np.isfinite, map(cells.loose_number, text.split())))
+        return ()
 
-def table_channels(text: str, wanted: Wanted = set) -> dict[str, Channel]:
+
+def read_delimited(text: str, wanted: Wanted = set) -> Recording:
     """The columns of numbers in a table with a header, by their names. It need not hold a position.
 
-    `wanted` picks from a row's names those to read. A row is the header only if it picks several.
+    A row is the header only if `wanted` picks several of its names.
     """
 
-    def every_column(labels: list[str]) -> dict[str, Column]:
-        names = [label.strip("#%/ ") for label in labels]
-        picked = wanted(names)
-        # Of two columns with one name, the first counts.
-        named = {
-            name: Column(names.index(name), name, words_of(name)[1])
-            for name in names
-            if name and name in picked
-        }
-        # A row of units is no header.
-        plain = sum(units.spelled(name) not in units.OF_CHANNELS and name[0] not in "([" for name in named)
-        return named if len(named) > 1 and 2 * plain > len(named) else {}
+    def wanted_columns(labels: list[str]) -> dict[str, Column]:
+        names = distinct([label.strip("#%/ ") for label in labels])
+        picked = names if _reading_columns(names) else wanted(names)
+        named = {name: Column(index, name) for index, name in enumerate(names) if name and name in picked}
+        return named if len(named) > 1 and not is_units([labels[c.position] for c in named.values()]) else {}
 
-    table = split_table(text, every_column)
+    table = split_table(text, wanted_columns)
     if table.header is None:
-        raise InputError("the table has no header; add a row that names its columns")
-    columns, body = table.named_columns(units.OF_CHANNELS), table.body
+        raise NoHeaderError("the table has no header; add a row that names its columns")
+    columns, body = table.with_units(table.header.columns), table.body
     # A logger that loses its power stops in the middle of a row.
     if len(body) > 1 and len(cells.split(body[-1][1], table.delimiter)) < len(table.typical):
         body = body[:-1]
     keyed = {f"column {column.position}": column for column in columns.values()}
-    texts, rows, _ = gather(table._replace(body=body), keyed)
+    keyed_texts, rows, _ = gather(table._replace(body=body), keyed)
+    texts = dict(zip(columns, keyed_texts.values(), strict=True))
     mark = cells.decimal_mark(texts, rows, table.delimiter)
     found = {
-        name: Channel(cells.read_loosely(column_cells, mark), columns[name].unit)
-        for name, column_cells in zip(columns, texts.values(), strict=True)
+        name: Channel(cells.read_loosely(column, mark), columns[name].unit or cells.unit_of(column))
+        for name, column in texts.items()
     }
-    return {name: channel for name, channel in found.items() if np.isfinite(channel.values).any()}
+    if reading := _reading_columns(list(texts)):
+        found = _by_channel(
+            found, {role: texts[name] for role, name in reading.items()}, reading["value"], wanted
+        )
+    rate = next((each for each in table.stated("Sample Rate") if each > 0.0), None)
+    return recording_of(found)._replace(
+        beacons=tuple(sorted(table.stated("Beacon Markers"))), sample_rate=rate
+    )
+
+
+def is_units(row: list[str]) -> bool:
+    """Whether the row gives units, and so is no header."""
+    used = [cell for cell in row if cell]
+    return 2 * sum(units.spelled(cell) in units.KNOWN or cell[0] in "([" for cell in used) >= len(used) > 0
+
+
+def _reading_columns(labels: list[str]) -> dict[str, str]:
+    """The labels of each reading's name, value and unit, if the table has a row for each reading."""
+    found = {
+        role: label
+        for role, pattern in _READING.items()
+        for label in labels
+        if re.fullmatch(pattern, units.spelled(label))
+    }
+    return found if {"name", "value"} <= found.keys() else {}
+
+
+def _by_channel(
+    columns: dict[str, Channel], texts: dict[str, list[str]], value: str, wanted: Wanted
+) -> dict[str, Channel]:
+    """The other columns, and one for each name among the readings, which is empty in the rows of the others."""
+    values, first_rows = columns.pop(value).values, {name: row for row, name in enumerate(texts["name"])}
+    picked, rows = wanted([*columns, *first_rows]), np.array([first_rows[name] for name in texts["name"]])
+    for name in islice(filter(picked.__contains__, first_rows), limits.MAX_VALUES // len(values)):
+        unit = units.spelled(texts["unit"][first_rows[name]]) if "unit" in texts else ""
+        columns[name] = Channel(np.where(rows == first_rows[name], values, np.nan), unit or None)
+    return columns
 
 
 def split_table(text: str, columns_of: Callable[[list[str]], dict[str, Column]]) -> Table:
@@ -94,27 +150,33 @@ def split_table(text: str, columns_of: Callable[[list[str]], dict[str, Column]])
     sample = [line for _, line in lines[:: 1 + len(lines) // _SAMPLE_ROWS] if not cells.is_comment(line)]
     delimiter = cells.find_delimiter(sample)
     if delimiter is None:
-        raise InputError(
-            "no row holds two numbers; a track is a table of x and y or of latitude and longitude, or a "
-            "GeoJSON, GPX, KML, OSM, VBO, NMEA, MPCC JSON, cone, NumPy or ROS map file"
-        )
+        raise NoTableError("no row holds two numbers")
     header = _find_header(lines[:_PREAMBLE_ROWS], delimiter, columns_of)
     body = [
         (number, line) for number, line in lines[header.end if header else 0 :] if not cells.is_comment(line)
     ]
     above, body, below = _trim(body, delimiter, header)
     notes = [f"Ignored the text after the table, from row {below[0][0]}."] if below else []
-    return Table(delimiter, header, above, body, _typical_row(body, delimiter), notes)
+    if header and len(body) > 1 and _numbers_the_columns(cells.split(body[0][1], delimiter)):
+        body = body[1:]
+    preamble = lines[: header.end - 1] if header else []
+    return Table(delimiter, header, above, body, _typical_row(body, delimiter), notes, preamble)
+
+
+def _numbers_the_columns(row: list[str]) -> bool:
+    """AiM's software writes 1, 2, 3 and so on below the units."""
+    used = [cell for cell in row if cell]
+    return len(used) > 3 and used == [str(number + 1) for number in range(len(used))]
 
 
 def _lines(text: str) -> _Lines:
-    most = limits.MAX_POINTS + _PREAMBLE_ROWS
+    most = limits.MAX_ROWS + _PREAMBLE_ROWS
     # Empty rows do not count, so long as there are not several to each point.
     if text.count("\n") <= 3 * most:
         lines = list(islice(cells.numbered_lines(cells.with_signed_degrees(text)), most))
         if len(lines) < most:
             return lines
-    raise InputError(f"the file has too many rows; the limit is {limits.MAX_POINTS} points, so thin it")
+    raise InputError(f"the file has too many rows; the limit is {limits.MAX_ROWS} points, so thin it")
 
 
 def _find_header(
@@ -152,7 +214,7 @@ def _trim(body: _Lines, delimiter: str, header: _Header | None) -> tuple[_Lines,
         if row and row[0].lower().rstrip(":") in _SUMMARIES:
             return False
         if header is not None:
-            needed = (column.position for role, column in header.columns.items() if role not in EXTRAS)
+            needed = (column.position for column in header.columns.values() if not column.is_optional)
             row = [row[position] for position in needed if position < len(row)]
         broken = sum(cell.lower().lstrip("+-") in ("nan", "inf") for cell in row)
         numbers, used = sum(map(cells.is_number, row)) + broken, sum(map(bool, row))
@@ -183,7 +245,7 @@ def filled(row: list[str]) -> list[str]:
 
 def gather(table: Table, columns: dict[str, Column]) -> tuple[dict[str, list[str]], np.ndarray, list[int]]:
     """The cells of the wanted columns, their rows, and the rows of a log that have no position."""
-    delimiter, header, _, body, typical, _ = table
+    delimiter, header, body, typical = table.delimiter, table.header, table.body, table.typical
     texts: dict[str, list[str]] = {role: [] for role in columns}
     wanted = [(texts[role].append, column.position) for role, column in columns.items()]
     needed = 1 + max(column.position for column in columns.values())

@@ -3,12 +3,15 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.track.polyline import Indices
+
+Indices = NDArray[np.intp]
 
 # In order of preference: a comma inside a semicolon's cell is a decimal mark, never the reverse.
 DELIMITERS = (";", "\t", "|", ",", " ")
@@ -114,6 +117,10 @@ def loose_number(cell: str) -> float:
 
 def read_loosely(cells: list[str], mark: str) -> Array:
     """A column that may have gaps, in a table with this decimal mark."""
+    if mark == ".":
+        with suppress(ValueError):
+            values = np.array([float(cell or "nan") for cell in cells])
+            return np.where(np.abs(values) < 1e30, values, np.nan)
     grouping = re.compile(f"[{',' if mark == '.' else '.'}' ]")
     if grouping.search("".join(cells)):
         # One column may have the other decimal mark. Then some of its cells cannot be groups of thousands.
@@ -121,6 +128,11 @@ def read_loosely(cells: list[str], mark: str) -> Array:
         if doubtful and all(map(_GROUPED[mark].fullmatch, doubtful)):
             cells = [grouping.sub("", cell) if is_number(cell) else cell for cell in cells]
     return np.array([loose_number(cell) for cell in cells])
+
+
+def unit_of(cells: list[str]) -> str | None:
+    """Seconds, if the column holds times of day."""
+    return "s" if _CLOCK.search(next(filter(None, reversed(cells)), "")) else None
 
 
 def decimal_mark(columns: dict[str, list[str]], rows: Indices, delimiter: str) -> str:

@@ -1,0 +1,185 @@
+"""The check of a log's channels against each other, in SI units.
+
+A channel that the others contradict is left out with a note. Where that is the speed or the clock, the log is refused.
+"""
+
+import numpy as np
+
+from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
+from ltcar_env.logs.reading import speeds
+from ltcar_env.logs.reading.evidence import AGREEING, Evidence, Relation, peak, variation, wheelbase
+from ltcar_env.logs.reading.laws import geometric_turn
+from ltcar_env.logs.reading.series import FORWARD, LATERAL, Channels
+from ltcar_env.logs.reading.turning import Witness, consensus, witness
+from ltcar_env.tables import scales
+
+_TURNING = ("yaw_rate", "yaw", LATERAL, "steer")
+_TELLING = 0.5  # m/s^2. Where an acceleration varies by less, noise and the road's slope may hide a relation.
+_MISMATCH = 1.35  # The factor by which a sensor may differ from the motion.
+_WRONG_CLOCK = 1.8  # The factor by which a rate differs from its sensor, from which the clock is in doubt.
+_DRIFTING = (
+    0.4  # The least correlation of a steer with the turning. A driver who catches slides gets no more.
+)
+_HELD = (
+    0.9  # The correlation from which a constant is believed, as a steer that is held while the car speeds up.
+)
+# What no car does: m/s, m/s^2 and rad/s.
+_MOST_SPEED, _MOST_ACCELERATION, _MOST_YAW_RATE = 180.0, 80.0, 15.0
+_CHECK_THE_CLOCK = "check the units of the time and the speed, or give sample_rate"
+
+
+def check_travel(seen: Evidence, channels: Channels, is_given: bool, notes: list[str]) -> None:
+    """The speed against what a car can do, the path and the distance. `is_given` says that the caller gave its unit."""
+    series, speed = channels["speed"], seen.of(channels["speed"])
+    if peak(speed) > _MOST_SPEED:
+        raise InputError(
+            f"{series} reaches {peak(speed):.4g} m/s; give its unit with units, or name another column"
+        )
+    if (change := peak(seen.rate(speed))) > _MOST_ACCELERATION and variation(speed):
+        raise InputError(
+            f"{series} changes by {change:.3g} m/s in a second, which no car does; {_CHECK_THE_CLOCK}"
+        )
+    counted = seen.rate(seen.of(channels.get("distance")))
+    by_distance = scales.steady_ratio(speed, counted, 20)
+    if "distance" in channels and variation(speed) and (not by_distance or scales.conflicts(by_distance)):
+        notes.append(f"Left out {channels.pop('distance')}, which does not grow with the speed.")
+    if "x" not in channels or series.is_derived:
+        return
+    path, place = seen.path(channels["x"], channels["y"])[0], f"{channels['x']} and {channels['y']}"
+    ratio, agrees = scales.steady_ratio(speed, path, 20), speeds.agree(seen, speed, path)
+    if agrees is None or (ratio and not scales.conflicts(ratio) and (agrees or _is_blurred(seen, path))):
+        return
+    if agrees and ratio:
+        problem = f"{series} is {ratio:.3g} times the speed that {place} show"
+        is_borne_out = is_given or not (channels["x"].unit or channels["x"].is_chosen)
+        is_borne_out &= is_given or _is_sound(seen.related(seen.of(channels.get(FORWARD)), seen.rate(speed)))
+        remedy = _CHECK_THE_CLOCK
+    else:
+        problem = f"{series} does not move with {place}"
+        is_borne_out = series.is_chosen or "distance" in channels or _is_blurred(seen, path)
+        is_borne_out |= seen.related(seen.of(channels.get(FORWARD)), seen.rate(speed)).holds
+        remedy = "name the right columns with columns, or leave one out, as in speed= or x="
+    if series.is_chosen and channels["x"].is_chosen:
+        notes.append(f"{problem}.")
+    elif is_borne_out:
+        del channels["x"], channels["y"]
+        notes.append(f"Left out the positions, as {problem}.")
+    else:
+        raise InputError(f"{problem}; {remedy}")
+
+
+def checked_turning(
+    seen: Evidence, channels: Channels, course: Array, counts_rows: bool, notes: list[str]
+) -> Array:
+    """Check the gyro, the heading, the accelerations and the steer. Returns the best measure of the rate of turn."""
+    speed = seen.of(channels["speed"])
+
+    def leave_out(kind: str, why: str) -> None:
+        notes.append(f"Left out {channels.pop(kind)}, which {why}.")
+
+    for kind in [kind for kind in ("yaw_rate", "yaw") if kind in channels]:
+        rate = seen.of(channels[kind])
+        if peak(rate) > _MOST_YAW_RATE or peak(speed * rate) > _MOST_ACCELERATION:
+            leave_out(kind, f"turns at {peak(rate):.3g} rad/s, as no car does at that speed; check its unit")
+    for kind, why in _contradicted(seen, channels, speed, course).items():
+        leave_out(kind, why)
+
+    gyro, lateral = speed * seen.of(channels.get("yaw_rate")), seen.of(channels.get(LATERAL))
+    turn = geometric_turn(seen, channels, course, gyro / speed if "yaw_rate" in channels else lateral / speed)
+    turning, following = seen.related(lateral, gyro), seen.related(gyro, speed * turn)
+    accelerating = seen.related(seen.of(channels.get(FORWARD)), seen.rate(speed))
+    # The lateral acceleration is speed times yaw rate on any clock, while the other laws hold only on the right one.
+    timed = [each for each in (following, accelerating) if abs(each.correlation) > 0.85]
+    off = [abs(each.slope) for each in timed if scales.conflicts(abs(each.slope), _WRONG_CLOCK)]
+    if off and len(off) == len(timed) and (counts_rows or len(off) > 1) and not channels["speed"].is_derived:
+        raise InputError(
+            f"the sensors show {off[0]:.3g} times the motion that the time does; {_CHECK_THE_CLOCK}"
+        )
+
+    if following.holds and not _is_sound(following) and not _is_sound(turning):
+        is_heading = "x" not in channels and "yaw" in channels and not channels["yaw"].is_chosen
+        if is_heading and abs(following.slope) < 0.03:
+            leave_out("yaw", "turns far faster than the yaw rate; give its unit")
+        elif not channels["yaw_rate"].is_chosen:
+            leave_out("yaw_rate", f"is {abs(following.slope):.3g} times the rate at which the car turns")
+    heading = seen.related(speed * seen.of(channels.get("yaw")), speed * course)
+    if heading.holds and not _is_sound(heading):
+        leave_out("yaw", f"is {abs(heading.slope):.3g} times the rate at which the path turns")
+    if "yaw_rate" in channels or "yaw" in channels:
+        turn = seen.of(channels.get("yaw_rate") or channels["yaw"])
+    else:
+        turn = (
+            course
+            if seen.related(lateral, speed * course).holds or LATERAL not in channels
+            else lateral / speed
+        )
+
+    for kind, motion, words in (
+        (LATERAL, speed * turn, "speed times the rate of turn"),
+        (FORWARD, seen.rate(speed), "the speed's rate"),
+    ):
+        if kind not in channels:
+            continue
+        relation = seen.related(values := seen.of(channels[kind]), motion)
+        is_telling = max(variation(seen.slow(each)) for each in (motion, values)) > _TELLING
+        if relation.holds and not _is_sound(relation) and peak(motion) > 2.0 * _TELLING:
+            leave_out(kind, f"is {abs(relation.slope):.3g} times {words}; check the units of both")
+        elif kind == FORWARD and not relation.holds and is_telling:
+            leave_out(kind, f"does not follow {words}")
+        elif peak(values) > _MOST_ACCELERATION:
+            leave_out(kind, f"reaches {peak(values):.3g} m/s^2; check its unit")
+    if "steer" in channels and variation(speed * turn) > _TELLING:
+        steer = witness(seen, "steer", channels["steer"], speed)
+        follows = steer.agreement(seen, Witness("", None, (speed * turn,))) >= AGREEING
+        if not follows and not wheelbase(seen, seen.of(channels["steer"]), speed, turn).holds:
+            notes.append(
+                f"The car's turning hardly follows {channels['steer']}, so its unit and sign are not checked."
+            )
+    return turn
+
+
+def _contradicted(seen: Evidence, channels: Channels, speed: Array, course: Array) -> dict[str, str]:
+    """The channels that do not have the shape of the car's turning, each with the reason."""
+    heard = [witness(seen, kind, channels[kind], speed) for kind in _TURNING if kind in channels]
+    live = [each for each in heard if not seen.is_idle(channels[each.kind])]
+    telling = [each for each in live if each.kind != "steer" and _is_telling(seen, each)]
+    path, found = Witness("path", None, (speed * course,)), {}
+    measure, _ = consensus(seen, [*live[:2], path, *live[2:]])
+    if measure is None and variation(seen.slow(path.shapes[0])) > max(
+        _TELLING, 0.7 * variation(path.shapes[0])
+    ):
+        measure = path
+    if measure is None and not live and "steer" in channels and len(heard) > 1:
+        return {}  # The car is held on a straight or a circle.
+    is_disputed = measure is None and bool(telling)
+    measure = telling[0] if is_disputed else measure
+    for each in [each for each in heard if each is not measure]:
+        agreement = each.agreement(seen, measure) if measure else 0.0
+        if not any(each is other for other in live):
+            if agreement < _HELD:
+                found[each.kind] = "never changes" if channels[each.kind].is_constant else "holds only noise"
+        elif measure and (_is_telling(seen, measure) or any(each is other for other in telling)):
+            if agreement >= (_DRIFTING if each.kind == "steer" else AGREEING):
+                continue
+            found[each.kind] = f"does not follow {measure.series or 'the path'}"
+            if is_disputed:
+                # No third channel says which of the two is right.
+                found[measure.kind] = (
+                    f"does not follow {each.series}; name the right one with columns to keep it"
+                )
+    return {kind: why for kind, why in found.items() if kind == LATERAL or not channels[kind].is_chosen}
+
+
+def _is_telling(seen: Evidence, heard: Witness) -> bool:
+    return variation(seen.slow(heard.shapes[0])) > _TELLING
+
+
+def _is_sound(relation: Relation) -> bool:
+    return relation.holds and not scales.conflicts(abs(relation.slope), _MISMATCH)
+
+
+def _is_blurred(seen: Evidence, path_speed: Array) -> bool:
+    """Whether the positions are too noisy to show a speed."""
+    jitter = np.abs(path_speed - seen.slow(path_speed))
+    return bool(np.nanquantile(jitter, 0.8) > 0.12 * np.nanquantile(path_speed, 0.5))
