@@ -468,6 +468,7 @@ def _track(source: TrackSource) -> str | Track:
 def _log(log: Log) -> dict[str, Any]:
     """What a comparison needs of a log. JSON has no NaN, so a gap is sent as null."""
     document: dict[str, Any] = {"name": log.name} | ({"origin": log.origin} if log.origin else {})
+    document |= {"beacons": log.beacons} if log.beacons else {}
     for name in ("time", "speed", "x", "y", "distance", "lap", "sideslip"):
         if (values := getattr(log, name)) is not None:
             document[name] = np.where(np.isnan(values), np.array(None), values).tolist()

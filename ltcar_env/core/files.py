@@ -51,7 +51,10 @@ def decode(content: bytes) -> str:
         if encoding is not None:
             raise InputError(f"the file starts as {encoding} but is broken at byte {error.start}") from None
         # Numbers and keys are ASCII in every code page; only names and comments depend on the guess.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(errors="replace")
+        # A few stray bytes do not make the rest of a text in UTF-8 another encoding.
+        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", "ignore")):
+            text = content.decode("cp1252", errors="replace")
     # Joined files keep each part's mark, DOS ends a file with Ctrl-Z, and loggers pad theirs with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     # Python's csv module on Windows writes the first of these unless it is told not to.

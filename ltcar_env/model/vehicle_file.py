@@ -28,6 +28,8 @@ def parse_parameters(content: bytes, keys: Collection[str]) -> dict[str, Any]:
         if content.startswith(signatures):
             raise InputError(f"the file is {kind}; {remedy}")
     text = words.plain_spaces(files.decode(content))
+    # A file that was pasted from a web page may be in a Markdown fence, and JSON may have lines of comment.
+    text = re.sub(r"(?m)^ *(```|//).*", "", text)
     if text.lstrip().startswith("<"):
         raise InputError(f"the file is XML; {remedy}")
     kind = "JSON" if text.lstrip().startswith("{") else "YAML" if _YAML.match(text) else "TOML"

@@ -177,6 +177,8 @@ def _column(name: str, cells: list[str], rows: Indices, mark: str) -> Array:
 
 
 def _cell(name: str, cell: str, row: int, mark: str) -> float:
+    if negative := _NEGATIVE.fullmatch(cell):
+        return -_cell(name, negative[1] or negative[2], row, mark)
     group = "," if mark == "." else "."
     digits = re.sub(f"[{group}' ]", "", cell) if _GROUPED[mark].fullmatch(cell) else cell
     if is_number(digits) and group in digits:

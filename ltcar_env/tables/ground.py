@@ -7,6 +7,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 
+HINTS = ("yaw_rate", "steer", "vertical_velocity")  # The kinds of column that show which way is left.
 _STEEP = 0.3  # Rise over distance. No road is so steep on average.
 _AGREEING = 0.5  # The correlation with the path's turning from which a column shows its direction.
 _SAMPLES = 2000
@@ -22,11 +23,12 @@ class Ground(NamedTuple):
     note: str = ""
 
 
-def ground_of(axes: Mapping[str, Array], yaw_rate: Array | None = None, steer: Array | None = None) -> Ground:
-    """The plane of the positions along two or three of the axes x, y and z. The other columns have their rows.
+def ground_of(axes: Mapping[str, Array], hints: Mapping[str, Array]) -> Ground:
+    """The plane of the positions along two or three of the axes x, y and z. `hints` has any of `HINTS`, row by row.
 
     With z up, x and y are taken as they are. With another axis up, nothing in the positions tells a right-handed frame
     from a left-handed one. A column that is named yaw rate is positive to the left, and a game's steer to the right.
+    Without those the frame is right-handed, unless it is Forza's, whose velocity along z is the car's forward one.
     """
     known = np.flatnonzero(np.isfinite(sum(axes.values())))
     rows = known[:: 1 + len(known) // _SAMPLES]
@@ -38,11 +40,18 @@ def ground_of(axes: Mapping[str, Array], yaw_rate: Array | None = None, steer: A
         ahead = steps[first] + 1j * steps[second]
         turn = np.angle(ahead[1:] * ahead[:-1].conj())
     note = f"{up} is the height, so the map is drawn from {first} and {second}"
-    for column, leftward, name in ((yaw_rate, 1.0, "yaw rate"), (steer, -1.0, "steer")):
-        if column is not None and (sign := leftward * _direction(column[rows[1:-1]], turn)):
-            return Ground(first, second, up, sign, f"{note}, the way round that the {name} shows.")
-    remedy = f"if it is mirrored, set columns to take x from {second} and y from {first}"
-    return Ground(first, second, up, 1.0, f"{note}, as in a left-handed frame; {remedy}.")
+    for kind, leftward in (("yaw_rate", 1.0), ("steer", -1.0)):
+        if kind in hints and (sign := leftward * _direction(hints[kind][rows[1:-1]], turn)):
+            how = f"the way round that the {kind.replace('_', ' ')} shows"
+            return Ground(first, second, up, sign, f"{note}, {how}.")
+    along_z = hints.get("vertical_velocity", np.zeros(1))
+    is_left_handed = np.mean(along_z >= 0.0) > 0.9 and np.mean(along_z > 0.0) > 0.5
+    # Seen from above, z is to the right of x in a right-handed frame with y up, and to the left of y with x up.
+    sign = -1.0 if is_left_handed != (up == "y") else 1.0
+    east, north = (second, first) if sign > 0.0 else (first, second)
+    remedy = f"if it is mirrored, set columns to take x from {east} and y from {north}"
+    hand = "left" if is_left_handed else "right"
+    return Ground(first, second, up, sign, f"{note}, as in a {hand}-handed frame; {remedy}.")
 
 
 def _up(steps: Mapping[str, Array]) -> str:

@@ -13,9 +13,11 @@ def lap_numbers(
     counter: Array | None, time: Array | None, beacons: Sequence[float], restarting: Iterable[Array]
 ) -> Array | None:
     """Each row's lap, from the best of these that shows more than one. Laps that are not numbered count from 1."""
-    found = [counter]
+    found: list[Array | None] = [counter]
     if time is not None and len(beacons):
-        found.append(np.searchsorted(beacons, time, "right") + float(beacons[0] > np.nanmax(time)))
+        found.append(
+            np.searchsorted(beacons, time, "right").astype(float) + float(beacons[0] > np.nanmax(time))
+        )
     for values in restarting:
         known = values[np.isfinite(values)]
         if len(known) and (reach := np.ptp(known)) > 0.0:

@@ -60,6 +60,8 @@ def _vbo_table(text: str) -> str:
         rows.append("\t".join(row))
     if not labels:
         raise InputError("the VBO file lacks a section [column names]; export it again")
+    if sum(map(bool, rows)) < 2:
+        raise InputError("the VBO file has no rows in a section [data]; export it again")
     # A logger that loses its power stops in the middle of a row.
     while rows and rows[-1].count("\t") < len(labels) - 1:
         rows.pop()
@@ -73,7 +75,7 @@ def _vbo_labels(columns: list[str], header: list[str], channel_units: list[str])
         by_kind = {_kind(line): ending for line, ending in zip(header, endings, strict=True)}
         endings = [by_kind.get(_kind(name), "") for name in columns]
     listed = ["" for _ in columns] + [units.spelled(unit) for unit in channel_units]
-    labels = []
+    labels: list[str] = []
     for name, *stated in zip(columns, endings, listed[-len(columns) :], strict=True):
         kind = "altitude" if name.lower() == "height" else _kind(name)
         unit = next((each for each in stated if kind and each in names.units_of(kind)), None)

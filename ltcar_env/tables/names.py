@@ -23,7 +23,10 @@ _GYRO = (
 )
 _STEER = "(?:steer|steering|steered|str)"
 _VEL = "(?:linear|lin)?(?:v|vel|velocity|speed)"
-_FORWARD, _SIDEWAYS = "lon|long|lng|longi|longitudinal|inline|forward|fwd|frontal|surge", "lat|lateral|sway"
+_FORWARD, _SIDEWAYS = (
+    "lon|long|lng|longi|longitudinal|inline|lineal|forward|fwd|frontal|surge",
+    "lat|lateral|sway",
+)
 _LEFT, _RIGHT = "left|l|inner|i", "right|r|outer|o"
 _WHEEL = "wheel(?:speed|spd|vel)?|whlspd|wspd|ws|vwheel|speed|vel"
 
@@ -99,7 +102,7 @@ _KINDS: dict[str, tuple[Mapping[str, float], tuple[str, ...]]] = {
         ("dist(?:ance)?(?:travell?ed|onspeed)?|odometer", _any_order("lap", "dist|distance|s") + "|s"),
     ),
     "lap": ({}, ("(?:current|completed)?laps?(?:number|no|num|count|index|id)?",)),
-    "lap_time": (units.TIMES, ("(?:current)?lap(?:current)?(?:lap)?time",)),
+    "lap_time": (units.TIMES, ("(?:current)?lap(?:current)?(?:lap)?time|timelap",)),
     "lap_share": (
         units.SHARES,
         ("lapdist(?:ance)?(?:pct|percent)|lapprogress(?:ion)?|relativedistance|normali[sz]ed(?:spline)?",),
@@ -146,7 +149,7 @@ _FILLER = (
 # Words that make a name that of another quantity, where any other unknown word leaves it a guess.
 _OTHER = (
     "engine|wind|air|fan|turbo|shaft|damper|torque|force|load|error|err|accuracy|precision|std|var|cov|covariance|"
-    "bias|offset|limit|limiter|max|min|avg|average|best|last|predicted|start|end|origin|total|diff|delta|rate|vert|"
+    "bias|offset|limit|limiter|max|min|avg|average|best|last|predicted|start|end|origin|total|diff|difference|delta|rate|vert|"
     "vertical|roll|pitch|temp|pressure|brake|clutch|gear|gravity|mag|tire|tyre|wheel|front|rear|left|right|"
     "[fr][lr]|l[fr]|valid|status|quality|ahead|dir|remaining|sector|split"
 )
@@ -246,7 +249,7 @@ def _sensor(words: list[str], axis: str, unit: str) -> str:
     name = "".join(words).removesuffix(unit)
     name, count = re.subn(r"(east|north)(ing)?|longitud(inal|e)|latitude|lateral|long?|lat|inline", "", name)
     if count or not axis:
-        return name
+        return f"{name} by direction"  # Such columns are often worked out, beside a sensor's own x, y and z.
     return name[1:] if name.startswith(axis) else "".join(name.rsplit(axis, 1))
 
 

@@ -29,9 +29,8 @@ CLEAR = 3.0  # The lead of a unit over the next, below which it is a guess.
 CONFLICT = 1.25  # Two measures of one length that differ by this factor measure different things.
 _MISLABELLED = 12.0  # The cost of any unit but the one that the file names.
 _TOLERANCE = 0.05  # The logarithm of the factor by which two measures of one length usually differ.
-_BROKEN = (
-    20.0  # The cost of their not agreeing. It is bounded, so that no wrong unit wins by being less wrong.
-)
+# The cost of their not agreeing. It is bounded, so that no wrong unit wins by being less wrong.
+_BROKEN = 20.0
 
 
 class Scales(NamedTuple):

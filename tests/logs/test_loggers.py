@@ -133,6 +133,11 @@ def test_velocities_on_a_map_give_the_speed_and_no_sideslip(table):
     east, north = (np.gradient(table[axis], table["time"]) for axis in "xy")
     log = lt.load_log(without(table, "speed") | {"vx": east, "vy": north})
     assert log.sideslip is None and rms(log.speed - table["speed"]) < 0.1
+    # On a long oval, the car is never as fast across it as along it.
+    east, north = 40 * np.cos(0.2 * table["time"]), 18 * np.sin(0.2 * table["time"])
+    assert lt.load_log({"t": table["time"], "vx": east, "vz": north}).speed == pytest.approx(
+        np.hypot(east, north)
+    )
 
 
 def test_a_log_without_a_clock(table):
@@ -152,7 +157,7 @@ def test_a_log_without_a_clock(table):
 
 
 def test_a_frame_s_number_is_no_time(table):
-    for left_out in ((), ("x", "y")):
+    for left_out in ((), ("x", "y"), ("x", "y", "ax", "steer")):
         with pytest.raises(lt.InputError, match="give sample_rate"):
             lt.load_log(without(table, *left_out) | {"time": np.arange(len(table["x"]))})
 
@@ -162,6 +167,11 @@ def test_a_clock_without_decimals(table):
     assert_same(
         lt.load_log({"time": np.floor(table["time"]), "stamp": table["time"]} | without(table, "time")), table
     )
+
+
+def test_a_game_s_clock_comes_before_the_packets_arrival(table):
+    arrival = table["time"] + np.random.default_rng(0).uniform(0, 0.019, len(table["x"]))
+    assert_same(lt.load_log(table | {"time": arrival, "timestampMS": 1e3 * table["time"]}), table)
 
 
 def test_what_cannot_be_reconciled_is_left_out_or_refused(table):
@@ -190,6 +200,21 @@ def test_a_held_steer_is_not_dead():
         assert_same(lt.load_log(circle | {"ay": speed**2 / 40}), circle | {"ay": speed**2 / 40})
 
 
+def test_understeer_at_one_speed_and_a_drift_leave_the_steer_alone():
+    time = np.arange(0, 30, 0.05)
+    yaw_rate = 0.08 * np.sin(0.4 * time)
+    oval = {
+        "time": time,
+        "speed": 60 + np.sin(time),
+        "yaw_rate": yaw_rate,
+        "steer": (3 / 60 + 0.002 * 60) * yaw_rate,
+    }
+    assert lt.load_log(oval, units="speed=m/s").steer == pytest.approx(oval["steer"])
+    drift = {"time": time, "speed": 9 + 0.2 * np.sin(time), "yaw_rate": 0.9 + 0.05 * np.cos(time)}
+    drift["steer"] = -0.3 + 0.03 * np.sin(1.3 * time)
+    assert_same(lt.load_log(drift), drift)
+
+
 def test_a_phone_with_a_slow_late_receiver(table):
     fixes = np.maximum(np.arange(len(table["time"])) // 50 * 50 - 25, 0)
     random = np.random.default_rng(1)
@@ -201,7 +226,7 @@ def test_a_phone_with_a_slow_late_receiver(table):
         "Accel Y": table["ax"] / G,
         "Accel Z": random.normal(0, 0.05, len(fixes)),
     }
-    log = lt.load_log(phone)
+    log = lt.load_log(phone | {"Heading": (90.0 - DEG * drive()["yaw"][np.maximum(fixes - 25, 0)]) % 360.0})
     assert_same(log, {"ay": table["ay"], "ax": table["ax"]}, 0.2)
     assert log.rates["x"] == pytest.approx(1.0) and rms(log.speed - table["speed"]) < 1.0
 

@@ -1,5 +1,7 @@
 """A log, read and compared over HTTP."""
 
+import io
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,21 @@ def test_what_is_no_log_is_refused(http, oval_log, tmp_path):
     ]:
         error = http.post("/v1/logs/parse", **parts).json()["error"]
         assert error["field"] == "body" and words in error["message"]
+
+
+def test_a_workbook_without_a_clock_is_a_log_and_a_track(http):
+    book, angle = pytest.importorskip("openpyxl").Workbook(), np.linspace(0, 2 * np.pi, 100, endpoint=False)
+    for row in [
+        ("x", "y", "speed"),
+        *zip(50 * np.cos(angle), 50 * np.sin(angle), [5 * np.pi] * 100, strict=True),
+    ]:
+        book.active.append(row)
+    book.save(stream := io.BytesIO())
+    assert http.post("/v1/logs/parse?sample_rate=5", content=stream.getvalue()).json()["time"][-1] == 19.8
+    assert http.post("/v1/tracks/parse", files={"file": ("a.xlsx", stream.getvalue())}).json()["closed"]
+
+
+def test_beacons_reach_a_comparison(http, client, inputs):
+    path = inputs / "beacon_markers.csv"
+    assert http.post("/v1/logs/parse", content=path.read_bytes()).json()["beacons"] == [13.854, 53.439]
+    assert client.compare(path, lt.load_track(inputs / "loop.csv")).lap_times == {1: pytest.approx(39.585)}

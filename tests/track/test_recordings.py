@@ -361,9 +361,21 @@ def test_a_straight_hill_keeps_z_up_and_two_axes_are_the_ground():
     assert lt.parse_track(table("x,z", X, Y)).length == pytest.approx(ROAD.length, rel=1e-3)
 
 
+def test_a_frame_with_y_up_is_right_handed_unless_it_shows_otherwise():
+    track = lt.parse_track(table("x,y,z", X, 0 * X, -Y))
+    assert ROAD.to_frenet(*track.to_world(300)) == pytest.approx(
+        (300, 0), abs=0.1
+    ) and "if it is mirrored" in said(track)
+
+
 def test_a_receiver_without_a_fix_yields_to_x_and_y():
     track = lt.parse_track(table("lat,lon,x,y,vx,speed", 0 * S, 0 * S, X, Y, 0 * S, SPEED))
     assert (track.length, track.speed.max()) == pytest.approx((ROAD.length, 45), rel=1e-3)
+
+
+def test_a_speed_that_the_line_contradicts_is_left_out():
+    track = lt.parse_track(table("t,x,y,speed", TIME, X, Y, 900 / SPEED))
+    assert track.speed is None and "Left out 'speed'" in said(track)
 
 
 def test_a_refusal_lists_the_names_and_not_the_units():
@@ -384,3 +396,9 @@ def test_a_lap_that_ends_beside_its_start_has_no_chicane():
     assert offset.sample(near).curvature == pytest.approx(control.sample(near).curvature, abs=2e-4)
     assert "1.2 m beside its start" in said(offset) and "beside" not in said(control)
     assert "beside" not in said(lt.load_track(INPUTS / "hairpin_inner.csv"))
+
+
+@pytest.mark.slow
+def test_that_lap_can_be_driven_at_its_own_speed():
+    plan = lt.plan(INPUTS / "one_lap_offset_end.csv", "track", "gt")
+    assert plan.status == "converged" and plan.duration == pytest.approx(39.6, abs=0.1)

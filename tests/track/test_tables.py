@@ -1,5 +1,7 @@
 """Tables as people save them give the same track as a clean one."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -37,6 +39,7 @@ SAME = {
     "whole rows quoted": table(f'"{HEADER}"', '"{0},{1},{2},{3}"'),
     "grouped thousands": table(row='"{0:,}",{1},{2},{3}'),
     "typographic minus": table().replace("-", "\u2212"),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", table()),
     "title": "Our x and y survey\nMade,2024,5\n\n" + table(),
     "title and no header": "Test track 2024\n" + table(""),
     "excel's hint": "sep=;\n" + table().replace(",", ";"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs.reading.series import Series
-from ltcar_env.logs.reading.sources import Choices, Source, with_choices
+from ltcar_env.logs.reading.sources import KINDS, Choices, Source, with_choices
 from ltcar_env.logs.reading.stamps import Stamps, on_one_clock
 from ltcar_env.tables import limits, names
 from ltcar_env.tables.names import Meaning
@@ -126,7 +126,13 @@ def _source(reader: Any, chosen: Choices) -> Source:
                     None if _is_withheld(message, field) else _meaning(topic, info.msgtype, field)
                 )
     topics: dict[str, list[Series]] = {}
-    for each in with_choices(meanings, chosen):
+    known = with_choices(meanings, chosen)
+    best = {
+        each.kind: each.label
+        for each in sorted(known, key=lambda each: each.doubt)[::-1]
+        if each.kind in KINDS
+    }
+    for each in known:
         topics.setdefault(places[each.label][0], []).append(each)
     if not topics:
         there = ", ".join(list(reader.topics)[:20]) or "no topics"
@@ -135,7 +141,7 @@ def _source(reader: Any, chosen: Choices) -> Source:
     for topic, columns in topics.items():
         if (count := reader.topics[topic].msgcount) <= limits.MAX_ROWS:
             tables[topic] = _read_topic(reader, topic, [places[each.label][1] for each in columns])
-        elif any(each.is_chosen or not each.meaning.is_guess for each in columns):
+        elif any(each.label in best.values() and not each.meaning.is_guess for each in columns):
             raise InputError(f"{topic} has {count} messages; the limit is {limits.MAX_ROWS}, so cut the bag")
     stamps = {
         topic: Stamps(table[0], table[1], all(each.meaning.is_command for each in topics[topic]))
@@ -165,7 +171,7 @@ def _numeric_fields(message: Any, prefix: str = "") -> Iterator[str]:
 def _is_withheld(message: Any, field: str) -> bool:
     """An IMU says that it does not measure something by a -1 at the start of its covariance."""
     covariance = getattr(message, f"{field.partition('.')[0]}_covariance", ())
-    return len(covariance) > 0 and covariance[0] == -1.0
+    return next(iter(covariance), 0.0) == -1.0
 
 
 def _meaning(topic: str, message_type: str, field: str) -> Meaning | None:
@@ -178,21 +184,26 @@ def _meaning(topic: str, message_type: str, field: str) -> Meaning | None:
     elif package in ("geometry_msgs", "sensor_msgs", "nav_msgs") and not name.startswith("Vector3"):
         return None
     else:
-        # A bare number or vector is named by its topic.
-        is_bare = field in ("data", "x", "y", "z") or field.startswith("vector.")
-        last = field.rpartition(".")[2]
-        found = names.match(f"{topic.rpartition('/')[2]} {last}" if is_bare else field) or names.match(last)
-        if found is None or found.kind in ("time", "lap_time", *names.POSITION):
-            return None
-        is_plain = (
-            not is_bare and (leaf := names.match(last)) and leaf.kind == found.kind and not leaf.is_guess
-        )
-        found = found._replace(
-            rank=(found.rank[0] + 1, found.rank[1]), is_guess=found.is_guess and not is_plain
-        )
+        found = _by_name(topic, field)
     return found and found._replace(
         sensor=f"{topic}/{found.sensor}", is_command=is_command or found.is_command
     )
+
+
+def _by_name(topic: str, field: str) -> Meaning | None:
+    """Of a field of a message of the robot's own. A bare number or vector is named by its topic."""
+    last = field.rpartition(".")[2]
+    if field in ("data", "x", "y", "z") or field.startswith("vector."):
+        labels = [f"{topic.rpartition('/')[2]} {last}"]
+    else:
+        labels = [field, last]
+    known = [
+        each
+        for each in map(names.match, labels)
+        if each and each.kind not in ("time", "lap_time", *names.POSITION)
+    ]
+    found = min(known, key=lambda each: each.is_guess, default=None)
+    return found and found._replace(rank=(found.rank[0] + 1, found.rank[1]))
 
 
 def _read_topic(reader: Any, topic: str, fields: list[str]) -> np.ndarray:
@@ -203,7 +214,11 @@ def _read_topic(reader: Any, topic: str, fields: list[str]) -> np.ndarray:
         has_no_fix = info.msgtype.endswith("/NavSatFix") and message.status.status < 0
         values = [np.nan if has_no_fix else getter(message) for getter in getters]
         rows.append([1e-9 * received, _stamp(message), *values])
-    return np.array(rows, float).T
+    table = np.array(rows, float)
+    # A node writes a stamp of zero until it has a clock.
+    unstamped = table[:, 1] == 0.0
+    is_late = unstamped.mean() < 0.1 and table[~unstamped, 1].min() > 1.0
+    return table[~unstamped].T if is_late else table.T
 
 
 def _stamp(message: Any) -> float:

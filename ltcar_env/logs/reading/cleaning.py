@@ -8,7 +8,7 @@ from ltcar_env.logs.reading.series import Series
 from ltcar_env.tables import names
 
 _NO_VALUE = (-999.0, 999.0, -9999.0, 9999.0, -99999.0, 99999.0, -32768.0, 32767.0, 65535.0)
-# These count or wrap around, so a jump in one is no spike, and a value that stays is not a slow one.
+# These count or wrap around, so a jump in one is no spike.
 _JUMPING = ("lap", "lap_time", "lap_share", "yaw", "quaternion", "throttle")
 _PLACES = ("latitude", "longitude", *names.POSITION)
 _SPIKE_SECONDS = 0.04  # The longest, unless two samples last longer.
@@ -26,6 +26,9 @@ def cleaned(series: Series) -> tuple[Series, int]:
     if kind in ("latitude", "longitude"):
         known &= series.values != 0.0  # A receiver writes zeros until it has a fix.
     time, values = series.time[known], series.values[known]
+    if kind == "yaw":
+        fresh = _fresh(values, 20)
+        time, values = time[fresh], values[fresh]
     if kind in _JUMPING or len(time) < 8:
         return series._replace(time=time, values=values), 0
     lost = _coded(values)

@@ -21,6 +21,7 @@ _RESTART = 1.0  # s. A clock that falls by more has started again, at a lap or a
 _CREEPING = 0.1  # m/s
 _SHUFFLED = 0.1  # With this share of its steps falling, a table is simply out of order.
 _COARSE = 0.5  # s. A clock that ticks so slowly while the rows go on only lacks its decimals.
+_JITTER = 0.25  # Of a step: how much the middle half of an even clock's steps differ.
 _USUAL_RATES = np.array(
     [1, 2, 4, 5, 10, 20, 25, 30, 40, 50, 60, 100, 120, 125, 200, 250, 333, 360, 500, 1000]
 )
@@ -86,15 +87,29 @@ def _clock(seconds: Array) -> Series:
 
 
 def _clock_among(columns: list[Series]) -> Series | None:
-    """The best-named time among those that tick about as often as any. A lap's timer is the last resort."""
+    """The best-named time among those that tick about as often and as evenly as any. A lap's timer is the last resort.
+
+    A recorder's own time is often that at which the packets arrived, in bursts.
+    """
     clocks = ranked(columns, "time") + ranked(columns, "lap_time")
+    if clocks and clocks[0].is_chosen:
+        return clocks[0]
     steps = [np.diff(each.values[np.isfinite(each.values)]) for each in clocks]
-    ticks = [
-        np.count_nonzero(each > 0.0) * (np.mean(each < 0.0) < _SHUFFLED) if len(each) else 0 for each in steps
+    rising = [
+        (clock, each[each > 0.0])
+        for clock, each in zip(clocks, steps, strict=True)
+        if np.count_nonzero(each > 0.0) >= LEAST_ROWS - 1 and np.mean(each < 0.0) < _SHUFFLED
     ]
-    for clock, count in zip(clocks, ticks, strict=True):
-        if clock.is_chosen or count >= max(0.5 * max(ticks), LEAST_ROWS - 1):
-            return clock.taken_as("time")
+    rising = [
+        (clock, ticks) for clock, ticks in rising if len(ticks) >= 0.5 * max(len(each) for _, each in rising)
+    ]
+    even = [
+        clock
+        for clock, ticks in rising
+        if np.ptp(np.quantile(ticks, [0.25, 0.75])) < _JITTER * np.median(ticks)
+    ]
+    if found := [clock for clock in even if not clock.meaning.is_guess] + [clock for clock, _ in rising]:
+        return found[0].taken_as("time")
     # Rows may be out of order, but a column that never changes is no clock.
     named = [each for each in clocks if each.kind == "time" and not each.meaning.is_guess]
     return next((each for each in named if np.nanmax(each.values) > np.nanmin(each.values)), None)
@@ -119,6 +134,8 @@ def _timed(clock: Series, columns: list[Series], given: Mapping[str, str], notes
     time, step = clock.values[rows] * factor, step * factor
     if not is_shuffled:
         time, rows = _running_on(time, rows, step, notes)
+        if is_coarse and step < 1.0 and np.mean(np.abs(time - np.round(time)) < 1e-6) > 0.6:
+            time, step = np.floor(time + 1e-6), 1.0  # Its few decimals were made up.
         if is_coarse and step >= _COARSE:
             time = _spread(time, step)
             notes.append(f"{clock} ticks only every {step:g} s, so the rows between are spaced evenly.")
@@ -174,15 +191,12 @@ def _by_travel(source: Source, given: Mapping[str, str]) -> list[Timing]:
     speeds = [each.series for each in logged_speeds(known) if not each.series.meaning.is_command]
     lines = _lines(known, rows, given)
     ways = [
-        (speed, name, steps)
-        for speed in speeds
-        for name, line in lines
-        if (steps := _seconds(speed, line, rows))
+        (speed, name, way) for speed in speeds for name, line in lines if (way := _seconds(speed, line, rows))
     ]
     if not ways:
         raise source.lacks("time", "; or give the rows' sample_rate")
     # Even steps also show that the speed is the car's.
-    speed, name, (steps, is_even) = max(ways, key=lambda way: way[2][1])
+    speed, name, (steps, is_even) = max(ways, key=lambda each: each[2][1])
     stated, found = given.get("speed") or speed.unit, []
     for unit, cost in ({stated: 0.0} if stated else scales.USUAL["speed"]).items():
         seconds, spacing = steps / scales.factor("speed", unit), ""

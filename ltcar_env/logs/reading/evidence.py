@@ -13,6 +13,9 @@ _STEP = 0.05  # s
 # The widths of two smoothings, in s. The first hides noise, and the second also a receiver's lag.
 _QUICK, _SLOW = 0.2, 0.6
 _SLOW_PENALTY = 0.1  # Slow signals agree by chance more easily, so their correlation counts for so much less.
+_RECEIVER = 0.3  # s. A channel with longer steps is a phone's receiver, which lags by one of these, in s.
+_LAGS = (-1.2, -0.6, 0.6, 1.2)
+_NEAR = 0.4  # The correlation without any lag from which one is looked for.
 _MOVING = 0.15  # Of the top speed.
 AGREEING = 0.7  # The correlation from which two channels tell of the same thing.
 _STEADY = 8.0  # A channel whose mean is so many times its deviation has a level, but no shape.
@@ -26,6 +29,7 @@ class Relation(NamedTuple):
 
     slope: float
     correlation: float
+    by_level: bool = False  # Neither varies, so only their means are compared.
 
     @property
     def holds(self) -> bool:
@@ -45,6 +49,7 @@ class Evidence:
         self._time = np.concatenate([np.arange(part[0], part[-1] + self._step, self._step) for part in parts])
         self._ends = np.diff(self._time, append=np.inf) > 1.5 * self._step
         self._moving = np.ones(len(self._time), bool)
+        self._may_lag = False
         self._known: dict[int, tuple[Array, Array]] = {}
 
     def keep_to_moving(self, speed: Series) -> None:
@@ -59,6 +64,7 @@ class Evidence:
             values = np.where(self._ends, np.nan, signals.resampled(series.time, series.values, self._time))
             # A slow channel has a corner at each of its samples.
             period = float(np.median(np.diff(series.time)))
+            self._may_lag |= period > max(_RECEIVER, 1.5 * self._step)
             width = max(_QUICK, 0.5 * period) if period > 1.5 * self._step else _QUICK
             # The values are held, so that no other array gets their id.
             self._known[id(series.values)] = series.values, signals.smoothed(values, width / self._step)
@@ -78,7 +84,12 @@ class Evidence:
 
     def path(self, x: Series | None, y: Series | None) -> tuple[Array, Array]:
         """The speed and the rate of turn that positions give."""
+        from scipy.ndimage import maximum_filter1d
+
         east, north = self.rate(self.of(x)), self.rate(self.of(y))
+        # Smoothing slows the path where it begins and ends.
+        reach = round(2.0 * _QUICK / self._step)
+        east[maximum_filter1d(np.isnan(east + north), 2 * reach + 1, mode="constant", cval=1)] = np.nan
         turn = self.turn(east, north)
         # Smoothing shrinks a tight circle by this factor.
         shrunk = np.exp(-0.5 * np.minimum(np.abs(np.nan_to_num(turn)) * _QUICK, 0.6) ** 2)
@@ -90,9 +101,19 @@ class Evidence:
         if abs(quick.correlation) >= 1.0 - _SLOW_PENALTY or not quick.slope:
             return quick
         known = np.where(np.isfinite(values + to), 1.0, np.nan)
-        slope, correlation = _related(*(self.slow(_clipped(each * known)) for each in (values, to)))
-        strength = abs(correlation) - _SLOW_PENALTY
-        return Relation(slope, math.copysign(strength, slope)) if strength > abs(quick.correlation) else quick
+        values, to = (self.slow(_clipped(each * known)) for each in (values, to))
+        slow = _related(values, to)
+        if self._may_lag and abs(slow.correlation) > _NEAR:
+            shifted = [_related(np.roll(values, round(lag / self._step)), to) for lag in _LAGS]
+            slow = max([slow, *shifted], key=lambda each: each.correlation * math.copysign(1.0, slow.slope))
+        strength = abs(slow.correlation) - _SLOW_PENALTY
+        if strength <= abs(quick.correlation):
+            return quick
+        return slow._replace(correlation=math.copysign(strength, slow.slope))
+
+    def seconds(self, values: Array) -> float:
+        """For how long there are values."""
+        return self._step * np.count_nonzero(np.isfinite(values))
 
     def is_idle(self, series: Series) -> bool:
         """Whether a channel is constant, or no more is left of it after smoothing than of its noise alone."""
@@ -133,7 +154,7 @@ def _related(values: Array, to: Array) -> Relation:
         return NONE
     first, second = (_clipped(each[rows[:: 1 + len(rows) // _MOST_STEPS]]) for each in (values, to))
     if _is_steady(first) and _is_steady(second):
-        return Relation(slope := float(first.mean() / second.mean()), math.copysign(AGREEING, slope))
+        return Relation(slope := float(first.mean() / second.mean()), math.copysign(AGREEING, slope), True)
     if min(each.std() / (np.abs(each).max() + 1e-300) for each in (first, second)) < 1e-7:
         return NONE
     first, second = first - first.mean(), second - second.mean()

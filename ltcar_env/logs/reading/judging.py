@@ -98,13 +98,14 @@ class Judgement:
         axes = {kind: each.meaning.axis for kind, each in channels.items()}
         is_game = "y" in (self._path and self._path.up, axes.get("yaw_rate"))
         is_game |= "z" in (axes["speed"], axes.get(FORWARD))
+        game = signs.Game(channels.get("steer")) if is_game else None
         if "steer" in channels:
             ratio, is_given = self._options.steering_ratio, "steer" in self._given
             read["steer"] += steering.to_road_wheels(
                 seen, channels, turn, mix, ratio, is_given, is_game, notes
             )
         derived.add_sideslip(seen, channels, sideways, turn, self._given, mix["speed"], notes)
-        signs.to_our_axes(seen, channels, turn, is_game, notes)
+        signs.to_our_axes(seen, channels, turn, game, notes)
         derived.add_slips(channels, self._columns)
         derived.add_throttle(channels, self._columns, self._given, notes)
         notes += [doubt for kind, doubt in doubts.items() if kind in channels]

@@ -72,7 +72,8 @@ def _along(axes: Channels, direction: Array, kind: str) -> Series:
     values = sum(weight * axes[axis].at(nearest.time) for weight, axis in zip(weights, "xyz", strict=True))
     known, angle = np.isfinite(values), math.degrees(math.acos(abs(direction[index])))
     meaning = nearest.meaning._replace(kind=kind, axis="")
-    label = f"{nearest.label}, turned by {angle:.0f} degrees"
+    way = {LATERAL: "across the car", FORWARD: "along the car"}.get(kind, "upright")
+    label = f"{nearest.label}, turned {way} by {angle:.0f} degrees"
     return (
         Series(label, meaning, np.asarray(values)[known], nearest.time[known]) if known.sum() > 4 else nearest
     )

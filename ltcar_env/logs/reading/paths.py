@@ -9,7 +9,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.logs.reading.evidence import peak
 from ltcar_env.logs.reading.series import Channels, Series, ranked, sensors
 from ltcar_env.tables import names
-from ltcar_env.tables.ground import ground_of
+from ltcar_env.tables.ground import HINTS, ground_of
 from ltcar_env.track.formats.geographic import geographic_survey
 
 
@@ -64,8 +64,9 @@ def _from_degrees(east: Series, north: Series, given: Mapping[str, str]) -> Path
 
 def _on_the_ground(axes: Channels, columns: list[Series]) -> Path:
     time = next(iter(axes.values())).time
-    rates = [each for each in ranked(columns, "yaw_rate") if not each.meaning.axis]
-    yaw_rate, steer = (each[0].at(time) if each else None for each in (rates, ranked(columns, "steer")))
-    ground = ground_of({axis: each.at(time) for axis, each in axes.items()}, yaw_rate, steer)
+    # A gyro's axis says no more of the frame than the positions' does.
+    named = [each for each in columns if each.kind != "yaw_rate" or not each.meaning.axis]
+    hints = {kind: each.at(time) for kind in HINTS for each in ranked(named, kind)[:1]}
+    ground = ground_of({axis: each.at(time) for axis, each in axes.items()}, hints)
     x, y = axes[ground.first].taken_as("x"), axes[ground.second].taken_as("y").times(ground.sign)
     return Path(x, y, None, ground.up, ground.note)

@@ -18,12 +18,12 @@ _TURNING = ("yaw_rate", "yaw", LATERAL, "steer")
 _TELLING = 0.5  # m/s^2. Where an acceleration varies by less, noise and the road's slope may hide a relation.
 _MISMATCH = 1.35  # The factor by which a sensor may differ from the motion.
 _WRONG_CLOCK = 1.8  # The factor by which a rate differs from its sensor, from which the clock is in doubt.
-_DRIFTING = (
-    0.4  # The least correlation of a steer with the turning. A driver who catches slides gets no more.
-)
-_HELD = (
-    0.9  # The correlation from which a constant is believed, as a steer that is held while the car speeds up.
-)
+# The least correlation of a steer with the turning. A driver who catches slides gets no more.
+_DRIFTING = 0.4
+# The correlation from which a constant is believed, as a steer that is held while the car speeds up.
+_HELD = 0.9
+# The yaw rate over a heading's, where that is in degrees and was taken for radians.
+_DEGREES_FOR_RADIANS = 0.03
 # What no car does: m/s, m/s^2 and rad/s.
 _MOST_SPEED, _MOST_ACCELERATION, _MOST_YAW_RATE = 180.0, 80.0, 15.0
 _CHECK_THE_CLOCK = "check the units of the time and the speed, or give sample_rate"
@@ -75,60 +75,24 @@ def checked_turning(
     """Check the gyro, the heading, the accelerations and the steer. Returns the best measure of the rate of turn."""
     speed = seen.of(channels["speed"])
 
-    def leave_out(kind: str, why: str) -> None:
-        notes.append(f"Left out {channels.pop(kind)}, which {why}.")
+    def leave_out(reasons: dict[str, str]) -> None:
+        notes.extend(f"Left out {channels.pop(kind)}, which {why}." for kind, why in reasons.items())
 
-    for kind in [kind for kind in ("yaw_rate", "yaw") if kind in channels]:
-        rate = seen.of(channels[kind])
-        if peak(rate) > _MOST_YAW_RATE or peak(speed * rate) > _MOST_ACCELERATION:
-            leave_out(kind, f"turns at {peak(rate):.3g} rad/s, as no car does at that speed; check its unit")
-    for kind, why in _contradicted(seen, channels, speed, course).items():
-        leave_out(kind, why)
-
-    gyro, lateral = speed * seen.of(channels.get("yaw_rate")), seen.of(channels.get(LATERAL))
-    turn = geometric_turn(seen, channels, course, gyro / speed if "yaw_rate" in channels else lateral / speed)
-    turning, following = seen.related(lateral, gyro), seen.related(gyro, speed * turn)
-    accelerating = seen.related(seen.of(channels.get(FORWARD)), seen.rate(speed))
-    # The lateral acceleration is speed times yaw rate on any clock, while the other laws hold only on the right one.
-    timed = [each for each in (following, accelerating) if abs(each.correlation) > 0.85]
-    off = [abs(each.slope) for each in timed if scales.conflicts(abs(each.slope), _WRONG_CLOCK)]
-    if off and len(off) == len(timed) and (counts_rows or len(off) > 1) and not channels["speed"].is_derived:
-        raise InputError(
-            f"the sensors show {off[0]:.3g} times the motion that the time does; {_CHECK_THE_CLOCK}"
-        )
-
-    if following.holds and not _is_sound(following) and not _is_sound(turning):
-        is_heading = "x" not in channels and "yaw" in channels and not channels["yaw"].is_chosen
-        if is_heading and abs(following.slope) < 0.03:
-            leave_out("yaw", "turns far faster than the yaw rate; give its unit")
-        elif not channels["yaw_rate"].is_chosen:
-            leave_out("yaw_rate", f"is {abs(following.slope):.3g} times the rate at which the car turns")
-    heading = seen.related(speed * seen.of(channels.get("yaw")), speed * course)
-    if heading.holds and not _is_sound(heading):
-        leave_out("yaw", f"is {abs(heading.slope):.3g} times the rate at which the path turns")
+    if not channels["speed"].is_derived:
+        _check_clock(seen, channels, speed, course, counts_rows)
+    leave_out(_impossible(seen, channels, speed))
+    leave_out(_contradicted(seen, channels, speed, course))
+    leave_out(_missized_rates(seen, channels, speed, course))
+    lateral = seen.of(channels.get(LATERAL))
     if "yaw_rate" in channels or "yaw" in channels:
         turn = seen.of(channels.get("yaw_rate") or channels["yaw"])
     else:
         turn = (
             course
-            if seen.related(lateral, speed * course).holds or LATERAL not in channels
+            if LATERAL not in channels or seen.related(lateral, speed * course).holds
             else lateral / speed
         )
-
-    for kind, motion, words in (
-        (LATERAL, speed * turn, "speed times the rate of turn"),
-        (FORWARD, seen.rate(speed), "the speed's rate"),
-    ):
-        if kind not in channels:
-            continue
-        relation = seen.related(values := seen.of(channels[kind]), motion)
-        is_telling = max(variation(seen.slow(each)) for each in (motion, values)) > _TELLING
-        if relation.holds and not _is_sound(relation) and peak(motion) > 2.0 * _TELLING:
-            leave_out(kind, f"is {abs(relation.slope):.3g} times {words}; check the units of both")
-        elif kind == FORWARD and not relation.holds and is_telling:
-            leave_out(kind, f"does not follow {words}")
-        elif peak(values) > _MOST_ACCELERATION:
-            leave_out(kind, f"reaches {peak(values):.3g} m/s^2; check its unit")
+    leave_out(_unsound_accelerations(seen, channels, speed, turn))
     if "steer" in channels and variation(speed * turn) > _TELLING:
         steer = witness(seen, "steer", channels["steer"], speed)
         follows = steer.agreement(seen, Witness("", None, (speed * turn,))) >= AGREEING
@@ -139,13 +103,84 @@ def checked_turning(
     return turn
 
 
+def _gyro_laws(seen: Evidence, channels: Channels, speed: Array, course: Array) -> tuple[Relation, Relation]:
+    """The lateral acceleration over speed times yaw rate, and the yaw rate over that of the path or the heading."""
+    yaw_rate = seen.of(channels.get("yaw_rate"))
+    turn = geometric_turn(seen, channels, course, yaw_rate)
+    return seen.related(seen.of(channels.get(LATERAL)), speed * yaw_rate), seen.related(
+        speed * yaw_rate, speed * turn
+    )
+
+
+def _check_clock(seen: Evidence, channels: Channels, speed: Array, course: Array, counts_rows: bool) -> None:
+    """The lateral acceleration is speed times yaw rate on any clock, but two other laws hold only on the right one."""
+    turning, following = _gyro_laws(seen, channels, speed, course)
+    timed = [following, seen.related(seen.of(channels.get(FORWARD)), seen.rate(speed))]
+    off = [
+        each
+        for each in timed
+        if abs(each.correlation) > 0.85 and scales.conflicts(abs(each.slope), _WRONG_CLOCK)
+    ]
+    if len(off) == len(timed) or (off and counts_rows):
+        raise InputError(
+            f"the sensors show {abs(off[0].slope):.3g} times the motion that the time does; {_CHECK_THE_CLOCK}"
+        )
+    # A log with a steer or a gyro seldom has a row in each second or millisecond.
+    is_borne_out = any(map(_is_sound, timed)) and (_is_sound(turning) or not turning.holds)
+    if counts_rows and channels.keys() & {"steer", "yaw_rate"} and not is_borne_out:
+        raise InputError("the time only counts the rows; give its unit with units, or give sample_rate")
+
+
+def _impossible(seen: Evidence, channels: Channels, speed: Array) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for kind in ("yaw_rate", "yaw"):
+        rate = seen.of(channels.get(kind))
+        if peak(rate) > _MOST_YAW_RATE or peak(speed * rate) > _MOST_ACCELERATION:
+            found[kind] = f"turns at {peak(rate):.3g} rad/s, as no car does at that speed; check its unit"
+    for kind in (LATERAL, FORWARD):
+        if (largest := peak(seen.of(channels.get(kind)))) > _MOST_ACCELERATION:
+            found[kind] = f"reaches {largest:.3g} m/s^2; check its unit"
+    return found
+
+
+def _missized_rates(seen: Evidence, channels: Channels, speed: Array, course: Array) -> dict[str, str]:
+    """A gyro or a heading that has the shape of the turning, but another size."""
+    found, (turning, following) = {}, _gyro_laws(seen, channels, speed, course)
+    heading = seen.related(speed * seen.of(channels.get("yaw")), speed * course)
+    if heading.holds and not _is_sound(heading):
+        found["yaw"] = f"is {abs(heading.slope):.3g} times the rate at which the path turns"
+    if following.holds and not (_is_sound(following) or _is_sound(turning) or channels["yaw_rate"].is_chosen):
+        if "yaw" in channels and not heading.holds and abs(following.slope) < _DEGREES_FOR_RADIANS:
+            found["yaw"] = "turns far faster than the yaw rate; give its unit"
+        else:
+            found["yaw_rate"] = f"is {abs(following.slope):.3g} times the rate at which the car turns"
+    return found
+
+
+def _unsound_accelerations(seen: Evidence, channels: Channels, speed: Array, turn: Array) -> dict[str, str]:
+    found = {}
+    for kind, motion, words in (
+        (LATERAL, speed * turn, "speed times the rate of turn"),
+        (FORWARD, seen.rate(speed), "the speed's rate"),
+    ):
+        relation = seen.related(values := seen.of(channels.get(kind)), motion)
+        if relation.holds and not _is_sound(relation) and peak(motion) > 2.0 * _TELLING:
+            found[kind] = f"is {abs(relation.slope):.3g} times {words}; check the units of both"
+        # The lateral one's shape has been checked with the rest of the turning.
+        elif kind == FORWARD and kind in channels and not relation.holds:
+            is_telling = max(variation(seen.slow(each)) for each in (motion, values)) > _TELLING
+            is_dead = channels[kind].is_constant and peak(motion) > _TELLING
+            found |= {kind: f"does not follow {words}"} if is_telling or is_dead else {}
+    return found
+
+
 def _contradicted(seen: Evidence, channels: Channels, speed: Array, course: Array) -> dict[str, str]:
     """The channels that do not have the shape of the car's turning, each with the reason."""
     heard = [witness(seen, kind, channels[kind], speed) for kind in _TURNING if kind in channels]
     live = [each for each in heard if not seen.is_idle(channels[each.kind])]
     telling = [each for each in live if each.kind != "steer" and _is_telling(seen, each)]
     path, found = Witness("path", None, (speed * course,)), {}
-    measure, _ = consensus(seen, [*live[:2], path, *live[2:]])
+    measure = consensus(seen, [*live[:2], path, *live[2:]])
     if measure is None and variation(seen.slow(path.shapes[0])) > max(
         _TELLING, 0.7 * variation(path.shapes[0])
     ):

@@ -38,7 +38,7 @@ class Series(NamedTuple):
 
     @property
     def is_constant(self) -> bool:
-        return not np.ptp(self.values)
+        return not len(self.values) or not np.ptp(self.values)
 
     @property
     def doubt(self) -> tuple[int, ...]:

@@ -1,37 +1,59 @@
 """Turning a log's channels to our axes: forward, and to the left."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.logs.reading.evidence import Evidence, Relation, peak, slipping, wheelbase
-from ltcar_env.logs.reading.series import FORWARD, LATERAL, Channels
+from ltcar_env.logs.reading.evidence import NONE, Evidence, Relation, peak, slipping, wheelbase
+from ltcar_env.logs.reading.series import FORWARD, LATERAL, Channels, Series
 
 # m/s^2. A smaller offset may be the hills', or the banking's.
 _LEAST_OFFSETS = {FORWARD: 0.15, LATERAL: 1.0}
+_DRIFT = 0.3  # A sideways velocity over the top speed.
+_SIGNED = 0.4  # The correlation that shows a sign, even where it does not show a size.
 
 
-def to_our_axes(seen: Evidence, channels: Channels, turn: Array, is_game: bool, notes: list[str]) -> None:
+class Game(NamedTuple):
+    """A log with y up and z forward. Its steer is positive to the right, in whatever unit."""
+
+    steer: Series | None
+
+
+def _shows_sign(relation: Relation) -> bool:
+    return abs(relation.correlation) > _SIGNED
+
+
+def to_our_axes(seen: Evidence, channels: Channels, turn: Array, game: Game | None, notes: list[str]) -> None:
     """The channels are in SI units, and agree with the rate of `turn` but for their signs.
 
-    Left is where the positions turn. Without them the majority decides, but a game's steer is positive to the right.
+    Left is where the positions turn. Without them a game's conventions decide, or else the majority.
     """
     speed = seen.of(channels["speed"])
     values = {
         kind: seen.of(channels.get(kind)) for kind in ("yaw_rate", LATERAL, FORWARD, "steer", "sideslip")
     }
+    is_drifting = peak(values["sideslip"] * speed) > _DRIFT * peak(speed)
     relations = {
         "yaw_rate": seen.related(speed * values["yaw_rate"], speed * turn),
-        "steer": _steering(seen, values["steer"], speed, turn),
+        "steer": NONE if is_drifting else _steering(seen, values["steer"], speed, turn),
         LATERAL: seen.related(values[LATERAL], speed * turn),
     }
-    signs = {kind: math.copysign(1.0, each.slope) for kind, each in relations.items() if each.holds}
+    signs = {kind: math.copysign(1.0, each.slope) for kind, each in relations.items() if _shows_sign(each)}
     path = seen.related(speed * seen.path(channels.get("x"), channels.get("y"))[1], speed * turn)
-    if path.holds:
+    about_axes = [
+        kind for kind in signs if channels[kind].meaning.axis == {"yaw_rate": "y", LATERAL: "x"}.get(kind)
+    ]
+    if _shows_sign(path):
         left = math.copysign(1.0, path.slope)
-    elif is_game and "steer" in signs:
-        left = -signs["steer"]
+    elif game and _shows_sign(steering := _steering(seen, seen.of(game.steer), speed, turn)):
+        left = -math.copysign(1.0, steering.slope)
+    elif game and about_axes and about_axes[0] == next(iter(signs)):
+        left = -signs[about_axes[0]]
+        notes.append(
+            "The frame has y up and is taken as left-handed; if it is not, the log is the drive's mirror image."
+        )
     else:
         left = math.copysign(1.0, sum(signs.values()) + 0.5 * next(iter(signs.values()), 1.0))
     signs = {kind: sign * left for kind, sign in signs.items()}
@@ -50,9 +72,11 @@ def to_our_axes(seen: Evidence, channels: Channels, turn: Array, is_game: bool, 
 
 
 def _steering(seen: Evidence, steer: Array, speed: Array, turn: Array) -> Relation:
-    """At about one speed the wheelbase cannot be told from the tires' slip, but the steer still has the turn's sign."""
+    """How the steer follows the turning. A drifting car's may have the other sign, so its level shows nothing."""
     plain = seen.related(steer * speed, turn)
-    return plain if plain.holds else wheelbase(seen, steer, speed, turn)
+    if plain.holds and not plain.by_level:
+        return plain
+    return fitted if (fitted := wheelbase(seen, steer, speed, turn)).holds else NONE
 
 
 def _level(channels: Channels, kind: str, excess: Array, sideways: Array, notes: list[str]) -> None:

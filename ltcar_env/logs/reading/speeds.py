@@ -11,12 +11,10 @@ from ltcar_env.logs.reading.paths import Path
 from ltcar_env.logs.reading.series import LATERAL, Channels, Series, ranked, sensors
 from ltcar_env.tables import names, scales, units
 
-_ACROSS = (
-    0.7  # A car's sideways velocity stays below this share of its forward one. On a map, both get as large.
-)
-_SAME_SPEED = (
-    0.2  # The logarithm of the factor by which two measures of a speed may differ, most of the time.
-)
+# A car's sideways velocity stays below this share of its forward one. On a map, both get as large.
+_ACROSS = 0.7
+# The logarithm of the factor by which two measures of a speed may differ, most of the time.
+_SAME_SPEED = 0.2
 _COUNTS = 700.0  # A speed that gets larger is in no usual unit.
 _LEAST_STEPS = 20
 
@@ -39,20 +37,17 @@ def chosen_speed(
     smooth = [
         seen.path(each.path.x, each.path.y)[0] if each.path else seen.of(each.series) for each in measures
     ]
-    witnesses = [
-        (each, values) for each, values in zip(measures, smooth, strict=True) if _is_measured(each.series)
-    ]
-    accelerations = [
-        seen.of(each) for each in ranked(columns, *names.ACCELERATION) if not each.meaning.is_command
-    ]
+    measured = [_is_measured(each.series) for each in measures]
+    felt = [seen.of(each) for each in ranked(columns, *names.ACCELERATION) if not each.meaning.is_command]
 
-    def is_borne_out(measure: Speed, values: Array) -> bool:
-        return any(other is not measure and agree(seen, values, its) for other, its in witnesses) or any(
-            seen.related(each, seen.rate(values)).holds for each in accelerations
-        )
+    def is_borne_out(index: int) -> bool:
+        others = [values for place, values in enumerate(smooth) if measured[place] and place != index]
+        if any(agree(seen, smooth[index], other) for other in others):
+            return True
+        return any(seen.related(each, seen.rate(smooth[index])).holds for each in felt)
 
-    usable = []
-    for measure, values in zip(measures, smooth, strict=True):
+    usable: list[Speed] = []
+    for index, measure in enumerate(measures):
         if _is_in_counts(measure.series, given):
             if (scaled := _calibrated(seen, measure, columns, given)) is None:
                 notes.append(
@@ -60,7 +55,7 @@ def chosen_speed(
                 )
                 continue
             measure = scaled
-        if measure.series.is_chosen or (_is_measured(measure.series) and is_borne_out(measure, values)):
+        if measure.series.is_chosen or (measured[index] and is_borne_out(index)):
             for other in usable[:1]:
                 notes.append(f"Left out {other.series}, which does not move with {measure.series}.")
             return measure
@@ -82,20 +77,13 @@ def chosen_path(seen: Evidence, paths: list[Path], speed: Speed) -> Path | None:
 def agree(seen: Evidence, first: Array, second: Array) -> bool | None:
     """Whether two speeds keep one ratio, while they vary by more. None if they share too little time to tell."""
     known = np.where(np.isfinite(first + second), 1.0, np.nan)
-    tops = [
-        float(np.nanquantile(np.abs(each * known), 0.9)) if np.isfinite(known).any() else 0.0
-        for each in (first, second)
-    ]
-    if np.isfinite(known).sum() < _LEAST_STEPS or not max(tops):
+    if np.isfinite(known).sum() < _LEAST_STEPS:
         return None
-    if not min(tops):
-        return False
-    shares = np.array(
-        [
-            seen.slow(np.minimum(np.abs(each) * known / top, 2.0))
-            for each, top in zip((first, second), tops, strict=True)
-        ]
-    )
+    sizes = np.abs([first, second]) * known
+    tops = np.nanquantile(sizes, 0.9, axis=1, keepdims=True)
+    if not tops.all():
+        return False if tops.any() else None
+    shares = np.array([seen.slow(each) for each in np.minimum(sizes / tops, 2.0)])
     moving = shares.max(axis=0) > 0.2
     if moving.sum() < _LEAST_STEPS:
         return None
@@ -158,7 +146,7 @@ def _of_vector(axes: Channels) -> Speed:
     largest, second, *_ = sorted(axes.values(), key=lambda each: (not each.is_chosen, -peak(each.values)))
     if largest.kind != "speed" and largest.is_chosen:
         largest, second = second, largest
-    if peak(second.values) > _ACROSS * peak(largest.values) > 0.0:
+    if _is_on_a_map(largest, second):
         first, other = sorted((largest, second), key=lambda each: each.meaning.axis)
         meaning = first.meaning._replace(kind="speed", axis="", rank=(2, 0))
         length = first._replace(meaning=meaning, values=np.hypot(first.values, other.at(first.time)))
@@ -170,6 +158,13 @@ def _of_vector(axes: Channels) -> Speed:
     return _forward(largest.taken_as("speed"))._replace(
         sideways=sideways and sideways.taken_as("lateral_velocity")
     )
+
+
+def _is_on_a_map(largest: Series, second: Series) -> bool:
+    """Whether the second component gets nearly as large as the first, or is often the larger of the two."""
+    along, across, top = np.abs(largest.values), np.abs(second.at(largest.time)), peak(largest.values)
+    is_often_larger = bool(np.mean((across > along) & (across > 0.2 * top)) > 0.03)
+    return top > 0.0 and (peak(across) > _ACROSS * top or is_often_larger)
 
 
 def _is_in_counts(series: Series, given: Mapping[str, str]) -> bool:

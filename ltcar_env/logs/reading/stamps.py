@@ -8,10 +8,8 @@ from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
 
 _SAME_CLOCK = 1.0  # s. Stamps that are further apart are on different clocks.
-_SLOWEST, _FASTEST = (
-    0.02,
-    50.0,
-)  # How fast a simulation's time may run. Stamps beyond that are in another unit.
+# How fast a simulation's time may run. Stamps beyond that are in another unit.
+_SLOWEST, _FASTEST = 0.02, 50.0
 _SAME_PACE = 0.02
 _SMOOTHING = 0.5  # s
 
@@ -27,12 +25,7 @@ class Stamps(NamedTuple):
     def pace(self) -> float:
         """The stamps' seconds in one of the bag's, or 0 if they are no clock."""
         steps, passed = np.diff(self.sent), self.received[-1] - self.received[0]
-        if (
-            not np.isfinite(steps).all()
-            or np.mean(steps > 0.0) < 0.5
-            or np.min(steps) < -_SAME_CLOCK
-            or not passed
-        ):
+        if not (passed and np.mean(steps > 0.0) >= 0.5 and np.min(steps) > -_SAME_CLOCK):
             return 0.0
         pace = float(self.sent[-1] - self.sent[0]) / passed
         return pace if _SLOWEST < pace < _FASTEST else 0.0
@@ -56,12 +49,9 @@ def on_one_clock(topics: dict[str, Stamps], notes: list[str]) -> dict[str, Array
 
     def support(clock: Stamps) -> tuple[int, bool, int]:
         sharing = [topic for topic in clocks if np.quantile(np.abs(lead(topic, clock)), 0.9) < _SAME_CLOCK]
-        is_the_bags = abs(np.median(clock.sent - clock.received)) < _SAME_CLOCK
-        return (
-            sum(not clocks[topic].is_command for topic in sharing),
-            not is_the_bags and abs(clock.pace - 1.0) > _SAME_PACE,
-            len(clock.sent),
-        )
+        measurements = sum(not clocks[topic].is_command for topic in sharing)
+        # Beside a simulation's stamps, those at the bag's own pace are the wall clock's, which the car did not move by.
+        return measurements, abs(clock.pace - 1.0) > _SAME_PACE, len(clock.sent)
 
     name, clock = max(clocks.items(), key=lambda item: support(item[1]))
     times = {}

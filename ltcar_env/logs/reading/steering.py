@@ -14,7 +14,8 @@ from ltcar_env.tables import scales, units
 _LARGEST_STEER = 1.2  # rad
 # The wheelbases, in m, of a kart, of the shortest car with an ordinary steering ratio, of a racing car and of a truck.
 _KART, _SMALL_CAR, _LONG_CAR, _TRUCK = 0.9, 1.6, 4.2, 6.0
-_MODEL_CARS = (0.12, 0.7)
+_UNDERSTEER = 0.004  # rad for each m/s^2: more than a racing car has, and about what a soft road car has.
+_LEAST_SECONDS = 10.0  # Of driving, to show a wheelbase.
 
 
 def to_road_wheels(
@@ -31,10 +32,16 @@ def to_road_wheels(
     steer, speed, at_hand_wheel = channels["steer"], seen.of(channels["speed"]), mix["wheel"] == "hand"
     logged = steer.times(1.0 / scales.factor("steer", mix["steer"]))
     relation = wheelbase(seen, seen.of(steer), speed, turn)
-    length = (
-        abs(relation.slope) / ((ratio or USUAL_RATIO) if at_hand_wheel else 1.0) if relation.holds else None
-    )
-    if not (is_given or steer.unit) and _is_no_angle(logged, length, mix, ratio, is_game, peak(speed)):
+    lengths = None
+    if relation.holds and seen.seconds(speed * turn) > _LEAST_SECONDS:
+        length = abs(relation.slope) / ((ratio or USUAL_RATIO) if at_hand_wheel else 1.0)
+        slow, fast = np.nanquantile(speed, [0.1, 0.9])
+        # At about one speed, understeer passes for a longer wheelbase and oversteer for a shorter one.
+        lengths = (
+            length - _UNDERSTEER * slow**2,
+            length + (_UNDERSTEER * slow**2 if fast < 1.4 * slow else 0.0),
+        )
+    if not (is_given or steer.unit) and _is_no_angle(logged, lengths, mix, ratio, is_game, peak(speed)):
         count = (
             WHEELBASE / abs(relation.slope) * scales.factor("steer", mix["steer"])
             if relation.holds
@@ -63,28 +70,24 @@ def to_road_wheels(
 
 def _is_no_angle(
     logged: Series,
-    length: float | None,
+    lengths: tuple[float, float] | None,
     mix: Mapping[str, str],
     ratio: float | None,
     is_game: bool,
     top_speed: float,
 ) -> bool:
-    """Whether even the best unit leaves a wheelbase, `length`, that no car has."""
-    largest, at_hand_wheel = float(np.abs(logged.values).max()), mix["wheel"] == "hand"
+    """Whether even in the best unit the wheelbase, which lies between the two `lengths`, is one that no car has."""
+    largest = float(np.abs(logged.values).max())
     is_byte = 1.0 < largest <= 128.0 and bool((logged.values == np.round(logged.values)).all())
     if logged.meaning.unit in units.SHARES or (is_game and is_byte and not ratio):
         return True
-    if length is None:
+    if lengths is None:
         return is_game and largest <= 1.0 and not ratio
-    if length > (_LONG_CAR if is_game else _TRUCK):
+    shortest, longest = lengths
+    if shortest > (_LONG_CAR if is_game else _TRUCK):
         return True
-    if at_hand_wheel:
-        return length < (_KART if ratio else _SMALL_CAR)
-    if top_speed >= MODEL_SPEED:
-        return length < _KART
+    if mix["wheel"] == "hand":
+        return longest < (_KART if ratio else _SMALL_CAR)
     # A slow car may be a model, but a model's steer in degrees does not stay below 1.
-    return (
-        length < _KART
-        and mix["steer"] == "deg"
-        and not (largest > 1.0 and _MODEL_CARS[0] < length < _MODEL_CARS[1])
-    )
+    is_model = top_speed < MODEL_SPEED and largest > 1.0
+    return mix["steer"] == "deg" and longest < _KART and not is_model

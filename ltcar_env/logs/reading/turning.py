@@ -35,8 +35,8 @@ def witness(seen: Evidence, kind: str, series: Series, speed: Array) -> Witness:
     return Witness(kind, series, tuple(seen.of(series) * speed**power for power in powers))
 
 
-def consensus(seen: Evidence, witnesses: list[Witness]) -> tuple[Witness | None, int]:
-    """The first of those that most other kinds agree with, and how many do; or None if none agree."""
+def consensus(seen: Evidence, witnesses: list[Witness]) -> Witness | None:
+    """The first of those that most other kinds agree with, or None if none agree."""
     # A constant has the speed's shape here, as every other constant does.
     witnesses = [each for each in witnesses if each.series is None or not seen.is_idle(each.series)]
     backers: list[set[str]] = [set() for _ in witnesses]
@@ -49,7 +49,7 @@ def consensus(seen: Evidence, witnesses: list[Witness]) -> tuple[Witness | None,
     votes = [
         len(kinds) if each.kind != "steer" else 0 for each, kinds in zip(witnesses, backers, strict=True)
     ]
-    return (witnesses[votes.index(max(votes))], max(votes)) if any(votes) else (None, 0)
+    return witnesses[votes.index(max(votes))] if any(votes) else None
 
 
 def chosen_turning(
@@ -73,7 +73,7 @@ def chosen_turning(
     }
     heard = {kind: [witness(seen, kind, each, speed) for each in options[kind]] for kind in options}
     path = Witness("path", None, (speed * course,))
-    measure, _ = consensus(seen, [*heard["yaw_rate"], *heard["yaw"], path, *heard[LATERAL], *heard["steer"]])
+    measure = consensus(seen, [*heard["yaw_rate"], *heard["yaw"], path, *heard[LATERAL], *heard["steer"]])
     found = {}
     for kind in ("yaw_rate", "yaw", "steer"):
         scores = [each.agreement(seen, measure) if measure else 0.0 for each in heard[kind]]
@@ -158,32 +158,29 @@ def _accelerations(
     options = [each for each in ranked(columns, LATERAL, FORWARD) if not each.meaning.axis]
     for axes in sensors(columns, *names.ACCELERATION):
         options += mounting.in_the_cars_axes(seen, axes, sideways, forward)
-    options, found = ranked(options, *names.ACCELERATION), dict[str, Series]()
-    scores = {
-        kind: [abs(seen.related(seen.of(each), motion).correlation) for each in options]
-        for kind, motion in ((LATERAL, sideways), (FORWARD, forward))
-    }
+    options, motions = ranked(options, *names.ACCELERATION), {LATERAL: sideways, FORWARD: forward}
+
+    def scores(kind: str, among: list[Series]) -> list[float]:
+        return [abs(seen.related(seen.of(each), motions[kind]).correlation) for each in among]
+
+    def best(kind: str, among: list[Series], named: list[Series]) -> Series | None:
+        among = sorted(among, key=lambda each: (each.meaning.is_guess, each.kind != kind))
+        return _best(seen, among, scores(kind, among), named, notes)
+
     # The clearer of the two takes its axis first.
-    for kind in sorted(scores, key=lambda kind: -max(scores[kind], default=0.0)):
-        taken = [each.label for each in found.values()]
-        free = sorted(
-            (index for index, each in enumerate(options) if each.label not in taken),
-            key=lambda index: (options[index].meaning.is_guess, options[index].kind != kind),
-        )
-        named = [options[index] for index in free if options[index].kind == kind]
-        moved = [each for other, each in found.items() if each.kind != other]
-        if moved and not any(each.is_chosen for each in named):
-            named = _across(seen, options, moved[0]) if kind == LATERAL else []
-        if best := _best(seen, [options[i] for i in free], [scores[kind][i] for i in free], named, notes):
-            found[kind] = best
-    return {kind: each.taken_as(kind) for kind, each in found.items()}
+    first, second = sorted(motions, key=lambda kind: -max(scores(kind, options), default=0.0))
+    one = best(first, options, ranked(options, first))
+    rest = [each for each in options if each is not one]
+    named = ranked(rest, second)
+    if one and one.kind != first and not any(each.is_chosen for each in named):
+        named = _across(seen, rest, one) if second == LATERAL else []
+    found = {first: one, second: best(second, rest, named)}
+    return {kind: each.taken_as(kind) for kind, each in found.items() if each}
 
 
 def _across(seen: Evidence, options: list[Series], forward: Series) -> list[Series]:
     """Where the forward axis is not x, the names of the others say nothing. Cornering moves the lateral one most."""
-    others = [
-        each for each in options if each.meaning.sensor == forward.meaning.sensor and each is not forward
-    ]
+    others = [each for each in options if each.meaning.sensor == forward.meaning.sensor]
     others.sort(key=lambda each: -variation(seen.of(each)))
     is_clear = len(others) == 2 and variation(seen.of(others[0])) > 2.0 * variation(seen.of(others[1]))
     return others[:1] if is_clear else []

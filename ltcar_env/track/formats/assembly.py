@@ -51,6 +51,16 @@ def survey_of_columns(
     survey = _line(values, rows, stated, notes)
     if survey.edges is not None and "x" not in values:
         return survey.noting(*notes)
+    if (
+        "speed" in values
+        and survey.origin is None
+        and not unstated.fits_the_line(survey.points, values, stated)
+    ):
+        del values["speed"]
+        notes.append(
+            f"Left out {columns['speed'].label!r}, which does not follow the speed that the positions and times show; "
+            "check that x and y are the car's place on the ground."
+        )
     if "speed" in values and "speed" not in stated:
         unit = unstated.speed_unit(survey.points, values, stated, columns["speed"].label, notes)
         values["speed"] = values["speed"] * units.SPEEDS[unit]
@@ -105,8 +115,10 @@ def _lay_on_the_ground(
     axes = {axis: rows[role] for axis, role in zip("xyz", names.POSITION, strict=True) if role in rows}
     if len(axes) < 2 + ("y" in values):
         return
-    is_named = "yaw_rate" in rows and not is_axis(columns["yaw_rate"])
-    ground = ground_of(axes, rows["yaw_rate"] if is_named else None, rows.get("steer"))
+    # A gyro's axis says no more of the frame than the positions' does.
+    ground = ground_of(
+        axes, {role: rows[role] for role in rows if role != "yaw_rate" or not is_axis(columns[role])}
+    )
     if ground.up == "z":
         return
     if values.keys() & set(EDGES):

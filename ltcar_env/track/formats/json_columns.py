@@ -23,7 +23,7 @@ def json_channels(document: Any, wanted: Wanted) -> dict[str, Channel]:
         document = _unwrapped(document)
     if isinstance(document, list) and all(isinstance(item, dict) for item in document):
         check_size(len(document))
-        records = list(map(_flat, document))
+        records = [_flat(_with_axes(item)) for item in document]
         keys = list(dict.fromkeys(key for item in records[:_MAX_KEYS] for key in item))[:_MAX_KEYS]
         picked = wanted(keys)
         check_size(len(records), len(picked))
@@ -32,6 +32,16 @@ def json_channels(document: Any, wanted: Wanted) -> dict[str, Channel]:
         raise InputError("the JSON has no names; a log is an object of lists, or a list of objects")
     found = {key: as_numbers(values) for key, values in _flat(document).items() if isinstance(values, list)}
     return {key: channel for key, channel in found.items() if channel}
+
+
+def _with_axes(record: dict[str, Any]) -> dict[str, Any]:
+    """With each list of two or three values as a vector's components."""
+    return {
+        key: dict(zip("xyz", value, strict=False))
+        if isinstance(value, list) and len(value) in (2, 3)
+        else value
+        for key, value in record.items()
+    }
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

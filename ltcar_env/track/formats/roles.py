@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from ltcar_env.core.errors import InputError
-from ltcar_env.tables import names, units
+from ltcar_env.tables import ground, names, units
 from ltcar_env.tables.delimited import Column
 from ltcar_env.tables.names import EDGES
 
@@ -12,7 +12,7 @@ ROLES = (
     "width_left", "width_right", "width", "speed", *EDGES, "left_z", "right_z",
 )  # fmt: skip
 # These only show where a log's laps begin, and which way is left in a game's frame.
-_HINTS = ("lap_time", "lap_share", "yaw_rate", "steer")
+_HINTS = ("lap_time", "lap_share", *ground.HINTS)
 # A track can do without these, so a gap or a doubt in one is no reason to refuse a file.
 EXTRAS = (
     "height",
@@ -105,7 +105,7 @@ def unread_widths(labels: Sequence[str], columns: dict[str, Column]) -> tuple[st
 
 def _candidates(labels: Sequence[str], dead: Collection[int]) -> _Candidates:
     """For each role, the columns that could have it, each after its rank. The lowest rank is the best name."""
-    meanings = {position: found for position, label in enumerate(labels) if (found := names.match(label))}
+    meanings = {position: hit for position, label in enumerate(labels) if (hit := names.match(label))}
     has_components = any(each.kind in names.VELOCITY[1:] for each in meanings.values())
     found: _Candidates = {}
     for position, meaning in meanings.items():

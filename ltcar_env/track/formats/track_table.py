@@ -52,7 +52,7 @@ def read_table(text: str, reading: Reading) -> Survey | Track:
         notes.append(f"Left out {len(skipped)} row(s) without a position, the first being row {skipped[0]}.")
     optional = {role: texts.pop(role) for role in EXTRAS if role in texts}
     for role in ("speed", "width", "width_left", "width_right"):
-        if role in texts and not any(texts[role]):
+        if role in texts and set(texts[role]) <= {"", "-"}:
             del texts[role]
     if "speed" in texts and "latitude" in texts:
         _fill_gaps(texts["speed"])
@@ -94,9 +94,9 @@ def _unnamed_columns(table: Table, cones: bool, reading: Reading) -> dict[str, C
 
 def _fill_gaps(column: list[str]) -> None:
     """A receiver does not give a speed with every position, so the last one holds."""
-    last = next(cell for cell in column if cell)
+    last = next(cell for cell in column if cell.strip("-"))
     for index, cell in enumerate(column):
-        column[index] = last = cell or last
+        column[index] = last = cell if cell.strip("-") else last
 
 
 def _dead(table: Table) -> list[int]:

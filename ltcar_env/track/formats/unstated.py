@@ -10,6 +10,7 @@ from ltcar_env.track import limits
 from ltcar_env.track.polyline import curvature_of
 
 _MOST_LATERAL = 65.0  # m/s^2: more than any car corners at.
+_LEAST_STRIDES = 20
 
 
 def length_unit(
@@ -53,6 +54,14 @@ def speed_unit(
     return unit
 
 
+def fits_the_line(points: Array, values: Mapping[str, Array], stated: Mapping[str, str]) -> bool:
+    """Whether a speed rises and falls with the one that positions and times show, if they show one."""
+    if "time" not in values or scales.is_count(values["time"]):
+        return True
+    growth, lengths = _driven(points, values, stated)
+    return len(growth) < _LEAST_STRIDES or scales.steady_ratio(growth, lengths) is not None
+
+
 def banking_unit(banking: Array, label: str, notes: list[str]) -> str:
     """The unit of a banking that states none."""
     steepest = np.abs(banking[np.isfinite(banking)]).max(initial=0.0)
@@ -73,8 +82,13 @@ def _speed_ratio(points: Array, values: Mapping[str, Array], stated: Mapping[str
     """The speed column over the speed that positions and times show."""
     if "time" not in values or "speed" not in values:
         return None
+    return scales.steady_ratio(*_driven(points, values, stated))
+
+
+def _driven(points: Array, values: Mapping[str, Array], stated: Mapping[str, str]) -> tuple[Array, Array]:
+    """How far the speed column takes the car over each stride of the line, and that stride's length."""
     steps = np.nan_to_num(np.clip(np.diff(values["time"]), 0.0, 1e12))
     if "time" not in stated:
         steps *= units.TIMES[scales.time_unit(float(np.median(steps)))]
     driven = np.cumsum(np.append(0.0, steps * np.clip(values["speed"][1:], 0.0, 1e9)))
-    return scales.steady_ratio(*scales.strides(points, driven))
+    return scales.strides(points, driven)

@@ -9,9 +9,8 @@ from ltcar_env.track.repair.cleaning import CleanPoints
 # In track sizes: the stretch that hides a step, that on each side which shows it, and the least worth hiding.
 _HIDING, _SHOWING, _LEAST_STEP = 20.0, 2.0, 0.01
 _LEAST_POINTS, _MOST_POINTS = 4, 200  # On each side.
-_CLEAR = (
-    4.0  # A step turns the seam's chord so many times as far from the road's heading as any other chord is.
-)
+# A step turns the seam's chord so many times as far from the road's heading as any other chord is.
+_CLEAR = 4.0
 
 
 def with_end_moved(points: Array, shift: Array, size: float) -> Array:
@@ -37,7 +36,7 @@ def without_step(lap: CleanPoints) -> CleanPoints:
     road = np.polyval(np.polyfit(along[others], heading, 2), along)
     forward = np.array([np.cos(road[seam]), np.sin(road[seam])])
     step, miss = float(cross(forward, steps[seam])), float(np.abs(heading - road[others]).max())
-    least = max(_LEAST_STEP * size, _CLEAR * miss * max(spacing, dot(forward, steps[seam])))
+    least = max(_LEAST_STEP * size, _CLEAR * miss * max(spacing, float(dot(forward, steps[seam]))))
     if not least < abs(step) < size or np.ptp(heading) > 1.5 or lengths[seam] > 3.0 * max(size, spacing):
         return lap
     shift = step * np.array([-forward[1], forward[0]])
