@@ -44,7 +44,7 @@ class Logger:
         self.true = {name: values[rows] for name, values in drive().items()}
         self.rate, self.table, self.options, self.sound = 50 / stride, {}, {}, {"speed"}
         self.mount = self.pick(*MOUNTS)
-        self.is_game, self.shows_left = self.mount.startswith("y up"), False
+        self.is_game, self.shows_left, self.has_axes = self.mount.startswith("y up"), False, False
         for write in (
             self.clock,
             self.positions,
@@ -78,7 +78,7 @@ class Logger:
             self.table[f"{label} ({unit})" if is_stated else label] = units[unit] * values
 
     def vector(self, pattern, components, is_rotation=False):
-        matrix = MOUNTS[self.mount]
+        matrix, self.has_axes = MOUNTS[self.mount], True
         values = matrix @ np.array(components) * (np.linalg.det(matrix) if is_rotation else 1.0)
         return {pattern.format(axis, axis.upper()): each for axis, each in zip("xyz", values, strict=True)}
 
@@ -146,7 +146,8 @@ class Logger:
             )
             self.options |= {"steering_ratio": RATIO} if self.chance(0.9) else {}
             self.sound.add("steer")
-        elif self.is_game:
+        # Only a game's axes tell a share of full lock from the radians of a longer car.
+        elif self.is_game and self.has_axes:
             share = np.clip(steer / self.pick(0.3, 0.4, 0.5), -1.0, 1.0)
             self.table["Steer"] = self.pick(share, np.round(127 * share))
 

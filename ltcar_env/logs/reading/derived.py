@@ -13,6 +13,7 @@ from ltcar_env.tables import laps, names
 _ROLLING = 0.2  # Of the top speed. Below it, a slip or a sideslip is mostly noise.
 _MOST_SIDESLIP = 1.4  # rad
 _EXPLAINED = 0.4  # The least correlation of a sideslip with the car's turning.
+_CORNERING = 1.0  # m/s^2. Where the cornering varies by more, the sideslip must vary too.
 _FULL_THROTTLES = (1.0, 100.0, 255.0)
 
 
@@ -40,10 +41,12 @@ def add_sideslip(
         explained, course = slipping(values, smooth, turn), seen.related(seen.rate(values), turn)
         if each.is_constant:
             why = "never changes"
+        elif seen.is_idle(each) and not 0.0 < variation(smooth * turn) < _CORNERING:
+            why = "holds only noise"
         elif course.correlation > 0.9 and 0.8 < course.slope < 1.25:
             why = "is a direction on the map"
         elif peak(values) > _MOST_SIDESLIP or (
-            variation(smooth * turn) > 1.0 and explained.correlation < _EXPLAINED
+            variation(smooth * turn) > _CORNERING and explained.correlation < _EXPLAINED
         ):
             why = "does not follow the car's turning"
         else:

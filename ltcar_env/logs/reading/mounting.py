@@ -11,6 +11,7 @@ from ltcar_env.logs.reading.series import FORWARD, LATERAL, Channels, Series
 _SQUARE = math.cos(math.radians(12.0))  # Banking and the body's roll tip a sensor by less.
 _DOMINANT = 2.5  # A car yaws so many times as much as it rolls or pitches.
 _FOLLOWING = 0.85
+_LEAST_STEPS = 20
 
 
 def about_the_vertical(seen: Evidence, axes: Channels) -> Series | None:
@@ -19,20 +20,20 @@ def about_the_vertical(seen: Evidence, axes: Channels) -> Series | None:
         return None
     rates = np.column_stack([seen.slow(seen.of(axes[axis])) for axis in "xyz"])
     rates = rates[np.isfinite(rates).all(axis=1)]
-    if len(rates) < 20:
+    if not len(rates):
         return None
     # On a steady circle the turning is all in the mean. Elsewhere that is mostly the sensor's bias.
     is_steady = np.linalg.norm(rates.mean(axis=0)) > 8.0 * np.linalg.norm(rates.std(axis=0))
-    _, sizes, directions = np.linalg.svd(
-        rates - (0.0 if is_steady else rates.mean(axis=0)), full_matrices=False
-    )
-    return _along(axes, directions[0], "yaw_rate") if sizes[0] > _DOMINANT * sizes[1] else None
+    direction = _main_direction(rates if is_steady else rates - rates.mean(axis=0))
+    return None if direction is None else _along(axes, direction, "yaw_rate")
 
 
 def in_the_cars_axes(seen: Evidence, axes: Channels, sideways: Array, forward: Array) -> list[Series]:
     """An accelerometer's own axes; or, if it sits at a slant, its readings across and along the car."""
-    if not _is_whole(axes) or not (variation(sideways) and variation(forward)):
+    if not _is_whole(axes) or not variation(forward):
         return list(axes.values())
+    if not variation(sideways):
+        sideways = _largest_swing(seen, axes, forward)
     slopes = np.array([regression(seen.of(axes[axis]), [sideways, forward], [0.0, 0.0])[0] for axis in "xyz"])
     if not np.linalg.norm(slopes, axis=0).all():
         return list(axes.values())
@@ -49,6 +50,23 @@ def in_the_cars_axes(seen: Evidence, axes: Channels, sideways: Array, forward: A
             _levelled(seen, each, motion) for each, motion in zip(turned, (sideways, forward), strict=True)
         ]
     return list(axes.values())
+
+
+def _largest_swing(seen: Evidence, axes: Channels, forward: Array) -> Array:
+    """Where no other channel shows the turning, it is what the speed's rate leaves unexplained; or else NaN."""
+    rest = np.column_stack([seen.of(axes[axis]) for axis in "xyz"])
+    rest -= np.outer(forward, [regression(column, [forward], [0.0])[0][0] for column in rest.T])
+    known = rest[np.isfinite(rest).all(axis=1)]
+    direction = _main_direction(known - known.mean(axis=0)) if len(known) else None
+    return np.full(len(forward), np.nan) if direction is None else rest @ direction
+
+
+def _main_direction(vectors: Array) -> Array | None:
+    """The direction along which the vectors mostly lie, if there is one."""
+    if len(vectors) < _LEAST_STEPS:
+        return None
+    _, sizes, directions = np.linalg.svd(vectors, full_matrices=False)
+    return directions[0] if sizes[0] > _DOMINANT * sizes[1] else None
 
 
 def _levelled(seen: Evidence, series: Series, motion: Array) -> Series:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.logs.reading.evidence import NONE, Evidence, Relation, peak, slipping, wheelbase
+from ltcar_env.logs.reading.laws import WHEELBASE
 from ltcar_env.logs.reading.series import FORWARD, LATERAL, Channels, Series
 
 # m/s^2. A smaller offset may be the hills', or the banking's.
@@ -34,6 +35,8 @@ def to_our_axes(seen: Evidence, channels: Channels, turn: Array, game: Game | No
     values = {
         kind: seen.of(channels.get(kind)) for kind in ("yaw_rate", LATERAL, FORWARD, "steer", "sideslip")
     }
+    if not np.isfinite(turn).any():
+        turn = values["steer"] * speed / WHEELBASE  # Only the steer shows the turning.
     is_drifting = peak(values["sideslip"] * speed) > _DRIFT * peak(speed)
     relations = {
         "yaw_rate": seen.related(speed * values["yaw_rate"], speed * turn),
@@ -82,7 +85,11 @@ def _steering(seen: Evidence, steer: Array, speed: Array, turn: Array) -> Relati
 def _level(channels: Channels, kind: str, excess: Array, sideways: Array, notes: list[str]) -> None:
     """An accelerometer that is tipped reads some gravity. Hills even out, and sideslip adds nothing on a straight."""
     straight = np.isfinite(excess) & ~(np.abs(sideways) > 0.3 * peak(sideways))
-    if straight.sum() > 100 and abs(offset := float(np.median(excess[straight]))) > _LEAST_OFFSETS[kind]:
+    offset = float(np.median(excess[straight])) if straight.sum() > 100 else 0.0
+    if kind == LATERAL and offset:
+        # A late receiver shifts the straights but not the mean, and banking the mean but not the straights.
+        offset = float(np.median([0.0, offset, np.nanmean(excess)]))
+    if abs(offset) > _LEAST_OFFSETS[kind]:
         channels[kind] = channels[kind]._replace(values=channels[kind].values - offset)
         motion = "the speed's rate" if kind == FORWARD else "the car's turning"
         notes.append(f"Took an offset of {offset:.2f} m/s^2 from {channels[kind]}, by {motion}.")

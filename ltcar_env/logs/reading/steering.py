@@ -37,10 +37,9 @@ def to_road_wheels(
         length = abs(relation.slope) / ((ratio or USUAL_RATIO) if at_hand_wheel else 1.0)
         slow, fast = np.nanquantile(speed, [0.1, 0.9])
         # At about one speed, understeer passes for a longer wheelbase and oversteer for a shorter one.
-        lengths = (
-            length - _UNDERSTEER * slow**2,
-            length + (_UNDERSTEER * slow**2 if fast < 1.4 * slow else 0.0),
-        )
+        # A game's steer is seldom an angle, so it does not get the benefit of that doubt.
+        doubt = 0.0 if is_game else _UNDERSTEER * slow**2
+        lengths = length - doubt, length + (doubt if fast < 1.4 * slow else 0.0)
     if not (is_given or steer.unit) and _is_no_angle(logged, lengths, mix, ratio, is_game, peak(speed)):
         count = (
             WHEELBASE / abs(relation.slope) * scales.factor("steer", mix["steer"])
@@ -60,6 +59,10 @@ def to_road_wheels(
     if (largest := peak(channels["steer"].values)) > _LARGEST_STEER:
         raise InputError(
             f"{steer} turns the road wheels by {largest:.3g} rad; check its unit and the steering ratio"
+        )
+    if not (is_given or steer.unit or at_hand_wheel) and lengths and length > _LONG_CAR:
+        notes.append(
+            f"{steer} suits a wheelbase of {length:.2g} m; if it is a share of full lock, set units."
         )
     if steer.meaning.is_command:
         notes.append(f"{steer} is a command, which the wheels follow with a lag.")

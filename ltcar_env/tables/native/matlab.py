@@ -59,7 +59,7 @@ def _leaves(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, tuple[Any,
                 continue
             value, stated, time = samples, fields.get("unit"), fields.get("time")
             unit = units.spelled(stated) or None if isinstance(stated, str) else None
-            time = time if _is_numbers(time) and np.size(time) == max(value.shape) else None
+            time = time if _are_times_of(time, value) else None
         if _is_numbers(value) and (count := math.prod(value.shape) // max(value.shape)) <= _MAX_COLUMNS:
             for column in range(count):
                 label = name if count == 1 else f"{name}[{column}]" if count <= 3 else f"{name}:{column + 1}"
@@ -68,6 +68,10 @@ def _leaves(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, tuple[Any,
 
 def _is_numbers(value: Any) -> bool:
     return hasattr(value, "dtype") and value.dtype.kind in "fiu" and 0 < value.ndim < 3 and value.size > 1
+
+
+def _are_times_of(time: Any, samples: Any) -> bool:
+    return _is_numbers(time) and time.size == max(samples.shape)
 
 
 def _version_5_tree(content: bytes) -> dict[str, Any]:
