@@ -25,6 +25,7 @@ Closed = Annotated[
     bool | None, Option("--closed/--open", help="Whether the track is a lap. Found if not given.")
 ]
 Reverse = Annotated[bool, Option("--reverse", help="Drive the track the other way.")]
+SampleRate = Annotated[float | None, Option(help="A log's rows in a second, in place of its time.")]
 Reading = dict[str, Any]
 
 _READING = {
@@ -49,7 +50,7 @@ _READING = {
     ],
 }
 
-VehicleName = Annotated[str, Option("--vehicle", help="A preset's name, or a TOML or JSON file.")]
+VehicleName = Annotated[str, Option("--vehicle", help="A preset's name, or a TOML, JSON or YAML file.")]
 Changes = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a vehicle parameter. Repeatable.")
 ]

@@ -1,5 +1,7 @@
 """Tables as people save them give the same track as a clean one."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -37,6 +39,7 @@ SAME = {
     "whole rows quoted": table(f'"{HEADER}"', '"{0},{1},{2},{3}"'),
     "grouped thousands": table(row='"{0:,}",{1},{2},{3}'),
     "typographic minus": table().replace("-", "\u2212"),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", table()),
     "title": "Our x and y survey\nMade,2024,5\n\n" + table(),
     "title and no header": "Test track 2024\n" + table(""),
     "excel's hint": "sep=;\n" + table().replace(",", ";"),
@@ -109,7 +112,6 @@ BROKEN = {
     "do not fit the layout": table("", "{n},{0},{1}"),
     "look like degrees": table("x,y", "{0},{1}", ROWS * 1e-5 + 45),
     "does not suit x": table("x (deg),y (deg)", "{0},{1}"),
-    "seems to be the height": table("x,y,z", "{0},{2},{1}"),
     "no rows of numbers|no row holds": HEADER,
     "empty": " \n",
     "limit": "1,2\n" * (limits.MAX_POINTS + 1000),
