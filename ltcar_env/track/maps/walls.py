@@ -23,11 +23,11 @@ _TOLERANCE = 0.7  # Cells by which an outline may be straightened, to take out t
 _LONGEST = 60.0  # Cells. Short segments let the lidar skip more of what is hidden.
 
 
-def map_walls(source: object, image_ending: str | None = None) -> Array | None:
+def map_walls(source: object, image_ending: str | None = None, **overrides: str) -> Array | None:
     """The walls of the map whose YAML or image is at this path, or None if the source is something else.
 
     Each row is x and y of a segment's start and of its end, with free space on its left. An image that has the
-    YAML's name and the `image_ending` is preferred to the one that the YAML names.
+    YAML's name and the `image_ending` is preferred to the one that the YAML names. `overrides` replace its fields.
     """
     paths = list(disk.paths_in(source))
     if not paths or not all(map(os.path.isfile, paths)):
@@ -46,7 +46,7 @@ def map_walls(source: object, image_ending: str | None = None) -> Array | None:
             raise InputError(
                 "a map needs its YAML and its image, which is PGM, PNG, BMP or JPEG, side by side"
             )
-        return outlines(read_grid(settings[0] | {"occupied_thresh": _WALL_OCCUPANCY}, images[0]))
+        return outlines(read_grid(settings[0] | overrides | {"occupied_thresh": _WALL_OCCUPANCY}, images[0]))
 
 
 def outlines(grid: Grid) -> Array:
