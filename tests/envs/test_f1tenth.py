@@ -14,6 +14,7 @@ import pytest
 import yaml
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from PIL import Image
+from scipy.optimize import fsolve
 
 import ltcar_env as lt
 
@@ -204,6 +205,97 @@ def test_gentle_cornering_is_that_of_the_linear_model_with_these_params(hall, op
         and not observation["linear_vels_y"].any()
     )
     assert drive(env, [[0.0, -1.0]] * 2, 250)[0]["linear_vels_x"] == pytest.approx([-1.0, -1.0], abs=0.01)
+
+
+def steady_yaw_rate(speed, steer, h):
+    """Of the default car on linear tires, from its balance of forces with no angle taken to be small."""
+    lf, lr, grip = 0.15875, 0.17145, 1.0489 * 9.81
+
+    def errors(unknowns):
+        r, beta, push = unknowns
+        vx, vy = speed * np.cos(beta), speed * np.sin(beta)
+        share = (lr + h * vy * r / 9.81) / (lf + lr)  # The front's, of the load.
+        front = (
+            share * complex(push, grip * 4.718 * (steer - np.arctan2(vy + lf * r, vx))) * np.exp(1j * steer)
+        )
+        rear = (1 - share) * complex(push, -grip * 5.4562 * np.arctan2(vy - lr * r, vx))
+        return (front + rear).real + vy * r, (front + rear).imag - vx * r, lf * front.imag - lr * rear.imag
+
+    return fsolve(errors, [1.0, -0.1, 0.0])[0]
+
+
+@pytest.mark.parametrize(
+    ("steer", "h", "ratio"),
+    [(0.019, 0.074, 0.99), (0.064, 0.074, 0.92), (0.128, 0.074, 0.79), (0.128, 0.0, 1.08)],
+)
+def test_linear_tires_differ_from_f1tenth_gyms_by_load_transfer_and_large_angles(steer, h, ratio):
+    pad = lt.track_from_pieces([lt.Straight(200.0)], width=100.0)
+    env = lt.make_f1tenth_env(pad, num_agents=1, tire_model="linear", params={"h": h})
+    env.reset([[50.0, -20.0, 0.0]])
+    drive(env, [[0.0, 7.0]], 200)
+    (ours,) = drive(env, [[steer, 7.0]], 400)[0]["ang_vels_z"]
+    theirs = 7.0 * steer / (0.15875 + 0.17145 + 49.0 * (1 / 4.718 - 1 / 5.4562) / (1.0489 * 9.81))
+    # The balance shares the drive by load, and the car by a fixed split.
+    assert ours == pytest.approx(steady_yaw_rate(7.0, steer, h), rel=0.03)
+    assert ours / theirs == pytest.approx(ratio, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("action", "tire_model", "count"),
+    [([0.3, 9.0], "pacejka", 1), ([0.3, 9.0], "linear", 0), ([0.02, 3.0], "pacejka", 0)],
+)
+def test_a_crash_on_saturated_tires_names_the_remedy_once(hall, caplog, action, tire_model, count):
+    env = lt.make_f1tenth_env(hall, num_agents=1, tire_model=tire_model)
+    for _ in range(2):
+        env.reset([[5.0, 18.0, 0.0]])
+        drive(env, [[0.0, action[1]]], 200)
+        assert any(env.step([action])[2] for _ in range(500))
+    assert caplog.text.count('tire_model="linear"') == count
+
+
+def test_params_that_are_edited_in_place_act_at_the_next_step(hall):
+    env = pickle.loads(pickle.dumps(lt.make_f1tenth_env(hall)))
+    env.reset([[2.0, 5.0, 0.0], [2.0, 15.0, 0.0]])
+    params = env.params
+
+    def speeds():
+        return drive(env, [[0.0, 5.0]] * 2, 150)[0]["linear_vels_x"]
+
+    params["v_max"] = 2
+    assert speeds() == pytest.approx([2.0, 2.0], abs=0.05)
+    params.update(v_max=3)
+    env.sim.agents[1].params["v_max"] = 1
+    assert speeds() == pytest.approx([3.0, 1.0], abs=0.05)
+    env.sim.params["v_max"] = 4
+    env.update_params({"mu": 0.9}, 1)
+    assert [(car.max_speed, car.friction) for car in env.vehicles] == [(4.0, 1.0489), (4.0, 0.9)]
+    for name, value, cause in (("m", -1.0, "'m'"), ("vmax", 1.0, "v_max"), ("I", 1e-8, "substeps")):
+        params[name] = value
+        with pytest.raises(lt.InputError, match=cause):
+            speeds()
+    assert speeds() == pytest.approx([4.0, 4.0], abs=0.05) and params["m"] == 3.74
+
+
+def test_it_has_the_attributes_that_code_reads_from_f1tenth_gym(hall, ring):
+    name = str(hall.with_suffix(""))
+    env = lt.make_f1tenth_env(name, map_ext=".png", num_agents=3)
+    poses = np.array([[5.0, 5.0, 0.5], [5.2, 5.0, 0.5], [9.0, 5.0, 1.0]])
+    env.reset(poses)
+    assert (env.map_name, env.map_path, env.map_ext, env.renderer) == (name, f"{name}.yaml", ".png", None)
+    assert env.sim.agent_poses == pytest.approx(poses) and env.sim.collisions.tolist() == [1, 1, 0]
+    assert [agent.in_collision for agent in env.sim.agents] == [True, True, False]
+    env.render("rgb_array")
+    env.renderer.close()
+    env.update_map(str(ring), ".png")
+    assert env.map_path == str(ring)
+
+
+@pytest.mark.parametrize("line", ["negate: 1", "mode: raw", "mode: scale"])
+def test_dark_pixels_are_the_walls_whatever_the_yaml_says(ring, tmp_path, line):
+    (tmp_path / "map.png").write_bytes(ring.with_suffix(".png").read_bytes())
+    (tmp_path / "map.yaml").write_text(f"{ring.read_text()}{line}\n")
+    plain, other = (lt.make_f1tenth_env(path).reset()[0] for path in (ring, tmp_path / "map.yaml"))
+    assert data_equivalence(plain, other, exact=True)
 
 
 def test_only_linear_tires_corner_beyond_the_friction(hall):

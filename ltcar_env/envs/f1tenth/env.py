@@ -18,8 +18,9 @@ from ltcar_env.envs.adapters.display import Display
 from ltcar_env.envs.adapters.world import World
 from ltcar_env.envs.engine.layout import AT, SLOT
 from ltcar_env.envs.engine.random_numbers import NOISE_BOUND
+from ltcar_env.envs.f1tenth.crashes import CrashAdvice
 from ltcar_env.envs.f1tenth.kernels import KEYS
-from ltcar_env.envs.f1tenth.params import checked_params, vehicle_of
+from ltcar_env.envs.f1tenth.params import LiveParams, Params, checked_params, vehicle_of
 from ltcar_env.envs.f1tenth.task import F1Tenth
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW_RATE
 from ltcar_env.model.vehicle import Vehicle
@@ -41,7 +42,10 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         self.ego_idx, self.render_mode = ego_idx, render_mode
         self.metadata = self.metadata | {"render_fps": round(1.0 / task.dt, 6)}
         self._action_shape = (task.seats, 2)
-        self._describe_cars()
+        self._live, self._advice = LiveParams(task.params, ego_idx), CrashAdvice(task, ego_idx)
+        self.renderer: Display | None = None
+        """None until something is rendered, as in f1tenth_gym. It can be closed, but not drawn on."""
+        self._describe_actions()
         ends = {"poses_theta": (0.0, math.tau), "collisions": (0.0, 1.0)}
         ends |= dict.fromkeys(("lap_times", "lap_counts"), (0.0, _FARTHEST))
         spaces: dict[str, Any] = {
@@ -53,9 +57,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         if render_mode is not None:
             self._open_display(render_mode)
 
-    def _describe_cars(self) -> None:
-        self.params = dict(self._task.params[self.ego_idx])
-        """The ego car's parameters. A change acts once it is given to `update_params`."""
+    def _describe_actions(self) -> None:
         low, high = (
             np.array([[each[f"s_{end}"], each[f"v_{end}"]] for each in self._task.params], np.float32)
             for end in ("min", "max")
@@ -84,12 +86,14 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
             raise InputError('reset\'s options must be a dict, such as {"poses": poses}')
         for name in options or ():
             checks.choice("reset option", name, ["poses"])
+        self._take_edits()
         poses = (options or {}).get("poses", poses)
         x, y, yaw = (
             self._task.grid() if poses is None else checks.array("poses", poses, (self.num_agents, 3))
         ).T
         back, states = np.array([car.b for car in self.vehicles]), np.zeros((self.num_agents, 6))
         states[:, :3] = np.column_stack([x - back * np.cos(yaw), y - back * np.sin(yaw), yaw])
+        self._advice.forget()
         self._world.reset(self._seed if seed is None else seed, {"state": states})
         if seed is not None:
             self._seed = int(seed)
@@ -112,9 +116,12 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         usual = type(action) is np.ndarray and action.shape == self._action_shape and action.dtype.kind == "f"
         if not (usual and math.isfinite(sum(action.ravel().tolist()))):  # type: ignore[union-attr]
             action = checks.array("action", action, self._action_shape)
+        self._take_edits()
         world.batch.actions[:, :2] = action
         world.step()
         observation, reports = self._observe(), world.reports
+        if self._advice.is_watching:
+            self._advice.watch(reports)
         done = observation["lap_counts"] >= self._laps
         has_failed = (
             reports.item(self.ego_idx, AT.contact) > 0.0 or reports.item(self.ego_idx, AT.reason) > 0.0
@@ -126,8 +133,33 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         return dict(zip(KEYS, rows.T, strict=False), ego_idx=self.ego_idx, scans=rows[:, _SCAN:])
 
     @property
+    def params(self) -> Params:
+        """The ego car's parameters. An entry that is changed acts on every car, from the next step on."""
+        return self._live.shared
+
+    @params.setter
+    def params(self, params: Mapping[str, float]) -> None:
+        self._live.shared = checked_params(params, self.params)
+
+    @property
+    def map_name(self) -> Any:
+        """The map as it was given."""
+        return self._task.map_name
+
+    @property
+    def map_path(self) -> Any:
+        """The same, with the ending of its YAML file."""
+        return self._task.map_path
+
+    @property
+    def map_ext(self) -> str | None:
+        """The ending of its image, if that was given."""
+        return self._task.map_ext
+
+    @property
     def vehicles(self) -> list[Vehicle]:
         """The vehicle that each car's parameters stand for."""
+        self._take_edits()
         return list(self._task.vehicles)
 
     @property
@@ -137,16 +169,31 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
 
     @property
     def sim(self) -> Any:
-        """A copy of what code reads from f1tenth_gym's simulator: `agents[i].state` and `.params`."""
+        """What code reads from f1tenth_gym's simulator and its `agents`. Only their `params` can be changed."""
+        self._take_edits()
         observation, agents = self._observe(), []
+        collisions = checks.frozen(observation["collisions"])
         for k, slot in enumerate(self._world.batch.slots):
-            state, params = slot[SLOT["state"]], dict(self._task.params[k])
+            state, params = slot[SLOT["state"]], self._live.own[k]
             across, forward = state[VY] + params["lr"] * state[YAW_RATE], state[VX]
             slip = math.atan2(across * math.copysign(1.0, forward), abs(forward))
             x, y, yaw, speed, _, yaw_rate = (observation[key][k] for key in KEYS[:6])
             values = checks.frozen([x, y, slot[AT.inputs + STEER], speed, yaw, yaw_rate, slip])
-            agents.append(SimpleNamespace(state=values, params=params))
-        return SimpleNamespace(agents=agents)
+            agents.append(
+                SimpleNamespace(
+                    state=values, params=params, in_collision=bool(collisions[k]), is_ego=k == self.ego_idx
+                )
+            )
+        return SimpleNamespace(
+            agents=agents,
+            agent_poses=checks.frozen(np.column_stack([observation[key] for key in KEYS[:3]])),
+            collisions=collisions,
+            params=self.params,
+            num_agents=self.num_agents,
+            ego_idx=self.ego_idx,
+            time_step=self.timestep,
+            seed=self._seed,
+        )
 
     def __getattr__(self, name: str) -> Array:
         """f1tenth_gym also has the last observation's entries as attributes."""
@@ -156,19 +203,32 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
 
     def update_params(self, params: Mapping[str, float], index: int = -1) -> None:
         """Change the parameters of the car at `index`, or with a negative one of all, from the next step on."""
-        task, batch = self._task, self._world.batch
-        index = checks.integer("index", index, at_least=-(2**31), at_most=task.seats - 1)
-        changed = [
-            checked_params(params, old) if index < 0 or k == index else old
-            for k, old in enumerate(task.params)
-        ]
+        index = checks.integer("index", index, at_least=-(2**31), at_most=self.num_agents - 1)
+        given = dict(params) if isinstance(params, Mapping) else params
+        if index >= 0 and params is self.params:
+            # Its edits are meant for the car that is named, and not for all.
+            self.params.update(self._task.params[self.ego_idx])
+        self._set_params(
+            [
+                checked_params(given, old) if index < 0 or k == index else old
+                for k, old in enumerate(self._live.take())
+            ]
+        )
+
+    def _take_edits(self) -> None:
+        if self._live.are_edited:
+            self._set_params(self._live.take())
+
+    def _set_params(self, changed: list[Params]) -> None:
+        task = self._task
         vehicles = [vehicle_of(each, task.base) for each in changed]
         for vehicle in vehicles:
             vehicle._grid(task.dt)  # Raises for a car that is too stiff, before anything has changed.
         task.params, task.vehicles = changed, vehicles
-        batch.take_vehicles()
+        self._world.batch.take_vehicles()
         self._world.refresh()
-        self._describe_cars()
+        self._live.show(changed)
+        self._describe_actions()
 
     def update_map(self, map_path: Any, map_ext: str | None = None) -> None:
         """Change the map, from the next step on. The arguments are as `make_f1tenth_env`'s `map` and `map_ext`."""
@@ -182,6 +242,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
     def set_state(self, state: Mapping[str, Any]) -> Observation:
         """Go back to a result of `get_state`, taken with the same options. Returns the observation."""
         self._world.set_state(state)
+        self._advice.forget()
         return self._observe()
 
     def add_render_callback(self, callback_func: Any) -> None:
@@ -200,7 +261,7 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
     def _open_display(self, mode: str) -> None:
         checks.choice("render mode", mode, RENDER_MODES)
         self._world.close()
-        self._world.display = display = Display(mode.removesuffix("_fast"))
+        self._world.display = self.renderer = display = Display(mode.removesuffix("_fast"))
         self._shown_as, display.seat, display.keeps_time = mode, self.ego_idx, mode == "human"
         if self._world.batch.started:
             display.update(self._world.batch)

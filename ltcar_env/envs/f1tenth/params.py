@@ -46,6 +46,38 @@ def checked_params(given: object, base: Params) -> Params:
     return params
 
 
+class LiveParams:
+    """The dicts that users may edit in place, since f1tenth_gym reads its own anew at each step.
+
+    `shared` shows the ego car's values, and an edit of it is for every car. `own` has a dict for each car.
+    """
+
+    def __init__(self, params: list[Params], ego: int) -> None:
+        self._ego = ego
+        self.shared: Params = {}
+        self.own: list[Params] = [{} for _ in params]
+        self.show(params)
+
+    def show(self, params: list[Params]) -> None:
+        """Put these values in the dicts, in place of any edits."""
+        self._shown = params
+        for live, values in zip([self.shared, *self.own], [params[self._ego], *params], strict=True):
+            live.clear()
+            live.update(values)
+
+    @property
+    def are_edited(self) -> bool:
+        return self.shared != self._shown[self._ego] or self.own != self._shown
+
+    def take(self) -> list[Params]:
+        """Each car's parameters with the edits. The dicts go back to their last values, so a bad edit raises once."""
+        ego = self._shown[self._ego]
+        for_all = {name: value for name, value in self.shared.items() if value != ego.get(name)}
+        edited = [own | for_all for own in self.own]
+        self.show(self._shown)
+        return [checked_params(new, old) for new, old in zip(edited, self._shown, strict=True)]
+
+
 def vehicle_of(params: Params, base: Vehicle) -> Vehicle:
     """`base` gives the model and the shape of the tire curves. Their slope is mu C_S, and their peak mu."""
     tires = {

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from gymnasium.spaces import Box
 
 from ltcar_env.core.checks import Array
@@ -19,14 +20,17 @@ from ltcar_env.envs.f1tenth.params import Params, vehicle_of
 from ltcar_env.envs.lidar.sensor import Lidar
 from ltcar_env.envs.lidar.wall_tree import segments_of
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.track import disk
 from ltcar_env.track.geometry import Track
-from ltcar_env.track.loading import load_track
+from ltcar_env.track.loading import load_track, parse_track
+from ltcar_env.track.maps.grid import map_settings
 from ltcar_env.track.maps.walls import map_walls, straightened
 from ltcar_env.viz.scene import Backdrop
 
 _STEER_DELAY = 2  # Steps.
 _EDGE_TOLERANCE, _LONGEST_EDGE = 1e-3, 2.0  # In road widths, for the segments that stand for a track's edges.
 _GRID_SPACING = 2.0  # Car lengths.
+_DARK_WALLS = {"negate": "0", "mode": "trinary"}  # f1tenth_gym ignores what a map's YAML says of these.
 
 
 class F1Tenth(Task):
@@ -51,10 +55,11 @@ class F1Tenth(Task):
         """Take the walls from a map's path, with or without its ending, or from a track's edges."""
         if not isinstance(image_ending, str | None):
             raise InputError(f"map_ext must be text, such as '.png', not {reprlib.repr(image_ending)}")
+        given = source
         if isinstance(source, str | os.PathLike):
             named = (os.fspath(source) + ending for ending in (".yaml", ".yml"))
             source = next(filter(os.path.isfile, named), source)
-        segments = map_walls(source, image_ending)
+        found, segments = source, map_walls(source, image_ending, **_DARK_WALLS)
         track = None
         if segments is None:
             segments = _edges(track := load_track(source))
@@ -64,10 +69,11 @@ class F1Tenth(Task):
             source = (source, image) if image.is_file() and image != Path(source) else source
         self.sensor, (self.scenarios[0, OF_SCENARIO.walls],) = self.lidar.sensor([segments])
         self._source, self._track, self.tables = source, track, (self.sensor.table,)
+        self.map_name, self.map_path, self.map_ext = given, found, image_ending
 
     def grid(self) -> Array:
         """Poses on the map's loop, one behind the other. The loop is found only now, since a map need not have one."""
-        self._track = track = self._track or load_track(self._source)
+        self._track = track = self._track or _loop_between_dark_walls(self._source)
         places = -_GRID_SPACING * max(car.length for car in self.vehicles) * np.arange(self.seats)
         at = track.sample(places := places if track.closed else places - places[-1])
         return np.column_stack([*track.to_world(places, 0.5 * (at.width_left - at.width_right)), at.heading])
@@ -92,6 +98,15 @@ class F1Tenth(Task):
 
     def backdrop(self, scenario: int) -> Backdrop:
         return Backdrop(walls=segments_of(self.sensor.table[int(self.scenarios[0, OF_SCENARIO.walls]) :]))
+
+
+def _loop_between_dark_walls(source: Any) -> Track:
+    paths, files = disk.paths_in(source), {}
+    for name, content in disk.track_files(paths):
+        settings = map_settings(content)
+        files[name] = yaml.safe_dump(settings | _DARK_WALLS).encode() if settings else content
+    with disk.blaming(paths):
+        return parse_track(files)
 
 
 def _edges(track: Track) -> Array:
