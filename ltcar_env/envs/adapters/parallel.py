@@ -17,6 +17,7 @@ from ltcar_env.envs.adapters.display import RENDER_MODES, Display
 from ltcar_env.envs.adapters.world import World
 from ltcar_env.envs.engine.batch import Observations
 from ltcar_env.envs.engine.layout import AT, FINISHED, REASONS, TIME_LIMIT
+from ltcar_env.envs.engine.random_numbers import KEYS
 from ltcar_env.envs.traffic.task import Traffic
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.track.geometry import Track
@@ -48,8 +49,18 @@ class ParallelRace(ParallelEnv):
             -task.observation_bound, task.observation_bound, (task.seats * task.observation_size,)
         )
         self._action_shape: Any = self.action_spaces["car_0"].shape
+        self.np_random = np.random.default_rng()
+        """As in Gymnasium: `reset` seeds it, wrappers draw from it, and a new one seeds the next episode."""
+        self._from_entropy: np.random.Generator | None = self.np_random
+        self._seeded_from: np.random.Generator | None = None
         if display:
             display.seat, display.names = None, tuple(self._seats)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SuperSuit makes a vector of environments by pickling one. Unless it has a seed, each must go its own way."""
+        vars(self).update(state)
+        if self.np_random is self._from_entropy:
+            self.np_random = self._from_entropy = np.random.default_rng()
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[checks.choice("agent", agent, self._seats)]
@@ -88,7 +99,12 @@ class ParallelRace(ParallelEnv):
         if isinstance(options, Mapping):
             # PettingZoo's API test sends this key to every environment. Any other unknown one is refused.
             options = {name: value for name, value in options.items() if name != "options"}
+        if seed is not None:
+            self.np_random = np.random.default_rng(checks.integer("seed", seed))
+        elif self.np_random is not self._seeded_from:
+            seed = int(self.np_random.integers(KEYS))
         self._world.reset(seed, options)
+        self._seeded_from = self.np_random
         return self._running()
 
     def _running(self) -> tuple[dict[str, Observations], Infos]:
@@ -154,6 +170,7 @@ class ParallelRace(ParallelEnv):
     def set_state(self, state: Mapping[str, Any]) -> tuple[dict[str, Observations], Infos]:
         """Go back to a result of `get_state`, taken with the same options. Returns what `reset` does."""
         self._world.set_state(state)
+        self._seeded_from, self._from_entropy = self.np_random, None
         return self._running()
 
     def render(self) -> Any:

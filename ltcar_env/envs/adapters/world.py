@@ -26,9 +26,9 @@ class World:
         self.observations, self.reports = self.batch.outputs()
         self.observations[:] = self.reports[:] = 0.0  # They can be read before the first reset.
         self.lap_times: list[tuple[float, ...]] = []
-        self.batch.seed(0, np.random.default_rng().integers(KEYS))
 
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> None:
+        """Without a seed, the episodes of the last one go on."""
         requested = self.batch.checked_reset_options(options)
         if seed is not None:
             self.batch.seed(0, checks.integer("seed", seed) % KEYS)
