@@ -15,7 +15,7 @@ MEANINGS = {
     413: "The body is over the size limit, as it was sent or once it is decompressed.",
     415: "The body's `Content-Encoding` is neither gzip nor deflate.",
     422: "A field is unknown, malformed or past a limit.",
-    503: "The queue is full. Try again after the seconds in `Retry-After`.",
+    503: "The queue is full, or a solver is still compiling. Try again after the seconds in `Retry-After`.",
     504: "The work could not be finished within the service's deadline.",
 }
 _MAX_FIELD_CHARACTERS = 100

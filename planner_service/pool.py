@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ltcar_env.compiler.clock import Clock
 from planner_service.errors import Refusal
 from planner_service.jobs import Job, Reply, logger
 from planner_service.workers import Worker, WorkerLost
@@ -16,6 +17,15 @@ OVERRUN_SECONDS = 15.0
 # Seconds for an abandoned job to notice, before its worker is ended.
 NOTICE_SECONDS = 5.0
 _RESTART_SECONDS = 2.0
+# Under a short deadline a request may still take this many seconds, which is time to overrun or to compile.
+LEAST_WAIT_SECONDS = 30.0
+_IN_TIME = 0.98  # Of the longest wait, so that a proxy that waits just as long still gets the answer.
+_RETRY_SECONDS = 5
+
+
+def longest_wait(deadline: float) -> float:
+    """The seconds within which every job is answered, whether it queues, compiles or overruns."""
+    return max(2.0 * deadline, LEAST_WAIT_SECONDS)
 
 
 @dataclass(eq=False)
@@ -68,11 +78,16 @@ class Pool:
         ticket = _Ticket(job)
         self._waiting.append(ticket)
         self._news.set()
-        patience = asyncio.get_running_loop().call_later(job.deadline, self._give_up, ticket)
+        later = asyncio.get_running_loop().call_later
+        timers = (
+            later(job.deadline, self._give_up, ticket),
+            later(_IN_TIME * longest_wait(job.deadline), ticket.refuse, _out_of_time()),
+        )
         try:
             return await ticket.reply
         finally:
-            patience.cancel()
+            for timer in timers:
+                timer.cancel()
             if ticket in self._waiting:
                 self._waiting.remove(ticket)
 
@@ -128,16 +143,18 @@ class Pool:
         self.busy += 1
         try:
             allowed = ticket.job.deadline + OVERRUN_SECONDS
-            end = worker.clock.now() + allowed
-            while not (running.done() or ticket.reply.done()) and (left := end - worker.clock.now()) > 0.0:
-                await asyncio.wait([running, ticket.reply], timeout=left, return_when=asyncio.FIRST_COMPLETED)
+            await _wait_for_any([running, ticket.reply], allowed, worker.clock)
             if not running.done():
                 ticket.refuse(
                     Refusal(504, f"the work was not done after {allowed:g} s; ask for less at a time")
                 )
                 worker.abandon()
-            reply = await asyncio.wait_for(running, NOTICE_SECONDS)
-        except (WorkerLost, TimeoutError):
+                # A worker that is compiling may finish that, so the next such request finds it done.
+                await _wait_for_any([running], NOTICE_SECONDS, worker.clock)
+            if not running.done():
+                return False
+            reply = running.result()
+        except WorkerLost:
             ticket.refuse(
                 Refusal(500, "the worker on this request died, perhaps for lack of memory; try again")
             )
@@ -148,3 +165,18 @@ class Pool:
         if not ticket.reply.done():
             ticket.reply.set_result(reply)
         return True
+
+
+async def _wait_for_any(futures: list[asyncio.Future[Reply]], seconds: float, clock: Clock) -> None:
+    """For at most so many seconds of a worker's clock, which stands still while it compiles."""
+    end = clock.now() + seconds
+    while not any(each.done() for each in futures) and (left := end - clock.now()) > 0.0:
+        await asyncio.wait(futures, timeout=left, return_when=asyncio.FIRST_COMPLETED)
+
+
+def _out_of_time() -> Refusal:
+    return Refusal(
+        503,
+        f"this request's time went on compiling a solver or on the queue; try again in {_RETRY_SECONDS} s",
+        headers={"Retry-After": str(_RETRY_SECONDS)},
+    )

@@ -18,7 +18,7 @@ from ltcar_env.compiler.jit import require_compiler
 from planner_service.app import create_app
 from planner_service.jobs import logger
 from planner_service.monitoring import request_log
-from planner_service.pool import OVERRUN_SECONDS
+from planner_service.pool import OVERRUN_SECONDS, longest_wait
 from planner_service.settings import API_KEY_VARIABLE, Settings
 
 # Longer than the minute for which load balancers keep an idle connection, or they would reuse a closed one.
@@ -42,7 +42,7 @@ def serve(host: str, port: int, settings: Settings, *, quiet: bool = False) -> N
         logger.info(
             "Loading the kernels. On a new machine they are compiled first, which takes a minute or two."
         )
-        server = _server(settings, 2.0 * settings.deadline + OVERRUN_SECONDS)
+        server = _server(settings, longest_wait(settings.deadline) + OVERRUN_SECONDS)
         # uvicorn raises the signal again once it has stopped, which would make a clean stop a failure.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, server.handle_exit)

@@ -86,3 +86,16 @@ def test_a_worker_that_compiles_is_given_the_time(monkeypatch):
         assert (await submit(b"0.8 ", 0.1)).status == 200 and workers.restarts == 0
 
     with_pool(scenario)
+
+
+def test_a_long_compile_is_answered_within_the_longest_wait_and_is_not_cut_short(monkeypatch):
+    monkeypatch.setattr(pool, "LEAST_WAIT_SECONDS", 0.0)
+    monkeypatch.setattr(pool, "NOTICE_SECONDS", 0.05)
+
+    async def scenario(workers, submit):
+        with pytest.raises(Refusal, match="compiling") as refusal:
+            await submit(b"0.6 ", 0.1)
+        assert refusal.value.status == 503 and "Retry-After" in refusal.value.headers
+        assert (await submit(b"0")).status == 200 and workers.restarts == 0
+
+    with_pool(scenario)
