@@ -34,8 +34,9 @@ class CrashAdvice:
         if self._recent and self._was_saturated():
             self.is_watching = False
             _LOG.warning(
-                "The car crashed after its tires saturated. f1tenth_gym's tires have no limit, so a driver that was "
-                'tuned there may ask for more than mu * g; make_f1tenth_env(..., tire_model="linear") gives those tires.'
+                "The car crashed after its tires saturated. f1tenth_gym's tires have no limit, so a driver "
+                'that was tuned there may ask for more than mu * g. For those tires, pass tire_model="linear" '
+                "to make_f1tenth_env."
             )
         self.forget()
 
