@@ -29,9 +29,11 @@ CHANNELS = {
 AXLES = ("front_tire", "rear_tire")
 
 
-def logged_laps(car: lt.Vehicle, seed: int, track: str = TRACK, laps: int = LAPS) -> dict[str, np.ndarray]:
-    """A tracker drives the car's fastest lap at 95% of its grip, and noisy sensors record it at 50 Hz."""
-    plan, tracker, rows = lt.fastest_lap(track, car, grip=GRIP, margin=0.5), lt.LQRTracker(), []
+def logged_laps(
+    car: lt.Vehicle, seed: int, track: str = TRACK, laps: int = LAPS, grip: float = GRIP
+) -> dict[str, np.ndarray]:
+    """A tracker drives the car's fastest lap at a share of its grip, and noisy sensors record it at 50 Hz."""
+    plan, tracker, rows = lt.fastest_lap(track, car, grip=grip, margin=0.5), lt.LQRTracker(), []
     env = gym.make("LTCar/Follow-v0", plan=plan, action_mode="inputs", laps=laps)
     _, info = env.reset(seed=seed)
     tracker.reset(plan)

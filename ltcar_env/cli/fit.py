@@ -8,12 +8,13 @@ from typer import Argument, Option
 
 from ltcar_env.cli import options
 from ltcar_env.cli.outputs import check_not_read, check_output, check_picture
-from ltcar_env.cli.printing import note, print_json, print_table, printable
+from ltcar_env.cli.printing import note, print_json, print_table, printable, solver_progress
 from ltcar_env.logs.fitting.fit import fit_vehicle
 from ltcar_env.logs.fitting.prediction import error
 from ltcar_env.logs.fitting.result import VehicleFit
 from ltcar_env.logs.log import Log
 from ltcar_env.logs.reading.loading import load_log
+from ltcar_env.track.geometry import Track
 from ltcar_env.viz.fit_figure import fit_figure
 from ltcar_env.viz.saving import save_figure
 
@@ -47,13 +48,19 @@ def fit(
     ] = None,
     plot: options.Figure = None,
     as_json: options.AsJson = False,
+    track: Annotated[
+        list[str] | None,
+        Option(help="Also give a range for the fastest lap of this track; twice for the files of two edges."),
+    ] = None,
 ) -> None:
-    """Fit a vehicle to logs of its steer, speed and yaw rate."""
+    """Fit a vehicle to logs of its steer, its speed, and its yaw rate, lateral acceleration or positions."""
     check_output(output, (".toml", ".json"))
     check_picture(plot)
     sources, car = [*logs, *(check or [])], options.vehicle_from(base, changes, drive)
     for path in (output, plot):
         check_not_read(path, sources, "log")
+        check_not_read(path, track or [], "track")
+    road = options.track_from(track) if track else None
     loaded = [load_log(each, steering_ratio=steering_ratio, columns=columns, units=units) for each in sources]
     for log in loaded:
         note(f"{log.name}: {' '.join(log.notes)}")
@@ -64,11 +71,23 @@ def fit(
     if plot:
         save_figure(fit_figure(result, loaded[len(logs)] if check else None), plot)
     if as_json:
+        laps = None if road is None else _lap_times(result, road)
         names = ("values", "uncertainty", "undetermined", "max_lateral_acceleration", "notes")
         facts = {name: getattr(result, name) for name in names}
-        print_json({"vehicle": result.vehicle.to_dict(), **facts, "errors": scores})
-    else:
-        _print(result, scores)
+        print_json({"vehicle": result.vehicle.to_dict(), **facts, "errors": scores, "lap_time": laps})
+        return
+    _print(result, scores)
+    if road is not None:
+        shortest, fitted, longest = _lap_times(result, road).values()
+        print(
+            f"\nThe fastest lap of {printable(road.name)} takes {fitted:.2f} s, "
+            f"and the logs allow {shortest:.2f} to {longest:.2f} s."
+        )
+
+
+def _lap_times(result: VehicleFit, track: Track) -> dict[str, float]:
+    times = result.lap_time_range(track, progress=solver_progress("lap time {:.3f} s"))
+    return dict(zip(("shortest", "fitted", "longest"), times, strict=True))
 
 
 def _score(result: VehicleFit, log: Log) -> dict[str, Any]:

@@ -6,14 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.logs.fitting.equations import Setup
-from ltcar_env.logs.fitting.search import (
-    DRIVEN_BRISKLY,
-    DRIVEN_HARD,
-    VAGUE_PEAK,
-    Solution,
-    accelerations_seen,
-    grip_used,
-)
+from ltcar_env.logs.fitting.peaks import LEVELLED
+from ltcar_env.logs.fitting.phrases import in_words
+from ltcar_env.logs.fitting.search import Solution
+from ltcar_env.logs.fitting.seen import accelerations_seen
 from ltcar_env.logs.fitting.unknowns import value_of
 from ltcar_env.model.dynamics import GRAVITY
 from ltcar_env.model.parameters import AXLES
@@ -52,9 +48,8 @@ def assess(solution: Solution, fixed: Collection[str]) -> Assessment:
     ]
     vague = {name for name in uncertainty if not _is_learned(solution, name)}
     vague -= {"drag"} if solution.powertrain.drag else set()
-    for axle, used in zip(AXLES, grip_used(car, stretches, solution.at.runs), strict=True):
-        is_sure = uncertainty.get(f"{axle}.d_y", 0.0) < VAGUE_PEAK * value_of(car, f"{axle}.d_y")
-        if unknowns.pins or used < (DRIVEN_BRISKLY if is_sure else DRIVEN_HARD):
+    for axle, end in zip(AXLES, solution.ends, strict=True):
+        if unknowns.pins or end.slope > LEVELLED:
             vague |= {f"{axle}.{name}" for name in ("d_x", "b_x", "d_y", "b_y", "c_y", "e_y")}
     notes += _on_the_tires(solution, car, vague, sideways)
     if "max_power" not in fixed:
@@ -65,7 +60,7 @@ def assess(solution: Solution, fixed: Collection[str]) -> Assessment:
     undetermined = tuple(name for name in uncertainty if name in vague)
     if undetermined:
         notes.append(
-            f"The logs do not determine {', '.join(undetermined)}. These depend largely on the base vehicle."
+            f"The logs do not determine {in_words(undetermined)}; there the fit leans on the base vehicle."
         )
     notes.append(
         f"The mass ({car.mass:g} kg), a ({car.a:g} m) and b ({car.b:g} m) are the base's: no log shows them."
@@ -94,7 +89,7 @@ def _on_the_tires(solution: Solution, car: Vehicle, vague: set[str], sideways: f
     if len(unknown) == 2:
         grip = "the base vehicle's" if solution.objective.unknowns.pins else "extrapolated"
         notes.append(
-            f"The tires' peak is unknown: at {sideways:.2f} g the car stayed well short of it. "
+            f"The tires' peak is unknown: at {sideways:.2f} g their force was still rising. "
             f"Its grip is {grip}, so any lap time is a guess; log some corners at the limit."
         )
     elif unknown:
@@ -156,7 +151,11 @@ def _warnings(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -
     measured = np.concatenate([stretch.measured for stretch in stretches])
     errors = np.concatenate([run.readings for run in solution.at.runs]) - measured
     known = np.isfinite(errors[:, 0])
-    if np.linalg.norm(errors[known, 0]) > _POOR * np.linalg.norm(measured[known, 0]):
+    has_gyro = np.concatenate([np.full(len(each.time), each.log.yaw_rate is not None) for each in stretches])
+    # Without a yaw rate, the lateral acceleration is what the model was fitted to.
+    speed = np.concatenate([stretch.column("speed") for stretch in stretches])[known]
+    missed = np.where(has_gyro[known], errors[known, 0], errors[known, 1] / speed)
+    if np.linalg.norm(missed) > _POOR * np.linalg.norm(measured[known, 0]):
         notes.append(
             "The model follows the yaw rate poorly; check how the logs were read, and the base's size and drive."
         )

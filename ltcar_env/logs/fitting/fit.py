@@ -11,9 +11,12 @@ from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs import signals
 from ltcar_env.logs.fitting.assessment import STEERING, assess
+from ltcar_env.logs.fitting.lap_range import doubt_of
 from ltcar_env.logs.fitting.result import TirePoints, VehicleFit
-from ltcar_env.logs.fitting.search import Solution, accelerations_seen, solve
+from ltcar_env.logs.fitting.search import Solution, solve
+from ltcar_env.logs.fitting.seen import accelerations_seen
 from ltcar_env.logs.fitting.stretches import Stretch, step_of, stretches_of
+from ltcar_env.logs.fitting.turning import with_turning
 from ltcar_env.logs.fitting.unknowns import of_the_car
 from ltcar_env.logs.log import Log, require
 from ltcar_env.logs.reading.evidence import peak, regression
@@ -40,10 +43,11 @@ def fit_vehicle(
 
     Args:
         logs: One log or a list of up to 100, from one car and one logger. Each is a `Log`, or anything that
-            `load_log` reads with no option, and needs steer, speed and yaw rate at 4 Hz or more.
+            `load_log` reads with no option, and needs steer, speed and yaw rate at 4 Hz or more. A lateral
+            acceleration or positions can stand in for the yaw rate.
         base: The car to start from: a `Vehicle`, or anything that `load_vehicle` takes. The fit keeps its model,
             tire law and drive. It also keeps its mass, `a` and `b`, which no log shows, so set those to your car's.
-            Its other values are the centre of the fit's prior.
+            Its other values are the centre of the fit's prior, but the side force curves are expected to be rounder.
         fixed: Parameters to keep at the base's value, such as `"i_zz"`, `"front_tire.d_y"` or a whole `"rear_tire"`.
             `"steer_offset"` and `"steer_lag"` are kept at 0, and `"steer_gain"` at 1.
 
@@ -84,6 +88,7 @@ def fit_vehicle(
         logs=loaded,
         _setup=solution.objective.unknowns.built(solution.at.vector)[1],
         _tire_points=_tire_points(solution, found.vehicle),
+        _doubt=doubt_of(solution, found),
     )
 
 
@@ -100,10 +105,11 @@ def _checked_names(fixed: Collection[str], car: Vehicle) -> set[str]:
 
 def _usable(log: Log, car: Vehicle, notes: list[str]) -> list[Stretch]:
     """The stretches in which the car drives, with the slips only if they tell of its acceleration."""
-    require(log, "a fit", "steer", "yaw_rate")
+    require(log, "a fit", "steer")
+    log = with_turning(log, notes)
     if (rate := 1.0 / float(np.median(np.diff(log.time)))) < _SLOWEST_RATE:
         raise InputError(f"{log.name} has {rate:.2g} samples a second, and a fit needs {_SLOWEST_RATE:g}")
-    stretches = [each for each in stretches_of(log, car) if np.isfinite(each.measured[:, 0]).any()]
+    stretches = _driving(log, car)
     if slipping := [each for each in stretches if "rear_slip" in each.inputs]:
         moving = np.concatenate([np.isfinite(each.measured[:, 0]) for each in slipping])
         ax, rear, front = (
@@ -118,8 +124,12 @@ def _usable(log: Log, car: Vehicle, notes: list[str]) -> list[Stretch]:
         _, weights, correlation = regression(ax, slips, [1e-3, 1e-3])
         if correlation < _SLIPS_AGREE or weights[0] + abs(weights[1]) < 0.0:
             notes.append(f"The slips in {log.name} hardly follow its acceleration, so they are not used.")
-            return _usable(dataclasses.replace(log, rear_slip=None, front_slip=None), car, notes)
+            return _driving(dataclasses.replace(log, rear_slip=None, front_slip=None), car)
     return stretches
+
+
+def _driving(log: Log, car: Vehicle) -> list[Stretch]:
+    return [each for each in stretches_of(log, car) if np.isfinite(each.measured[:, 0]).any()]
 
 
 def _tire_points(solution: Solution, car: Vehicle) -> tuple[TirePoints, ...]:
@@ -130,6 +140,8 @@ def _tire_points(solution: Solution, car: Vehicle) -> tuple[TirePoints, ...]:
         turning, sideways, *_ = np.nan_to_num(stretch.measured - run.readings).T
         if stretch.log.lateral_acceleration is None:
             sideways = turning * stretch.column("speed")
+        if stretch.log.yaw_rate is None:
+            turning = np.zeros_like(turning)
         force = car.mass * signals.smoothed(sideways, _POINT_SMOOTHING)
         moment = car.i_zz * np.gradient(signals.smoothed(turning, _POINT_SMOOTHING), stretch.step)
         front = at.front_mu_y + (car.b * force + moment) / (car.wheelbase * np.maximum(at.front_load, 1e-9))

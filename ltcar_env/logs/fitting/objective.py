@@ -20,6 +20,7 @@ _LONGEST_CORRELATION = 200  # Steps over which errors are searched for correlati
 _LEAST_SCATTER = np.array(Readings(1e-3, 0.02, 3e-4, 0.05, 0.1), float)
 # The other channels share the yaw rate's errors, and have more of their own that the model lacks, as from banking.
 _TRUST = np.array(Readings(1.0, 0.25, 0.25, 0.25, 0.25), float)
+_TRUST_WITHOUT_YAW_RATE = np.array(Readings(0.0, 0.5, 0.25, 0.25, 0.25), float)
 # The likely error in the front axle's share of a force, which a log without slips does not show.
 _BRAKE_DOUBT, _DRIVE_DOUBT = 0.04, 0.12
 _DOUBT_SMOOTHING = 10.0  # Steps.
@@ -59,6 +60,7 @@ class Objective:
             own = [i for i, stretch in enumerate(stretches) if stretch.log is log]
             errors = np.concatenate([readings[i] - stretches[i].measured for i in own]).T
             doubt, sizes = np.concatenate([doubts[i] for i in own]).T, _LEAST_SCATTER.copy()
+            trust = _TRUST_WITHOUT_YAW_RATE if log.yaw_rate is None else _TRUST
             for channel, known in enumerate(np.isfinite(errors)):
                 error, explained = errors[channel, known], doubt[channel, known]
                 for _ in range(3):
@@ -67,7 +69,7 @@ class Objective:
                         sizes[channel], _LEAST_SCATTER[channel], 0.3 * signals.scatter(error)
                     )
                 scaled = np.clip(error / np.hypot(sizes[channel], explained), -_OUTLIER, _OUTLIER)
-                weights[own, channel] = _TRUST[channel] / _correlation_length(scaled)
+                weights[own, channel] = trust[channel] / _correlation_length(scaled)
             for i in own:
                 scatter[i] = np.hypot(sizes, doubts[i])
         return cls(unknowns, stretches, scatter, weights)

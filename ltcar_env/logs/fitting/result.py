@@ -11,12 +11,15 @@ from ltcar_env.core import files
 from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting.assessment import STEERING
 from ltcar_env.logs.fitting.equations import Setup
+from ltcar_env.logs.fitting.lap_range import Doubt, lap_time_range
 from ltcar_env.logs.fitting.prediction import Prediction, predict
 from ltcar_env.logs.fitting.unknowns import value_of
 from ltcar_env.logs.log import Log
 from ltcar_env.logs.reading.loading import LogLike, load_log
 from ltcar_env.model.loading import FORMAT_VERSION
 from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.solver.budget import Progress
+from ltcar_env.track.loading import load_track
 
 
 class TirePoints(NamedTuple):
@@ -49,6 +52,7 @@ class VehicleFit:
     logs: tuple[Log, ...]
     _setup: Setup
     _tire_points: tuple[TirePoints, ...]
+    _doubt: Doubt
 
     @property
     def steer_offset(self) -> float:
@@ -86,6 +90,24 @@ class VehicleFit:
             InputError: If the log has no steer.
         """
         return predict(self.vehicle, self._setup, load_log(log))
+
+    def lap_time_range(self, track: Any, *, progress: Progress | None = None) -> tuple[float, float, float]:
+        """Find how far the fit's uncertainty moves the fastest lap of a track, at 2.5 standard deviations either way.
+
+        Where a tire's peak or the power is unknown, the slow end counts only on what the logs show of it. All three
+        laps are the model's optimum, which no driver matches.
+
+        Args:
+            track: A `Track`, or anything that `load_track` takes.
+            progress: A function that is told of each of the solver's iterations, as in `fastest_lap`.
+
+        Returns:
+            The shortest lap time, that of the fitted car, and the longest, in seconds.
+
+        Raises:
+            InputError: If one of the three cars has no fastest lap there. The message says why.
+        """
+        return lap_time_range(self.vehicle, self._doubt, load_track(track), progress)
 
     def save(self, path: files.PathLike) -> None:
         """Write the fitted car as a vehicle file, which `load_vehicle` and every command read.

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.logs import signals
 from ltcar_env.logs.fitting.descent import covariance, minimise, unbiased
 from ltcar_env.logs.fitting.holding import needed_hold
 from ltcar_env.logs.fitting.objective import Evaluation, Objective
+from ltcar_env.logs.fitting.peaks import with_model_error
 from ltcar_env.logs.fitting.powertrain import Powertrain, powertrain
-from ltcar_env.logs.fitting.simulation import Run, simulate
+from ltcar_env.logs.fitting.seen import CurveEnd, curve_ends, sideways_acceleration, sustained
+from ltcar_env.logs.fitting.simulation import simulate
 from ltcar_env.logs.fitting.stretches import Stretch
 from ltcar_env.logs.fitting.unknowns import Unknowns
 from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.parameters import AXLES, Tire
-from ltcar_env.model.tire import magic_formula
+from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.vehicle import Vehicle
 
 _HELD_ROUNDS, _FREE_ROUNDS = 5, 3  # Each weighs the channels by the errors that the last one left.
@@ -31,13 +31,11 @@ _FOUR_WHEELS = 0.1  # The logarithm of the factor on the peaks at a two-track fi
 _ITERATIONS = 12
 _ROUGHLY, _FINELY = 0.5, 0.05  # Gains that end a round. A standard deviation costs 0.5.
 _SPARE_GRIP = 1.03
-_SMOOTHING = 4.0  # Steps.
 _LEAST_SPREAD = 0.015  # Of the prior's. Steps and smoothing leave errors that no amount of data removes.
-_BRIEFLY = 20  # Steps, about half a second. A value must be reached for so long to count as seen.
 _PEAKS = [f"{axle}.d_{way}" for axle in AXLES for way in "xy"]
-_RULED_OUT = 12.5  # The cost of five standard deviations.
-VAGUE_PEAK = 0.05  # The standard deviation, as a share, above which a peak that was not reached is unknown.
-DRIVEN_BRISKLY, DRIVEN_HARD = 0.7, 0.85  # Of an axle's peak force.
+_RULED_OUT = 3.125  # The cost of 2.5 standard deviations.
+_DRIVEN_BRISKLY = 0.7  # Of an axle's peak force.
+_HARDLY_BENT = 0.5  # Of a curve's slope at zero.
 
 
 class Solution(NamedTuple):
@@ -45,6 +43,7 @@ class Solution(NamedTuple):
     at: Evaluation
     covariance: Array
     powertrain: Powertrain
+    ends: tuple[CurveEnd, CurveEnd]
 
 
 def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> Solution:
@@ -52,7 +51,7 @@ def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> So
     simple = base.replace(model="single-track")
     objective, at = _held_fit(_with_enough_grip(Unknowns(simple, fixed), stretches), stretches)
     pins: list[str] = []
-    if with_base_peaks := _with_base_peaks(objective, at, stretches):
+    if with_base_peaks := _with_base_peaks(objective, at):
         at, pins = with_base_peaks, _PEAKS
     drag = _powertrain(objective, at, fixed).drag
     rounds = _FREE_ROUNDS if base == simple else 1
@@ -67,7 +66,13 @@ def solve(base: Vehicle, stretches: list[Stretch], fixed: Collection[str]) -> So
     spread, moved = covariance(objective, at), unbiased(objective, at) - at.vector
     prior, at = objective.unknowns.prior, objective.evaluate(at.vector + moved)
     spread += np.outer(moved, moved) + _LEAST_SPREAD**2 * np.linalg.inv(prior.T @ prior)
-    return Solution(objective, at, spread, _powertrain(objective, at, fixed))
+    ends = _ends(objective, at)
+    spread = with_model_error(spread, objective.unknowns.names, ends)
+    return Solution(objective, at, spread, _powertrain(objective, at, fixed), ends)
+
+
+def _ends(objective: Objective, at: Evaluation) -> tuple[CurveEnd, CurveEnd]:
+    return curve_ends(objective.unknowns.built(at.vector)[0], objective.stretches, at.runs)
 
 
 def _held_fit(unknowns: Unknowns, stretches: list[Stretch]) -> tuple[Objective, Evaluation]:
@@ -100,7 +105,7 @@ def _free_fit(
 
 def _powertrain(objective: Objective, at: Evaluation, fixed: Collection[str]) -> Powertrain:
     car = objective.unknowns.built(at.vector)[0]
-    brisk = max(grip_used(car, objective.stretches, at.runs)) > DRIVEN_BRISKLY
+    brisk = max(end.force for end in _ends(objective, at)) > _DRIVEN_BRISKLY
     return powertrain(car, objective.stretches, at.runs, brisk, "drag" not in fixed)
 
 
@@ -109,16 +114,14 @@ def _with_grip_for_four_wheels(unknowns: Unknowns, vector: Array) -> Array:
     return np.minimum(vector + _FOUR_WHEELS * np.isin(unknowns.names, _PEAKS), unknowns.high)
 
 
-def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stretch]) -> Evaluation | None:
+def _with_base_peaks(objective: Objective, at: Evaluation) -> Evaluation | None:
     """The fit with the base's peaks, if the logs stay far below any peak and do not rule those out.
 
     There, whatever the model lacks would be taken for a low peak.
     """
     unknowns, vector = objective.unknowns, at.vector.copy()
     peaks = [i for i, name in enumerate(unknowns.names) if name.endswith(".d_y")]
-    if not peaks or max(grip_used(unknowns.built(vector)[0], stretches, at.runs)) > DRIVEN_HARD:
-        return None
-    if np.diag(covariance(objective, at))[peaks].min() < VAGUE_PEAK**2:
+    if not peaks or min(end.slope for end in _ends(objective, at)) < _HARDLY_BENT:
         return None
     if (unknowns.usual < unknowns.low)[peaks].any():
         return None
@@ -133,49 +136,13 @@ def _with_base_peaks(objective: Objective, at: Evaluation, stretches: list[Stret
     return trial if trial.cost < at.cost + _RULED_OUT else None
 
 
-def sustained(values: list[Array], stretches: list[Stretch]) -> float:
-    """The largest of these values, one array a stretch, that was reached for more than a moment."""
-    counted = np.concatenate(
-        [
-            each[np.isfinite(stretch.measured[:, 0] + each)]
-            for each, stretch in zip(values, stretches, strict=True)
-        ]
-    )
-    return float(np.sort(counted)[-min(_BRIEFLY, len(counted))]) if len(counted) else 0.0
-
-
-def accelerations_seen(stretches: list[Stretch]) -> tuple[float, float, float]:
-    """The largest sideways, braking and driving acceleration, in m/s^2."""
-    sideways, forward = list(map(_sideways, stretches)), [stretch.column("ax") for stretch in stretches]
-    braking, driving = (max(sustained([sign * ax for ax in forward], stretches), 0.0) for sign in (-1, 1))
-    return sustained(sideways, stretches), braking, driving
-
-
-def _sideways(stretch: Stretch) -> Array:
-    turning, felt = stretch.column("speed") * stretch.measured[:, 0], stretch.measured[:, 1]
-    return np.abs(signals.smoothed(np.where(np.isfinite(felt), felt, turning), _SMOOTHING))
-
-
-def grip_used(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[float, float]:
-    """The largest share of its peak side force that the front and the rear axle's sideslip stands for."""
-    front, rear = (
-        sustained([np.abs(getattr(run.contact, f"{axle}_sideslip")) for run in runs], stretches)
-        for axle in ("front", "rear")
-    )
-
-    def share(tire: Tire, slip: float) -> float:
-        return float(magic_formula(min(slip, tire.peak_sideslip), 1.0, tire.c_y, tire.b_y, tire.e_y))
-
-    return share(car.front_tire, front), share(car.rear_tire, rear)
-
-
 def _with_enough_grip(unknowns: Unknowns, stretches: list[Stretch]) -> Unknowns:
     """With more grip than the logs need, even on a banked road: a saturated tire gives a search no slope to follow."""
     car, needs = unknowns.base, []
     for stretch in stretches:
         speed = stretch.column("speed")
         weight = GRAVITY + max(car.downforce, 0.0) / car.mass * speed**2
-        needs.append(_sideways(stretch) / (car.friction * weight))
+        needs.append(sideways_acceleration(stretch) / (car.friction * weight))
     least = np.log(_SPARE_GRIP * max(sustained(needs, stretches), 1e-3))
     floor = np.where(np.isin(unknowns.names, _PEAKS), np.minimum(least, unknowns.high - 0.1), -np.inf)
     return unknowns.within(np.maximum(unknowns.low, floor), unknowns.high)

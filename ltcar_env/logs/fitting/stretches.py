@@ -92,6 +92,12 @@ def stretches_of(log: Log, car: Vehicle) -> list[Stretch]:
     return [_stretch(log, rows, car) for rows in parts if rows.stop - rows.start > 1]
 
 
+def sharpened(values: Array, width: float) -> Array:
+    """Smoothed, with what a second pass would take added back, which keeps the height of peaks."""
+    once = signals.smoothed(values, width)
+    return 2.0 * once - signals.smoothed(once, width)
+
+
 class _Grid:
     """The channels of some rows of a log, at even steps."""
 
@@ -134,9 +140,8 @@ class _Grid:
         """(3, N): a channel, or at order 1 its rate, with little noise; then its two doubts."""
 
         def filtered(values: Array, width: float) -> Array:
-            once = self.rate(values, width) if order else signals.smoothed(signals.filled(values), width)
-            # Adding back what a second pass would take keeps the height of peaks.
-            return 2.0 * once - signals.smoothed(once, width)
+            whole = signals.filled(values)
+            return sharpened(np.gradient(whole, self.step) if order else whole, width)
 
         values, (clock, noise) = self.channel(name), self._sampling(name)
         period = float(np.median(np.diff(clock)))
@@ -164,8 +169,12 @@ def _stretch(log: Log, rows: slice, car: Vehicle) -> Stretch:
         inputs |= {name: grid.denoised(name) for name in ("rear_slip", "front_slip")}
 
     measured = np.column_stack([*map(grid.channel, Readings._fields[:-2]), np.zeros((len(grid.time), 2))])
+    speed = signals.smoothed(signals.filled(grid.channel("speed")), _RATE_SMOOTHING)
+    if log.yaw_rate is None:
+        # The path's rate of turn, which the model is held to but not fitted to.
+        measured[:, 0] = signals.smoothed(measured[:, 1], _RATE_SMOOTHING) / np.maximum(speed, car.low_speed)
     columns = {
-        "speed": signals.smoothed(signals.filled(grid.channel("speed")), _RATE_SMOOTHING),
+        "speed": speed,
         "has_slips": has_slips,
         "has_ax": has_ax,
         "slide": np.ones(len(grid.time)),

@@ -18,11 +18,17 @@ from ltcar_env.model.parameters import AXLES, LARGEST_USEFUL_SLIP
 from ltcar_env.model.tire import magic_formula
 from ltcar_env.model.vehicle import Vehicle
 
+STIFFEST = 200.0  # The largest b_y that a `Tire` takes.
 _PIN = 1e-12  # The room that is left to a pinned unknown, since bounds may not be equal.
 # Standard deviations of logarithms.
 _GRIP_SPREAD = 0.5  # From snow to slicks.
 _BETWEEN_AXLES, _BETWEEN_DIRECTIONS = 0.1, 0.08
 _STIFFNESS_SPREAD, _STIFFNESS_BETWEEN_AXLES = 0.6, 0.5
+_SHAPE_SPREAD, _SHAPE_BETWEEN_AXLES = 0.2, 0.15
+_CURVATURE_SPREAD, _CURVATURE_BETWEEN_AXLES = 1.0, 0.7  # Of e_y itself.
+# A real axle's side force bends early and peaks late, since cornering moves its load to one wheel. A fit that
+# expects the sharp knee of the paper's tires takes that early bend for a low peak.
+_ROUND_SHAPE, _ROUND_CURVATURE = 1.2, 0.8
 
 
 class Unknown(NamedTuple):
@@ -42,7 +48,7 @@ def value_of(car: Vehicle, name: str) -> float:
 
 
 def of_the_car(car: Vehicle) -> dict[str, Unknown]:
-    """The car's unknowns. A tire's peaks and stiffnesses have no spread here, since `_ties` gives their prior."""
+    """The car's unknowns. Those with an infinite spread here get their prior from `_ties`."""
 
     def around(
         name: str, spread: float, low: float, high: float, relative: bool = True
@@ -67,14 +73,27 @@ def of_the_car(car: Vehicle) -> dict[str, Unknown]:
         for way in "xy":
             found |= around(f"{axle}.d_{way}", math.inf, 0.1 / car.friction, min(3.0 / car.friction, 5.0))
             found |= around(f"{axle}.b_{way}", math.inf, 3.0, 60.0)
-            found |= around(f"{axle}.c_{way}", 0.25, 1.15, 1.95)
-            spread = max(1.0, 0.7 * abs(value_of(car, f"{axle}.e_{way}")))
-            found |= around(f"{axle}.e_{way}", spread, -4.0, 0.9, False)
+            shape, curvature = 0.25, max(1.0, 0.7 * abs(value_of(car, f"{axle}.e_x")))
+            found |= around(f"{axle}.c_{way}", shape if way == "x" else math.inf, 1.15, 1.95)
+            found |= around(f"{axle}.e_{way}", curvature if way == "x" else math.inf, -4.0, 0.9, False)
         if car.tire_model == "pacejka" and value_of(car, f"{axle}.r_by1"):
             found |= around(f"{axle}.r_by1", 0.25, 3.0, 25.0)
         if car.model == "two-track":
             found |= around(f"{axle}.load_sensitivity", 0.05, 0.0, 0.35, False)
     return found
+
+
+def _rounder(base: Vehicle, fixed: Collection[str]) -> Vehicle:
+    """With each side force curve halfway to a round one, at the same peak and the same slope at zero."""
+    changes = {}
+    for axle in AXLES:
+        tire = getattr(base, axle)
+        if not {f"{axle}.c_y", f"{axle}.b_y"} & set(fixed):
+            shape = math.sqrt(tire.c_y * min(tire.c_y, _ROUND_SHAPE))
+            changes |= {f"{axle}.c_y": shape, f"{axle}.b_y": min(tire.b_y * tire.c_y / shape, STIFFEST)}
+        if f"{axle}.e_y" not in fixed:
+            changes[f"{axle}.e_y"] = 0.5 * (tire.e_y + max(tire.e_y, _ROUND_CURVATURE))
+    return base.replace(**changes)
 
 
 def of_the_setup(car: Vehicle) -> dict[str, Unknown]:
@@ -111,7 +130,7 @@ class Unknowns:
         self, base: Vehicle, fixed: Collection[str], drag: tuple[float, float] | None = None
     ) -> None:
         """`drag` is a better value than the base's, and its standard deviation."""
-        every = of_the_car(base) | of_the_setup(base)
+        every = of_the_car(_rounder(base, fixed)) | of_the_setup(base)
         if drag is not None:
             every["drag"] = every["drag"]._replace(usual=drag[0], spread=drag[1])
         free = {name: unknown for name, unknown in every.items() if name not in fixed}
@@ -174,11 +193,13 @@ class Unknowns:
 
 
 def _ties() -> list[tuple[dict[str, float], float]]:
-    """Sums of logarithms, each with its spread. A curve's slope at zero is d c b."""
+    """Sums of the vector's entries, each with its spread. A curve's slope at zero is d c b."""
     ties = []
     for names, common, between in (
         (["d_y"], _GRIP_SPREAD, _BETWEEN_AXLES),
         (["d_y", "c_y", "b_y"], _STIFFNESS_SPREAD, _STIFFNESS_BETWEEN_AXLES),
+        (["c_y"], _SHAPE_SPREAD, _SHAPE_BETWEEN_AXLES),
+        (["e_y"], _CURVATURE_SPREAD, _CURVATURE_BETWEEN_AXLES),
         (["c_x", "b_x"], _STIFFNESS_SPREAD, _STIFFNESS_BETWEEN_AXLES),
     ):
         for shares, spread in (((0.5, 0.5), common), ((1.0, -1.0), between)):
