@@ -20,6 +20,12 @@ def test_f1_laps_catalunya_as_another_tool_does(real_tracks):
     assert np.sqrt(np.mean(errors**2)) < 2.0
 
 
+def test_f1_laps_catalunya_on_24_megajoules_as_another_tool_does(real_tracks):
+    car = lt.load_vehicle("f1").replace(width=1.46)
+    lap = lt.fastest_lap(real_tracks / "3d/catalunya_flat.csv", car, constraints=BALANCE | {"energy": 24e6})
+    assert lap.status == "converged" and lap.duration == pytest.approx(79.734, rel=0.015)
+
+
 @pytest.mark.parametrize("name", ["LVMS_2d_centerline_banking", "mount_panorama_bounds_3d"])
 def test_indy_laps_a_bank_and_a_mountain(real_tracks, name):
     assert lt.fastest_lap(real_tracks / f"3d/{name}.csv", "indy", constraints=BALANCE).status == "converged"

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ import pytest
 
 import ltcar_env as lt
 from ltcar_env.cli.plan import constraints_from
+from ltcar_env.planning.lap.task import rate_weights
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import checked_terms
 
@@ -127,6 +129,47 @@ def test_a_lap_keeps_its_energy_budget_and_brake_balance():
     assert (
         lt.fastest_lap("oval", GT, constraints={"energy": 10.0}, max_iterations=150).violated_limit
         == "energy"
+    )
+
+
+def driving_energy(plan):
+    at = plan.vehicle._contact(plan._whole_states[:-1], plan.inputs)
+    return np.maximum([at.front_power, at.rear_power], 0.0).sum() * plan.dt
+
+
+@pytest.mark.parametrize(
+    ("track", "share", "options"),
+    [
+        ("oval", 1 / 3, {}),
+        ("oval", 0.5, {"grip": 0.9}),
+        ("proving-ground", 0.4, {}),
+        ("grand-prix", 1 / 3, {}),
+    ],
+)
+def test_the_plan_itself_uses_just_its_energy_budget(track, share, options):
+    budget = share * driving_energy(lt.fastest_lap(track, GT, **options))
+    lap = lt.fastest_lap(track, GT, constraints={"energy": budget}, **options)
+    assert lap.status == "converged" and 0.99 < driving_energy(lap) / budget <= 1.0
+    assert lap.iterations < 300
+
+
+def test_a_budget_that_is_more_than_enough_changes_nothing():
+    free = lt.fastest_lap("oval", GT)
+    lap = lt.fastest_lap("oval", GT, constraints={"energy": 1.05 * driving_energy(free)})
+    assert lap.status == "converged" and lap.duration == pytest.approx(free.duration, abs=0.005)
+
+
+def test_a_lap_says_when_its_inputs_were_priced_higher_and_what_that_costs(tmp_path):
+    assert "-fold" not in lt.fastest_lap("oval", GT, constraints={"speed": 20}).message
+    lap = lt.fastest_lap("oval", GT, constraints={"lateral_acceleration": 8})
+    lap.save(tmp_path / "lap.json")
+    said = re.search(
+        r"raised (\d+)-fold, which costs ([\d.]+) s", lt.load_plan(tmp_path / "lap.json").message
+    )
+    factor, seconds = map(float, said.groups())
+    charge = 0.5 * (np.diff(lap.inputs, axis=0) ** 2 @ rate_weights(GT)).sum() / lap.dt
+    assert (
+        lap.status == "converged" and factor > 10 and seconds == pytest.approx((factor - 1) * charge, rel=0.2)
     )
 
 

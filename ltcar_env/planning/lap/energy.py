@@ -1,29 +1,45 @@
-"""A lap's energy budget, kept by a price: the multiplier of that one constraint, found by the secant method."""
+"""A lap's energy budget, kept by a price: the multiplier of that one constraint.
+
+The price is found along with the lap. It takes a step of dual ascent at each barrier weight, and at the last weight
+secant steps until the lap uses what it may.
+"""
 
 import math
 
-_AIM, _TOLERANCE = 0.997, 0.002  # Of the budget. The time grid's lap uses a little more or less.
-_FIRST_PRICE = 0.3  # Of the lap's time over its energy, for each share of the energy that has to go.
-_LARGEST_FACTOR = 4.0
+_AIM, _TOLERANCE = 0.997, 0.002  # Of the budget. A solve leaves the energy uncertain by about 0.1%.
+# A heuristic: to save the share x of a lap's energy, the price must rise by about this times x, in units of the lap's
+# time over its energy. Real circuits show 0.4 to 0.6.
+_GAIN = 0.4
+_TRUST = 3.0  # The factor by which a secant may change the gain.
 
 
 class EnergyPrice:
     def __init__(self, budget: float) -> None:
         self.price = 0.0
         """Seconds for a joule."""
-        self._budget, self._slope = budget, -0.3  # Of the energy's logarithm in the price's.
-        self._last: tuple[float, float] | None = None
+        self._budget, self._aim, self._gain = budget, _AIM * budget, _GAIN
+        self._last = 0.0, 0.0  # The price and the excess before the last step.
 
-    def learn(self, energy: float, duration: float) -> bool:
-        """Take in the energy of the optimum at this price, and say if the price has changed."""
-        excess = math.log(max(energy, 1e-9) / (_AIM * self._budget))
-        if excess < _TOLERANCE and (excess > -_TOLERANCE or not self.price):
-            return False
-        if not self.price:
-            self.price = _FIRST_PRICE * min(excess, 1.0) * duration / energy
-            return True
-        if self._last and (slope := (excess - self._last[1]) / math.log(self.price / self._last[0])) < 0.0:
-            self._slope = slope
-        self._last, reach = (self.price, excess), math.log(_LARGEST_FACTOR)
-        self.price *= math.exp(min(max(-excess / self._slope, -reach), reach))
-        return True
+    def is_settled(self, energy: float) -> bool:
+        """Whether an optimum at this price uses what it may, or has enough without a price."""
+        excess = self._excess(energy)
+        return excess < _TOLERANCE and (excess > -_TOLERANCE or not self.price)
+
+    def step(self, energy: float, duration: float, *, secant: bool = False) -> None:
+        """Move the price, given the optimum at it. A `secant` needs the last step to be of the same problem."""
+        excess, (last_price, last_excess) = self._excess(energy), self._last
+        # The lap's time over its energy, halfway to the aim.
+        scale = duration / max(energy, 1e-9) * math.exp(0.5 * excess)
+        if secant and (self.price - last_price) * (last_excess - excess) > 0.0:
+            gain = (self.price - last_price) / ((last_excess - excess) * scale)
+            self._gain = min(max(gain, self._gain / _TRUST), self._gain * _TRUST)
+        self._last = self.price, excess
+        self.price = max(self.price + self._gain * scale * excess, 0.0)
+
+    def allow_for(self, factor: float) -> None:
+        """Aim lower, for a plan that uses this factor on the energy of the run that it follows."""
+        self._aim = _AIM * self._budget / factor
+
+    def _excess(self, energy: float) -> float:
+        """The logarithm of the energy over its aim, cut to a range in which a step is of any use."""
+        return min(max(math.log(max(energy, 1e-9) / self._aim), -1.0), 1.0)

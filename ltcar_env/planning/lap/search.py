@@ -59,6 +59,8 @@ class SearchSettings:
     """Further solves on each mesh that a user's terms may take."""
     smoothing_power: float = 10.0
     """The inputs' price starts at this power of the factor by which the constraints slow the car."""
+    least_smoothing: float = 2.0
+    """A smaller factor on that price does not help a search, and is not applied."""
     slower: float = 0.6
     """The factor on a guess's mean speed, if the optimum is too far below it."""
     back: int = 3
@@ -96,7 +98,7 @@ class LapSearch:
         self.runs: list[Run] = []
         """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
         self.task: LapTask | None = None
-        """That of the last solve."""
+        """That of the last solve for the least time."""
         self.is_hopeless = False
         """Whether the search gave up on keeping the limits."""
         self._guess = self._lap_guess() if start is None else self._run_guess(start)
@@ -107,7 +109,8 @@ class LapSearch:
                 for terms in (NO_TERMS, setup.rules.terms._replace(stretches=NO_TERMS.stretches))
             )
             slower = float(np.mean(1.0 / held) / np.mean(1.0 / free))
-            self._setup = setup._replace(smoothing=min(slower**SETTINGS.smoothing_power, SETTINGS.smoothest))
+            if (smoothing := slower**SETTINGS.smoothing_power) > SETTINGS.least_smoothing:
+                self._setup = setup._replace(smoothing=min(smoothing, SETTINGS.smoothest))
 
     def begin(self) -> bool:
         """Take the first of its own guesses that the car can follow, and say if there is one."""
@@ -165,11 +168,7 @@ class LapSearch:
         return False
 
     def _solve_finely(self, task: LapTask, weights: Sequence[float]) -> bool:
-        converged = self._solve(task, weights, SETTINGS.pull)
-        for _ in range(SETTINGS.rounds):
-            if not (converged and self._reprice(task)):
-                break
-            converged = self._solve(task, SETTINGS.fine_weights, SETTINGS.pull)
+        converged = self._solve(task, weights, SETTINGS.pull) and self._settle_price(task)
         return converged and not (task.is_held_up and self._setup.rules.terms.costs)
 
     def _solve_coarsely(self) -> None:
@@ -185,12 +184,12 @@ class LapSearch:
         terms, weights = self._setup.rules.terms, SETTINGS.coarse_weights
         if not terms.any:
             return ()
-        if self._coarse.is_held_up and not converged and (terms.costs or self._energy):
+        if self._coarse.is_held_up and not converged and terms.costs:
             return weights if self._begin_slower() else ()
         dithers = not converged and self._setup.smoothing < SETTINGS.smoothest
         if self._coarse.is_held_up or dithers:
             return weights[1:] if self._remesh(smoother=dithers) else ()
-        return weights[2:] if not self.is_hopeless and self._reprice(self._coarse) else ()
+        return ()
 
     def _begin_slower(self) -> bool:
         s = self._coarse.guess.s
@@ -208,14 +207,21 @@ class LapSearch:
                 return True
         return False
 
-    def _reprice(self, task: LapTask) -> bool:
-        """Change the price of energy, unless the run uses what it may."""
-        if self._energy is None or not self._energy.learn(
-            task.run.motion(self.vehicle, self.track).energy(), task.duration
-        ):
-            return False
-        task.set_energy_price(self._energy.price)
-        return True
+    def save_energy(self, used: float) -> bool:
+        """Converge again, for a plan that followed the result and `used` more joules than the budget."""
+        assert self.task is not None and self._energy is not None
+        self._energy.allow_for((used - (self._start.energy if self._start else 0.0)) / self.task.energy())
+        return self._settle_price(self.task)
+
+    def _settle_price(self, task: LapTask) -> bool:
+        """Solve at the last weight until the run uses the energy that it may, and say if that converged."""
+        for turn in range(SETTINGS.rounds):
+            if self._energy is None or self._energy.is_settled(used := task.energy()):
+                return True
+            self._energy.step(used, task.time(), secant=turn > 0)
+            if not self._solve(task, SETTINGS.fine_weights[-1:], SETTINGS.pull):
+                return False
+        return False
 
     def imitate_with(self, vehicle: Vehicle, rules: Rules) -> bool:
         """The last run again, by a car with more grip, which needs smaller slips for it."""
@@ -278,11 +284,13 @@ class LapSearch:
         meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)
         task = LapTask(self._setup, meshed)
         if self._energy is not None:
-            task.set_energy_price(self._energy.price)
+            task.set_energy_price(self._energy.price, SETTINGS.fine_weights[0])
         return task
 
     def _solve(self, task: LapTask, weights: Sequence[float], pull: float | None) -> bool:
-        self.task, lead = task, self._start.time if self._start else 0.0
+        lead, energy = self._start.time if self._start else 0.0, None
+        if pull is not None:
+            self.task, energy = task, self._energy
         for weight in weights:
             iterations = (
                 SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations
@@ -294,6 +302,8 @@ class LapSearch:
                 * task.duration,
                 iterations,
             )
+            if energy:
+                task.set_energy_price(energy.price, weight)
             done = len(self.budget.history)
             try:
                 relaxation = weight * (SETTINGS.imitating_relaxation if pull is None else SETTINGS.relaxation)
@@ -305,4 +315,8 @@ class LapSearch:
             self.is_hopeless = not converged and task.space.slacks.min() < -SETTINGS.hopeless
             if self.is_hopeless:
                 break
+            if energy and weight != SETTINGS.fine_weights[-1]:
+                if task is self._coarse and task.is_held_up:
+                    break
+                energy.step(task.energy(), task.time())
         return converged

@@ -1,6 +1,7 @@
 """A run in the least time: a search in arc length, then the trajectory on the time grid that tracks it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.lap.launch import launch
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.search import LapSearch, RunStart
-from ltcar_env.planning.lap.task import LapSetup
-from ltcar_env.planning.line.desired import step_count
+from ltcar_env.planning.lap.task import LapSetup, LapTask
+from ltcar_env.planning.line.desired import Curve, step_count
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
 from ltcar_env.planning.line.request import Request
@@ -27,6 +28,7 @@ from ltcar_env.track.geometry import Track
 # In the tracking cost's rates. A heavier barrier would push the car off an optimum that has no time to spare.
 _GRID_BARRIER = 1e-4
 _GRIP_ALLOWANCE = 1.03  # A car with more grip needs a little more force to take the same line.
+_ENERGY_ROUNDS = 3
 
 
 def lap_request(
@@ -92,17 +94,29 @@ class LapSolver:
         return self.search.begin_along(driven)
 
     def solve(self) -> tuple[TrackingTask, Report]:
+        search, terms = self.search, self._request.rules.terms
+        task, ended = self._plan_after(search.solve)
+        # The budget binds the plan, which uses up to a percent more than the search's run that it follows: on the time
+        # grid the barrier keeps a wheel that cannot drive slightly braked.
+        for _ in range(_ENERGY_ROUNDS if "energy" in terms.data else 0):
+            if ended is not Status.CONVERGED or (used := _energy_of(task)) <= terms.data["energy"]:
+                break
+            task, ended = self._plan_after(partial(search.save_energy, used))
+        remark = _on_smoothing(search.task)
+        return task, Report(ended, search.subproblems, finish=self._finish, remark=remark, terms=terms)
+
+    def _plan_after(self, find: Callable[[], bool]) -> tuple[TrackingTask, Status]:
+        """Let the search `find` its optimum, and put that on the time grid."""
         search, (car, *_), rules = self.search, self._request, self._request.rules
         ended = self._budget.outcome_of(
-            lambda: search.solve() and (self.searched_car is car or search.imitate_with(car, rules))
+            lambda: find() and (self.searched_car is car or search.imitate_with(car, rules))
         )
         exploration, is_best = self._on_the_time_grid()
         if ended in (Status.CONVERGED, Status.STALLED) and not search.is_hopeless:
             last = self._budget.outcome_of(lambda: exploration.finish(_GRID_BARRIER, soft=True) and is_best)
             ended = ended if last is Status.CONVERGED else last
-        return exploration.task, Report(
-            ended, search.subproblems + exploration.subproblems, finish=self._finish, terms=rules.terms
-        )
+        search.subproblems += exploration.subproblems
+        return exploration.task, ended
 
     def unsolved(self) -> tuple[TrackingTask, Report]:
         """The first guess, for a request that no search can meet."""
@@ -135,3 +149,18 @@ class LapSolver:
                 return exploration, run is self.search.runs[-1]
         exploration.begin()
         return exploration, False
+
+
+def _energy_of(task: TrackingTask) -> float:
+    s, offset = task.frenet()
+    return task.motion(Curve(task.whole_states, task.inputs, s, task.target.heading), offset).energy()
+
+
+def _on_smoothing(task: LapTask | None) -> str:
+    """A lap that was found at a higher price of the inputs' rates is the optimum of another objective."""
+    if task is None or (factor := task.setup.smoothing) == 1.0:
+        return ""
+    return (
+        f"To help the search, the price of the inputs' rates was raised {factor:.0f}-fold, which costs "
+        f"{task.rate_cost() * (1.0 - 1.0 / factor):.2f} s in the objective; rougher inputs may give a faster lap."
+    )

@@ -139,9 +139,10 @@ class LapTask:
                     *(sections_at(track, s + share * np.append(lengths, 0.0)) for share in (0.0, 0.5, 1.0)),
                 ]
             )
+        self._least_power = _SMALL_POWER * vehicle.mass * track.length / self.duration
         constants = CONSTANTS.pack(
             car=vehicle._parameters,
-            small_power=_SMALL_POWER * vehicle.mass * track.length / self.duration,
+            small_power=self._least_power,
             rate_weights=rate_weights(vehicle) * setup.smoothing,
             line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
         )
@@ -167,8 +168,21 @@ class LapTask:
         """Whether the run would be slower still, if these nodes allowed it."""
         return bool(self.space.slacks[:, self.space.passes.slack_names.index("progress")].min() < _HELD_UP)
 
-    def set_energy_price(self, price: float) -> None:
-        CONSTANTS.fill(self.space.constants, energy_price=price)
+    def set_energy_price(self, price: float, weight: float) -> None:
+        """Only driving has a price, so the cost has a kink at coasting. It is rounded as by a barrier of `weight`."""
+        rounding = max(2.0 * weight / price if price else 0.0, self._least_power)
+        CONSTANTS.fill(self.space.constants, energy_price=price, small_power=rounding)
+
+    def energy(self) -> float:
+        """Of the current run, in joules."""
+        return self.run.motion(self._vehicle, self._track).energy()
+
+    def rate_cost(self) -> float:
+        """The seconds that the current run is charged for moving its inputs."""
+        run, weights = self.run, self.setup.smoothing * rate_weights(self._vehicle)
+        return 0.5 * float(
+            np.diff(run.inputs, axis=0) ** 2 @ weights @ (1.0 / np.diff(run.times(self._track)))
+        )
 
     def time(self) -> float:
         """Of the current run."""
