@@ -14,7 +14,7 @@ import numpy as np
 
 import ltcar_env as lt
 
-SHARES = (0.8, 0.55, 1.0 / 3.0)
+SHARES = (0.9, 0.6, 1.0 / 3.0)
 
 
 def energy(lap: lt.Plan) -> float:

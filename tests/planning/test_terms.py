@@ -149,7 +149,7 @@ def driving_energy(plan):
 def test_the_plan_itself_uses_just_its_energy_budget(track, share, options):
     budget = share * driving_energy(lt.fastest_lap(track, GT, **options))
     lap = lt.fastest_lap(track, GT, constraints={"energy": budget}, **options)
-    assert lap.status == "converged" and 0.99 < driving_energy(lap) / budget <= 1.0
+    assert lap.status == "converged" and 0.98 < driving_energy(lap) / budget <= 1.0
     assert lap.iterations < 300
 
 

@@ -186,7 +186,9 @@ class LapSearch:
             return ()
         if self._coarse.is_held_up and not converged and terms.costs:
             return weights if self._begin_slower() else ()
-        dithers = not converged and self._setup.smoothing < SETTINGS.smoothest
+        # Dithering wastes energy, so where that has a price an unconverged solve only needs to go on.
+        is_free = self._energy is None or not self._energy.price
+        dithers = is_free and not converged and self._setup.smoothing < SETTINGS.smoothest
         if self._coarse.is_held_up or dithers:
             return weights[1:] if self._remesh(smoother=dithers) else ()
         return ()
@@ -292,9 +294,8 @@ class LapSearch:
         if pull is not None:
             self.task, energy = task, self._energy
         for weight in weights:
-            iterations = (
-                SETTINGS.final_iterations if weight == SETTINGS.fine_weights[-1] else SETTINGS.iterations
-            )
+            is_last = weight == SETTINGS.fine_weights[-1]
+            iterations = SETTINGS.final_iterations if is_last else SETTINGS.iterations
             goal = Goal(
                 SETTINGS.tolerance
                 * (1.0 if weight == weights[-1] else SETTINGS.looser)
@@ -312,11 +313,11 @@ class LapSearch:
                 count = len(self.budget.history) - done
                 self.subproblems.append(Subproblem(1.0, task.space.barrier_weight, count, lead + task.time()))
                 self.runs.append(task.run)
-            self.is_hopeless = not converged and task.space.slacks.min() < -SETTINGS.hopeless
-            if self.is_hopeless:
+            # While the price of energy moves, a solve that lags behind it shows nothing about the limits.
+            is_lagging = bool(energy and energy.price) and not is_last
+            self.is_hopeless = not (converged or is_lagging) and task.space.slacks.min() < -SETTINGS.hopeless
+            if self.is_hopeless or (energy and task is self._coarse and task.is_held_up):
                 break
-            if energy and weight != SETTINGS.fine_weights[-1]:
-                if task is self._coarse and task.is_held_up:
-                    break
+            if energy and not is_last:
                 energy.step(task.energy(), task.time())
         return converged

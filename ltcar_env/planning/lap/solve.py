@@ -27,6 +27,8 @@ from ltcar_env.track.geometry import Track
 
 # In the tracking cost's rates. A heavier barrier would push the car off an optimum that has no time to spare.
 _GRID_BARRIER = 1e-4
+# A barrier also keeps wheels that cannot drive slightly braked. That one wastes up to 1% of a lap's energy.
+_FRUGAL_GRID_BARRIER = 1e-5
 _GRIP_ALLOWANCE = 1.03  # A car with more grip needs a little more force to take the same line.
 _ENERGY_ROUNDS = 3
 
@@ -85,6 +87,7 @@ class LapSolver:
             begin = RunStart(s[-1], times[-1], self._finish, launched.energy())
         # The search has weighed the costs, so the time grid only has to follow its result.
         self._grid_rules = rules._replace(terms=rules.terms._replace(costs=()))
+        self._barrier = _FRUGAL_GRID_BARRIER if "energy" in rules.terms.data else _GRID_BARRIER
         setup = LapSetup(cautious, track, rules._replace(grip=1.0), state, line_speed)
         self.search = LapSearch(setup, dt, begin, budget, 2 * max_steps)
 
@@ -96,8 +99,7 @@ class LapSolver:
     def solve(self) -> tuple[TrackingTask, Report]:
         search, terms = self.search, self._request.rules.terms
         task, ended = self._plan_after(search.solve)
-        # The budget binds the plan, which uses up to a percent more than the search's run that it follows: on the time
-        # grid the barrier keeps a wheel that cannot drive slightly braked.
+        # The budget binds the plan, which may use a little more than the search's run that it follows.
         for _ in range(_ENERGY_ROUNDS if "energy" in terms.data else 0):
             if ended is not Status.CONVERGED or (used := _energy_of(task)) <= terms.data["energy"]:
                 break
@@ -113,7 +115,7 @@ class LapSolver:
         )
         exploration, is_best = self._on_the_time_grid()
         if ended in (Status.CONVERGED, Status.STALLED) and not search.is_hopeless:
-            last = self._budget.outcome_of(lambda: exploration.finish(_GRID_BARRIER, soft=True) and is_best)
+            last = self._budget.outcome_of(lambda: exploration.finish(self._barrier, soft=True) and is_best)
             ended = ended if last is Status.CONVERGED else last
         search.subproblems += exploration.subproblems
         return exploration.task, ended
@@ -145,7 +147,7 @@ class LapSolver:
                 None,
                 lap_time,
             )
-            if exploration.can_step_onto(target, _GRID_BARRIER) or exploration.can_follow(target, exact=True):
+            if exploration.can_step_onto(target, self._barrier) or exploration.can_follow(target, exact=True):
                 return exploration, run is self.search.runs[-1]
         exploration.begin()
         return exploration, False
