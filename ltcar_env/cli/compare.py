@@ -65,7 +65,8 @@ def compare(
         facts = {"lap": result.lap, "lap_time": result.lap_time, "fastest_time": fastest, "gap": result.gap}
         laps = {str(number): seconds for number, seconds in result.lap_times.items()}
         corners = [each._asdict() for each in result.corners]
-        print_json({**facts, "lap_times": laps, "corners": corners, "notes": result.notes})
+        status = result.fastest.status
+        print_json({**facts, "status": status, "lap_times": laps, "corners": corners, "notes": result.notes})
     else:
         _print(result, fastest)
     if result.fastest.status is not Status.CONVERGED:
@@ -85,7 +86,8 @@ def _print(result: comparison.Comparison, fastest: float) -> None:
     ]
     header = ("corner", "metres", "loss (s)", "entry", "exit", "apex (m/s)", "fastest")
     print_table([*rows, ("all", "", f"{result.gap:+.3f}", "", "", "", "")], header)
-    print(f"\nLap {result.lap} takes {result.lap_time:.3f} s, and the fastest lap {fastest:.3f} s.")
+    other = "fastest" if result.fastest.status is Status.CONVERGED else "solver's unconverged"
+    print(f"\nLap {result.lap} takes {result.lap_time:.3f} s, and the {other} lap {fastest:.3f} s.")
     if len(result.lap_times) > 1:
         laps = ", ".join(f"{number} ({seconds:.3f} s)" for number, seconds in result.lap_times.items())
         print(f"The log's laps: {laps}.")

@@ -44,8 +44,9 @@ def comparison_figure(result: Comparison) -> "Figure":
     loss.margins(y=0.2)
     figure.align_ylabels(panels)
     title = f"{result.name}, lap {result.lap}, on {track.name}:\n{result.lap_time:.2f} s, {result.gap:+.2f} s"
+    other = "the fastest" if result.fastest.status == "converged" else "an unconverged"
     # A name with dollar signs is text, not a formula.
-    axes["map"].set_title(f"{title} to the fastest lap of {result.fastest.vehicle.name}", parse_math=False)
+    axes["map"].set_title(f"{title} to {other} lap of {result.fastest.vehicle.name}", parse_math=False)
     return figure
 
 

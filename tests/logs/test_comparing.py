@@ -48,6 +48,18 @@ def test_the_fastest_lap_loses_nothing(best):
     assert 10 <= len(result.corners) <= 16
 
 
+def test_a_solve_that_failed_gives_no_verdict_on_the_car(best, monkeypatch, tmp_path, capsys):
+    assert "more grip" in " ".join(lt.compare(logged(best, 0.9, 0.9), TRACK, "gt").notes)
+    stopped = lt.fastest_lap(TRACK, "gt", max_iterations=2)
+    monkeypatch.setattr("ltcar_env.logs.comparing.comparison.fastest_lap", lambda *_, **__: stopped)
+    best.save(tmp_path / "best.json")
+    with pytest.raises(SystemExit, match="1"):
+        main(["compare", str(tmp_path / "best.json"), "--track", TRACK])
+    printed = capsys.readouterr().out
+    assert stopped.duration > best.duration + 1.0 and "more grip" not in printed
+    assert "unconverged lap" in printed and "say nothing of the car" in printed
+
+
 def test_a_loss_is_put_in_its_own_corner(best):
     slow = (best.s[:-1] > 2150) & (best.s[:-1] < 2200)
     result = lt.compare(logged(best, np.where(slow, 1.3, 1.0)), TRACK, "gt")

@@ -72,7 +72,7 @@ class Comparison:
         corners: Each `Corner`, in driving order. Their losses add up to `gap`.
         driven: The driven lap as a `LapTrace`, at 2,001 equally spaced arc lengths.
         ideal: The fastest lap at the same arc lengths. `driven.time - ideal.time` is the time lost so far.
-        fastest: The fastest lap's `Plan`.
+        fastest: The fastest lap's `Plan`. Unless it has converged, the gap and the losses are to no optimum.
         track: The `Track`.
         notes: Sentences that say what was assumed, such as that the log's path was moved to fit the track.
     """
@@ -147,7 +147,10 @@ def compare(
     if fastest.status is not Status.CONVERGED and not _goes_round(fastest, road):
         raise InputError(f"there is no fastest lap to compare with. {fastest.message}")
     if fastest.status is not Status.CONVERGED:
-        notes.append(f"The fastest lap is {fastest.status}. {fastest.message}")
+        notes.append(
+            f"The fastest lap is {fastest.status}. {fastest.message} The gap and the losses are to the lap that the "
+            "solver stopped at, so they say nothing of the car or the driver."
+        )
     laps = laps or laps_by_distance(drive, fastest, road, notes)
     chosen = laps[number := _chosen(laps, number)]
 
@@ -155,7 +158,7 @@ def compare(
     s = np.linspace(chosen.start, chosen.end, _SAMPLES) - laps_before
     driven = _from_zero(chosen.trace._replace(s=chosen.trace.s - laps_before).at(s))
     ideal = _from_zero(trace_of(fastest, road).at(s))
-    notes += _remarks(driven, ideal, road, fastest.dt)
+    notes += _remarks(driven, ideal, road, fastest)
     return Comparison(
         name=drive.name,
         lap=number,
@@ -219,14 +222,14 @@ def _from_zero(trace: LapTrace) -> LapTrace:
     return LapTrace(*map(checks.frozen, trace._replace(time=trace.time - trace.time[0])))
 
 
-def _remarks(driven: LapTrace, ideal: LapTrace, track: Track, dt: float) -> Iterator[str]:
+def _remarks(driven: LapTrace, ideal: LapTrace, track: Track, fastest: Plan) -> Iterator[str]:
     """What the reader must know to make sense of the gap."""
     first, last = driven.s[[0, -1]]
     if last - first < _WHOLE * track.length:
         yield f"The log covers only s = {first:.0f} to {last:.0f} m of the track's {track.length:.0f} m."
     if track.closed and driven.speed[0] < _STANDING * ideal.speed[0]:
         yield "The lap starts slowly and the fastest is a flying one, which shows as a loss at the start."
-    if driven.time[-1] < ideal.time[-1] - dt:
+    if fastest.status is Status.CONVERGED and driven.time[-1] < ideal.time[-1] - fastest.dt:
         yield "The driven lap beats the fastest, so the real car had more grip, power or room than is assumed."
 
 
