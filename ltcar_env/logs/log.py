@@ -84,5 +84,6 @@ def require(log: Log, purpose: str, *channels: str) -> None:
         if getattr(log, channel) is None:
             raise InputError(
                 f"{log.name} has no {channel.replace('_', ' ')}, which {purpose} needs; "
-                f"name its column with columns, as in {channel}=NAME, or see in its notes why it was left out"
+                f"name its column with columns, as in {channel}=NAME. A column that never moves, or that the others "
+                "contradict, is left out, and the log's notes say so"
             )

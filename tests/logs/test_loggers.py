@@ -193,6 +193,12 @@ def test_what_cannot_be_reconciled_is_left_out_or_refused(table):
     assert log.yaw_rate is None and log.lateral_acceleration is None
 
 
+@pytest.mark.parametrize("stuck", [0.0, 1.0])
+def test_a_dead_speed_with_no_other_is_refused(table, stuck):
+    with pytest.raises(lt.InputError, match="'speed' never changes while the car moves"):
+        lt.load_log(without(table, "x", "y") | {"speed": np.full(len(table["x"]), stuck)})
+
+
 def test_a_held_steer_is_not_dead():
     time = np.arange(0, 30, 0.05)
     for speed in (np.full(len(time), 10.0), 5.0 + 0.3 * time):

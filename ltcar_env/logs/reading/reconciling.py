@@ -7,6 +7,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.logs import signals
 from ltcar_env.logs.reading import speeds
 from ltcar_env.logs.reading.evidence import AGREEING, Evidence, Relation, peak, variation, wheelbase
 from ltcar_env.logs.reading.laws import geometric_turn
@@ -40,6 +41,8 @@ def check_travel(seen: Evidence, channels: Channels, is_given: bool, notes: list
         raise InputError(
             f"{series} changes by {change:.3g} m/s in a second, which no car does; {_CHECK_THE_CLOCK}"
         )
+    if _is_stuck(seen, channels):
+        raise InputError(f"{series} never changes while the car moves; name the speed's column with columns")
     counted = seen.rate(seen.of(channels.get("distance")))
     by_distance = scales.steady_ratio(speed, counted, 20)
     if "distance" in channels and variation(speed) and (not by_distance or scales.conflicts(by_distance)):
@@ -67,6 +70,22 @@ def check_travel(seen: Evidence, channels: Channels, is_given: bool, notes: list
         notes.append(f"Left out the positions, as {problem}.")
     else:
         raise InputError(f"{problem}; {remedy}")
+
+
+def _is_stuck(seen: Evidence, channels: Channels) -> bool:
+    """Whether the speed holds one value that the gyro and the accelerometer contradict."""
+    series = channels["speed"]
+    if series.is_chosen or not seen.is_idle(series):
+        return False
+    if abs(np.mean(series.values)) <= 3.0 * np.std(series.values):
+        sensed = [channels[kind] for kind in (LATERAL, FORWARD) if kind in channels]
+        return any(
+            variation(each.values) > max(_TELLING, 3.0 * signals.noise(each.values)) for each in sensed
+        )
+    turning = seen.related(
+        seen.of(channels.get(LATERAL)), seen.of(series) * seen.of(channels.get("yaw_rate"))
+    )
+    return turning.holds and not turning.by_level and not _is_sound(turning)
 
 
 def checked_turning(
