@@ -112,6 +112,8 @@ def test_a_game_s_steer_and_pedal(table):
     game["Accel"] = np.round(255 * np.clip(table["ax"], 0, 1))
     log = lt.load_log(game)
     assert log.steer is None and said(log, "share of full lock. Give the road wheels' radians")
+    # With no turning to set it beside, it could be the hand wheel's degrees.
+    assert lt.load_log(without(game, "AngularVelocityY", "AccelerationX")).steer is None
     assert log.throttle == pytest.approx(np.clip(table["ax"], 0, 1), abs=0.002)
     assert_same(lt.load_log(game, units="steer=0.004"), without(table, "x", "y"), 0.02)
 
@@ -221,8 +223,9 @@ def test_understeer_at_one_speed_and_a_drift_leave_the_steer_alone():
     assert_same(lt.load_log(drift), drift)
 
 
-def test_a_phone_with_a_slow_late_receiver(table):
-    fixes = np.maximum(np.arange(len(table["time"])) // 50 * 50 - 25, 0)
+@pytest.mark.parametrize("lag", [25, 90])
+def test_a_phone_with_a_slow_late_receiver(table, lag):
+    fixes = np.maximum(np.arange(len(table["time"])) // 50 * 50 - lag, 0)
     random = np.random.default_rng(1)
     north, east = (table[axis] + random.normal(0, 0.5, len(fixes)) for axis in "yx")
     phone = {"Time": table["time"], "Speed (Km/h)": 3.6 * table["speed"][fixes]}
@@ -234,7 +237,7 @@ def test_a_phone_with_a_slow_late_receiver(table):
     }
     log = lt.load_log(phone | {"Heading": (90.0 - DEG * drive()["yaw"][np.maximum(fixes - 25, 0)]) % 360.0})
     assert_same(log, {"ay": table["ay"], "ax": table["ax"]}, 0.2)
-    assert log.rates["x"] == pytest.approx(1.0) and rms(log.speed - table["speed"]) < 1.0
+    assert log.rates["x"] == pytest.approx(1.0) and rms(log.speed - table["speed"]) < 2.0
 
 
 def test_repeated_names_and_rows_of_units_and_sources(table):

@@ -394,6 +394,7 @@ def test_a_lap_that_ends_beside_its_start_has_no_chicane():
     offset, control = (lt.load_track(INPUTS / f"one_lap_{name}.csv") for name in ("offset_end", "control"))
     near = np.linspace(-20, 20, 41)
     assert offset.sample(near).curvature == pytest.approx(control.sample(near).curvature, abs=2e-4)
+    assert offset.length == pytest.approx(control.length, abs=0.2)
     assert "1.2 m beside its start" in said(offset) and "beside" not in said(control)
     assert "beside" not in said(lt.load_track(INPUTS / "hairpin_inner.csv"))
 
@@ -401,4 +402,4 @@ def test_a_lap_that_ends_beside_its_start_has_no_chicane():
 @pytest.mark.slow
 def test_that_lap_can_be_driven_at_its_own_speed():
     plan = lt.plan(INPUTS / "one_lap_offset_end.csv", "track", "gt")
-    assert plan.status == "converged" and plan.duration == pytest.approx(39.6, abs=0.1)
+    assert plan.status == "converged" and plan.duration == pytest.approx(39.6, abs=0.03)

@@ -44,7 +44,8 @@ def to_our_axes(seen: Evidence, channels: Channels, turn: Array, game: Game | No
         LATERAL: seen.related(values[LATERAL], speed * turn),
     }
     signs = {kind: math.copysign(1.0, each.slope) for kind, each in relations.items() if _shows_sign(each)}
-    path = seen.related(speed * seen.path(channels.get("x"), channels.get("y"))[1], speed * turn)
+    course = seen.path(channels.get("x"), channels.get("y"))[1]
+    path = seen.related(speed * course, speed * turn)
     about_axes = [
         kind for kind in signs if channels[kind].meaning.axis == {"yaw_rate": "y", LATERAL: "x"}.get(kind)
     ]
@@ -60,6 +61,10 @@ def to_our_axes(seen: Evidence, channels: Channels, turn: Array, game: Game | No
     else:
         left = math.copysign(1.0, sum(signs.values()) + 0.5 * next(iter(signs.values()), 1.0))
     signs = {kind: sign * left for kind, sign in signs.items()}
+    if LATERAL not in signs and _shows_sign(cornering := seen.related(values[LATERAL], speed * course)):
+        signs[LATERAL] = math.copysign(
+            1.0, cornering.slope
+        )  # A late heading may not show what the path does.
     most = math.copysign(1.0, sum(signs.values()) + 0.5)
     signs["sideslip"] = slipping(values["sideslip"], speed, left * turn).slope or most
     accelerating = seen.related(values[FORWARD], seen.rate(speed))

@@ -80,8 +80,8 @@ def _is_no_angle(
     top_speed: float,
 ) -> bool:
     """Whether even in the best unit the wheelbase, which lies between the two `lengths`, is one that no car has."""
-    largest = float(np.abs(logged.values).max())
-    is_byte = 1.0 < largest <= 128.0 and bool((logged.values == np.round(logged.values)).all())
+    largest = round(float(np.abs(logged.values).max()), 9)
+    is_byte = 1.0 < largest < 128.5 and np.allclose(logged.values, np.round(logged.values))
     if logged.meaning.unit in units.SHARES or (is_game and is_byte and not ratio):
         return True
     if lengths is None:

@@ -21,7 +21,7 @@ def with_end_moved(points: Array, shift: Array, size: float) -> Array:
 
 
 def without_step(lap: CleanPoints) -> CleanPoints:
-    """The lap with its end moved across onto the line of its start, if it clearly lies beside that."""
+    """The lap moved across so that it ends on the line of its start, if it clearly ends beside that."""
     points, size = lap.points, lap.size
     spacing = float(np.median(norms(chords(points))))
     count = int(np.clip(_SHOWING * size / spacing, _LEAST_POINTS, _MOST_POINTS))
@@ -37,10 +37,26 @@ def without_step(lap: CleanPoints) -> CleanPoints:
     forward = np.array([np.cos(road[seam]), np.sin(road[seam])])
     step, miss = float(cross(forward, steps[seam])), float(np.abs(heading - road[others]).max())
     least = max(_LEAST_STEP * size, _CLEAR * miss * max(spacing, float(dot(forward, steps[seam]))))
-    if not least < abs(step) < size or np.ptp(heading) > 1.5 or lengths[seam] > 3.0 * max(size, spacing):
+    if (
+        not least < abs(step) < 0.5 * size
+        or np.ptp(heading) > 1.5
+        or lengths[seam] > 3.0 * max(size, spacing)
+    ):
         return lap
-    shift = step * np.array([-forward[1], forward[0]])
     note = (
-        f"The lap ends {abs(step):.2g} m beside its start, so its last stretch is moved across to meet that."
+        f"The lap ends {abs(step):.2g} m beside its start, so it is moved across by that, little by little."
     )
-    return lap._replace(points=with_end_moved(points, shift, size), notes=(*lap.notes, note))
+    return lap._replace(points=points + step * _leftward_drift(points, size), notes=(*lap.notes, note))
+
+
+def _leftward_drift(points: Array, size: float) -> Array:
+    """The lap's left normals, growing from nothing to a metre. Spread over all of it, a step changes no corner."""
+    along = running_total(norms(chords(points, closed=True)))
+    ahead, behind = (
+        np.column_stack(
+            [np.interp(along[:-1] + side * size, along[:-1], each, period=along[-1]) for each in points.T]
+        )
+        for side in (0.5, -0.5)
+    )
+    forward = (ahead - behind) / np.maximum(norms(ahead - behind), 1e-300)[:, None]
+    return (along[:-1] / along[-1])[:, None] * np.column_stack([-forward[:, 1], forward[:, 0]])
