@@ -111,8 +111,8 @@ def row(label: str, outcomes: list[Outcome]) -> str:
 
 def report(with_yaw_rate: list[Outcome], without: list[Outcome]) -> bool:
     print(
-        "| cases | fits | right | with a peak determined | determined peaks: in range | median error | median deviation "
-        "| unknown peaks: in range | median deviation |\n" + "| --- " * 9 + "|"
+        "| cases | fits | right | with a peak determined | determined peaks: in range | median error "
+        "| median deviation | unknown peaks: in range | median deviation |\n" + "| --- " * 9 + "|"
     )
     for plant in dict.fromkeys(each.plant for each in with_yaw_rate):
         print(row(plant, [each for each in with_yaw_rate if each.plant == plant]))

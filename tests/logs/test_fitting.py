@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -11,10 +12,12 @@ from ltcar_env.cli.main import main
 from ltcar_env.logs.fitting.objective import Objective
 from ltcar_env.logs.fitting.stretches import stretches_of
 from ltcar_env.logs.fitting.unknowns import Unknowns
+from ltcar_env.model.tire_file import parse_tire_file
 from tests.logs.drives import CAR, GT, MODEL_CAR, NOISE, as_csv, drive, rms, sensed
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TWO_TRACK = {"model": "two-track", "tire_model": "ellipse", "differential": 20}
+PEAKS = ("front_tire.d_y", "rear_tire.d_y")
 THREE = ("steer", "speed", "yaw_rate")
 
 
@@ -115,6 +118,60 @@ def test_a_gentle_drive_leaves_the_peak_unknown():
     assert abs(gentle.vehicle.front_tire.d_y - 1.1) < 2 * gentle.uncertainty["front_tire.d_y"]
 
 
+def test_another_simulator_s_gentle_lap_leaves_the_peak_unknown(inputs):
+    """Its tires have a friction of 1.15, of which it uses two thirds."""
+    found = lt.fit_vehicle(inputs / "gentle_lap.csv", lt.load_vehicle(inputs / "gentle_lap_base.toml"))
+    assert said(found, "The tires' peak is unknown") and set(PEAKS) <= set(found.undetermined)
+    assert all(abs(found.values[name] - 1.15) < 3 * found.uncertainty[name] for name in PEAKS)
+    (sentence,) = (note for note in found.notes if "do not determine" in note)
+    assert "grip in corners" in sentence and "the power" in sentence and "_" not in sentence
+
+
+@pytest.mark.slow
+def test_the_peaks_of_four_wheel_cars_are_in_range_or_unknown(inputs, monkeypatch):
+    """A sample of `benchmarks/fit_uncertainty.py`, on a tire that it does not use."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    monkeypatch.delitem(sys.modules, "fitting", raising=False)
+    import fit_uncertainty as study
+
+    seeds, tire = range(2000, 2012), parse_tire_file((inputs / "slick.tir").read_text())
+    drives = zip(seeds, study.four_wheel_drives(tire, seeds), strict=True)
+    outcomes = [study.outcome("slick", seed, drive, study.WITH_YAW_RATE) for seed, drive in drives]
+    assert np.mean([each.covered[:2] for each in outcomes]) > 0.9
+    assert not any(each.determined[:2].any() for each in outcomes if each.share < 0.7)
+    assert max(outcomes, key=lambda each: each.share).determined[0]
+
+
+@pytest.mark.parametrize(
+    ("channels", "source"), [(("ay",), "lateral acceleration"), (("x", "y"), "positions")]
+)
+def test_a_log_without_a_yaw_rate_gives_the_car_less_surely(fit, channels, source):
+    table = sensed(drive(), ("steer", "speed", *channels))
+    for name in {"x", "y"} & set(channels):
+        table[name] += np.random.default_rng(ord(name)).normal(0.0, 0.02, len(table["time"]))
+    log = dataclasses.replace(lt.load_log(table), yaw_rate=None)
+    found = lt.fit_vehicle(log, GT)
+    assert said(found, f"fitted by its {source}") and not said(found, "poorly")
+    assert "front_tire.d_y" not in found.undetermined
+    for name, truth in {"front_tire.d_y": 1.1, "rear_tire.d_y": 1.2, "i_zz": CAR.i_zz}.items():
+        assert abs(found.values[name] - truth) < 2.5 * found.uncertainty[name], name
+        assert found.uncertainty[name] > fit.uncertainty[name], name
+    assert rms(found.predict(log).yaw_rate - drive()["yaw_rate"]) < 0.1 * rms(drive()["yaw_rate"])
+
+
+def test_the_true_lap_is_in_the_range_which_narrows_as_the_car_is_driven_harder():
+    truth, widths = lt.fastest_lap("skidpad", CAR).duration, []
+    for effort in (0.3, 1.0):
+        found = lt.fit_vehicle(sensed(drive(CAR, 90.0, effort)), GT)
+        shortest, fitted, longest = found.lap_time_range("skidpad")
+        assert shortest < min(truth, fitted) and max(truth, fitted) < longest
+        assert fitted == lt.fastest_lap("skidpad", found.vehicle).duration
+        widths.append((longest - shortest) / truth)
+    assert widths[0] > 0.3 > 0.15 > widths[1]
+    with pytest.raises(lt.InputError, match="wider than the track"):
+        found.lap_time_range(lt.load_track("skidpad", width=1.0))
+
+
 @pytest.mark.slow
 def test_a_slow_logger_s_steering_is_not_taken_for_noise():
     found = lt.fit_vehicle({name: values[::10] for name, values in sensed(drive()).items()}, GT)
@@ -201,7 +258,9 @@ def test_the_command(fit, tmp_path, monkeypatch, capsys):
             main(line.split())
         return stopped.value.code, *capsys.readouterr()
 
-    code, out, err = run("fit run.csv --base gt -o car.toml --check other.csv --plot fit.png --json")
+    code, out, err = run(
+        "fit run.csv --base gt -o car.toml --check other.csv --plot fit.png --track oval --json"
+    )
     answer = json.loads(out)
     assert code == 0 and lt.load_vehicle("car.toml") == lt.load_vehicle(answer["vehicle"])
     assert answer["values"]["i_zz"] == pytest.approx(fit.vehicle.i_zz, rel=1e-4) and "yaw rate from" in err
@@ -209,8 +268,10 @@ def test_the_command(fit, tmp_path, monkeypatch, capsys):
         "yaw_rate"
     ] < 0.01
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
-    code, out, _ = run("fit run.csv --set mass=1000 --fix h")
+    assert list(answer["lap_time"].values()) == pytest.approx(fit.lap_time_range("oval"), rel=1e-3)
+    code, out, _ = run("fit run.csv --set mass=1000 --fix h --track oval")
     assert code == 0 and "(1000 kg)" in out and "front_tire.d_y" in out and "\nh " not in out
+    assert re.search(r"fastest lap of oval takes [\d.]+ s, and the logs allow [\d.]+ to [\d.]+ s", out)
     Path("run.json").write_text("{}")
     code, _, err = run("fit run.json -o run.json")
     assert code == 2 and "replace the log" in err

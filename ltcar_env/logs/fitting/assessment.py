@@ -47,6 +47,8 @@ def assess(solution: Solution, fixed: Collection[str]) -> Assessment:
         f"The car was seen at up to {sideways:.2f} g sideways, {braking:.2f} g braking and {driving:.2f} g driving."
     ]
     vague = {name for name in uncertainty if not _is_learned(solution, name)}
+    # At the end of its range, a value stands in for something that the model lacks.
+    vague |= set(_at_bounds(solution))
     vague -= {"drag"} if solution.powertrain.drag else set()
     for axle, end in zip(AXLES, solution.ends, strict=True):
         if unknowns.pins or end.slope > LEVELLED:
@@ -61,6 +63,11 @@ def assess(solution: Solution, fixed: Collection[str]) -> Assessment:
     if undetermined:
         notes.append(
             f"The logs do not determine {in_words(undetermined)}; there the fit leans on the base vehicle."
+        )
+    if "i_zz" in uncertainty and "i_zz" not in vague:
+        notes.append(
+            "The yaw inertia is that of a rigid car that turns in as this one does. Tires that relax and a body "
+            "that rolls can put it a third from the true one, which its deviation leaves out."
         )
     notes.append(
         f"The mass ({car.mass:g} kg), a ({car.a:g} m) and b ({car.b:g} m) are the base's: no log shows them."
@@ -83,6 +90,13 @@ def _is_learned(solution: Solution, name: str) -> bool:
     return bool(after < min(_LEARNED**2 * before, widest**2))
 
 
+def _at_bounds(solution: Solution) -> list[str]:
+    """The values that the logs moved to an end of their range."""
+    unknowns, vector = solution.objective.unknowns, solution.at.vector
+    at_bounds = np.minimum(vector - unknowns.low, unknowns.high - vector) < 1e-6
+    return np.array(unknowns.names)[at_bounds & (np.abs(vector - unknowns.usual) > 1e-3)].tolist()
+
+
 def _on_the_tires(solution: Solution, car: Vehicle, vague: set[str], sideways: float) -> list[str]:
     names, notes = solution.objective.unknowns.names, []
     unknown = [axle.split("_")[0] for axle in AXLES if f"{axle}.d_y" in vague and f"{axle}.d_y" in names]
@@ -90,7 +104,7 @@ def _on_the_tires(solution: Solution, car: Vehicle, vague: set[str], sideways: f
         grip = "the base vehicle's" if solution.objective.unknowns.pins else "extrapolated"
         notes.append(
             f"The tires' peak is unknown: at {sideways:.2f} g their force was still rising. "
-            f"Its grip is {grip}, so any lap time is a guess; log some corners at the limit."
+            f"The fit's grip is {grip}, so any lap time is a guess; log some corners at the limit."
         )
     elif unknown:
         notes.append(
@@ -137,11 +151,8 @@ def _with_limits_seen(car: Vehicle, setup: Setup, solution: Solution, notes: lis
 def _warnings(solution: Solution, setup: Setup, uncertainty: dict[str, float]) -> list[str]:
     """Signs that the base or the reading of a log is wrong."""
     unknowns, stretches = solution.objective.unknowns, solution.objective.stretches
-    vector = solution.at.vector
     notes = []
-    at_bounds = np.minimum(vector - unknowns.low, unknowns.high - vector) < 1e-6
-    moved = np.abs(vector - unknowns.usual) > 1e-3
-    if pinned := [name for name in np.array(unknowns.names)[at_bounds & moved] if name in uncertainty]:
+    if pinned := [name for name in _at_bounds(solution) if name in uncertainty]:
         notes.append(f"At the end of the range that is physical: {', '.join(pinned)}.")
     if abs(np.log(np.asarray(setup.steer_gain))) > 0.1:
         notes.append(

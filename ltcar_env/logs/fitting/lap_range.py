@@ -24,6 +24,7 @@ from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
 
 DEVIATIONS = 2.5
+_SURELY_SEEN = 0.95  # Of the side force that was seen, which has errors of its own.
 _LEAST_POWER = (
     10.0  # W/kg. A log of a car that never speeds up shows less, but no lap can be found with that.
 )
@@ -54,7 +55,7 @@ def doubt_of(solution: Solution, found: Assessment) -> Doubt:
     covariance = solution.covariance[np.ix_(rows, rows)]
     relative, low, high = unknowns.relative[own], unknowns.low[own], unknowns.high[own]
     least = {
-        f"{axle}.d_y": end.force * value_of(car, f"{axle}.d_y")
+        f"{axle}.d_y": _SURELY_SEEN * end.force * value_of(car, f"{axle}.d_y")
         for axle, end in zip(AXLES, solution.ends, strict=True)
         if f"{axle}.d_y" in names
     }

@@ -38,6 +38,7 @@ class VehicleFit:
         vehicle: The fitted `Vehicle`.
         uncertainty: One standard deviation of each fitted value, in the value's own unit. The names are those that
             `Vehicle.replace` takes, such as `"rear_tire.d_y"`, and `"steer_offset"`, `"steer_lag"` and `"steer_gain"`.
+            Those of the tires' peaks allow for the model's own error, and the others only for the logs'.
         undetermined: The names of the values that the logs say little about. These depend largely on the base vehicle.
         max_lateral_acceleration: The most that the logs show, in m/s^2. Beyond it the car is extrapolated.
         notes: Sentences that say what the logs show, what they do not, and any sign of a wrong base or unit.
