@@ -5,6 +5,7 @@ import re
 import pytest
 from PIL import Image
 
+import ltcar_env as lt
 from tests.manual import PAGES, ROOT, TUTORIALS, examples
 
 
@@ -22,9 +23,11 @@ def named(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page) and page not in TUTORIALS], ids=named
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run_and_their_solves_succeed(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert len(run(page)) > 2
+    statuses = {name: value.status for name, value in run(page).items() if isinstance(value, lt.Plan)}
+    assert set(statuses.values()) <= {"converged", "speed_reduced"}, statuses
+    assert not re.findall(r"\bnan\b", capsys.readouterr().out)
 
 
 @pytest.mark.slow
