@@ -74,12 +74,13 @@ def compare(name: str) -> None:
 
 
 def scaling() -> None:
+    """The speed is near the car's limit, so that both horizons need all the iterations that they are allowed."""
     print(
         "\n| steps | iterations | seconds | microseconds a step | peak bytes a step |\n" + "| --- " * 5 + "|"
     )
     for steps in (10_000, 100_000):
-        x = np.arange(0.0, 0.5 * steps + 1.0, 5.0)
-        solve = partial(lt.plan, lt.track_from_points(x, 15.0 * np.sin(x / 40.0)), 25.0)
+        x = np.arange(0.0, 0.8 * steps + 1.0, 5.0)
+        solve = partial(lt.plan, lt.track_from_points(x, 15.0 * np.sin(x / 40.0)), 40.0, max_iterations=2)
         plan, seconds = timed(solve, 3)
         tracemalloc.start()
         solve()

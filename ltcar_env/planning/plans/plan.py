@@ -12,11 +12,11 @@ class Plan(PlannedTrajectory):
     """A trajectory of N time steps, as `plan`, `plan_curve` and `fastest_lap` return it. Its arrays are read-only.
 
     Whatever the status, the inputs give exactly these states in an environment, and on a flat road also by
-    `Vehicle.step`.
+    `Vehicle.step`. On another kind of processor the last digits may differ.
 
     Attributes:
         status: How the solve ended, as a `Status`.
-        message: The same in sentences, with what to change if it fell short.
+        message: The same in sentences, with what to change if it fell short, and any change of the objective.
         dt: The time step, in s.
         cost: The tracking cost; for a fastest lap, its time in s.
         states: (N + 1, 6) x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s.
