@@ -10,6 +10,7 @@ import numpy as np
 
 from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import (
     LATERAL,
@@ -212,7 +213,8 @@ def follow(cut: Slice, start: Array, upward: bool = True) -> tuple[Array, str]:
     """A curve's rows and end, setting out from a solution toward more lateral acceleration or less."""
     rows = np.empty((_MOST_POINTS, ROW_SIZE))
     rows[0, POINT] = start[POINT]
-    last, end = _follow(_system(cut), rows, upward)
+    with subject("the search for equilibria"):
+        last, end = _follow(_system(cut), rows, upward)
     if end <= STEER and abs(rows[last, STEER]) > UPPER[STEER] - 1e-9:
         end = STEER  # A wheel at right angles gives no side force, so two bounds are met at once.
     return rows[: last + 1].copy(), ENDS[end]
@@ -240,7 +242,8 @@ def straight_running(cut: Slice) -> Array | None:
     reach = min(
         0.1, *(0.2 / (tire.c_x * tire.b_x) for tire in (cut.vehicle.front_tire, cut.vehicle.rear_tire))
     )
-    return rows[0] if _balance_drag(_system(cut), rows, reach) else None
+    with subject("the search for equilibria"):
+        return rows[0] if _balance_drag(_system(cut), rows, reach) else None
 
 
 def crossings(cut: Slice, rows: Array, lateral: float) -> Array:

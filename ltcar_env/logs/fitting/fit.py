@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ltcar_env.compiler.waiting import subject
 from ltcar_env.core import checks
 from ltcar_env.core.errors import InputError
 from ltcar_env.logs import signals
@@ -77,8 +78,9 @@ def fit_vehicle(
         )
     if not max(np.ptp(each.column("steer")) for each in stretches) > _LEAST_STEERING:
         raise InputError("the steer never moves while the car turns; name the right column with columns")
-    solution = solve(car, stretches, held)
-    found = assess(solution, held)
+    with subject(f"the fit of a {car.model} car"):
+        solution = solve(car, stretches, held)
+        found = assess(solution, held)
     return VehicleFit(
         vehicle=found.vehicle.replace(name=f"{car.name.removesuffix(', fitted')[:190]}, fitted"),
         uncertainty=found.uncertainty,
