@@ -16,6 +16,7 @@ _SHORT_WAIT = 3.0  # Seconds that parts with no subject may take without a notic
 class _Wait(threading.local):
     subject: object = None
     announced = ""
+    is_announced = False  # The present subject, which may pause between its parts.
     began = ended = -math.inf
     depth = 0
     is_quiet = False
@@ -28,7 +29,8 @@ _wait = _Wait()
 def subject(text: object) -> Iterator[None]:
     """If anything in here has to be compiled, the notice names `str(text)`. The outermost subject counts."""
     outer = _wait.subject
-    _wait.subject = outer or text
+    if not outer:
+        _wait.subject, _wait.is_announced = text, False
     try:
         yield
     finally:
@@ -52,7 +54,9 @@ def compiling() -> Iterator[None]:
     if not _wait.depth and now - _wait.ended > _GAP:
         _wait.began, _wait.announced = now, ""
     if _wait.subject:
-        _announce(str(_wait.subject))
+        if not _wait.is_announced:
+            _announce(str(_wait.subject))
+        _wait.is_announced = True
     elif not _wait.announced and now - _wait.began > _SHORT_WAIT:
         _announce("parts of the model")
     was_collecting = gc.isenabled()
