@@ -51,10 +51,7 @@ def decode(content: bytes) -> str:
         if encoding is not None:
             raise InputError(f"the file starts as {encoding} but is broken at byte {error.start}") from None
         # Numbers and keys are ASCII in every code page; only names and comments depend on the guess.
-        text = content.decode(errors="replace")
-        # A few stray bytes do not make the rest of a text in UTF-8 another encoding.
-        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", "ignore")):
-            text = content.decode("cp1252", errors="replace")
+        text = _with_stray_bytes(content)
     # Joined files keep each part's mark, DOS ends a file with Ctrl-Z, and loggers pad theirs with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     # Python's csv module on Windows writes the first of these unless it is told not to.
@@ -64,6 +61,17 @@ def decode(content: bytes) -> str:
         # Inside a string of JSON these two are ordinary characters.
         return re.sub(r'("(?:[^"\\\n]|\\.)*+"?)|[\x85\u2028]', lambda found: found[1] or "\n", text)
     return text.replace("\x85", "\n").replace("\u2028", "\n")
+
+
+def _with_stray_bytes(content: bytes) -> str:
+    """In the Windows code page; but a few such bytes do not make the rest of a text in UTF-8 another encoding."""
+    text = content.decode(errors="surrogateescape")
+    strays = len(text) - len(text.encode(errors="ignore").decode())
+    if 2 * strays >= len(text) - len(text.encode("ascii", "ignore")):
+        return content.decode("cp1252", errors="replace")
+    return text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
 
 
 def _unmarked_wide_encoding(start: bytes) -> str | None:

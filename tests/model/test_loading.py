@@ -43,9 +43,9 @@ def test_yaml_has_the_same_keys(tmp_path):
 
 
 def test_a_fence_a_comment_and_a_stray_byte(tmp_path):
-    text = '```json\n// Wet \0\n{"base": "gt", "name": "M\xe9gane Coup\xe9"}\n```'
+    text = '```json\n// Wet\n{"base": "gt", "name": "M\xe9gane Coup\xe9 20\0"}\n```'
     (file := tmp_path / "car.json").write_bytes(text.encode().replace(b"\0", b"\xb0"))
-    assert lt.load_vehicle(file) == lt.load_vehicle("gt").replace(name="M\xe9gane Coup\xe9")
+    assert lt.load_vehicle(file) == lt.load_vehicle("gt").replace(name="M\xe9gane Coup\xe9 20\xb0")
 
 
 def test_a_base_is_changed_only_where_the_file_says(tmp_path):

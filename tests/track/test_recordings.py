@@ -376,6 +376,9 @@ def test_a_receiver_without_a_fix_yields_to_x_and_y():
 def test_a_speed_that_the_line_contradicts_is_left_out():
     track = lt.parse_track(table("t,x,y,speed", TIME, X, Y, 900 / SPEED))
     assert track.speed is None and "Left out 'speed'" in said(track)
+    # Without its z, a game's x and y are the circuit seen from the side.
+    side = lt.load_track(INPUTS / "y_up_positions.csv", columns={"height": None})
+    assert side.speed is None and "place on the ground" in said(side)
 
 
 def test_a_refusal_lists_the_names_and_not_the_units():

@@ -59,7 +59,10 @@ def fits_the_line(points: Array, values: Mapping[str, Array], stated: Mapping[st
     if "time" not in values or scales.is_count(values["time"]):
         return True
     growth, lengths = _driven(points, values, stated)
-    return len(growth) < _LEAST_STRIDES or scales.steady_ratio(growth, lengths) is not None
+    if len(growth) < _LEAST_STRIDES:
+        return True
+    low, high = np.quantile(growth / lengths, [0.1, 0.9])
+    return bool(high < scales.CONFLICT**2 * low)
 
 
 def banking_unit(banking: Array, label: str, notes: list[str]) -> str:
