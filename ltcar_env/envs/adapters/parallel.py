@@ -58,7 +58,7 @@ class ParallelRace(ParallelEnv):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """SuperSuit makes a vector of environments by pickling one. Unless it has a seed, each must go its own way."""
-        vars(self).update(state)
+        self.__dict__.update(state)
         if self.np_random is self._from_entropy:
             self.np_random = self._from_entropy = np.random.default_rng()
 

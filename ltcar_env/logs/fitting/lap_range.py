@@ -14,6 +14,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.logs.fitting.assessment import Assessment
 from ltcar_env.logs.fitting.search import Solution
 from ltcar_env.logs.fitting.unknowns import STIFFEST, Unknowns, value_of
+from ltcar_env.logs.signals import Mask
 from ltcar_env.model.parameters import AXLES
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.fastest_lap import fastest_lap
@@ -34,7 +35,7 @@ class Doubt(NamedTuple):
     """Of the car's values that were fitted. The arrays are in the terms of the fit's vector."""
 
     names: tuple[str, ...]
-    relative: Array  # Whether an entry is the value's logarithm.
+    relative: Mask  # Whether an entry is the value's logarithm.
     covariance: Array
     low: Array
     high: Array

@@ -85,7 +85,7 @@ def of_the_car(car: Vehicle) -> dict[str, Unknown]:
 
 def _rounder(base: Vehicle, fixed: Collection[str]) -> Vehicle:
     """With each side force curve halfway to a round one, at the same peak and the same slope at zero."""
-    changes = {}
+    changes: dict[str, float] = {}
     for axle in AXLES:
         tire = getattr(base, axle)
         if not {f"{axle}.c_y", f"{axle}.b_y"} & set(fixed):
