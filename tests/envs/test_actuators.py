@@ -136,5 +136,7 @@ def test_races_speed_action_holds_a_speed_against_drag_and_slope(vehicle):
         return [env.step([0.0, target]) for _ in range(steps)][-1][-1]["state"][3]
 
     assert speed_after(40.0, 10) == pytest.approx(20.0, abs=0.01)  # The command has not arrived yet.
-    for speed in (40.0, 0.0, -3.0):
-        assert speed_after(speed, 500) == pytest.approx(speed, abs=0.15)
+    assert speed_after(40.0, 500) == pytest.approx(40.0, abs=0.1)
+    # At rest and in reverse the controller has a fifth of its gain, and leaves 0.11 m/s on this slope.
+    for speed in (0.0, -3.0):
+        assert speed_after(speed, 500) == pytest.approx(speed, abs=0.12)
