@@ -153,6 +153,13 @@ def test_the_plan_itself_uses_just_its_energy_budget(track, share, options):
     assert lap.iterations < 300
 
 
+def test_a_long_coast_on_the_time_grid_stays_within_the_budget(real_tracks):
+    track = lt.load_track(real_tracks / "tum/Monza.csv")
+    budget = driving_energy(lt.fastest_lap(track, GT)) / 3
+    lap = lt.fastest_lap(track, GT, constraints={"energy": budget})
+    assert lap.status == "converged" and 0.99 < driving_energy(lap) / budget <= 1.0
+
+
 def test_a_budget_that_is_more_than_enough_changes_nothing():
     free = lt.fastest_lap("oval", GT)
     lap = lt.fastest_lap("oval", GT, constraints={"energy": 1.05 * driving_energy(free)})
