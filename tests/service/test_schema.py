@@ -16,6 +16,7 @@ def test_schemathesis_finds_nothing(serving, tmp_path):
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"]
         command += ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "12", "--seed", "1"]
         command += ["--generation-database", "none", "--suppress-health-check", "all"]
+        command += ["--request-timeout", "40"]  # A request may have to compile.
         run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
         assert run.returncode == 0, run.stdout[-5000:] + run.stderr
         assert service.metric("ltcar_plans_total") > 0
