@@ -16,7 +16,7 @@ def test_f1_laps_catalunya_as_another_tool_does(real_tracks):
     lap = lt.fastest_lap(real_tracks / "3d/catalunya_3d.csv", car, constraints=BALANCE)
     theirs = np.loadtxt(real_tracks / "3d/catalunya_3d_f1_lap.csv", delimiter=",", skiprows=1)
     errors = lap.speed[KDTree(lap.states[:, :2]).query(theirs[:, 2:4])[1]] - theirs[:, 4]
-    assert lap.status == "converged" and lap.duration == pytest.approx(77.383, rel=0.02)
+    assert lap.status == "converged" and lap.duration == pytest.approx(77.383, rel=0.01)
     assert np.sqrt(np.mean(errors**2)) < 2.0
 
 
@@ -41,4 +41,5 @@ def test_berlins_line_moves_toward_the_grip(real_tracks):
         cornering = np.abs(lap.speed * lap.states[:, 5])
         return np.average(surface_under(track, lap.s, lap.offset)["friction"], weights=cornering)
 
-    assert grip_in_corners(track) > grip_in_corners(evenly) + 2e-4
+    # The line gains 5.7e-4 in friction. One that ignored the map would gain nothing.
+    assert grip_in_corners(track) > grip_in_corners(evenly) + 4e-4
