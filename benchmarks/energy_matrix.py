@@ -13,12 +13,14 @@ from pathlib import Path
 import numpy as np
 
 import ltcar_env as lt
+from ltcar_env.model.vehicle import dynamics_of
+from ltcar_env.planning.plans.extra import whole_states
 
 SHARES = (0.9, 0.6, 1.0 / 3.0)
 
 
 def energy(lap: lt.Plan) -> float:
-    at = lap.vehicle._contact(lap._whole_states[:-1], lap.inputs)
+    at = dynamics_of(lap.vehicle).contact(whole_states(lap)[:-1], lap.inputs)
     return float(np.maximum([at.front_power, at.rear_power], 0.0).sum() * lap.dt)
 
 

@@ -90,7 +90,9 @@ def solve(
     laps, within = np.divmod(np.arange(-lead, len(lap.s) + lead), len(lap.s) - 1)
     run = Run(lap.s[within] + laps * track.length, lap.states[within], lap.inputs[within])
     nx, nu = sizes(car)
-    data = LapTask(LapSetup(car, track, Rules(True, True), run.states[0] if lead else None), run).space.data
+    data = LapTask(
+        LapSetup(car, track, Rules(True, True), run.states[0] if lead else None), run, 0.0
+    ).space.data
     guess = np.hstack([run.states, np.roll(run.inputs[:, :nu], 1, axis=0), run.inputs[:, :nu]])
     peaks = [car.max_steer, car.rear_tire.peak_slip, car.front_tire.peak_slip]
     lower, upper = free_rows(len(guess), [np.inf] * (nx + nu) + peaks[:nu])

@@ -17,6 +17,7 @@ from scipy.spatial import KDTree
 
 import ltcar_env as lt
 from ltcar_env.core.checks import Array
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.studies.paper.identification import fitted_car, weaves
 from ltcar_env.studies.paper.multibody import MultibodyCar
 
@@ -88,7 +89,7 @@ def wheel_mass(plant: MultibodyCar) -> float:
 
 
 def wheel_forces(car: lt.Vehicle, states: Array, inputs: Array) -> Array:
-    at = car._contact(states, inputs)
+    at = dynamics_of(car).contact(states, inputs)
     return np.stack([at.front_mu_x * at.front_load, at.rear_mu_x * at.rear_load], axis=-1)
 
 

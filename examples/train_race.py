@@ -20,6 +20,7 @@ from small_network import Network
 
 import ltcar_env as lt
 from ltcar_env.envs.tasks import race_gradients as race
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 
 
@@ -119,7 +120,9 @@ class Drives:
         for column, spread in ((error, 0.06), (vy, 0.03 * vx), (r, 0.15)):
             column += spread * random.laplace(0, 0.7, len(points))
         outcomes = np.empty((len(points), race.OUTCOME))
-        race.outcomes[CAR._model](0, len(points), self.car, STANDSTILL, self.roads, points, outcomes)
+        race.outcomes[dynamics_of(CAR).model](
+            0, len(points), self.car, STANDSTILL, self.roads, points, outcomes
+        )
         network.begin(1, len(points))
         actions = np.tanh(network.forward(0, outcomes[:, race.SEEN :]))
         errors = actions - self.cautious_actions(points).clip(-0.95, 0.95)
@@ -134,7 +137,7 @@ class Drives:
         rules = np.array(
             race.Rules(phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, speed_limit)
         )
-        step, pull_back = race.outcomes[CAR._model], race.pulled_back[CAR._model]
+        step, pull_back = race.outcomes[dynamics_of(CAR).model], race.pulled_back[dynamics_of(CAR).model]
         points = np.zeros((phase.steps, CARS, race.STATES + race.ACTIONS))
         outcomes = np.empty((phase.steps + 1, CARS, race.OUTCOME))
         points[0, :, : race.STATES] = self.states

@@ -438,6 +438,8 @@ class Client:
 
 
 def _plain(value: object) -> Any:
+    if isinstance(car := value.vehicle if isinstance(value, Plan) else value, Vehicle) and car.extension:
+        raise InputError("the service runs no caller's physics, so plan for an extended car in Python")
     if isinstance(value, Plan):
         return orjson.loads(value.to_json())
     if isinstance(value, Vehicle | Track):

@@ -5,8 +5,8 @@ from itertools import pairwise as _pairwise
 from math import pi
 from typing import Any as _Any
 
+from ltcar_env.compiler.recording import applied as _applied
 from ltcar_env.core.errors import InputError as _InputError
-from ltcar_env.planning.terms.recording import applied as _applied
 
 __all__ = [
     "abs", "atan", "atan2", "clip", "cos", "exp", "floor", "hypot", "interp", "log",
@@ -134,7 +134,7 @@ def minimum(a: _Any, b: _Any) -> _Any:
     Returns:
         The smaller one.
     """
-    return where(a > b, b, a)
+    return _applied("minimum", a, b)
 
 
 def maximum(a: _Any, b: _Any) -> _Any:
@@ -147,7 +147,7 @@ def maximum(a: _Any, b: _Any) -> _Any:
     Returns:
         The larger one.
     """
-    return where(a < b, b, a)
+    return _applied("maximum", a, b)
 
 
 def clip(x: _Any, low: _Any, high: _Any) -> _Any:

@@ -8,6 +8,8 @@ from PIL import Image
 import ltcar_env as lt
 from tests.manual import PAGES, ROOT, TUTORIALS, examples
 
+COMPILE_MUCH = {"extending.md"}
+
 
 def run(page):
     names = {"__name__": "__main__" if page in TUTORIALS else "example"}
@@ -20,9 +22,11 @@ def named(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page) and page not in TUTORIALS], ids=named
-)
+def marked(page):
+    return pytest.param(page, marks=[pytest.mark.slow] if page.name in COMPILE_MUCH else [], id=named(page))
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if examples(page) and page not in TUTORIALS])
 def test_the_examples_run_and_their_solves_succeed(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     statuses = {name: value.status for name, value in run(page).items() if isinstance(value, lt.Plan)}

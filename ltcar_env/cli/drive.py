@@ -15,7 +15,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs.drivers import NAMES, Driver, load_driver
 from ltcar_env.envs.registration import DRIFT, FOLLOW, OVERTAKE, RACE
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, VY
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning import planner
 from ltcar_env.planning.plans.loading import load_plan
 from ltcar_env.planning.plans.plan import Plan
@@ -141,7 +141,7 @@ def _run(
         np.array([[row[name] for name in names] for row in rows]) for names in (STATE_NAMES, INPUT_NAMES)
     )
     track = env.plan.track if driver.env_id == FOLLOW else getattr(env, "track", None)
-    at = env.vehicle._contact(states, inputs, roads_under(track, states))
+    at = dynamics_of(env.vehicle).contact(states, inputs, roads_under(track, states))
     for row, front, rear in zip(rows, at.front_load.tolist(), at.rear_load.tolist(), strict=True):
         row |= {"front_load": front, "rear_load": rear}
     return rows, info, animation

@@ -13,7 +13,9 @@ from ltcar_env.cli.printing import note, print_json, print_table, solver_progres
 from ltcar_env.core import checks, words
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import STATE_NAMES, STEER, axle_forces
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning import planner
+from ltcar_env.planning.plans.extra import whole_states
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.race_line import RACE_LINE_FORMATS
 from ltcar_env.planning.plans.writing import to_document
@@ -172,8 +174,10 @@ def _timed(result: Plan) -> dict[str, float]:
 
 
 def summary(result: Plan) -> list[tuple[str, str]]:
-    car, states = result.vehicle, result._whole_states[:-1]
-    at = car._contact(states, result.inputs, roads_under(result.track, states, result.s[:-1], result.dt))
+    car, states = result.vehicle, whole_states(result)[:-1]
+    at = dynamics_of(car).contact(
+        states, result.inputs, roads_under(result.track, states, result.s[:-1], result.dt)
+    )
     steer: Any = result.inputs[:, STEER]
     lateral = np.array(axle_forces(at, steer))[:, 1].sum(axis=0) / car.mass
     return [

@@ -11,14 +11,18 @@ from ltcar_env.core.checks import Array
 
 
 class Record:
-    """`Record(position=2, speed=1)`. A part of size 1 is a number, and a longer one a sequence."""
+    """`Record(position=2, speed=1)`. A part of size 1 is a number, and a longer one a sequence.
 
-    def __init__(self, **sizes: int) -> None:
+    A size in brackets, as in `wear=[count]`, gives a sequence whatever the count.
+    """
+
+    def __init__(self, **sizes: int | list[int]) -> None:
         self._places: dict[str, int | slice] = {}
         self.size = 0
         for name, size in sizes.items():
-            self._places[name] = self.size if size == 1 else slice(self.size, self.size + size)
-            self.size += size
+            count = size[0] if isinstance(size, list) else size
+            self._places[name] = self.size if size == 1 else slice(self.size, self.size + count)
+            self.size += count
 
     def __getitem__(self, name: str) -> Any:
         """A part's index or slice."""

@@ -14,7 +14,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import REAR_SLIP, STEER, VX, VY, YAW_RATE
 from ltcar_env.model.loading import VehicleLike, load_vehicle
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 
 # Bryson's rule: the errors and corrections that cost alike. Speeds are shares of the target's.
@@ -98,7 +98,7 @@ class DriftLQR:
     def _design(self, car: Vehicle, state: Array, inputs: Array, dt: float) -> None:
         from scipy.linalg import expm, solve_discrete_are
 
-        limits = car._limits
+        limits = dynamics_of(car).limits
         free = np.array([1.0, limits.rear_brake_slip != 0.0, limits.front_drive_slip != 0.0])
         rates = np.zeros((6, 6))
         rates[:3] = car.jacobian(state, inputs)[VX:, VX:] * [1.0, 1.0, 1.0, *free]

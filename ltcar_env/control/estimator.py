@@ -16,9 +16,10 @@ from ltcar_env.compiler.packed import packed
 from ltcar_env.core.checks import Array
 from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import GRAVITY, VX, VY, YAW_RATE
+from ltcar_env.model.evaluation import MAX_SUBSTEPS
 from ltcar_env.model.model import Model
 from ltcar_env.model.road import ROAD_SIZE
-from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 
 class EstimatorSettings(NamedTuple):
@@ -77,20 +78,21 @@ class Estimator:
         delay: float | None,
         grip: float | None,
         inputs: Array,
+        slow: Array,
     ) -> None:
-        """`inputs` are taken to be on their way at the start."""
-        self.period, self._vehicle, self._seen = period, vehicle, 0
+        """The whole `inputs` are taken to be on their way at the start, where the slow states are `slow`."""
+        self.period, self._vehicle, self._dynamics, self._seen = period, vehicle, dynamics_of(vehicle), 0
         self.steps = self._least_steps = round((delay or 0.0) / period)
         self._finds_grip, self.grip = grip is None, 1.0 if grip is None else grip
         wanted = max(round(SETTINGS.longest_delay / period) + 1, SETTINGS.fewest_candidates)
         count = 1 if delay is not None else min(wanted, SETTINGS.most_candidates)
-        self.car, self._model = vehicle._parameters_on(self.grip * vehicle.friction), model
+        self.car, self._model = self._dynamics.parameters_on(self.grip * vehicle.friction), model
         self.road = np.zeros((1, ROAD_SIZE * model.feels_road))
         """The caller writes the road under the car here before each update."""
         memory = _Memory(
             self.car,
-            vehicle._parameters_on(_NO_GRIP),
-            np.array([vehicle._longest_substep, vehicle.wheelbase, vehicle.b]),
+            self._dynamics.parameters_on(_NO_GRIP),
+            np.array([self._dynamics.longest_substep, vehicle.wheelbase, vehicle.b]),
             np.zeros((2, self.road.shape[1])),
             np.zeros((1, model.size)),
             np.tile(inputs, (count + self.steps, 1)),
@@ -102,17 +104,24 @@ class Estimator:
             np.full(2, SETTINGS.prior * SETTINGS.telling_force**2),
             np.zeros(2),
         )
+        memory.states[:, model.slow] = slow
         self._memory = packed(memory)
+
+    @property
+    def slow(self) -> Array:
+        """The slow states at the last measurement, as its own predictions have carried them."""
+        return self._memory.states[0, self._model.slow]
 
     def update(self, state: Array, command: Array, elapsed: float) -> Array:
         """Learn from the state `elapsed` seconds after a command, and give the one in which the next will act.
 
-        That one has the model's inner states, as its own predictions have carried them.
+        That one has the model's fast and slow states, as its own predictions have carried them.
         """
         if self._model.feels_road:
             self._memory.roads[0], self._memory.roads[1] = self._memory.roads[1], self.road
         if not self._seen:
-            self._memory.states[0] = self._vehicle._whole(state, command, self.road)
+            end = self._model.slow.start
+            self._memory.states[0, :end] = self._dynamics.whole(state, command, self.road)[:end]
         self.steps, found = _update(
             self._memory,
             kernels.step_many[self._model].address,
@@ -127,7 +136,10 @@ class Estimator:
         )
         self._seen += 1
         if self._finds_grip and abs(found - self.grip) > SETTINGS.grip_step:
-            self.grip, self.car[:] = found, self._vehicle._parameters_on(found * self._vehicle.friction)
+            self.grip, self.car[:] = (
+                found,
+                self._dynamics.parameters_on(found * self._vehicle.friction),
+            )
         return self._memory.states[1]
 
 
@@ -145,7 +157,7 @@ def _update(
     grip: float,
 ) -> tuple[int, float]:
     commands, states, grid, longest = memory.commands, memory.states, memory.grid, memory.body[0]
-    for i in range(3):
+    for i in range(len(command)):
         for age in range(len(commands) - 1, 0, -1):
             commands[age, i] = commands[age - 1, i]
         commands[0, i] = command[i]
@@ -159,7 +171,8 @@ def _update(
         steps = least + _best_delay(memory, state, elapsed, seen, steps - least)
         grip = _best_grip(memory, state, expected[steps - least], elapsed, grip)
         for i in range(len(state), states.shape[1]):
-            states[0, i] = expected[steps - least, i] if math.isfinite(expected[steps - least, i]) else 0.0
+            if math.isfinite(expected[steps - least, i]):
+                states[0, i] = expected[steps - least, i]
     for i in range(states.shape[1]):
         states[0, i] = states[1, i] = state[i] if i < len(state) else states[0, i]
     _divide(period, longest, grid)

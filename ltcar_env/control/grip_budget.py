@@ -4,7 +4,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import GRAVITY
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.plans.plan import Plan
 
@@ -35,8 +35,8 @@ class GripBudget:
 
 def _grip_needed(plan: Plan) -> Array:
     """At each step, the largest share of a tire curve's peak that the plan uses."""
-    car = plan.vehicle.replace(model="single-track")
-    at, front, rear = car._contact(plan.states[:-1], plan.inputs), car.front_tire, car.rear_tire
+    car = plan.vehicle.replace(model="single-track", extension=None)
+    at, front, rear = dynamics_of(car).contact(plan.states[:-1], plan.inputs), car.front_tire, car.rear_tire
     shares = (
         at.front_mu_x / front.d_x,
         at.front_mu_y / front.d_y,

@@ -11,12 +11,13 @@ from ltcar_env.control.reference import ROW, WITHOUT_GAINS, Reference, sample_ro
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.balance import grip_of
 from ltcar_env.model.dynamics import VX, YAW, YAW_RATE
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.line import track_constraints
 from ltcar_env.planning.line.problem import CONSTANTS, DATA
 from ltcar_env.planning.line.surroundings import look_around, surroundings_of
 from ltcar_env.planning.line.task import configure, tracking_space
 from ltcar_env.planning.line.weights import Weights
+from ltcar_env.planning.plans.extra import whole_inputs
 from ltcar_env.planning.roads import find_road, roads_under
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import Terms
@@ -30,7 +31,6 @@ _SMALL_CHANGE = 0.04  # Of an input, in a step that needs no projection.
 _ANCHOR_REACH = 0.06  # Wheelbases.
 _BRAKING = 0.25  # Of the grip, into a speed limit. The horizon is too short to leave that to the last moment.
 _SPUN = 1.5  # Radians of yaw from the plan's, at the end of the horizon.
-_INPUTS = slice(-3, None)
 _DESIRED, _ALONG, _PER_STEER_TIME = DATA["desired"].start, DATA["along"].start, DATA["per_steer_time"]
 _TIME = DATA["time"]
 _S, _COURSE = ROW["s"], ROW["course"].start
@@ -81,7 +81,7 @@ class Horizon:
         space.set_barrier(_BARRIER * self.cost_scale / nodes, _RELAXATION)
         around = surroundings_of(problem, vehicle, plan.track, rules, dt, _ANCHOR_REACH)
         self._around = around._replace(onset=_BRAKING * grip_of(vehicle))
-        self._own_obstacles = around.obstacles
+        self._own_obstacles, self._has_further_inputs = around.obstacles, bool(problem.model.shape.inputs)
         rows, hints, start = (
             np.zeros((nodes + 1, WITHOUT_GAINS)),
             np.zeros(nodes + 1),
@@ -90,10 +90,9 @@ class Horizon:
         self._window = packed(_Window(reference.table, reference.lap, plan.dt, dt, rows, hints, start))
 
     def _planned_motion(self) -> Motion:
-        plan = self._reference.plan
-        inputs = np.vstack([plan.inputs, plan.inputs[-1]])
-        roads = roads_under(plan.track, plan.states, plan.s)
-        states = np.asarray(self._vehicle._whole(plan.states, inputs, roads))
+        plan, dynamics = self._reference.plan, dynamics_of(self._vehicle)
+        inputs, roads = whole_inputs(plan, self._vehicle), roads_under(plan.track, plan.states, plan.s)
+        states = dynamics.carried(dynamics.whole(plan.states, inputs, roads), inputs, plan.time, roads)
         return Motion(self._vehicle, plan.track, states, inputs, plan.time, plan.s, plan.offset, roads)
 
     def find_road(self, state: Array, hint: float, dt: float, out: Array) -> None:
@@ -114,7 +113,7 @@ class Horizon:
 
     def set_car(self, car: Array) -> None:
         """Use these parameters of the vehicle from now on."""
-        CONSTANTS.fill(self.space.constants, car=car)
+        self.problem.constants.fill(self.space.constants[CONSTANTS.size :], car=car)
 
     def slide(self, state: Array, moment: Moment, *, step: bool) -> tuple[float, float]:
         """Make the last solution, moved on, the guess. With `step`, improve it if a small step will do.
@@ -122,25 +121,34 @@ class Horizon:
         Returns that step's decrement and the cost after it, or NaN if none was taken.
         """
         t, window = self.space.tables, self._window
-        _aim(t, window, state, *moment)
+        self._aim(state, moment)
         _move_on(t, state[YAW], moment.elapsed / self.dt)
         look_around(self._around, t.current.points, window.hints, t.data)
         return small_step(t, window.start, _SMALL_CHANGE) if step else (math.nan, math.nan)
 
+    def _aim(self, state: Array, moment: Moment) -> None:
+        _aim(self.space.tables, self._window, state, *moment)
+        if self._has_further_inputs:
+            strides = moment.speed_share * self.dt / self._window.plan_dt * np.arange(len(self.space.data))
+            self.space.data[:, DATA.size :] = self._reference.further_inputs(moment.progress + strides)
+
     def restart(self, state: Array, moment: Moment) -> None:
         """Make the plan the guess, with its own feedback."""
         space, window, rows = self.space, self._window, np.zeros((len(self.space.data), ROW.size))
-        _aim(space.tables, window, state, *moment)
+        self._aim(state, moment)
         self._reference.sample(
             moment.progress, state[YAW], rows, moment.speed_share * self.dt / window.plan_dt
         )
         planned, inputs = np.hsplit(space.data[:, DATA["desired"]], [6])
+        inputs, dynamics = np.hstack([inputs, space.data[:, DATA.size :]]), dynamics_of(self._vehicle)
         roads = roads_under(self._reference.plan.track, planned, window.hints)
-        space.points[:] = np.column_stack(
-            [self._vehicle._whole(planned, inputs, roads), np.zeros(len(rows)), inputs]
-        )
+        whole = np.array(dynamics.whole(planned, inputs, roads))
+        whole[0, dynamics.model.slow] = state[dynamics.model.slow]
+        whole = dynamics.carried(whole, inputs, self.dt * np.arange(len(rows), dtype=float), roads)
+        space.points[:] = np.column_stack([whole, np.zeros(len(rows)), inputs])
         space.forget_multipliers()
-        space.gains[:, :, :6], space.gains[:, :, 6:] = rows[:, ROW["gains"]].reshape(-1, 3, 6), 0.0
+        space.gains[:] = 0.0
+        space.gains[:, :3, :6] = rows[:, ROW["gains"]].reshape(-1, 3, 6)
         look_around(self._around, space.tables.current.points, window.hints, space.data)
 
     def project(self, *, with_new_gains: bool) -> bool:
@@ -151,8 +159,10 @@ class Horizon:
 
     def inputs_for(self, seconds: float) -> Array:
         """The mean of the solution's inputs over its first seconds."""
-        points, nodes = self.space.tables.current.points, round(seconds / self.dt)
-        return points[0, _INPUTS] if nodes <= 1 else points[:-2][:nodes, _INPUTS].mean(axis=0)
+        t, nodes = self.space.tables, round(seconds / self.dt)
+        return (
+            t.current.points[0, t.nx :] if nodes <= 1 else t.current.points[:-2][:nodes, t.nx :].mean(axis=0)
+        )
 
 
 @jit

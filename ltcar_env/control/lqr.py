@@ -31,8 +31,7 @@ class LQRTracker(Tracker):
     def _inputs_at(self, progress: float, state: Array) -> Array:
         inputs = np.empty(3)
         self._reference.sample(progress, state[YAW], self._row)
-        car = self._plan.vehicle
-        _feedback[car._model](0, 1, car._parameters, self._row, state, inputs)
+        _feedback[self._dynamics.model](0, 1, self._dynamics.parameters, self._row, state, inputs)
         return inputs
 
 

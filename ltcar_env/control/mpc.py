@@ -26,11 +26,19 @@ from ltcar_env.model.dynamics import STEER, VX, YAW
 from ltcar_env.model.limits import saturate
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.model import Model
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.line.weights import mpc_weights
+from ltcar_env.planning.plans.extra import whole_inputs
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.terms.obstacles import COLUMNS
 from ltcar_env.planning.terms.problem import Planner
-from ltcar_env.planning.terms.requested import Constraints, Costs, check_stretches, checked_terms
+from ltcar_env.planning.terms.requested import (
+    Constraints,
+    Costs,
+    check_quantities,
+    check_stretches,
+    checked_terms,
+)
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.newton import Goal, minimise
 from ltcar_env.solver.status import Status
@@ -111,10 +119,11 @@ class MPC:
         costs: Costs | None = None,
         constraints: Constraints | None = None,
     ) -> None:
-        self._terms = checked_terms(costs, constraints, also=["brake_balance"])
+        self._own_vehicle = None if vehicle is None else load_vehicle(vehicle)
+        self._terms = checked_terms(costs, constraints, self._own_vehicle, also=["brake_balance"])
         self._nodes = checks.integer("horizon", horizon, at_least=2, at_most=MAX_HORIZON)
         self._dt = None if dt is None else checks.number("dt", dt, above=0.0, at_most=1.0)
-        self._weights, self._own_vehicle = weights, None if vehicle is None else load_vehicle(vehicle)
+        self._weights = weights
         mpc_weights(load_vehicle("sports")).updated(weights)
         self._iterations = checks.integer("iterations", iterations, at_least=1)
         self._deadline = None if deadline is None else checks.number("deadline", deadline, at_least=0.0)
@@ -137,17 +146,22 @@ class MPC:
         """
         plan = load_plan(plan)
         self._vehicle = vehicle = self._own_vehicle or plan.vehicle
+        self._dynamics = dynamics_of(vehicle)
+        check_quantities(self._terms, vehicle)
         check_stretches(
             self._terms, *((plan.track.length, plan.track.closed) if plan.track else (plan.s[-1], False))
         )
-        self._reference, self._fallback = Reference(plan, self._follow), LQRTracker(plan, follow=self._follow)
+        self._reference, self._fallback = (
+            Reference(plan, self._follow, vehicle),
+            LQRTracker(plan, follow=self._follow),
+        )
         self._grip_budget, self._passing = GripBudget(plan, vehicle), None
-        self._inputs, self._time, self._steps = plan.inputs[0].copy(), 0.0, 0
+        self._inputs, self._time, self._steps = whole_inputs(plan, vehicle)[0], 0.0, 0
         self._restarts, self._failures, self.statistics = 0, 0, None
         with subject(Planner("the MPC", vehicle, plan.track, self._terms)):
-            self._set_period(plan.dt)
+            self._set_period(plan.dt, self._dynamics.starts)
 
-    def _set_period(self, period: float) -> None:
+    def _set_period(self, period: float, slow: Array) -> None:
         """Prepare to be called every so many seconds. Nodes are no closer than that, unless the user says so."""
         dt = self._dt or min(max(self._reference.plan.dt, period), _LONGEST_NODE)
         weights = mpc_weights(self._vehicle).updated(self._weights)
@@ -156,7 +170,7 @@ class MPC:
         )
         model = self._horizon.problem.model
         self._estimator = Estimator(
-            self._vehicle, model, period, self._known_delay, self._known_grip, self._inputs
+            self._vehicle, model, period, self._known_delay, self._known_grip, self._inputs, slow
         )
         self._period, self._grip, self._solved = period, math.nan, False
 
@@ -189,7 +203,7 @@ class MPC:
             time: The seconds since the start.
 
         Returns:
-            (3,) the steer in rad, the rear slip and the front slip.
+            (3,) the steer in rad, the rear slip and the front slip. Any inputs of `Vehicle.extend` follow.
         """
         began = clock.perf_counter()
         if self._horizon is None:
@@ -217,14 +231,14 @@ class MPC:
             wanted = horizon.inputs_for(self._period)
         else:
             self._failures += 1
-            wanted = self._fallback._inputs_at(progress, x[:6])
+            wanted = self._dynamics.whole_inputs(self._fallback._inputs_at(progress, x[:6]))
         last = np.array((moment.last_steer, elapsed))
         _permit[model](0, 1, estimator.car, estimator.road, x, wanted, last, self._inputs)
         seconds = clock.perf_counter() - began
         self.statistics = MPCStatistics(
             status, iterations, cost, seconds, delay, self._grip, self._restarts, self._failures
         )
-        return self._inputs.copy()
+        return self._dynamics.to_user(self._inputs)
 
     def _among_rivals(self, passing: Passing, horizon: Horizon, state: Array, moment: Moment) -> Moment:
         progress, share, _, elapsed, time, _ = moment
@@ -244,7 +258,7 @@ class MPC:
         counted = elapsed if self._steps == 2 else min(elapsed, 2.0 * self._period)
         self._period += (counted - self._period) / min(self._steps - 1, _PERIOD_MEMORY)
         if abs(self._period / self._estimator.period - 1.0) > (_PERIOD_CHANGE if self._steps > 2 else 1e-6):
-            self._set_period(round(self._period, 9))
+            self._set_period(round(self._period, 9), self._estimator.slow)
         return elapsed
 
     def _solve(
@@ -291,9 +305,8 @@ def _permit(
     model: Model, k: Scalar, parameters: Row, roads: Table, state: Row, wanted: Row, last: Row, out: Row
 ) -> None:
     """A relaxed barrier lets a solution pass a limit by a little; what is applied does not."""
-    car, (last_steer, elapsed) = model.car(parameters), last[:2]
-    steer, *slips = saturate(
-        car, state[VX : model.size], wanted[:3], road=model.road(roads[0]).facing(state[YAW])
-    )
+    car, (last_steer, elapsed) = model.car(parameters).placed(state[:VX]), last[:2]
+    road = model.road(roads[0]).facing(state[YAW])
+    steer, *others = saturate(car, state[VX : model.size], wanted[: model.input_size], road=road)
     reach = car.limits.steer_rate * elapsed
-    out.write([clip(steer, last_steer - reach, last_steer + reach), *slips])
+    out.write([clip(steer, last_steer - reach, last_steer + reach), *others])

@@ -30,5 +30,5 @@ class Controller(Protocol):
             time: The seconds since the start.
 
         Returns:
-            (3,) the steer in rad, the rear slip and the front slip.
+            (3,) the steer in rad, the rear slip and the front slip. The inputs of `Vehicle.extend` may follow.
         """

@@ -13,6 +13,9 @@ from ltcar_env.core import checks
 from ltcar_env.core.angles import course_angle, whole_turns
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, YAW, YAW_RATE, X, Y
+from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.planning.line.desired import interpolated
+from ltcar_env.planning.plans.extra import whole_inputs
 from ltcar_env.planning.plans.plan import Plan
 
 FOLLOW_MODES = ("position", "time")
@@ -25,7 +28,8 @@ _SEARCH_STEPS = 200
 class Reference:
     """With `follow="time"` a car that is behind must catch up. By "position" the plan waits for it."""
 
-    def __init__(self, plan: Plan, follow: str = "position") -> None:
+    def __init__(self, plan: Plan, follow: str = "position", vehicle: Vehicle | None = None) -> None:
+        """`vehicle` is the controller's car, if that is not the plan's."""
         self.plan = plan
         self._by_time = checks.choice("follow", follow, FOLLOW_MODES) == "time"
         course = course_angle(*plan.states.T[[YAW, VX, VY]])
@@ -38,6 +42,7 @@ class Reference:
             gains=np.vstack([plan.gains, plan.gains[-1:]]).reshape(-1, 18),
         )
         self.lap = _lap_of(plan)
+        self._further = whole_inputs(plan, vehicle)[:, 3:]
         self._last: tuple[float, float] | None = None  # Progress and time.
 
     def locate(self, state: Array, time: float) -> float:
@@ -61,6 +66,11 @@ class Reference:
     def sample(self, progress: float, yaw: float, out: Array, stride: float = 1.0) -> None:
         """Fill `out` with a `ROW`, or one `WITHOUT_GAINS`, every `stride` steps, on the same turn as `yaw`."""
         sample_rows(self.table, self.lap, self.plan.dt, progress, stride, yaw, out)
+
+    def further_inputs(self, progress: Array) -> Array:
+        """A row for each progress, in the inputs' own units."""
+        within = progress % self.lap[0] if self.lap[0] else progress
+        return interpolated(within, np.arange(len(self._further), dtype=float), self._further)
 
     def nearest(self, state: Array, time: float) -> float:
         """Heading tells the branches of a crossing apart, and time the two ends of a lap."""

@@ -18,6 +18,7 @@ from ltcar_env.equilibrium.quasi_static import shared_slip
 from ltcar_env.model.dynamics import GRAVITY, STEER, VX, VY, YAW, X, Y
 from ltcar_env.model.limits import completed, saturate
 from ltcar_env.model.model import Model
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.line.weights import size_of
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 
@@ -39,6 +40,7 @@ class Tracker(ABC):
             plan: The `Plan` to follow, or its file.
         """
         self._plan = load_plan(plan)
+        self._dynamics = dynamics_of(self._plan.vehicle)
         self._reference, self._has_plan = Reference(self._plan, self._follow), True
 
     def act(self, state: ArrayLike, time: float) -> Array:
@@ -49,12 +51,16 @@ class Tracker(ABC):
             time: The seconds since the start.
 
         Returns:
-            (3,) the steer in rad, the rear slip and the front slip.
+            (3,) the steer in rad, the rear slip and the front slip. Any inputs of `Vehicle.extend` follow, as they
+            are in the plan.
         """
         if not self._has_plan:
             raise InputError("the tracker has no plan yet; call reset(plan) first")
         x = checks.array("state", state, (6,))
-        return self._inputs_at(self._reference.locate(x, checks.number("time", time)), x)
+        inputs = self._inputs_at(progress := self._reference.locate(x, checks.number("time", time)), x)
+        if not len(self._dynamics.rests):
+            return inputs
+        return self._dynamics.to_user(np.append(inputs, self._reference.further_inputs(np.array([progress]))))
 
     @abstractmethod
     def _inputs_at(self, progress: float, state: Array) -> Array:
@@ -87,8 +93,10 @@ class SteeringTracker(Tracker):
         catch_up = -_CATCH_UP / self._time_scale * lag
         slip = self._slip_per_speed * (here[VX] + catch_up - now[VX])
         steer = self._steer(now, here, ahead, float(self._rows[0, ROW["inputs"]][STEER]))
-        inputs, car = np.empty(3), self._plan.vehicle
-        _within_limits[car._model](0, 1, car._parameters, self._rows, state, np.array([steer, slip]), inputs)
+        inputs, dynamics = np.empty(3), self._dynamics
+        _within_limits[dynamics.model](
+            0, 1, dynamics.parameters, self._rows, state, np.array([steer, slip]), inputs
+        )
         return inputs
 
     def _preview(self, state: Array) -> float:

@@ -22,7 +22,7 @@ class Episode:
         time: The time of each state in seconds, from 0, with shape (N + 1,).
         states: The true `[x, y, yaw, vx, vy, yaw_rate]`, with shape (N + 1, 6).
         inputs: The `[steer, rear_slip, front_slip]` that the controller asked for, before any delay or limit, with
-            shape (N, 3).
+            shape (N, 3). Any inputs of `Vehicle.extend` that it chose follow.
         lateral_error: The distance to the left of the plan's path in metres, with shape (N + 1,).
         compute_seconds: The wall time of each call of the controller, with shape (N,).
         info: The environment's last `info`, which holds the lap times.
@@ -79,7 +79,7 @@ def run_episode(
         )
     checked_controller(controller, f"a {type(controller).__name__}")
     core: Any = env.unwrapped
-    if env.action_space.shape != (3,) or getattr(core, "plan", None) is None:
+    if getattr(core, "plan", None) is None or not core._batch.raw_inputs:
         raise InputError('run_episode needs gym.make("LTCar/Follow-v0", plan=..., action_mode="inputs")')
     _, info = env.reset(seed=seed, options=options)
     controller.reset(core.plan)

@@ -24,11 +24,11 @@ from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
 from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.equilibrium.quasi_static import shared_slip
-from ltcar_env.model.dynamics import GRAVITY, PARAMETERS
+from ltcar_env.model.dynamics import GRAVITY, VX
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.model import Model
 from ltcar_env.model.road import FLAT, NO_ROADS, ROAD_SIZE, Road
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.track.limits import MAX_BANKING
 
 LATERAL, SIDESLIP, STEER, SLIP = range(4)
@@ -48,8 +48,9 @@ class Slice:
     banking: float  # Positive raises the left.
 
     def __post_init__(self) -> None:
-        self.model = replace(self.vehicle._model, feels_road=True) if self.banking else self.vehicle._model
-        self.packed = np.concatenate((self.vehicle._parameters, (self.speed, self.scale, self.banking)))
+        dynamics = dynamics_of(self.vehicle)
+        self.model = replace(dynamics.model, feels_road=bool(self.banking))
+        self.packed = np.concatenate((dynamics.parameters, (self.speed, self.scale, self.banking)))
 
     def motion(self, points: Array) -> tuple[Array, Array, Array]:
         """The states, inputs and roads of some points, with the car at the origin and heading along x."""
@@ -80,7 +81,7 @@ def slice_at(
 
 def _motion(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scalar], list[Scalar], Road]:
     """A point's velocity, its inputs, and the road as the car faces it."""
-    speed, scale, banking = packed[PARAMETERS.size : PARAMETERS.size + 3]
+    speed, scale, banking = packed[model.parameter_count : model.parameter_count + 3]
     (lateral, sideslip, steer, slip), road = z, FLAT
     c, s, r = cos(sideslip), sin(sideslip), lateral * (scale / speed)
     if model.feels_road:
@@ -103,7 +104,8 @@ def imbalance(model: Model, packed: Row, z: Sequence[Scalar]) -> tuple[list[Scal
     """f(z), and a row's support and residual. The support is 1 at rest, and 0 where a wheel lifts."""
     car, (velocity, inputs, road) = model.car(packed), _motion(model, packed, z)
     motion = car.settled(velocity, inputs, road)
-    f, at = car.change(motion, inputs, road), car.contact(motion, inputs, road)
+    # The slow states are held, so their rates do not count.
+    f, at = car.change(motion, inputs, road)[: model.slow.start - VX], car.contact(motion, inputs, road)
     lever = minimum(at.wheelie_moment / car.body.b, at.stoppie_moment / car.body.a)
     return f[:3], [lever / (car.body.mass * GRAVITY), sum(map(abs, f))]
 

@@ -16,7 +16,7 @@ from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import FRONT_SLIP, REAR_SLIP, STEER, VX, YAW_RATE, Contact
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.road import NO_ROADS
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 # What a branch holds for each point, and an `Equilibrium` for one.
 COLUMNS = (
@@ -138,7 +138,9 @@ class EquilibriumBranch:
 
     @cached_property
     def _contact(self) -> Any:
-        return Contact._make(map(_read_only, self.vehicle._contact(self.states, self.inputs, self._roads)))
+        return Contact._make(
+            map(_read_only, dynamics_of(self.vehicle).contact(self.states, self.inputs, self._roads))
+        )
 
     @cached_property
     def _roads(self) -> Array:
@@ -148,7 +150,7 @@ class EquilibriumBranch:
         )
 
     def _evaluate(self, kernel: Any, *shape: int) -> Array:
-        return self.vehicle._evaluate(kernel, self.states, self.inputs, shape, self._roads)
+        return dynamics_of(self.vehicle).evaluate(kernel, self.states, self.inputs, shape, self._roads)
 
 
 def equilibrium_branch(

@@ -22,7 +22,7 @@ from ltcar_env.model.vehicle import Vehicle
 
 MAX_VALUES = 100
 PARAMETERS = (
-    *(item.name for item in dataclasses.fields(Vehicle) if item.name not in ("name", *AXLES)),
+    *(item.name for item in dataclasses.fields(Vehicle) if item.name not in ("name", "extension", *AXLES)),
     *(f"{axle}.{item.name}" for axle in AXLES for item in dataclasses.fields(Tire)),
 )
 

@@ -8,7 +8,7 @@ by Newton's method from straight running. With both rates zero this is the paper
 nearest to straight running. The slips follow one unknown, and an axle takes the less of it the more it corners.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import Body, Limits
 from ltcar_env.model.model import Model
 from ltcar_env.model.road import NO_ROADS
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 _ITERATIONS = 14
 _REACH, _LINEAR_REACH, _STRIDE = 0.98, 3.0, 0.3  # Of a slip's limit: its range, and its longest step.
@@ -48,13 +48,21 @@ def shared_slip(limits: Limits, slip: Scalar) -> list[Scalar]:
 
 @specialised(simd_kernel)
 def _solve(
-    model: Model, k: Scalar, parameters: Row, search: Row, roads: Table, motions: Table, solutions: Table
+    model: Model,
+    k: Scalar,
+    parameters: Row,
+    search: Row,
+    roads: Table,
+    motions: Table,
+    held: Table,
+    solutions: Table,
 ) -> None:
     """A solution is the residual, the sideslip and the inputs.
 
     The unknowns are the rear and front sideslip and the slip, each over its limit, and reach as far as `search[0]`.
     """
-    car, road = model.car(parameters), model.road(roads[k])
+    slow, further = held[k][: len(model.shape.states)], held[k][len(model.shape.states) : model.extra_count]
+    car, road = model.car(parameters).holding(slow), model.road(roads[k])
     limits = car.limits
     (reach, iterations), (speed, r, speed_rate, yaw_acceleration) = search[:2], motions[k][:4]
 
@@ -82,7 +90,7 @@ def _solve(
     def newton_step(_: Scalar, values: list[Scalar]) -> list[Scalar]:
         last, *unknowns = values
         beta, velocity, inputs = motion_and_inputs(*unknowns)
-        rates = car.steady_change(velocity, inputs, road.facing(-beta))
+        rates = car.steady_change(velocity, [*inputs, *further], road.facing(-beta))
         residual = [
             rates[0] - speed_rate * cos(beta),
             rates[1] - speed_rate * sin(beta),
@@ -100,7 +108,7 @@ def _solve(
         iterations, newton_step, [1.0, rounded(0.0), rounded(0.0), where(speed_rate < 0.0, -1e-9, 0.0)]
     )
     beta, _, inputs = motion_and_inputs(*unknowns)
-    solutions[k] = [size, beta, *inputs]
+    solutions[k] = [size, beta, *inputs, *further]
 
 
 def quasi_static(
@@ -110,10 +118,12 @@ def quasi_static(
     speed_rate: Array,
     yaw_acceleration: Array,
     roads: Array = NO_ROADS,
+    held: Array | None = None,
 ) -> QuasiStatic:
     """The solution for each motion, within the limits on the slips, or else with linear tires.
 
-    Each of the `roads` faces the way that the car moves.
+    Each of the `roads` faces the way that the car moves. `held` has each motion's slow states and further inputs,
+    which are otherwise at their start and at rest. The inputs that it gives are whole.
     """
     # Toward rest a slip angle has ever less effect, so solve the same turn at a speed where it is exact.
     faster = np.maximum(speed, vehicle.low_speed)
@@ -121,17 +131,27 @@ def quasi_static(
         [faster, yaw_rate * faster / np.maximum(speed, 1e-9), speed_rate, yaw_acceleration]
     )
 
-    def solved(parameters: Array, reach: float, roads: Array, motions: Array) -> Array:
-        found, kernel = np.empty((len(motions), 5)), _solve[vehicle._model.on(roads)]
-        kernel(0, len(motions), parameters, np.array([reach, _ITERATIONS]), roads, motions, found)
+    dynamics = dynamics_of(vehicle)
+    held = np.append(dynamics.starts, dynamics.rests)[None] if held is None else np.ascontiguousarray(held)
+
+    def solved(parameters: Array, reach: float, rows: Any) -> Array:
+        # A table of one row stands for all.
+        own_roads, own_motions, own_held = (
+            each[rows] if len(each) > 1 else each for each in (roads, motions, held)
+        )
+        found, search = (
+            np.empty((len(own_motions), 2 + dynamics.model.input_size)),
+            np.array([reach, _ITERATIONS]),
+        )
+        _solve[dynamics.model.on(roads)](
+            0, len(found), parameters, search, own_roads, own_motions, own_held, found
+        )
         return found
 
-    solutions = solved(vehicle._parameters, _REACH, roads, motions)
+    solutions = solved(dynamics.parameters, _REACH, slice(None))
     exists = solutions[:, 0] < _TOLERANCE
     if not exists.all():
-        linear = vehicle._parameters.copy()
+        linear = dynamics.parameters.copy()
         linear[Body._fields.index("linear_tires")] = 1.0
-        solutions[~exists] = solved(
-            linear, _LINEAR_REACH, roads[~exists] if roads.size else roads, motions[~exists]
-        )
+        solutions[~exists] = solved(linear, _LINEAR_REACH, ~exists)
     return QuasiStatic(solutions[:, 1] * speed / faster, solutions[:, 2:], exists)

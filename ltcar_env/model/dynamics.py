@@ -13,12 +13,12 @@ integrator's step are derived from them. A new force is written in `SingleTrack.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model.road import FLAT, Road
-from ltcar_env.model.tire import TireConstants, rolling_direction, sideslip
+from ltcar_env.model.tire import TireConstants, rolling_direction, sideslip, slip_power
 
 GRAVITY = 9.81
 NO_LIMIT = 1e12
@@ -107,11 +107,18 @@ class Contact(NamedTuple):
 class SingleTrack:
     """The equations with their parameters.
 
-    `motion` is the state without the pose: vx, vy, r, then any inner states. A `road` faces the way the car does,
+    `motion` is the state without the pose: vx, vy, r, then any fast states. A `road` faces the way the car does,
     but for that of `rate`.
     """
 
-    inner_names: ClassVar[tuple[str, ...]] = ()
+    inner_names: tuple[str, ...] = ()
+    """Of the fast states, which `settled` can bring to rest."""
+    starts: Vector = ()
+    """Of the slow states. Only an `Extended` car has those, or further inputs."""
+    units: Vector = ()
+    """In which each further input counts."""
+    further_bounds: Sequence[tuple[Scalar, Scalar]] = ()
+    """In those units."""
 
     def __init__(self, parameters: Vector, tire_law: Callable[..., tuple[Scalar, Scalar]]) -> None:
         parts = PARAMETERS.unpack(parameters)
@@ -120,6 +127,29 @@ class SingleTrack:
         self.rear = TireConstants(*parts.rear)
         self._tire_law = tire_law
         self.wheelbase = self.body.a + self.body.b
+
+    def placed(self, pose: Vector) -> "SingleTrack":
+        """The same at this x, y and yaw, for equations that depend on those."""
+        return self
+
+    def holding(self, slow: Vector) -> "SingleTrack":
+        """The same, with these slow states in place of the starting values."""
+        return self
+
+    def extras(self, motion: Vector, inputs: Vector) -> dict[str, Scalar]:
+        """The slow states and the further inputs by name, as a user has them."""
+        return {}
+
+    def slow_rates(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
+        return []
+
+    def grip_factors(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
+        """On the front and the rear tires' friction."""
+        return [1.0, 1.0]
+
+    def tires(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> tuple[TireConstants, TireConstants]:
+        front, rear = self.grip_factors(motion, inputs, road)
+        return self.front.with_friction(front), self.rear.with_friction(rear)
 
     def forces(self, motion: Vector, road: Road) -> list[Force]:
         """All that acts on the body but its tires' grip."""
@@ -147,7 +177,7 @@ class SingleTrack:
     def contact(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> Contact:
         """Slips, friction and loads."""
         body, (vx, vy, r), (steer, rear_slip, front_slip) = self.body, motion, inputs
-        front_forward, front_beta, rear_beta = self._rolling(motion, steer)
+        front_forward, front_beta, rear_beta = self.rolling(motion, steer)
         front_x, front_y = self._friction(self.front, front_slip, front_beta, front_forward, road)
         rear_x, rear_y = self._friction(self.rear, rear_slip, rear_beta, vx, road)
 
@@ -166,6 +196,13 @@ class SingleTrack:
             wheelie, stoppie, front_x * front_load * front_forward, rear_x * rear_load * vx,
         )  # fmt: skip
 
+    def slip_powers(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
+        """The watts that each tire dissipates: front left, front right, rear left and rear right."""
+        at, forward = self.contact(motion, inputs, road), self.rolling(motion, inputs[STEER])[0]
+        front = slip_power(at.front_mu_x, at.front_mu_y, inputs[FRONT_SLIP], at.front_sideslip, forward)
+        rear = slip_power(at.rear_mu_x, at.rear_mu_y, inputs[REAR_SLIP], at.rear_sideslip, motion[0])
+        return [0.5 * at.front_load * front] * 2 + [0.5 * at.rear_load * rear] * 2
+
     def change(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
         """The rate of the motion."""
         body, (vx, vy, r), at = self.body, motion[:3], self.contact(motion, inputs, road)
@@ -182,10 +219,10 @@ class SingleTrack:
         road = road.moved(x, y).turned(c, s)
         forward, left = road.horizontal(vx, vy)
         pose = [forward * c - left * s, forward * s + left * c, road.yaw_change(vx, vy, r)]
-        return [*pose, *self.change(state[VX:], inputs, road)]
+        return [*pose, *self.placed(state[:VX]).change(state[VX:], inputs, road)]
 
     def settled(self, velocity: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
-        """The motion with this (vx, vy, r) whose inner states are at rest."""
+        """The motion with this (vx, vy, r) whose fast states are at rest."""
         return list(velocity)
 
     def steady_change(self, velocity: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
@@ -204,7 +241,7 @@ class SingleTrack:
         rise, lean = road.uphill()
         return vx_dot - (vy + b * r) * r + GRAVITY * rise, vy_dot + vx * r + b * r_dot + GRAVITY * lean
 
-    def _rolling(self, motion: Vector, steer: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+    def rolling(self, motion: Vector, steer: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """The front wheel's rolling speed, and the front and rear sideslip."""
         (vx, vy, r), c, s, low_speed = motion[:3], cos(steer), sin(steer), self.body.low_speed
         front_vy = vy + self.wheelbase * r

@@ -9,11 +9,12 @@ from ltcar_env.model.road import FLAT, Road
 
 def free_inputs(limits: Limits, inputs: Vector) -> list[Scalar]:
     """The inputs, with 0 for a slip that the drive fixes."""
-    steer, rear_slip, front_slip = inputs
+    steer, rear_slip, front_slip, *further = inputs
     return [
         steer,
         where(limits.rear_brake_slip > 0.0, rear_slip, 0.0),
         where(limits.front_brake_slip > 0.0, front_slip, 0.0),
+        *further,
     ]
 
 
@@ -21,7 +22,7 @@ def saturate(
     car: SingleTrack, motion: Vector, inputs: Vector, share: Scalar = 1.0, road: Road = FLAT
 ) -> list[Scalar]:
     """The nearest inputs within a share of the limits. On the rising side of the tire curves feedback works."""
-    (steer, rear_slip, front_slip), (vx, vy, r), limits = inputs, motion[:3], car.limits
+    (steer, rear_slip, front_slip, *further), (vx, vy, r), limits = inputs, motion[:3], car.limits
     front_vy = vy + car.wheelbase * r
     rolling = atan(front_vy, abs(vx) + 1e-9)
     # Near rest the direction of motion means little, so the band around it opens.
@@ -36,7 +37,14 @@ def saturate(
         within(rear_slip, limits.rear_drive_slip, limits.rear_brake_slip),
         within(front_slip, limits.front_drive_slip, limits.front_brake_slip),
     ]
-    return [steer, *within_power(car, limits.power * (0.9 + 0.1 * share), motion, steer, slips, road)]
+    slips = within_power(car, limits.power * (0.9 + 0.1 * share), motion, steer, slips, road)
+    margins = [0.5 * (1.0 - share) * (high - low) for low, high in car.further_bounds]
+    bounded = zip(further, car.further_bounds, margins, strict=False)
+    return [
+        steer,
+        *slips,
+        *(clip(value, low + margin, high - margin) for value, (low, high), margin in bounded),
+    ]
 
 
 def within_power(

@@ -17,7 +17,7 @@ from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.model.vehicle_file import parse_parameters
 
 VehicleLike = Vehicle | Mapping[str, Any] | files.PathLike
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 1_000_000
 _KEYS = ("version", "base", *(field.name for field in dataclasses.fields(Vehicle)))
 _TIRE_KEYS = ("file", "load", *(field.name for field in dataclasses.fields(Tire)))

@@ -44,8 +44,14 @@ def stored(record: Any) -> dict[str, Any]:
     for field in dataclasses.fields(record):
         value = getattr(record, field.name)
         if field.metadata.get("version", 1) == 1 or value != field.default:
-            values[field.name] = stored(value) if dataclasses.is_dataclass(value) else value
+            values[field.name] = _plain(value)
     return values
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    return stored(value) if dataclasses.is_dataclass(value) else value
 
 
 def validate_quantities(record: Any) -> None:

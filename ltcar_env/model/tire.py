@@ -41,6 +41,9 @@ class TireConstants(NamedTuple):
     load_sensitivity: Scalar = 0.0
     nominal_load: Scalar = 1.0  # N on one wheel.
 
+    def with_friction(self, factor: Scalar) -> "TireConstants":
+        return self._replace(d_x=self.d_x * factor, d_y=self.d_y * factor)
+
 
 def magic_formula(slip: Scalar, d: Scalar, c: Scalar, b: Scalar, e: Scalar) -> Scalar:
     """d sin(c atan(b slip - e (b slip - atan(b slip))))."""
@@ -82,6 +85,11 @@ def _unless_linear(
 def load_factor(tire: TireConstants, load: Scalar) -> Scalar:
     """The factor on a wheel's friction at this load."""
     return maximum(1.0 - tire.load_sensitivity * (load * (1.0 / tire.nominal_load) - 1.0), LEAST_LOAD_FACTOR)
+
+
+def slip_power(mu_x: Scalar, mu_y: Scalar, kappa: Scalar, beta: Scalar, forward: Scalar) -> Scalar:
+    """The friction times the speed at which the tread slides, in W for a newton of load."""
+    return abs(forward) * (abs(mu_x * kappa) - mu_y * (sin(beta) / maximum(cos(beta), 1e-3)))
 
 
 def sideslip(forward: Scalar, sideways: Scalar, low_speed: Scalar) -> Scalar:

@@ -18,7 +18,7 @@ from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.linear_algebra import solved
 from ltcar_env.model.dynamics import GRAVITY, STEER, Contact, SingleTrack, Vector, axle_forces
 from ltcar_env.model.road import FLAT, Road
-from ltcar_env.model.tire import TireConstants, load_factor
+from ltcar_env.model.tire import TireConstants, load_factor, slip_power
 
 _SETTLING_STEPS = 40
 _SETTLED = 1e-13  # A Newton step's size, in the inner states' own units.
@@ -33,6 +33,7 @@ class _Axle(NamedTuple):
     mu_y: Scalar
     lighter_load: Scalar  # Twice the inner wheel's, which is negative once it lifts.
     imbalance: Scalar  # The right wheel's forward force less the left's.
+    slip_powers: list[Scalar]  # Of the left wheel and the right.
 
 
 def _slopes(unrest: Vector, inner: Vector) -> Matrix:
@@ -48,13 +49,17 @@ class TwoTrack(SingleTrack):
 
     def contact(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> Contact:
         front, rear = self._axles(motion, inputs, road)
-        forward, *sideslips = self._rolling(motion, inputs[STEER])
+        forward, *sideslips = self.rolling(motion, inputs[STEER])
         return Contact(
             front.load, rear.load, sideslips[0], sideslips[1], front.mu_x, front.mu_y, rear.mu_x, rear.mu_y,
             front.lighter_load * self.wheelbase, rear.lighter_load * self.wheelbase,
             front.mu_x * front.load * forward, rear.mu_x * rear.load * motion[0],
             0.5 * self.body.track_width * (front.imbalance * cos(inputs[STEER]) + rear.imbalance),
         )  # fmt: skip
+
+    def slip_powers(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
+        front, rear = self._axles(motion, inputs, road)
+        return [*front.slip_powers, *rear.slip_powers]
 
     def change(self, motion: Vector, inputs: Vector, road: Road = FLAT) -> list[Scalar]:
         per_lag = 1.0 / self.body.load_lag
@@ -121,7 +126,7 @@ class TwoTrack(SingleTrack):
 
     def _axles(self, motion: Vector, inputs: Vector, road: Road) -> tuple[_Axle, _Axle]:
         body, (vx, _, _, forward_push, left_push, rear_difference, front_difference) = self.body, motion
-        forward, front_beta, rear_beta = self._rolling(motion, inputs[STEER])
+        forward, front_beta, rear_beta = self.rolling(motion, inputs[STEER])
         front, rear = (support * (1.0 / self.wheelbase) for support in self.supports(motion, road))
         pitched, weight = body.mass * body.h / self.wheelbase * forward_push, maximum(front + rear, 0.0)
         rolled = body.mass * body.h / body.track_width * left_push
@@ -136,15 +141,16 @@ class TwoTrack(SingleTrack):
             speed: Scalar,
         ) -> _Axle:
             load, shift = clip(free, 1e-9, weight + 1e-9), 2.0 * share * rolled
-            lean, wheels = clip(shift / load, -1.0, 1.0), []
+            lean, wheels, powers = clip(shift / load, -1.0, 1.0), [], []
             for side in (-0.5, 0.5):
                 part = 0.5 + side * lean
                 mu_x, mu_y = self._friction(tire, slip + side * difference, beta, speed, road)
                 gripping = part * load_factor(tire, part * load)
                 wheels.append((mu_x * gripping, mu_y * gripping))
+                powers.append(load * slip_power(*wheels[-1], slip + side * difference, beta, speed))
             (left_x, left_y), (right_x, right_y) = wheels
             lighter = free - sqrt(shift * shift + (1e-3 * GRAVITY * body.mass) ** 2)
-            return _Axle(load, left_x + right_x, left_y + right_y, lighter, (right_x - left_x) * load)
+            return _Axle(load, left_x + right_x, left_y + right_y, lighter, (right_x - left_x) * load, powers)
 
         return (
             axle(

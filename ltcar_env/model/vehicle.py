@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 
 from ltcar_env.compiler.casadi_export import casadi_function
 from ltcar_env.compiler.expression import symbols
-from ltcar_env.compiler.kernel import Kernels
 from ltcar_env.core import checks, words
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.model import integrator, kernels
-from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, Body, Contact, Limits, wheel_load_at_rest
-from ltcar_env.model.model import MODELS, TIRE_MODELS, Model
+from ltcar_env.model.dynamics import GRAVITY
+from ltcar_env.model.evaluation import Dynamics
+from ltcar_env.model.extension import Extension
+from ltcar_env.model.model import MODELS, TIRE_MODELS
+from ltcar_env.model.packing import DRIVES
 from ltcar_env.model.parameters import (
     AXLES,
     Tire,
@@ -29,12 +31,6 @@ from ltcar_env.model.parameters import (
     stored,
     validate_quantities,
 )
-from ltcar_env.model.road import NO_ROADS
-from ltcar_env.model.stiffness import MAX_SPEED, decays, longest_substep
-from ltcar_env.model.tire import TireConstants
-
-DRIVES = ("rear", "front", "all", "everyday")
-MAX_SUBSTEPS = 200
 
 
 class Margins(NamedTuple):
@@ -74,6 +70,7 @@ class Vehicle:
         drive: "rear", "front" or "all" names the axles that drive and brake. "everyday" drives the rear and brakes
             both.
         model: "single-track" or "two-track".
+        extension: What `extend` has added, or the data that `to_dict` gives for it. None is the plain car.
     """
 
     name: str = "custom"
@@ -118,6 +115,7 @@ class Vehicle:
     load_lag: float = quantity(
         "two-track: the time in which loads follow the tires' forces, s", 1e-3, 1.0, 0.05, 2
     )
+    extension: Any = dataclasses.field(default=None, metadata={"version": 3})
 
     def __post_init__(self) -> None:
         validate_quantities(self)
@@ -138,6 +136,44 @@ class Vehicle:
                     object.__setattr__(self, axle, Tire(**arguments))
                 except InputError as error:
                     raise InputError(f"{axle}.{error}") from None
+        if not isinstance(self.extension, Extension | None):
+            object.__setattr__(self, "extension", Extension.from_dict(self.extension))
+        if self.extension == Extension():
+            object.__setattr__(self, "extension", None)
+
+    def extend(
+        self,
+        *,
+        states: Mapping[str, float] | None = None,
+        rates: Mapping[str, Callable[[Any], Any]] | None = None,
+        inputs: Mapping[str, tuple[float, float]] | None = None,
+        force: Callable[[Any], Any] | None = None,
+        grip: Callable[[Any], Any] | None = None,
+    ) -> "Vehicle":
+        """Copy the car with physics of your own, written with the `at` and `lt.math` of terms.
+
+        The new names become quantities of `at`. Each function is called once, to record its arithmetic. A car can be
+        extended again: the forces then add up, and the grips multiply.
+
+        Args:
+            states: The names of slow states, such as a battery's charge, each with its value at the start.
+            rates: For some or all of those states, a function that gives the rate of change, per second.
+            inputs: The names of further inputs, each with its lower and upper bound. Where nobody chooses one, it has
+                the value nearest to 0.
+            force: A function that gives a force forward and to the left in N, and a yaw moment in N m. They act at the
+                centre of mass.
+            grip: A function that gives a factor on the front tires' friction, and one on the rear's.
+
+        Returns:
+            The new `Vehicle`.
+
+        Raises:
+            InputError: If a name is taken, or a function cannot be recorded or uses what follows from its own result.
+        """
+        extension = self._dynamics.extension.with_more(states, rates, inputs, force, grip)
+        extended = dataclasses.replace(self, extension=extension)
+        extended._dynamics.check_finite()
+        return extended
 
     def replace(self, /, **changes: Any) -> "Vehicle":
         """Copy the car with some parameters changed.
@@ -149,7 +185,7 @@ class Vehicle:
         Returns:
             The new `Vehicle`.
         """
-        values = self.to_dict()
+        values = self.to_dict() | {"extension": self.extension}
         for key, value in changes.items():
             axle, _, coefficient = key.partition(".")
             if axle in AXLES and (coefficient or isinstance(value, Mapping)):
@@ -183,7 +219,7 @@ class Vehicle:
         Returns:
             (..., 6) the state's rate of change, per second.
         """
-        return self._evaluate(kernels.derivatives, state, inputs, (6,))
+        return self._dynamics.evaluate(kernels.derivatives, state, inputs, (6,))
 
     def polar_derivative(self, velocity: ArrayLike, inputs: ArrayLike) -> Array:
         """Evaluate the equations in the speed and sideslip form, as the paper does for equilibria.
@@ -198,7 +234,7 @@ class Vehicle:
         velocity = checks.array("velocity", velocity)
         if velocity.shape[-1:] == (3,) and (velocity[..., 0] <= 0.0).any():
             raise InputError("the speed and sideslip form needs a positive speed; use derivative() at rest")
-        return self._evaluate(kernels.polar_accelerations, velocity, inputs, (3,), width=3)
+        return self._dynamics.evaluate(kernels.polar_accelerations, velocity, inputs, (3,), width=3)
 
     def jacobian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
         """Differentiate `derivative` exactly.
@@ -210,7 +246,7 @@ class Vehicle:
         Returns:
             (..., 6, 9) the derivative of each rate in the six states and then the three inputs.
         """
-        return self._evaluate(kernels.jacobians, state, inputs, (6, 9))
+        return self._dynamics.evaluate(kernels.jacobians, state, inputs, (6, 9))
 
     def hessian(self, state: ArrayLike, inputs: ArrayLike) -> Array:
         """Differentiate `derivative` twice, exactly.
@@ -222,21 +258,26 @@ class Vehicle:
         Returns:
             (..., 6, 9, 9) the second derivatives of each rate in the states and inputs.
         """
-        return self._evaluate(kernels.hessians, state, inputs, (6, 9, 9))
+        return self._dynamics.evaluate(kernels.hessians, state, inputs, (6, 9, 9))
 
     def step(self, state: ArrayLike, inputs: ArrayLike, dt: float) -> Array:
         """Advance the car with constant inputs. The environments and the planners take this same step.
 
         Args:
             state: (6,) or (..., 6): x and y in m, yaw in rad, vx and vy in m/s, and the yaw rate in rad/s. A two-track
-                car's four inner states may follow; otherwise they start at rest.
+                car's four inner states and then those of `extend` may follow, all or none. Without them, the
+                inner states are at rest and the others at their starting values.
             inputs: (3,), or (..., 3) with a row for each state: the steer in rad, the rear slip and the front slip.
+                Those of `extend` may follow.
             dt: The length of the step, in s. It is divided into as many Runge-Kutta substeps as the car needs.
 
         Returns:
             The next state, in the shape of `state`.
         """
-        return self._step(checks.array("state", state), inputs, dt)
+        dynamics = self._dynamics
+        return dynamics.step(
+            checks.array("state", state), dynamics.from_user(checks.array("inputs", inputs)), dt
+        )
 
     def loads(self, state: ArrayLike, inputs: ArrayLike) -> Array:
         """Find the vertical load on each axle.
@@ -248,7 +289,7 @@ class Vehicle:
         Returns:
             (..., 2) the front and the rear load in N. A lifted axle has 0.
         """
-        at = self._contact(state, inputs)
+        at = self._dynamics.contact(state, inputs)
         return np.stack([at.front_load, at.rear_load], axis=-1)
 
     def sideslips(self, state: ArrayLike, inputs: ArrayLike) -> Array:
@@ -261,7 +302,7 @@ class Vehicle:
         Returns:
             (..., 2) the front and the rear slip angle, in rad.
         """
-        at = self._contact(state, inputs)
+        at = self._dynamics.contact(state, inputs)
         return np.stack([at.front_sideslip, at.rear_sideslip], axis=-1)
 
     def margins(self, state: ArrayLike, inputs: ArrayLike) -> Margins:
@@ -274,7 +315,7 @@ class Vehicle:
         Returns:
             The `Margins`, with a value for each state.
         """
-        at = self._contact(state, inputs)
+        at = self._dynamics.contact(state, inputs)
         lever = self.mass * GRAVITY * self.h * self.load_transfer
         with np.errstate(divide="ignore"):
             return Margins(at.wheelie_moment / lever, at.stoppie_moment / lever)
@@ -286,124 +327,30 @@ class Vehicle:
             dt: If given, the function is `step` over so many seconds. Otherwise it is `derivative`.
 
         Returns:
-            A `casadi.Function` of the state (6 values, or 10 for a two-track car) and the inputs (3).
+            A `casadi.Function` of the state (6 values, or 10 for a two-track car) and the inputs (3). Those of
+            `extend` follow.
 
         Raises:
             InputError: If CasADi is not installed.
         """
-        car, z = self._model.car(self._parameters.tolist()), symbols(self._model.size + 3)
-        state, inputs = z[:-3], z[-3:]
+        dynamics, model = self._dynamics, self._dynamics.model
+        car, state, given = (
+            model.car(dynamics.parameters.tolist()),
+            symbols(model.size),
+            symbols(model.input_size),
+        )
+        inputs, arguments = list(dynamics.from_user(np.array(given))), {"state": state, "inputs": given}
         if dt is None:
-            return casadi_function("rate", {"state": state, "inputs": inputs}, car.rate(state, inputs))
-        following = integrator.step(car, state, inputs, *self._grid(dt).tolist())
-        return casadi_function("step", {"state": state, "inputs": inputs}, following)
-
-    # The rest is private to ltcar, whose other layers use it.
-
-    @cached_property
-    def _model(self) -> Model:
-        """On a flat road."""
-        return Model(MODELS[self.model], TIRE_MODELS[self.tire_model])
-
-    @cached_property
-    def _limits(self) -> Any:
-        front, rear = self.front_tire, self.rear_tire
-        front_slip = 0.0 if self.drive == "rear" else self.max_slip or front.peak_slip
-        rear_slip = 0.0 if self.drive == "front" else self.max_slip or rear.peak_slip
-        return Limits(
-            steer=self.max_steer,
-            steer_rate=self.max_steer_rate,
-            rear_drive_slip=rear_slip,
-            rear_brake_slip=rear_slip,
-            front_drive_slip=0.0 if self.drive == "everyday" else front_slip,
-            front_brake_slip=front_slip,
-            front_sideslip=self.max_sideslip or front.peak_sideslip,
-            rear_sideslip=self.max_sideslip or rear.peak_sideslip,
-            power=self.max_power or NO_LIMIT,
-            speed=self.max_speed,
-            drive_force=self.max_drive_force or NO_LIMIT,
+            return casadi_function("rate", arguments, car.rate(state, inputs))
+        return casadi_function(
+            "step", arguments, integrator.step(car, state, inputs, *dynamics.grid(dt).tolist())
         )
 
     @cached_property
-    def _parameters(self) -> Array:
-        """The vector that the model's equations read."""
-        return self._parameters_on(self.friction)
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(self)
 
-    def _parameters_on(self, friction: float) -> Array:
-        own = vars(self) | {
-            "linear_tires": self.tire_model == "linear",
-            "track_width": self.track_width or 0.85 * self.width,
-        }
-        own |= {} if self.load_transfer else {"h": 0.0, "i_xz": 0.0}
-        values = [own[name] for name in Body._fields]
-        for tire, lever in ((self.front_tire, self.b), (self.rear_tire, self.a)):
-            at_rest = wheel_load_at_rest(self.mass, lever, self.wheelbase)
-            derived = {
-                "d_x": tire.d_x * friction,
-                "d_y": tire.d_y * friction,
-                "nominal_load": tire.nominal_load or at_rest,
-            }
-            values += TireConstants(
-                **(vars(tire) | derived), peak_slip=tire.peak_slip, peak_sideslip=tire.peak_sideslip
-            )
-        return np.array([*values, *self._limits], float)
 
-    def _grid(self, dt: float) -> Array:
-        """[length, count] of the substeps that keep RK4 stable at every speed."""
-        dt, longest = checks.number("dt", dt, above=0.0, at_most=1e3), self._longest_substep
-        count = math.ceil(dt / longest)
-        if count > MAX_SUBSTEPS:
-            raise InputError(
-                f"dt = {dt:g} s needs {count} substeps for this vehicle, over the limit of {MAX_SUBSTEPS}; "
-                f"use a dt under {MAX_SUBSTEPS * longest:.3g} s, or check the vehicle's i_zz and low_speed"
-            )
-        return np.array([dt / count, count])
-
-    @cached_property
-    def _longest_substep(self) -> float:
-        return float(longest_substep(*self._decays(np.array([self.low_speed, MAX_SPEED])).tolist()))
-
-    def _decays(self, speeds: Array) -> Array:
-        """The columns of `stiffness.decays`."""
-        velocities, out = np.zeros((2, len(speeds), 3))
-        velocities[:, 0] = speeds
-        decays[self._model](0, len(out), self._parameters, velocities, out)
-        return out
-
-    def _step(self, state: Array, inputs: ArrayLike, dt: float, roads: Array = NO_ROADS) -> Array:
-        whole, size = self._whole(state, inputs, roads), self._model.size
-        kernel = kernels.step_many if state.ndim > 1 else kernels.step_one
-        following = self._evaluate(kernel, whole, inputs, (size,), roads, self._grid(dt), width=size)
-        return following[..., : state.shape[-1]]
-
-    def _contact(self, state: ArrayLike, inputs: ArrayLike, roads: Array = NO_ROADS) -> Any:
-        """A `Contact` of arrays. `roads` has a `Road` for each state."""
-        whole, shape = self._whole(state, inputs, roads), (len(Contact._fields),)
-        values = self._evaluate(kernels.contacts, whole, inputs, shape, roads, width=self._model.size)
-        return Contact(*np.moveaxis(values, -1, 0))
-
-    def _whole(self, state: ArrayLike, inputs: ArrayLike, roads: Array = NO_ROADS) -> ArrayLike:
-        """States with any inner ones that they lack at rest."""
-        size = self._model.size
-        is_whole = size == 6 or checks.array("state", state).shape[-1:] == (size,)
-        return state if is_whole else self._evaluate(kernels.settle, state, inputs, (size,), roads)
-
-    def _evaluate(
-        self,
-        kernel: Kernels,
-        state: ArrayLike,
-        inputs: ArrayLike,
-        shape: tuple[int, ...],
-        roads: Array = NO_ROADS,
-        *grid: Array,
-        width: int = 6,
-    ) -> Array:
-        x, u = checks.array("state", state), checks.array("inputs", inputs)
-        if x.shape[-1:] != (width,) or u.shape[-1:] != (3,):
-            raise InputError(f"a state has {width} values and inputs have 3, not {x.shape} and {u.shape}")
-        batch = x.shape[:-1] or u.shape[:-1]
-        if u.shape[:-1] not in ((), batch):
-            raise InputError(f"states of shape {x.shape} need one input, or one each, not {u.shape}")
-        out, x, u = np.empty((math.prod(batch), math.prod(shape))), x.reshape(-1, width), u.reshape(-1, 3)
-        kernel[self._model.on(roads)](0, len(out), self._parameters, *grid, roads, x, u, out)
-        return out.reshape(*batch, *shape)
+def dynamics_of(vehicle: Vehicle) -> Dynamics:
+    """The model with this car's numbers, for ltcar's other layers."""
+    return vehicle._dynamics

@@ -12,6 +12,7 @@ from ltcar_env.core import checks
 from ltcar_env.model.loading import VehicleLike
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.following import follow_line
+from ltcar_env.planning.lap.energy import metered, unmetered
 from ltcar_env.planning.lap.solve import LapSolver, lap_request
 from ltcar_env.planning.line.desired import MAX_STEPS
 from ltcar_env.planning.line.outcome import Report, finish
@@ -92,14 +93,14 @@ def fastest_lap(
     if first is None and not road.closed:
         first = np.array([road.x[0], road.y[0], road.heading[0], 0.0, 0.0, 0.0])
     check_stretches(
-        terms := checked_terms(costs, constraints, also=FOR_SOME_SOLVERS), road.length, road.closed
+        terms := checked_terms(costs, constraints, car, also=FOR_SOME_SOLVERS), road.length, road.closed
     )
     exact = checks.flag("exact_curvature", exact_curvature)
     request = lap_request(
         car, road, dt, first, terms, max_steps, grip=grip, margin=margin, exact_curvature=exact
     )
     with subject(Planner("the search for the fastest lap", car, road, terms)):
-        return _solved(request, budget, grip)
+        return unmetered(_solved(metered(request), budget, grip), car)
 
 
 def _solved(request: Request, budget: Budget, grip: float) -> Plan:

@@ -15,7 +15,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.model.dynamics import VX, VY, YAW
 from ltcar_env.model.loading import VehicleLike, load_vehicle
 from ltcar_env.model.stiffness import MAX_SPEED
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.following import begin_exploring, follow_line
 from ltcar_env.planning.line.desired import MAX_STEPS, Curve, distances_along, path_of
 from ltcar_env.planning.line.exploration import Exploration
@@ -100,7 +100,7 @@ def plan(
     """
     car, road = car_for(vehicle, drive), load_track(track)
     dt = checks.number("dt", dt, above=0.0, at_most=MAX_DT)
-    check_stretches(terms := checked_terms(costs, constraints), road.length, road.closed)
+    check_stretches(terms := checked_terms(costs, constraints, car), road.length, road.closed)
     rules = Rules(
         checks.flag("limits", limits), checks.flag("edges", edges), checked_obstacles(obstacles), terms=terms
     )
@@ -190,7 +190,7 @@ def plan_curve(
         checks.flag("limits", limits),
         False,
         checked_obstacles(obstacles),
-        terms=checked_terms(costs, constraints),
+        terms=checked_terms(costs, constraints, car),
     )
     budget, exact = (
         Budget(max_iterations, deadline, progress),
@@ -198,7 +198,9 @@ def plan_curve(
     )
 
     heading = course_angle(wanted[:, YAW], wanted[:, VX], wanted[:, VY])
-    target = Curve(wanted, np.vstack([held, held[-1]]), distances_along(wanted), heading)
+    target = Curve(
+        wanted, dynamics_of(car).whole_inputs(np.vstack([held, held[-1]])), distances_along(wanted), heading
+    )
     check_stretches(rules.terms, target.s[-1], closed=False)
     with subject(Planner("the planner of curves", car, None, rules.terms)):
         task = TrackingTask(car, dt, target, begin, curve_weights(car).updated(weights), rules, None, exact)

@@ -7,7 +7,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import X, Y
 from ltcar_env.model.road import NO_ROADS, ROAD_SIZE
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.roads import find_road, with_sections
 from ltcar_env.track.geometry import Track
 
@@ -22,5 +22,5 @@ def rollout(
         if track is not None and nodes is not None:
             s, roads = track.to_frenet(state[X], state[Y], s)[0], np.empty((1, ROAD_SIZE))
             find_road(nodes, 0, len(nodes) - 1, track.closed, np.array(state), float(s), float(dt), roads[0])
-        before = np.asarray(vehicle._whole(state, held, roads))
-        yield before, roads, (state := vehicle._step(before, held, dt, roads))
+        before = np.asarray(dynamics_of(vehicle).whole(state, held, roads))
+        yield before, roads, (state := dynamics_of(vehicle).step(before, held, dt, roads))

@@ -12,12 +12,14 @@ from ltcar_env.model.dynamics import VX
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.planning.fastest_lap import DEFAULT_ITERATIONS
+from ltcar_env.planning.lap.energy import metered, with_meter
 from ltcar_env.planning.lap.multipliers import numbers_of, slopes_of
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.solve import LapSolver, lap_request
 from ltcar_env.planning.lap.task import LapTask
 from ltcar_env.planning.line.desired import MAX_STEPS, interpolated
 from ltcar_env.planning.line.weights import error_sizes
+from ltcar_env.planning.plans.extra import whole_inputs, whole_states
 from ltcar_env.planning.plans.loading import PlanLike, load_plan
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.terms.requested import FOR_SOME_SOLVERS, Constraints, checked_terms
@@ -87,6 +89,7 @@ def sensitivities(lap: PlanLike, *, constraints: Constraints | None = None) -> S
 
     def numbers(vehicle: Vehicle) -> Array:
         searched = dataclasses.replace(vehicle, friction=grip * vehicle.friction) if grip < 1.0 else vehicle
+        searched = with_meter(searched) if "energy" in plan.constraints else searched
         return numbers_of(searched, task.setup.smoothing)
 
     own, nudged = numbers(car), list(_nudged(car))
@@ -113,7 +116,7 @@ def _solved_again(plan: Plan, grip: float, functions: Constraints) -> LapTask:
             f"a plan keeps no functions; give {', '.join(map(repr, needed))} again as constraints="
         )
     terms = checked_terms(
-        None, {**plan.constraints, **{name: functions[name] for name in needed}}, also=FOR_SOME_SOLVERS
+        None, {**plan.constraints, **{name: functions[name] for name in needed}}, car, also=FOR_SOME_SOLVERS
     )
     gap = np.abs(plan.states[-1] - plan.states[0]) / error_sizes(car)
     start = (
@@ -131,16 +134,14 @@ def _solved_again(plan: Plan, grip: float, functions: Constraints) -> LapTask:
         grip=plan.reserve.get("grip", 1.0),
         margin=plan.reserve.get("margin", 0.0),
     )
-    search = LapSolver(request, Budget(DEFAULT_ITERATIONS), grip=grip).search
-    run = Run.driven(
-        track, plan.s, plan.offset, plan._whole_states, np.vstack([plan.inputs, plan.inputs[-1]])
-    )
+    search = LapSolver(metered(request), Budget(DEFAULT_ITERATIONS), grip=grip).search
+    run = Run.driven(track, plan.s, plan.offset, whole_states(plan), whole_inputs(plan))
 
     def is_the_lap() -> bool:
         return abs(search.subproblems[-1].cost / plan.duration - 1.0) < _SAME_LAP
 
-    # With a reserve of grip the plan is another car's imitation of the optimum, so the search starts afresh.
-    resumed = grip == 1.0 and search.resume(run) and is_the_lap()
+    # With a reserve of grip the plan is another car's imitation of the optimum, and it keeps no energy meter.
+    resumed = grip == 1.0 and "energy" not in terms.data and search.resume(run) and is_the_lap()
     if not (resumed or (search.begin() and search.solve() and is_the_lap())):
         raise InputError(
             "the search does not find this lap again; solve it anew, and ask for that one's sensitivities"

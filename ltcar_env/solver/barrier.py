@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ltcar_env.compiler.expression import Scalar, clip, log, maximum, where
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
+from ltcar_env.solver.formulation import Slack
 from ltcar_env.solver.settings import BOUNDARY
 
 
@@ -20,9 +21,9 @@ class Barrier(NamedTuple):
     weight: Scalar  # mu
     relaxation: Scalar  # delta
 
-    def scaled(self, share: float) -> "Barrier":
-        """For a limit with this share of the weight. The relaxation follows, so the limit holds as firmly."""
-        return Barrier(share * self.weight, share * self.relaxation)
+    def of(self, slack: Slack) -> "Barrier":
+        """With a limit's share of the weight. The relaxation follows, so the limit holds as firmly."""
+        return Barrier(slack.share * slack.stages * self.weight, slack.share * self.relaxation)
 
     def cost(self, slacks: Sequence[Scalar]) -> Scalar:
         # One logarithm of a product, because it is the one call here that SIMD does not speed up.
@@ -52,7 +53,7 @@ class Barrier(NamedTuple):
 
 @jit
 def move_duals(
-    duals: Array, before: Array, after: Array, weight: float, relaxation: float, shares: Array
+    duals: Array, before: Array, after: Array, weight: float, relaxation: float, shares: Array, weights: Array
 ) -> None:
     """Newton's step on dual = force, given tables of the slacks before and after a step."""
     if not weight:
@@ -61,7 +62,7 @@ def move_duals(
         for i in range(len(shares)):
             slack, relaxed = before[k, i], relaxation * shares[i]
             reach, per_slack = max(slack, 2.0 * relaxed - slack), 1.0 / max(slack, relaxed)
-            force = weight * shares[i] * reach * per_slack * per_slack
+            force = weight * weights[i] * reach * per_slack * per_slack
             dual = min(max(duals[k, i], force * (1.0 / BOUNDARY.dual_spread)), force * BOUNDARY.dual_spread)
             dual = dual if duals[k, i] > 0.0 and slack > 0.0 else force
             duals[k, i] = max(force - dual * (after[k, i] - slack) / reach, BOUNDARY.kept_dual * dual)

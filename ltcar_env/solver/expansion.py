@@ -76,9 +76,9 @@ def _with_barrier(
     def add(terms: list[Scalar], run: slice) -> Iterable[Scalar]:
         gradient, convex = np.array(terms[: len(z)], object), symmetric(terms[len(z) :])
         normals = jacobian([slack.value for slack in slacks[run]], z)
-        for (_, slack, share, *_), dual, normal in zip(slacks[run], duals[run], normals, strict=True):
-            gradient = gradient - normal * barrier.scaled(share).force(slack)
-            convex = convex + np.outer(normal * barrier.scaled(share).stiffness(slack, dual), normal)
+        for slack, dual, normal in zip(slacks[run], duals[run], normals, strict=True):
+            gradient = gradient - normal * barrier.of(slack).force(slack.value)
+            convex = convex + np.outer(normal * barrier.of(slack).stiffness(slack.value, dual), normal)
         return [*gradient, *upper(convex)]
 
     return accumulated(slacks, add, terms)
@@ -133,9 +133,9 @@ def _less_slacks(
     lagrangian: Scalar, slacks: list[Slack], barrier: Barrier, duals: Vector, count: Condition
 ) -> Scalar:
     """With each slack times its multiplier taken off, where they `count`."""
-    for (_, slack, share, applies, _), dual in zip(slacks, duals, strict=True):
-        force = where(applies & count, barrier.scaled(share).multiplier(slack, dual), 0.0)
-        lagrangian -= detached(force) * slack
+    for slack, dual in zip(slacks, duals, strict=True):
+        force = where(slack.applies & count, barrier.of(slack).multiplier(slack.value, dual), 0.0)
+        lagrangian -= detached(force) * slack.value
     return lagrangian
 
 

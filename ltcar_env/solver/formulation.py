@@ -34,6 +34,8 @@ class Slack(NamedTuple):
     """Where it does not, the slack counts as 1, and is not computed."""
     needs_an_input: bool = True
     """Without one, no choice of the first inputs can mend it at the first stage."""
+    stages: float = 1.0
+    """A further factor on the weight alone, for a limit on a sum over about so many stages."""
 
 
 def accumulated(
@@ -65,6 +67,9 @@ class Formulation(ABC):
     """The share of the Gauss-Newton pivots that Newton's must keep. A cost with no curvature of its own needs some."""
     core: ClassVar[Kind] = None
     """The same without `added_cost` and `added_slacks`, if it has those. Its constants come first."""
+
+    carried = slice(0, 0)
+    """The states that are sums, of any size. They do not close on a lap, and start each one alike."""
 
     @abstractmethod
     def __init__(self, constants: Vector, data: Vector) -> None:

@@ -37,7 +37,7 @@ class Passes:
         self.nz = self.nx + self.nu
         stage, core = kind(symbols(kind.constant_size), symbols(kind.data_size)), kind.core or kind
         own, added = (each(symbols(self.nx), symbols(self.nu)) for each in (stage.slacks, stage.added_slacks))
-        self.slacks = [*own, *added]
+        self.slacks, self.carried = [*own, *added], stage.carried
         self.slack_names = tuple(slack.name for slack in self.slacks)
 
         self._kernels: dict[str, Kernel] = {}

@@ -59,10 +59,10 @@ def _barrier(settings: Row) -> Barrier:
 
 def _barrier_cost(slacks: list[Slack], values: list[Scalar], barrier: Barrier) -> Scalar:
     def add(cost: list[Scalar], run: slice) -> list[Scalar]:
-        shared: dict[float, list[Scalar]] = {}
+        alike: dict[tuple[float, float], tuple[Barrier, list[Scalar]]] = {}
         for slack, value in zip(slacks[run], values[run], strict=True):
-            shared.setdefault(slack.share, []).append(value)
-        return [cost[0] + sum(barrier.scaled(share).cost(each) for share, each in shared.items())]
+            alike.setdefault((slack.share, slack.stages), (barrier.of(slack), []))[1].append(value)
+        return [cost[0] + sum(own.cost(each) for own, each in alike.values())]
 
     return accumulated(slacks, add, [0.0])[0]
 
@@ -273,6 +273,7 @@ def project(
     found = branch(_corrects_inputs(settings) & is_near, *sides)
     trial[k].write(found[: len(u)], len(x))
     trial[k + 1] = found[len(u) :]
+    error[stage.carried] = 0.0
     return error @ error < _RUNAWAY
 
 

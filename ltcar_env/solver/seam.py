@@ -7,15 +7,21 @@ found by going round until they repeat, which seldom takes more than once.
 
 from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
+from ltcar_env.core.checks import Array
 from ltcar_env.solver.settings import SEAM
 from ltcar_env.solver.tables import Policy, Tables, copy, cost_to_go, direct, total
+
+
+@jit
+def _closes(t: Tables, state: int) -> bool:
+    return not t.first_carried <= state < t.end_carried
 
 
 @jit
 def _find_gap(t: Tables) -> None:
     points = t.current.points
     for i in range(len(t.lap.change)):
-        t.gap[i] = points[t.stages, i] - t.lap.change[i] - points[0, i]
+        t.gap[i] = points[t.stages, i] - t.lap.change[i] - points[0, i] if _closes(t, i) else 0.0
 
 
 @jit
@@ -41,28 +47,36 @@ def regulate_lap(t: Tables) -> bool:
     if not regulate(t, max(t.stages // 8, 1)):
         return False
     for _ in range(SEAM.rounds):
-        copy(first, last)
-        entry = t.nx
-        for i in range(t.nx):
-            before[i] = first[i]
-            last[entry] += t.lap.damping[i]
-            for j in range(i, t.nx):
-                last[i] += first[entry] * t.gap[j]
-                if j > i:
-                    last[j] += first[entry] * t.gap[i]
-                entry += 1
+        copy(first[: t.nx], before)
+        _hand_round(t, first, last)
         if not regulate(t, t.stages):
             return False
         # About what the change in p would add to the decrement.
         unsettled, entry = 0.0, t.nx
         for i in range(t.nx):
-            change = first[i] - before[i]
+            change = first[i] - before[i] if _closes(t, i) else 0.0
             unsettled += change * change / (first[entry] + t.lap.damping[i] + 1e-300)
             entry += t.nx - i
         if unsettled <= SEAM.settled * total(t.regulator.law, -1, t.stages):
             break
     copy(last, t.newton.values[t.stages])
     return True
+
+
+@jit
+def _hand_round(t: Tables, first: Array, last: Array) -> None:
+    """Make the cost to go at the end that at the start, taken about the end. The next lap forgets what is carried."""
+    for i in range(t.nx):
+        last[i] = first[i] if _closes(t, i) else 0.0
+    entry = t.nx
+    for i in range(t.nx):
+        for j in range(i, t.nx):
+            stiffness = first[entry] if _closes(t, i) and _closes(t, j) else 0.0
+            last[i] += stiffness * t.gap[j]
+            if j > i:
+                last[j] += stiffness * t.gap[i]
+            last[entry] = stiffness + t.lap.damping[i] if j == i else stiffness
+            entry += 1
 
 
 @jit
@@ -77,7 +91,7 @@ def find_first_move(t: Tables, policy: Policy) -> None:
         direct(t, policy, 0, t.stages)
         change = size = 0.0
         for i in range(t.nx):
-            t.move[i] = t.gap[i] + t.direction[t.stages, i]
+            t.move[i] = t.gap[i] + t.direction[t.stages, i] if _closes(t, i) else 0.0
             change += abs(t.move[i] - t.direction[0, i])
             size += abs(t.move[i])
         if change <= SEAM.settled * size:

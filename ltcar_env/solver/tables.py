@@ -36,10 +36,13 @@ class Tables(NamedTuple):
     stages: int
     lap: Closure  # With empty arrays if it is no lap.
     nx: int
+    first_carried: int
+    end_carried: int
     constants: Array
     data: Array
     settings: Array  # The barrier's weight and relaxation, and whether the projection saturates its inputs.
-    shares: Array  # Each slack's factor on both.
+    shares: Array  # Each slack's factor on the relaxation.
+    weights: Array  # And on the weight.
     move: Array  # The change of the first state in a full step.
     gap: Array  # How far a lap's end is from its start.
     spare_state: Array
@@ -102,7 +105,13 @@ def project(t: Tables, curve: Array, begin: int, end: int) -> bool:
 def accept(t: Tables) -> None:
     """Make the trial the current trajectory."""
     move_duals(
-        t.duals, t.current.slacks, t.trial.slacks, t.settings[WEIGHT], t.settings[RELAXATION], t.shares
+        t.duals,
+        t.current.slacks,
+        t.trial.slacks,
+        t.settings[WEIGHT],
+        t.settings[RELAXATION],
+        t.shares,
+        t.weights,
     )
     copy(t.trial.points, t.current.points)
     copy(t.trial.costs, t.current.costs)

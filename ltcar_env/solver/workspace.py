@@ -106,6 +106,11 @@ class Workspace:
         tables.direct(t, t.newton, 0, t.stages)
         return True
 
+    def drive_again(self) -> bool:
+        """Make a trajectory of the last one, after a small change to what the carried states add up."""
+        self.gains[:, :, self.passes.carried] = self.tables.current.slacks[:] = 0.0
+        return self._roll_out(self.points[0, : self.tables.nx].copy(), self.tables.current.points)
+
     def coast_from(self, start: Array) -> None:
         """Make the trajectory the one with zero inputs."""
         t = self.tables
@@ -141,10 +146,13 @@ def _allocated(
             len(data) - (lap is not None),
             lap or Closure(np.zeros(0), np.zeros(0)),
             nx,
+            passes.carried.start,
+            passes.carried.stop,
             constants,
             data,
             np.array([0.0, 1.0, 0.0]),
             np.array([slack.share for slack in passes.slacks], float),
+            np.array([slack.share * slack.stages for slack in passes.slacks], float),
             np.zeros(nx),
             np.zeros(nx),
             np.zeros(nx),

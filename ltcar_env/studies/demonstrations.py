@@ -74,6 +74,10 @@ def demonstrations(
             "policy must be a function from an observation to an action, such as load_policy gives"
         )
     env: Any = gymnasium.make(RACE, disable_env_checker=True, **options).unwrapped
+    if env.action_space.shape != (2,):
+        raise InputError(
+            "a demonstration has the wheel and the pedal alone; give a car with no further inputs"
+        )
     random, steps = np.random.default_rng(checks.integer("seed", seed)), []
     for episode in range(episodes):
         (observation, info), ended = env.reset(seed=None if episode else seed), False
@@ -98,7 +102,10 @@ def _teacher(env: Any, first: dict[str, Any]) -> Callable[[dict[str, Any]], NDAr
         env.track, cautious, margin=_MARGIN * size_of(car), start=first["state"], constraints=balance
     )
     mpc = MPC(lap, vehicle=car, constraints=balance, delay=slot[AT.delay] * env.dt, grip=1.0)
-    kernel, row = _actions_for[Problem.of(car, env.track, NO_TERMS).model], env._batch.cars[int(slot[AT.car])]
+    kernel, row = (
+        _actions_for[Problem.of(car.replace(extension=None), env.track, NO_TERMS).model],
+        env._batch.cars[int(slot[AT.car])],
+    )
 
     def teach(info: dict[str, Any]) -> NDArray[np.float32]:
         kernel(0, 1, row, slot, mpc.act(info["measured_state"], info["time"]), action := np.empty(2))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, REAR_SLIP, VX, VY, X, Y
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.roads import as_road, roads_under
 from ltcar_env.viz.canvas import HEIGHT, WIDTH, Canvas
 from ltcar_env.viz.scene import Scene
@@ -20,7 +21,8 @@ def draw_gauges(canvas: Canvas, scene: Scene) -> None:
     car, speed = scene.vehicle, math.hypot(scene.state[VX], scene.state[VY])
     roads = roads_under(scene.backdrop.track, scene.state[None])
     at = {
-        name: float(value) for name, value in car._contact(scene.state, scene.inputs, roads)._asdict().items()
+        name: float(value)
+        for name, value in dynamics_of(car).contact(scene.state, scene.inputs, roads)._asdict().items()
     }
     grip = car.friction * float(np.max(as_road(roads).friction))
     weight = max(at["front_load"] + at["rear_load"], car.mass * GRAVITY)

@@ -4,12 +4,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-import ltcar_env as lt
 from ltcar_env.planning.plans.race_line import race_line_csv
 from ltcar_env.planning.plans.writing import to_csv
-from planner_service.errors import Refusal, blaming
+from planner_service.errors import Refusal
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import Body
+from planner_service.schemas.plan import sent_plan
 
 
 class ExportRequest(Body):
@@ -29,8 +29,7 @@ def export(request: ExportRequest, _: Call) -> str:
     """
     if request.format == "csv" and request.spacing is not None:
         raise Refusal(422, "spacing is for a race line; csv has a row for each time step", "spacing")
-    with blaming("plan"):
-        plan = lt.load_plan(request.plan)
+    plan = sent_plan("plan", request.plan)
     return to_csv(plan) if request.format == "csv" else race_line_csv(plan, request.format, request.spacing)
 
 

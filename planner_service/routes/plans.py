@@ -8,7 +8,7 @@ import ltcar_env as lt
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT
 from ltcar_env.planning.plans.writing import to_document
 from ltcar_env.planning.terms.obstacles import MAX_OBSTACLES
-from planner_service.errors import Refusal, blaming
+from planner_service.errors import Refusal
 from planner_service.operation import Call, Operation
 from planner_service.schemas.base import (
     INPUT_UNITS,
@@ -23,7 +23,15 @@ from planner_service.schemas.base import (
     sized,
     unset,
 )
-from planner_service.schemas.plan import Constraints, LapConstraints, Obstacle, Plan, Sensitivities, Weights
+from planner_service.schemas.plan import (
+    Constraints,
+    LapConstraints,
+    Obstacle,
+    Plan,
+    Sensitivities,
+    Weights,
+    sent_plan,
+)
 from planner_service.schemas.track import TRACK_MEANING, LapConditions, Points, TrackSource, build_track
 from planner_service.schemas.vehicle import DrivenRequest
 from planner_service.settings import MAX_ITERATIONS, MAX_STEPS
@@ -56,8 +64,7 @@ class SolveRequest(DrivenRequest):
         deadline = call.deadline if self.deadline is None else min(self.deadline, call.deadline)
         arguments = self.given("vehicle", "fields", *without)
         if arguments.get("warm_start") is not None:
-            with blaming("warm_start"):
-                arguments["warm_start"] = lt.load_plan(arguments["warm_start"])
+            arguments["warm_start"] = sent_plan("warm_start", arguments["warm_start"])
         return arguments | {"vehicle": self.car(), "deadline": deadline, "progress": call.checkpoint}
 
 

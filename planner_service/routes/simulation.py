@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from ltcar_env.compiler.clock import WORK
 from ltcar_env.model.dynamics import MOST_INNER_STATES
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.planner import DEFAULT_DT, MAX_DT, checked_states
 from ltcar_env.planning.rollout import rollout
 from planner_service.errors import Refusal
@@ -47,7 +48,7 @@ def simulate(request: SimulationRequest, call: Call) -> dict[str, Any]:
     car, inputs = request.car(), np.array(request.inputs)
     if (largest := np.abs(inputs).max()) > math.pi:
         raise Refusal(422, f"inputs are radians and slip ratios, so {largest:g} is too large", "inputs")
-    if len(request.inner_start) not in (0, inner := car._model.size - 6):
+    if len(request.inner_start) not in (0, inner := dynamics_of(car).model.size - 6):
         raise Refusal(422, f"this vehicle has {inner} inner states", "inner_start")
     start = np.append(checked_states("start", request.start, (6,)), request.inner_start)
     track, end = None if request.track is None else build_track(request.track), WORK.now() + call.deadline
@@ -63,7 +64,7 @@ def simulate(request: SimulationRequest, call: Call) -> dict[str, Any]:
             raise Refusal(422, message, "vehicle")
         steps.append(step)
     before, roads, after = map(np.vstack, zip(*steps, strict=True))
-    at = car._contact(before, inputs, roads)
+    at = dynamics_of(car).contact(before, inputs, roads)
     return {
         "time": np.arange(len(inputs) + 1) * request.dt,
         "states": np.vstack([start[:6], after[:, :6]]),

@@ -48,7 +48,9 @@ def parse_vehicle_file(request: VehicleOptions, call: Call) -> dict[str, Any]:
                 raise InputError(f"give one file called {_base_name(wanted)[:80]!r} with the vehicle file")
             return found[0]
 
-        return parse_vehicle(cars[0], request.name, read_tire).to_dict()
+        if (car := parse_vehicle(cars[0], request.name, read_tire)).extension:
+            raise InputError("the car is extended, and the service runs no caller's physics")
+        return car.to_dict()
 
 
 def _base_name(path: str) -> str:

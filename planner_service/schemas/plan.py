@@ -4,8 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
+import ltcar_env as lt
 from ltcar_env import Status
 from ltcar_env.planning.terms.requested import MAX_STRETCHES
+from planner_service.errors import blaming
 from planner_service.schemas.base import (
     INPUT_UNITS,
     LIST,
@@ -125,3 +127,11 @@ class Sensitivities(BaseModel):
     parameters: dict[str, float] = Field(description="The value of each.")
     s: list[float] = Field(description="Arc lengths from the start of the lap to its end, m.")
     along: dict[str, list[float]] = Field(description="What has accrued of each sensitivity by each `s`.")
+
+
+def sent_plan(field: str, document: dict[str, Any]) -> lt.Plan:
+    """A plan in a request. An extended car's formulas would be compiled, and the service runs no caller's code."""
+    with blaming(field):
+        if (plan := lt.load_plan(document)).vehicle.extension:
+            raise lt.InputError("its car is extended, and the service runs no caller's physics")
+    return plan

@@ -8,8 +8,8 @@ from pydantic import Field, create_model
 from ltcar_env import Tire, Vehicle
 from ltcar_env.model.loading import preset, vehicle_from_dict
 from ltcar_env.model.model import MODELS, TIRE_MODELS
+from ltcar_env.model.packing import DRIVES
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.vehicle import DRIVES
 from planner_service.errors import blaming
 from planner_service.schemas.base import OBJECT, TEXT, Body, by_kind, unset
 

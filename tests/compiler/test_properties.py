@@ -14,6 +14,7 @@ from ltcar_env.compiler.kernel import serial_kernel, simd_kernel
 from ltcar_env.model import integrator
 from ltcar_env.model.loading import load_vehicle
 from ltcar_env.model.model import Model
+from ltcar_env.model.vehicle import dynamics_of
 
 UNARY = [
     ex.sin,
@@ -134,9 +135,9 @@ def test_the_integrator_is_differentiated_through_its_substeps():
         out.write(jacobian(integrator.step(Model().car(car), z[:6], z[6:], *point[9:11]), z).flat)
 
     car, z, out = load_vehicle("sports"), np.array([0, 0, 0.3, 20, 0.2, 0.1, 0.02, 0.01, 0]), np.empty(54)
-    serial_kernel(equation)(0, 1, car._parameters, np.append(z, car._grid(0.05)), out)
+    serial_kernel(equation)(0, 1, dynamics_of(car).parameters, np.append(z, dynamics_of(car).grid(0.05)), out)
     truth = differences(lambda at: car.step(at[:6], at[6:], 0.05), z, 1e-7).T
-    assert car._grid(0.05)[1] > 1 and truth[5, 6] > 1
+    assert dynamics_of(car).grid(0.05)[1] > 1 and truth[5, 6] > 1
     np.testing.assert_allclose(out.reshape(6, 9), truth, atol=1e-5)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ltcar_env as lt
+from ltcar_env.model.vehicle import dynamics_of
 
 RUNWAY = lt.track_from_pieces([lt.Straight(5000.0)], width=40.0)
 GT = lt.load_vehicle("gt")
@@ -19,7 +20,7 @@ def on_runway(speed, **options):
 def forces(car, speed, action, **options):
     """The front and rear axle's longitudinal force for an action."""
     inputs = on_runway(speed, vehicle=car, **options).step(action)[-1]["inputs"]
-    at = car._contact([0, 0, 0, speed, 0, 0], inputs)._asdict()
+    at = dynamics_of(car).contact([0, 0, 0, speed, 0, 0], inputs)._asdict()
     return np.array([at["front_mu_x"] * at["front_load"], at["rear_mu_x"] * at["rear_load"]])
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import ltcar_env as lt
 from ltcar_env.envs.tasks import race_gradients as race
+from ltcar_env.model.vehicle import dynamics_of
 
 pytestmark = pytest.mark.slow
 CAR = lt.load_vehicle("gt")
@@ -34,7 +35,7 @@ def world():
     )
 
     def outcome(point):
-        race.outcomes[CAR._model](
+        race.outcomes[dynamics_of(CAR).model](
             0, 1, env._batch.cars[0], RULES, roads, np.array([point]), out := np.empty((1, race.OUTCOME))
         )
         return out[0]
@@ -57,7 +58,7 @@ def test_its_gradient_is_exact(world):
     env, roads, outcome = world
     point = np.array([61.3, 1, 0.05, 30, -0.6, 0.3, 0.2, -0.4])
     weights = np.random.default_rng(0).normal(size=race.OUTCOME)
-    race.pulled_back[CAR._model](
+    race.pulled_back[dynamics_of(CAR).model](
         0, 1, env._batch.cars[0], RULES, roads, point[None], weights[None], found := np.empty((1, 8))
     )
     differences = [

@@ -12,6 +12,7 @@ import ltcar_env as lt
 from ltcar_env.envs.engine.car_rows import QUANTITIES
 from ltcar_env.envs.engine.layout import CAR
 from ltcar_env.envs.engine.numpy_stream import fill_uniform
+from ltcar_env.model.vehicle import dynamics_of
 
 RACE = "LTCar/Race-v0"
 
@@ -85,7 +86,7 @@ def test_each_slot_steps_as_its_own_vehicle_whatever_its_substeps():
     before = env.reset(seed=0)[1]["state"]
     inputs = np.random.default_rng(0).uniform(-0.05, 0.05, (75, 3))
     after = env.step(inputs)[-1]["state"]
-    assert len({car._grid(0.02)[1] for car in env.vehicles}) >= 3
+    assert len({dynamics_of(car).grid(0.02)[1] for car in env.vehicles}) >= 3
     for car, x, u, following in zip(env.vehicles, before, inputs, after, strict=True):
         assert following == pytest.approx(car.step(x, u, 0.02), abs=1e-12)
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.branch import disconnected_branches, equilibrium_branch
 from ltcar_env.equilibrium.solutions import equilibria
+from ltcar_env.model.packing import DRIVES
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.vehicle import DRIVES
 
 SPORTS = PRESETS["sports"]
 

@@ -9,8 +9,8 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.branch import equilibrium_branch
 from ltcar_env.equilibrium.solutions import equilibria
 from ltcar_env.model.loading import load_vehicle
+from ltcar_env.model.packing import DRIVES
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.vehicle import DRIVES
 
 SPORTS = load_vehicle("sports")
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "equilibria.json").read_text())

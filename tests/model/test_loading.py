@@ -64,7 +64,7 @@ def test_a_base_is_changed_only_where_the_file_says(tmp_path):
         ('base = "gt"\nload_transfer = "false"', "true or false"),
         ('base = "gt"\nfront_tire.c_y = 3', "front_tire.c_y"),
         ("mass = 1000", "lacks a, b"),
-        ("version = 3", "upgrade"),
+        ("version = 4", "upgrade"),
         ('{"base": "gt", "a": 1, "a": 2}', "twice"),
         ('base = "gt"\nmass = 1000\nMass = 1200', "'mass' is given twice"),
         ('base = "gt"\n[rear_tire]\nd_y = 1\nD_y = 2', "'d_y' is given twice"),

@@ -7,6 +7,7 @@ import pytest
 import ltcar_env as lt
 from ltcar_env.model import model
 from ltcar_env.model.dynamics import SingleTrack
+from ltcar_env.model.vehicle import dynamics_of
 
 WIND = 20.0
 CALM = lt.load_vehicle("gt").replace(drag=1.5, downforce=2.0)
@@ -45,7 +46,7 @@ def test_the_pedal_feels_it(windy):
         env = gym.make("LTCar/Race-v0", vehicle=car)
         env.reset(seed=0, options={"s": 0, "speed": 10})
         state = env.unwrapped.get_state()["slots"]["state"][0]
-        at = car._contact(state, env.step(np.array([0.0, 0.5]))[-1]["inputs"])
+        at = dynamics_of(car).contact(state, env.step(np.array([0.0, 0.5]))[-1]["inputs"])
         return at.rear_mu_x * at.rear_load
 
     # Half of the pedal is half of the force that the rear tire can give, which grows with the downforce.
@@ -79,6 +80,6 @@ def test_casadi_gets_the_same_model(name):
     rate, step = car.to_casadi(), car.to_casadi(dt=0.05)
     for _ in range(20):
         state, inputs = rng.normal([0, 0, 0, 20, 0, 0], [9, 9, 2, 5, 0.2, 0.1]), rng.normal(0, 0.01, 3)
-        whole = np.asarray(car._whole(state, inputs))
+        whole = np.asarray(dynamics_of(car).whole(state, inputs))
         assert rate(whole, inputs).full()[:6, 0] == pytest.approx(car.derivative(state, inputs), abs=1e-9)
         assert step(whole, inputs).full()[:, 0] == pytest.approx(car.step(whole, inputs, 0.05), abs=1e-9)

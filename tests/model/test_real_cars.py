@@ -10,6 +10,7 @@ import pytest
 
 import ltcar_env as lt
 from ltcar_env.control.grip_budget import GripBudget
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.viz.plan_figure import plan_figure
 
 G = 9.81
@@ -49,7 +50,7 @@ def test_rolling_resistance_and_downforce_on_a_straight():
 
 def test_the_ellipse_tire_never_leaves_its_ellipse():
     car, rng = F1.replace(model="single-track"), np.random.default_rng(0)
-    at = car._contact(
+    at = dynamics_of(car).contact(
         rng.normal([0, 0, 0, 30, 0, 0], [1, 1, 1, 1, 4, 1], (5000, 6)), rng.normal(0, 0.1, (5000, 3))
     )
     assert 0.999 < np.hypot(at.rear_mu_x / car.rear_tire.d_x, at.rear_mu_y / car.rear_tire.d_y).max() <= 1.0

@@ -62,7 +62,7 @@ def test_the_csv_has_a_row_for_each_state(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"format": "x"}, "not a plan"),
         ({"gains": [1]}, "gains"),
         ({"dt": 0}, "dt"),

@@ -11,7 +11,9 @@ import pytest
 
 import ltcar_env as lt
 from ltcar_env.cli.plan import constraints_from
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.lap.task import rate_weights
+from ltcar_env.planning.plans.extra import whole_states
 from ltcar_env.planning.terms.problem import Problem
 from ltcar_env.planning.terms.requested import checked_terms
 
@@ -53,7 +55,7 @@ def test_a_plan_at_the_most_that_a_term_allows():
 
 def test_changing_a_number_is_the_same_problem():
     problems = {
-        Problem.of(GT, None, checked_terms(None, comfort(*numbers)))
+        Problem.of(GT, None, checked_terms(None, comfort(*numbers), GT))
         for numbers in [(8, 1), (1, 0), (np.float32(2), -1)]
     }
     assert len(problems) == 1
@@ -109,9 +111,10 @@ def test_a_stretch_may_cross_the_line():
     assert plan.status == "converged" and plan.speed[there].max() <= 10 and plan.speed.max() > 20
 
 
+@pytest.mark.slow
 def test_a_lap_keeps_its_energy_budget_and_brake_balance():
     def wheel_forces(plan):
-        at = GT._contact(plan.states[:-1], plan.inputs)
+        at = dynamics_of(GT).contact(plan.states[:-1], plan.inputs)
         return at.front_mu_x * at.front_load, at.rear_mu_x * at.rear_load
 
     def energy(plan):
@@ -133,10 +136,11 @@ def test_a_lap_keeps_its_energy_budget_and_brake_balance():
 
 
 def driving_energy(plan):
-    at = plan.vehicle._contact(plan._whole_states[:-1], plan.inputs)
+    at = dynamics_of(plan.vehicle).contact(whole_states(plan)[:-1], plan.inputs)
     return np.maximum([at.front_power, at.rear_power], 0.0).sum() * plan.dt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("track", "share", "options"),
     [
@@ -153,6 +157,7 @@ def test_the_plan_itself_uses_just_its_energy_budget(track, share, options):
     assert lap.iterations < 300
 
 
+@pytest.mark.slow
 def test_a_long_coast_on_the_time_grid_stays_within_the_budget(real_tracks):
     track = lt.load_track(real_tracks / "tum/Monza.csv")
     budget = driving_energy(lt.fastest_lap(track, GT)) / 3
@@ -160,6 +165,7 @@ def test_a_long_coast_on_the_time_grid_stays_within_the_budget(real_tracks):
     assert lap.status == "converged" and 0.99 < driving_energy(lap) / budget <= 1.0
 
 
+@pytest.mark.slow
 def test_a_budget_that_is_more_than_enough_changes_nothing():
     free = lt.fastest_lap("oval", GT)
     lap = lt.fastest_lap("oval", GT, constraints={"energy": 1.05 * driving_energy(free)})
@@ -228,7 +234,7 @@ def test_a_recorded_function_computes_as_numpy_does(name):
         **dict.fromkeys(("sqrt", "log"), lambda x, y: (x + 4,)),
     }.get(name, lambda x, y: (x,))
     x, y = np.random.default_rng(0).uniform(-3, 3, (2, 50))
-    (term,) = checked_terms({"f": lambda at: getattr(lt.math, name)(*arguments(at.x, at.y))}, None).costs
+    (term,) = checked_terms({"f": lambda at: getattr(lt.math, name)(*arguments(at.x, at.y))}, None, GT).costs
     expected = getattr(np, name.replace("atan", "arctan"))(*arguments(x, y))
     assert term.program.run({"x": x, "y": y}.get, term.numbers) == pytest.approx(expected)
 

@@ -1,5 +1,6 @@
 """The client returns what the local functions do."""
 
+import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -143,3 +144,16 @@ def test_a_two_track_plan_on_a_hill_replays_over_http(client):
 def test_obstacles_that_move(client):
     options = {"obstacles": [[20, 0, 1, 8, 0], [90, 30, 1]], "edges": True}
     assert client.plan("chicane", 15, **options).to_json() == lt.plan("chicane", 15, **options).to_json()
+
+
+def test_the_service_runs_no_extended_car(client, http, inputs):
+    stored = json.loads((inputs.parent / "extending/plan_v3.json").read_text())
+    for route, body, field in (
+        ("/v1/plan", {"track": "chicane", "speed": 20, "vehicle": stored["vehicle"]}, "vehicle.extension"),
+        ("/v1/plan", {"track": "chicane", "speed": 20, "warm_start": stored}, "warm_start"),
+        ("/v1/export", {"plan": stored}, "plan"),
+    ):
+        answer = http.post(route, json=body)
+        assert (answer.status_code, answer.json()["error"]["field"]) == (422, field)
+    with pytest.raises(lt.InputError, match="in Python"):
+        client.plan("chicane", 20, lt.load_plan(stored).vehicle)

@@ -37,10 +37,8 @@ def test_the_schemas_name_every_field(http):
     plan = http.post("/v1/plan", json={"track": "lane-change", "constraints": {"speed": 20}}).json()
     lap = http.post("/v1/fastest-lap", json={"track": "lane-change", "margin": 0.2}).json()
     assert set(plan) | {"reserve"} == set(lap) == set(Plan.model_fields)
-    assert {field.name for field in dataclasses.fields(lt.Vehicle)} == set(VehicleParameters.model_fields) - {
-        "base",
-        "version",
-    }
+    served = {field.name for field in dataclasses.fields(lt.Vehicle)} - {"extension"}
+    assert served == set(VehicleParameters.model_fields) - {"base", "version"}
 
 
 def test_the_body_is_the_plan_s_file(http):

@@ -154,7 +154,7 @@ class ParallelRace(ParallelEnv):
             action = actions[agent]
             usual = type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f"
             if not (usual and math.isfinite(sum(action.tolist()))):
-                action = checks.array(f"{agent}'s action", action, shape)
+                action = self._world.batch.checked_actions(f"{agent}'s action", action)
             rows[self._seats[agent], : shape[0]] = action
 
     def state(self) -> Observations:

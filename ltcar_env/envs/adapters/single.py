@@ -39,7 +39,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         self.action_space = self._batch.action_space()
         self.observation_space = self._batch.observation_space()
         self._action_shape = self.action_space.shape
-        self._action_format = "ddd" if self._batch.raw_inputs else "dd"
+        self._action_format = "d" * len(self.action_space.low)
         self._lap_times: tuple[float, ...] = ()
         self._seeded_from: np.random.Generator | None = None
 
@@ -109,7 +109,7 @@ class CarEnv(gymnasium.Env[Observations, Any]):
         usual = type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f"
         numbers = action.tolist() if usual else [math.nan]  # type: ignore[union-attr]
         if not math.isfinite(sum(numbers)):
-            numbers = checks.array("action", action, shape).tolist()
+            numbers = batch.checked_actions("action", action).tolist()
         struct.pack_into(self._action_format, batch.actions, 0, *numbers)  # Twice as quick as NumPy's copy.
         events = batch.task.loop(*self._step_arguments)
         report = self._report.flatten()

@@ -17,7 +17,7 @@ from ltcar_env.core.errors import InputError
 from ltcar_env.envs.adapters.display import Display
 from ltcar_env.envs.engine import loop, snapshot
 from ltcar_env.envs.engine.batch import Batch, Indices, Observations
-from ltcar_env.envs.engine.layout import AT, FINISHED, GOING, REASONS, SLOT, TIME_LIMIT
+from ltcar_env.envs.engine.layout import AT, FINISHED, GOING, REASONS, REPORT_SIZE, SLOT, TIME_LIMIT
 from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.random_numbers import KEYS
 from ltcar_env.envs.engine.task import Task
@@ -185,7 +185,7 @@ class CarVectorEnv(VectorEnv):
             and actions.dtype in _FLOATS
             and _take_actions(actions if actions.flags.carray else actions.copy(), batch.actions)
         ):
-            actions = checks.array("actions", actions, shape)
+            actions = batch.checked_actions("actions", actions, self.num_envs)
             _take_actions(actions, batch.actions)
         if batch.prepares:
             batch.prepare(self._ended)
@@ -226,6 +226,9 @@ class CarVectorEnv(VectorEnv):
         info: Info = {}
         for name, mask_name, columns in self._reported:
             info[name], info[mask_name] = reports[:, columns], present
+        if names := self._batch.extra_names:
+            columns = dict(zip(names, reports[:, REPORT_SIZE:].T, strict=True))
+            info["extra"], info["_extra"] = columns | {f"_{name}": present for name in names}, present
         if "position" in info:
             info["position"] = info["position"].astype(int)
         if "laps" in info:

@@ -7,6 +7,7 @@ from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.expression import Condition, Scalar, clip, floor, maximum, minimum, sqrt, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
+from ltcar_env.envs.engine import extras
 from ltcar_env.envs.engine.cruise import force_for
 from ltcar_env.envs.engine.layout import CAR, DIVERGED, PEDAL_KNOTS, SETTINGS, SLOT, limits_of
 from ltcar_env.envs.engine.substeps import OWN, SHARED, SLOT_NUMBER
@@ -109,6 +110,8 @@ class Plant(NamedTuple):
 
     model: Model
     speed_actions: bool
+    extra_column: int = 0
+    """Of a slot, for a model that is extended."""
 
 
 def _advance(
@@ -126,15 +129,22 @@ def _advance(
     k, own_substeps, shared_substeps = (order[turn][column] for column in (SLOT_NUMBER, OWN, SHARED))
     setting, slot = SETTINGS.read(settings), SLOT.read(slots[k])
     car = CAR.look_up(cars, slot.car, setting.varied_cars)
-    equations, road = model.car(car.model), model.road(slot.road)
+    formulas, road = extras.formula_numbers(model, cars[slot.car]), model.road(slot.road)
+    slow = slots[k][plant.extra_column : plant.extra_column + len(model.shape.states)]
+    equations = model.car([*car.model, *formulas]).placed(slot.state[:VX]).holding(slow)
     limits, ahead = equations.limits, road.facing(slot.state[YAW])
-    settled = equations.settled(slot.state[VX:], slot.inputs, ahead)[3:]
-    state = [*slot.state, *branch(slot.has_inner, slot.inner[: len(settled)], settled)]
+    settled = equations.settled(slot.state[VX:], slot.inputs, ahead)[3 : model.slow.start - VX]
+    state = [*slot.state, *branch(slot.has_inner, slot.inner[: len(settled)], settled), *slow]
     action = [clip(*values) for values in zip(actions[k][:3], setting.low, setting.high, strict=True)]
     wheel, pedal = (clip(value, -1.0, 1.0) for value in actions[k][:2])
     controls = inputs_for(car, equations, ahead, setting.assisted, slot.state[VX], wheel, pedal)
     is_raw = setting.raw_inputs > slot.pedals
     command = [where(is_raw, raw, made) for raw, made in zip(action, controls, strict=True)]
+    # A wheel and a pedal, or a steer and a speed, are one value fewer before the further inputs.
+    has_three = is_raw & (not plant.speed_actions)
+    for i, ((low, high), unit) in enumerate(zip(equations.further_bounds, equations.units, strict=True)):
+        given = where(has_three, actions[k][3 + i], actions[k][2 + i])
+        command.append(extras.chosen(given, low * unit, high * unit, is_raw=is_raw))
 
     def queued(age: Scalar) -> Row:
         depth, step = maximum(setting.queue_depth, 1.0), slot.steps - age
@@ -143,9 +153,12 @@ def _advance(
     def delayed(fresh: list[Scalar]) -> list[Scalar]:
         # A delay of part of a step gives the mean of the two commands that share the step.
         whole = floor(slot.delay)
-        newer = [where(whole > 0.0, old, new) for old, new in zip(queued(whole)[:3], fresh, strict=True)]
+        newer = [
+            where(whole > 0.0, old, new) for old, new in zip(queued(whole)[: len(fresh)], fresh, strict=True)
+        ]
         return [
-            a + (slot.delay - whole) * (b - a) for a, b in zip(newer, queued(whole + 1.0)[:3], strict=True)
+            a + (slot.delay - whole) * (b - a)
+            for a, b in zip(newer, queued(whole + 1.0)[: len(fresh)], strict=True)
         ]
 
     def limited(given: list[Scalar]) -> list[Scalar]:
@@ -164,25 +177,27 @@ def _advance(
     steer = clip(steer, slot.inputs[STEER] - reach, slot.inputs[STEER] + reach)
     speed = where(setting.delays_only_steer, command[1], arrived[1])
     cruising = _cruising(car, equations, ahead, state[VX:], steer, speed, setting.dt)
-    *slips, gear = branch(by_speed, cruising, [*arrived[1:], 1.0])
+    *slips, gear = branch(by_speed, cruising, [*arrived[1:3], 1.0])
     slips = branch(setting.enforce_limits, limited(slips), slips)
-    equations = model.car(_in_gear(car.model, gear))
+    equations = model.car([*_in_gear(car.model, gear), *formulas]).placed(slot.state[:VX])
     # All SIMD lanes go through the trim together, so a car without a power limit gets a huge but finite one.
     power = minimum(limits.power, 0.01 * NO_LIMIT)
     slips = repeat(
         setting.power_trims, lambda _, u: within_power(equations, power, state[VX:], steer, u, ahead), slips
     )
-    inputs = [steer, *slips]
+    inputs, further = [steer, *slips], arrived[3:]
+    whole_inputs = [*inputs, *(value / unit for value, unit in zip(further, equations.units, strict=True))]
 
     def integrate(done: Scalar, state: list[Scalar]) -> list[Scalar]:
-        after = substep(equations, state, inputs, setting.dt / own_substeps, road)
+        after = substep(equations, state, whole_inputs, setting.dt / own_substeps, road)
         return [where(done < own_substeps, new, old) for new, old in zip(after, state, strict=True)]
 
     after = repeat(shared_substeps, integrate, state)
     is_finite = sum(abs(value) for value in after) < _RUNAWAY
     after = [where(is_finite, new, old) for new, old in zip(after, state, strict=True)]
     if settled:
-        SLOT.write(slots[k], inner=after[6:], has_inner=1.0)
+        SLOT.write(slots[k], inner=after[model.fast], has_inner=1.0)
+    slots[k].write([*after[model.slow], *further], plant.extra_column)
     SLOT.write(
         slots[k],
         state=after[:6],

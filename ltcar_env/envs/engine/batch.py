@@ -13,9 +13,10 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
 from ltcar_env.compiler.waiting import subject
+from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.envs.engine import loop
+from ltcar_env.envs.engine import extras, loop
 from ltcar_env.envs.engine.actuators import Plant, advance_many, advance_one
 from ltcar_env.envs.engine.draws import ANY, choose
 from ltcar_env.envs.engine.layout import (
@@ -36,7 +37,7 @@ from ltcar_env.envs.engine.substeps import ORDER_SIZE
 from ltcar_env.envs.engine.task import Task
 from ltcar_env.envs.engine.vehicle_sampling import Indices, VehicleSampler
 from ltcar_env.model.road import FLAT
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 Observations = NDArray[np.float32]
 _STATE, _MEASURED_STATE, _INPUTS = (SLOT[name] for name in ("state", "measured_state", "inputs"))
@@ -63,6 +64,9 @@ class Batch:
             raise InputError(f"{size} observations of {task.observation_size} values are too much to hold")
 
         self.raw_inputs = options.action_mode == "inputs"
+        dynamics = dynamics_of(self.sampler.nominal[0])
+        self.model = dataclasses.replace(dynamics.model, feels_road=task.feels_road)
+        self.extra_names, self.own_actions = dynamics.extension.names, 3 if self.raw_inputs else 2
         self.settings = self._packed_settings()
         depth = int(self.settings[SET.queue_depth])
         if depth * count > _MAX_QUEUED:
@@ -74,12 +78,16 @@ class Batch:
                 f"numeric_info would report {self.laps} lap times for each of {size} slots at every step; "
                 "ask for fewer laps"
             )
-        self.slots = aligned_zeros(count, task.slot_size)
-        self.model = dataclasses.replace(self.sampler.nominal[0]._model, feels_road=task.feels_road)
-        self.queue = np.zeros((count * max(depth, 1), 3))
-        self.actions: Any = np.zeros((count, 3))
+        self.slots = aligned_zeros(count, task.slot_size + len(self.extra_names))
+        self.queue = np.zeros((count * max(depth, 1), self.model.input_size))
+        self.actions: Any = np.zeros((count, self.model.input_size))
         self.started = False
-        self._outputs = Outputs(size * task.driven, task.observation_size, REPORT_SIZE, task.observation_type)
+        self._outputs = Outputs(
+            size * task.driven,
+            task.observation_size,
+            REPORT_SIZE + len(self.extra_names),
+            task.observation_type,
+        )
         self._reported = [(name, SLOT[name]) for name in ("time", "cost", *task.reported)]
         shares, block = max(1, min(threads, count // _LEAST_SHARE)), min(loop.block_size(task.seats), count)
         ends = task.seats * np.linspace(0, size, shares + 1).astype(int)
@@ -91,7 +99,7 @@ class Batch:
 
     def _packed_settings(self) -> Array:
         """The row of `SETTINGS` that every kernel reads, followed by the sensor's constants."""
-        task, options, space = self.task, self.task.options, self.action_space()
+        task, options, space = self.task, self.task.options, self._own_action_space()
         low, high = (np.append(ends, 0.0)[:3] for ends in (space.low, space.high))
         # Rounded, so that 0.06 s is three whole steps of 0.02 s.
         least_delay, most_delay = (round(seconds / task.dt, 9) for seconds in options.delay)
@@ -122,6 +130,8 @@ class Batch:
             per_slot=options.per_slot,
             own_scenarios=task.makes_scenarios,
             feels_road=task.feels_road,
+            extra_column=task.slot_size,
+            extra_count=len(self.extra_names),
             **task.settings,
         )
         return np.append(settings, task.sensor.constants)
@@ -134,6 +144,17 @@ class Batch:
         self.sampler.note_variety(self.settings)
 
     def action_space(self) -> Box:
+        is_raw = self.task.options.action_mode != "pedal"
+        return extras.with_further_inputs(self._own_action_space(), self.sampler.nominal, is_raw=is_raw)
+
+    def checked_actions(self, name: str, given: object, *rows: int) -> Array:
+        """One action, or so many rows of them. Further inputs that are left out are at rest."""
+        own, further = self.own_actions, len(self.model.shape.inputs)
+        if further and (actions := checks.array(name, given)).shape == (*rows, own):
+            return np.concatenate([actions, np.zeros((*rows, further))], axis=-1)
+        return checks.array(name, given, (*rows, own + further))
+
+    def _own_action_space(self) -> Box:
         if self.task.options.action_mode == "speed":
             return self.task.speed_space()
         if self.raw_inputs:
@@ -172,6 +193,8 @@ class Batch:
     def arguments(self, mode: int, observations: Observations, reports: Array) -> list[tuple[Any, ...]]:
         """The arguments of the task's loop, for each thread. They are valid until the next episode is drawn."""
         plant = Plant(self.model, self.task.options.action_mode == "speed")
+        if self.extra_names:
+            plant = plant._replace(extra_column=self.task.slot_size)
         shared = (
             mode,
             (advance_one if len(self.slots) == 1 else advance_many)[plant].address,
@@ -216,6 +239,8 @@ class Batch:
         }
         for name, column in self._reported:
             info[name] = values[column]
+        if self.extra_names:
+            info["extra"] = dict(zip(self.extra_names, values[REPORT_SIZE:], strict=True))
         if "laps" in info:
             info["laps"], info["lap_times"] = int(values[AT.laps]), lap_times
         if "position" in info:

@@ -25,13 +25,15 @@ from ltcar_env.compiler.expression import (
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
+from ltcar_env.envs.engine import extras
 from ltcar_env.envs.engine.layout import CAR, PEDAL_KNOTS, Columns
-from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, PARAMETERS, Body, Limits, Vector, wheel_load_at_rest
+from ltcar_env.model.dynamics import GRAVITY, NO_LIMIT, PARAMETERS, Limits, Vector
 from ltcar_env.model.model import Model
+from ltcar_env.model.packing import DRIVES, by_drive, given_or, parameters_of
 from ltcar_env.model.parameters import AXLES, LARGEST_USEFUL_SLIP, Tire
 from ltcar_env.model.stiffness import MAX_SPEED, decay_rates, longest_substep
 from ltcar_env.model.tire import TireConstants, magic_formula
-from ltcar_env.model.vehicle import DRIVES, Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 _OF_VEHICLE = [field.name for field in dataclasses.fields(Vehicle) if "range" in field.metadata]
 _OF_TIRE = [field.name for field in dataclasses.fields(Tire)]
@@ -80,9 +82,12 @@ def listed_row(vehicle: Vehicle, specified: Array, **scales: float) -> Array:
         _known_curve(tire, min(tire.peak_slip, car.max_slip or 1.0), car.linear_tires)
         for tire in (vehicle.front_tire, vehicle.rear_tire)
     ]
-    stiffness = _stiffness(car.dt, *vehicle._decays(np.array([car.low_speed, MAX_SPEED])).tolist())
-    parts = _parts(car, vehicle._parameters.tolist(), *curves)
-    return CAR.pack(**parts, **stiffness, substeps=vehicle._grid(car.dt)[1], **scales)
+    stiffness = _stiffness(
+        car.dt, *dynamics_of(vehicle).decays(np.array([car.low_speed, MAX_SPEED])).tolist()
+    )
+    parts = _parts(car, dynamics_of(vehicle).parameters[: PARAMETERS.size].tolist(), *curves)
+    row = CAR.pack(**parts, **stiffness, substeps=dynamics_of(vehicle).grid(car.dt)[1], **scales)
+    return np.append(row, extras.car_columns(vehicle))
 
 
 @specialised(simd_kernel)
@@ -90,26 +95,27 @@ def drawn_rows(model: Model, k: Scalar, specified: Table, listed: Table, cars: T
     car = SPECIFICATION.unpack(specified[k][: SPECIFICATION.size])
     base, car.friction = CAR.unpack(listed[car.listed][: CAR.size]), car.grip * car.friction
     tires, curves = [], []
-    for axle, lever in (("front", car.b), ("rear", car.a)):
+    for axle in ("front", "rear"):
         tire = SimpleNamespace(**dict(zip(_OF_TIRE, getattr(car, f"{axle}_tire"), strict=True)))
         known = TireConstants(*base.model[PARAMETERS[axle]])
         peaks = _peaks((tire.c_x, tire.b_x, tire.e_x), (tire.c_y, tire.b_y, tire.e_y))
-        curve = _curve(tire, minimum(peaks[0], _or(car.max_slip, 1.0)), car.linear_tires)
+        curve = _curve(tire, minimum(peaks[0], given_or(car.max_slip, 1.0)), car.linear_tires)
         same = [getattr(base, f"{axle}_mu") / known.d_x * tire.d_x, *getattr(base, f"{axle}_curve")]
         tire.peak_slip, tire.peak_sideslip, *curve = branch(
             car.reshapes_tires, [*peaks, *curve], [known.peak_slip, known.peak_sideslip, *same]
         )
-        tire.d_x, tire.d_y = tire.d_x * car.friction, tire.d_y * car.friction
-        tire.nominal_load = _or(tire.nominal_load, wheel_load_at_rest(car.mass, lever, car.a + car.b))
         tires.append(TireConstants(**vars(tire)))
         curves.append(curve)
-    parameters = _parameters(car, *tires)
+    parameters = parameters_of(car, *tires)
+    whole = [*parameters, *extras.formula_numbers(model, listed[car.listed])]
     slow, fast = (
-        decay_rates(model, parameters, [rounded(speed), *car.at_rest]) for speed in (car.low_speed, MAX_SPEED)
+        decay_rates(model, whole, [rounded(speed), *car.at_rest]) for speed in (car.low_speed, MAX_SPEED)
     )
     substeps = -floor(-car.dt / longest_substep(slow, fast))
     parts = vars(base) | _parts(car, parameters, *curves)
     CAR.write(cars[car.row], **parts | _stiffness(car.dt, slow, fast) | {"substeps": substeps})
+    end = CAR.size + model.extra_count + model.shape.number_count
+    cars[car.row].write(listed[car.listed][CAR.size : end], CAR.size)
 
 
 def _stiffness(dt: Scalar, slow: Vector, fast: Vector) -> dict[str, Scalar]:
@@ -118,41 +124,6 @@ def _stiffness(dt: Scalar, slow: Vector, fast: Vector) -> dict[str, Scalar]:
         "slow_stiffness": dt / longest_substep(slow, none),
         "fast_stiffness": dt / longest_substep(none, fast),
     }
-
-
-def _or(value: Scalar, default: Scalar) -> Scalar:
-    return where(value > 0.0, value, default)
-
-
-def _by_drive(car: Any, default: Scalar, **values: Scalar) -> Scalar:
-    for drive, value in values.items():
-        default = where(car.drive == DRIVES.index(drive), value, default)
-    return default
-
-
-def _parameters(car: Any, front: TireConstants, rear: TireConstants) -> list[Scalar]:
-    """As `Vehicle._parameters`, to which the tests hold it for every quantity."""
-    body = vars(car) | {
-        "h": car.h * car.load_transfer,
-        "i_xz": car.i_xz * car.load_transfer,
-        "track_width": _or(car.track_width, 0.85 * car.width),
-    }
-    front_slip = _by_drive(car, _or(car.max_slip, front.peak_slip), rear=0.0)
-    rear_slip = _by_drive(car, _or(car.max_slip, rear.peak_slip), front=0.0)
-    limits = Limits(
-        steer=car.max_steer,
-        steer_rate=car.max_steer_rate,
-        rear_drive_slip=rear_slip,
-        rear_brake_slip=rear_slip,
-        front_drive_slip=_by_drive(car, front_slip, everyday=0.0),
-        front_brake_slip=front_slip,
-        front_sideslip=_or(car.max_sideslip, front.peak_sideslip),
-        rear_sideslip=_or(car.max_sideslip, rear.peak_sideslip),
-        power=_or(car.max_power, NO_LIMIT),
-        speed=car.max_speed,
-        drive_force=_or(car.max_drive_force, NO_LIMIT),
-    )
-    return [*(body[name] for name in Body._fields), *front, *rear, *limits]
 
 
 def _peaks(*shapes: Vector) -> list[Scalar]:
@@ -222,13 +193,13 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
         ]
 
     by_load = clip((car.b - height * rear_mu) / wheelbase, 0.1, 0.9)
-    drive_split = _by_drive(car, 0.0, front=1.0, all=by_load)
-    brake_split = _by_drive(car, car.brake_balance, front=1.0, rear=0.0)
+    drive_split = by_drive(car, 0.0, front=1.0, all=by_load)
+    brake_split = by_drive(car, car.brake_balance, front=1.0, rear=0.0)
     return {
         "model": parameters,
         "footprint": [wheelbase, 0.5 * car.width, 0.5 * car.length],
         "steer_rate": minimum(
-            _or(car.rate_limit, NO_LIMIT), where(car.enforce_limits, car.max_steer_rate, NO_LIMIT)
+            given_or(car.rate_limit, NO_LIMIT), where(car.enforce_limits, car.max_steer_rate, NO_LIMIT)
         ),
         "steer_limits": [-car.max_steer, car.max_steer],
         "steer_gain": tire.d_y

@@ -284,6 +284,8 @@ SETTINGS = Columns(
     own_scenarios=1,  # Whether scenarios are generated, with a row for each world.
     feels_road=1,
     paired=1,  # Each scenario has its own car.
+    extra_column=1,  # Of a slot; see `extras`.
+    extra_count=1,
 )
 SET = SETTINGS.first
 

@@ -23,7 +23,7 @@ from ltcar_env.compiler.jit import jit
 from ltcar_env.compiler.prefetch import CACHE_LINE
 from ltcar_env.core.checks import Array
 from ltcar_env.envs.engine.draws import listed
-from ltcar_env.envs.engine.layout import AT, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
+from ltcar_env.envs.engine.layout import AT, CAR, GOING, PLACED, REPORT_SIZE, SET, UNDER_WAY, UNDRAWN
 from ltcar_env.envs.engine.random_numbers import normal_pair, uniform
 from ltcar_env.envs.engine.spans import copy
 from ltcar_env.envs.engine.substeps import put_in_order
@@ -35,6 +35,7 @@ STEP, STEP_OR_RESTART, START, LOOK = range(4)
 ENDED, LAPPED = 1, 2  # The bits of the loop's result: whether any slot ended an episode, or a lap.
 OUTPUTS = slice(8, 10)  # The observations and reports among the loop's arguments.
 _BLOCK = 64  # About this many slots pass through all kernels together, while they are in the cache.
+_CAR_SIZE = CAR.size
 _DRAWS_A_SEAT = 2.0**44  # The cars of a world share a key, and each takes its own part of the numbers.
 
 # Placeholders for the kernels. `compile_task` gives each task's copy of `_run` its own.
@@ -72,14 +73,19 @@ def _new_episode(settings: Array, world: Array, number: int) -> None:
 
 
 @jit
-def _set_going(settings: Array, world: Array, queue: Array) -> None:
+def _set_going(settings: Array, world: Array, cars: Array, queue: Array) -> None:
     """Until its first command arrives, each car keeps the inputs that it starts with."""
-    depth = len(queue) // len(world)
+    depth, further = len(queue) // len(world), queue.shape[1] - 3
+    column, count = int(settings[SET.extra_column]), int(settings[SET.extra_count])
     for k in range(len(world)):
         world[k, AT.phase] = UNDER_WAY
+        for i in range(count):
+            world[k, column + i] = cars[int(world[k, AT.car]), _CAR_SIZE + i]
         for row in range(k * depth, (k + 1) * depth):
             for i in range(3):
                 queue[row, i] = world[k, AT.inputs + i]
+            for i in range(further):
+                queue[row, 3 + i] = world[k, column + count - further + i]
             if settings[SET.speed_actions] and not world[k, AT.pedals]:
                 queue[row, 1] = world[k, AT.state + VX]
 
@@ -106,13 +112,16 @@ def _publish(seen: Array, bound: float, observations: Any) -> None:
 
 
 @jit
-def _report(slots: Array, stride: int, reports: Array) -> int:
-    """Copy out the first columns of the driven slots. Returns their `ENDED` and `LAPPED` bits."""
+def _report(slots: Array, stride: int, extra_column: int, reports: Array) -> int:
+    """Copy out the first and the extra columns of the driven slots. Returns their `ENDED` and `LAPPED` bits."""
     events = 0
     for k in range(len(reports)):
         slot = slots[k * stride]
         copy(reports[k], REPORT_SIZE, slot)
         events |= ENDED * (slot[AT.reason] != GOING) | LAPPED * (slot[AT.lap_time] > 0.0)
+    for i in range(reports.shape[1] - REPORT_SIZE):
+        for k in range(len(reports)):
+            reports[k, REPORT_SIZE + i] = slots[k * stride, extra_column + i]
     return events
 
 
@@ -159,7 +168,7 @@ def _run(
                     if slots[k, AT.phase] != PLACED:
                         _new_episode(settings, world, (low + k) // seats)
                         _begin(settings, world, cars, scenarios, *tables)
-                    _set_going(settings, world, queue[k * depth : (k + seats) * depth])
+                    _set_going(settings, world, cars, queue[k * depth : (k + seats) * depth])
             _measure(settings, slots)
             _locate(settings, slots, cars, scenarios, *tables)
             _evaluate(0, count, settings, slots, cars, scenarios, *tables)
@@ -172,7 +181,9 @@ def _run(
         else:
             for k in range(0, count, stride):
                 _publish(seen[k : k + 1], bound, observations[(low + k) // stride :][:1])
-        events |= _report(slots, stride, reports[low // stride : high // stride])
+        events |= _report(
+            slots, stride, int(settings[SET.extra_column]), reports[low // stride : high // stride]
+        )
     return events
 
 

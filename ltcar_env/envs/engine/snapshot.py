@@ -20,7 +20,7 @@ from ltcar_env.envs.engine.options import is_list
 from ltcar_env.envs.engine.random_numbers import KEYS
 from ltcar_env.model.road import FLAT
 
-FORMAT, VERSION = "ltcar-environment-state", 3
+FORMAT, VERSION = "ltcar-environment-state", 4
 _SINCE_VERSION = dict.fromkeys(("inner", "has_inner", "road"), 2) | dict.fromkeys(
     ("position", "contact", "seat", "pedals", *SLOT.names[SLOT.names.index("last_pose") :]), 3
 )
@@ -36,10 +36,8 @@ def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -
     if slot is not None:
         slots = slots.copy()
         _renumber(batch, slots, 0)
-    # A state that needs nothing newer is written as version 1, which older releases open.
-    is_new = batch.model.feels_road or batch.model.size > 6
-    version = VERSION if batch.task.slot_size > LONE_SLOT_SIZE else 2 if is_new else 1
-    names = _names(version)
+    version, extra = _version_of(batch), slots[:, _extra_columns(batch)]
+    names = _names(batch, version)
     return {
         "format": FORMAT,
         "version": version,
@@ -48,7 +46,7 @@ def take(batch: Batch, lap_times: Sequence[LapTimes], slot: int | None = None) -
         "slots": {_STORED_AS.get(name, name): slots[:, SLOT[name]].tolist() for name in names},
         "queue": queue.tolist(),
         "lap_times": [list(times) for times in lap_times],
-    }
+    } | ({"extra": dict(zip(batch.extra_names, extra.T.tolist(), strict=True))} if batch.extra_names else {})
 
 
 def restore(batch: Batch, state: object, slot: int | None = None) -> list[LapTimes]:
@@ -79,11 +77,28 @@ def _rows(batch: Batch, slot: int | None) -> tuple[Array, Array]:
     if slot is None:
         return batch.slots, batch.queue
     slots = batch.slots.reshape(batch.size, batch.task.seats, -1)
-    return slots[slot], batch.queue.reshape(batch.size, -1, 3)[slot]
+    return slots[slot], batch.queue.reshape(batch.size, -1, batch.model.input_size)[slot]
 
 
-def _names(version: int) -> list[str]:
-    return [name for name in SLOT.names if _SINCE_VERSION.get(name, 1) <= version]
+def _version_of(batch: Batch) -> int:
+    """The oldest that holds its state, which the most releases open."""
+    if batch.extra_names:
+        return 4
+    if batch.task.slot_size > LONE_SLOT_SIZE:
+        return 3
+    return 2 if batch.model.feels_road or batch.model.equations.inner_names else 1
+
+
+def _names(batch: Batch, version: int) -> list[str]:
+    return [
+        name
+        for name in SLOT.names
+        if _SINCE_VERSION.get(name, 1) <= version and getattr(AT, name) < batch.task.slot_size
+    ]
+
+
+def _extra_columns(batch: Batch) -> slice:
+    return slice(batch.task.slot_size, batch.task.slot_size + len(batch.extra_names))
 
 
 def _renumber(batch: Batch, slots: Array, world: int) -> None:
@@ -100,7 +115,8 @@ def _checked(
     for name, own in (("task", batch.task.name), ("dt", batch.task.dt)):
         if not isinstance(state.get(name), str | float | int) or state[name] != own:
             raise InputError(f"its {name} is {reprlib.repr(state.get(name))}, not {own}")
-    if (state["version"] > 2) != (batch.task.slot_size > LONE_SLOT_SIZE):
+    # Versions 1 and 2 are of the same tasks, since a generated track may or may not be flat.
+    if max(state["version"], 2) != max(_version_of(batch), 2):
         raise InputError(f"its version is {state['version']}, which this task does not write")
     rows = size // batch.task.seats * batch.task.driven
     fields, laps = state.get("slots"), state.get("lap_times")
@@ -108,10 +124,16 @@ def _checked(
         raise InputError(f"it needs slots and lap_times for {rows} slots")
     slots = np.zeros((size, batch.slots.shape[1]))
     SLOT.fill(slots, road=FLAT if batch.model.feels_road else 0.0)
-    for name in _names(state["version"]):
+    for name in _names(batch, state["version"]):
         slots[:, SLOT[name]] = checks.array(
             name, fields.get(_STORED_AS.get(name, name)), slots[:, SLOT[name]].shape
         )
+    if batch.extra_names:
+        extra = state.get("extra")
+        if not isinstance(extra, Mapping) or set(extra) != set(batch.extra_names):
+            raise InputError(f"its extra must hold {', '.join(batch.extra_names)}")
+        columns = [checks.array(f"extra.{name}", extra[name], (size,)) for name in batch.extra_names]
+        slots[:, _extra_columns(batch)] = np.column_stack(columns)
     if np.abs(slots).max() > 2 * KEYS:
         raise InputError(f"it holds the number {np.abs(slots).max():g}")
     # Compiled code takes these as indices and counts.

@@ -18,9 +18,11 @@ from ltcar_env.envs.engine.cruise import REVERSE_SHARE
 from ltcar_env.envs.engine.layout import AT, CAR, OF_CAR, SET, SLOT, aligned_zeros
 from ltcar_env.envs.engine.options import Options, Range, is_list, number_or_range
 from ltcar_env.equilibrium.balance import grip_of
-from ltcar_env.model.vehicle import MAX_SUBSTEPS, Vehicle
+from ltcar_env.model.evaluation import MAX_SUBSTEPS
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 Indices = NDArray[np.intp]
+_CAR_SIZE = CAR.size  # Each lane reads its own numbers of an extended car.
 _ROW = SPECIFICATION["row"]
 _SHAPES = ("max_slip", ".c_x", ".b_x", ".e_x", ".c_y", ".b_y", ".e_y")  # These move a tire's peaks.
 
@@ -35,9 +37,10 @@ class VehicleSampler:
         ranges = [_ranges(vehicle, options) for vehicle in vehicles]
         self.names, self._ends = list(ranges[0]), np.array([list(each.values()) for each in ranges])
         self.randomised = bool((self._ends[..., 0] < self._ends[..., 1]).any())
-        if len({vehicle._model for vehicle in vehicles}) > 1:
+        if len({dynamics_of(vehicle).model for vehicle in vehicles}) > 1:
             raise InputError(
-                "the vehicles of one environment need the same model, and all or none the ellipse tire"
+                "the vehicles of one environment need the same model, all or none the ellipse tire, "
+                "and the same names and functions from extend"
             )
         self.vehicles = [self._with(index, ends[:, 0]) for index, ends in enumerate(self._ends)]
         self.rows = np.array([self.row(vehicle, i) for i, vehicle in enumerate(self.vehicles)])
@@ -50,7 +53,7 @@ class VehicleSampler:
         self._columns = np.array([car_rows.column_of(name) for name in self.names])
         self._drawn = np.tile([0.0, *self._ends[0, :, 0]], (slots, 1))  # The listed car, then its values.
         self._built: dict[int, tuple[bytes, Vehicle]] = {}
-        self._listed, self.rows = self.rows, aligned_zeros(slots, CAR.size)
+        self._listed, self.rows = self.rows, aligned_zeros(slots, self.rows.shape[1])
         # One drawn car is the reference for `_note_variety`. A listed one could differ from all by rounding.
         self._draw(SLOT.pack(1), np.zeros(1, np.intp), np.zeros((1, len(self.names))))
         self.rows[:] = self._usual = self.rows[0].copy()
@@ -67,11 +70,15 @@ class VehicleSampler:
         """
         self._draw(slots, chosen, shares)
         if (stiffest := _note_variety(settings, self.rows, chosen, self._usual)) >= 0:
-            self.vehicle(stiffest)._grid(self._dt)  # Raises the error for a car that is too stiff.
+            dynamics_of(self.vehicle(stiffest)).grid(
+                self._dt
+            )  # Raises the error for a car that is too stiff.
 
     def _draw(self, slots: Array, chosen: Indices, shares: Array) -> None:
         specified = _specify(slots, chosen, shares, self._specified, self._columns, self._ends, self._drawn)
-        car_rows.drawn_rows[self.nominal[0]._model](0, len(chosen), specified, self._listed, self.rows)
+        car_rows.drawn_rows[dynamics_of(self.nominal[0]).model](
+            0, len(chosen), specified, self._listed, self.rows
+        )
 
     def vehicle(self, row: int) -> Vehicle:
         """The car of a row. A drawn one is built when it is asked for, which takes as long as a short episode."""
@@ -137,7 +144,7 @@ def _note_variety(settings: Array, rows: Array, chosen: Indices, usual: Array) -
     """Flag the columns in which the chosen rows differ from `usual`. Returns a row that is too stiff, or -1."""
     too_stiff = -1
     for k in chosen:
-        for column in range(len(usual)):
+        for column in range(_CAR_SIZE):
             if rows[k, column] != usual[column]:
                 settings[SET.varied_cars + column // CACHE_LINE] = 1.0
         substeps = rows[k, OF_CAR.substeps]

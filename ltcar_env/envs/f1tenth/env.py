@@ -23,7 +23,7 @@ from ltcar_env.envs.f1tenth.kernels import KEYS
 from ltcar_env.envs.f1tenth.params import LiveParams, Params, checked_params, vehicle_of
 from ltcar_env.envs.f1tenth.task import F1Tenth
 from ltcar_env.model.dynamics import STEER, VX, VY, YAW_RATE
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 RENDER_MODES = ("human", "human_fast", "rgb_array")
 _FARTHEST = 1e8  # Metres, as a bound for the spaces.
@@ -223,7 +223,9 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         task = self._task
         vehicles = [vehicle_of(each, task.base) for each in changed]
         for vehicle in vehicles:
-            vehicle._grid(task.dt)  # Raises for a car that is too stiff, before anything has changed.
+            dynamics_of(vehicle).grid(
+                task.dt
+            )  # Raises for a car that is too stiff, before anything has changed.
         task.params, task.vehicles = changed, vehicles
         self._world.batch.take_vehicles()
         self._world.refresh()

@@ -59,7 +59,8 @@ def fit_vehicle(
         InputError: If a log lacks a channel, or the logs show less than about five seconds of driving with some
             cornering.
     """
-    car = load_vehicle(base)
+    if (car := load_vehicle(base)).extension:
+        raise InputError("a fit takes a plain car; fit base.replace(extension=None), and extend the result")
     sources: list[Any] = list(logs) if isinstance(logs, list | tuple) else [logs]
     checks.integer("the number of logs", len(sources), at_least=1, at_most=MAX_LOGS)
     held, loaded, notes = _checked_names(fixed, car), tuple(map(load_log, sources)), list[str]()

@@ -9,6 +9,7 @@ import orjson
 
 from ltcar_env.core import files
 from ltcar_env.core.checks import Array
+from ltcar_env.core.errors import InputError
 from ltcar_env.logs.fitting.assessment import STEERING
 from ltcar_env.logs.fitting.equations import Setup
 from ltcar_env.logs.fitting.lap_range import Doubt, lap_time_range
@@ -16,10 +17,11 @@ from ltcar_env.logs.fitting.prediction import Prediction, predict
 from ltcar_env.logs.fitting.unknowns import value_of
 from ltcar_env.logs.log import Log
 from ltcar_env.logs.reading.loading import LogLike, load_log
-from ltcar_env.model.loading import FORMAT_VERSION
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.solver.budget import Progress
 from ltcar_env.track.loading import load_track
+
+_FILE_VERSION = 2  # A fitted car has no extension, so older releases can open its file.
 
 
 class TirePoints(NamedTuple):
@@ -53,7 +55,7 @@ class VehicleFit:
     logs: tuple[Log, ...]
     _setup: Setup
     _tire_points: tuple[TirePoints, ...]
-    _doubt: Doubt
+    _doubt: Doubt | None = None
 
     @property
     def steer_offset(self) -> float:
@@ -108,6 +110,8 @@ class VehicleFit:
         Raises:
             InputError: If one of the three cars has no fastest lap there. The message says why.
         """
+        if self._doubt is None:
+            raise InputError("only a result of fit_vehicle has a range of lap times")
         return lap_time_range(self.vehicle, self._doubt, load_track(track), progress)
 
     def save(self, path: files.PathLike) -> None:
@@ -117,7 +121,7 @@ class VehicleFit:
             path: The file. It is JSON if its name ends in `.json`. Otherwise it is TOML, with the notes and the
                 uncertainties as comments.
         """
-        document = {"version": FORMAT_VERSION} | self.vehicle.to_dict()
+        document = {"version": _FILE_VERSION} | self.vehicle.to_dict()
         if str(path).lower().endswith(".json"):
             files.write_atomically(path, orjson.dumps(document, option=orjson.OPT_INDENT_2) + b"\n")
             return

@@ -12,7 +12,7 @@ from ltcar_env.logs.fitting.equations import EARLIER, NEWEST, VARIED, Readings, 
 from ltcar_env.logs.fitting.stretches import Stretch
 from ltcar_env.model.dynamics import Contact
 from ltcar_env.model.model import Model
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 
 _READINGS, _COUNT = len(Readings._fields), len(VARIED)
 
@@ -30,8 +30,8 @@ class Run(NamedTuple):
 
 
 def simulate(car: Vehicle, setup: Setup, stretch: Stretch) -> Run:
-    model, samples, grid = car._model, stretch.samples(setup), np.array([stretch.step])
-    values = np.concatenate([car._parameters, np.array(setup, float)])
+    model, samples, grid = dynamics_of(car).model, stretch.samples(setup), np.array([stretch.step])
+    values = np.concatenate([dynamics_of(car).parameters, np.array(setup, float)])
     states = np.zeros((len(samples), equations.state_size(model)))
     out = np.empty((len(samples), _READINGS + len(Contact._fields)))
     equations.advance[model](0, len(out), values, grid, samples, states, out)

@@ -1,48 +1,48 @@
-"""A lap's energy budget, kept by a price: the multiplier of that one constraint.
+"""A lap's energy budget. The car gets a meter, which is a slow state, and the budget is a constraint on that."""
 
-The price is found along with the lap. It takes a step of dual ascent at each barrier weight, and at the last weight
-secant steps until the lap uses what it may.
-"""
+import dataclasses
+from typing import Any
 
-import math
+from ltcar_env.compiler.recording import applied
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
+from ltcar_env.planning.line.request import Request
+from ltcar_env.planning.plans.plan import Plan
+from ltcar_env.planning.terms.requested import checked_terms
 
-_AIM, _TOLERANCE = 0.997, 0.002  # Of the budget. A solve leaves the energy uncertain by about 0.1%.
-# A heuristic: to save the share x of a lap's energy, the price must rise by about this times x, in units of the lap's
-# time over its energy. Real circuits show 0.4 to 0.6.
-_GAIN = 0.4
-_TRUST = 3.0  # The factor by which a step may change the gain, or lower the price.
-_OVERSHOT = 0.02  # Of the energy. No change of weight or mesh moves it so far across its aim.
-_NEGLIGIBLE = 1e-3  # s
+_AIM = 0.999  # Of the budget. The check of a plan sums the power step by step, where the meter integrates it.
+# The kink of an axle that cannot drive would only add its rounding to the meter.
+_DRIVEN = {"front": ("front_power",), "all": ("front_power", "rear_power")}
 
 
-class EnergyPrice:
-    def __init__(self, budget: float) -> None:
-        self.price = 0.0
-        """Seconds for a joule."""
-        self._budget, self._aim, self._gain = budget, _AIM * budget, _GAIN
-        self._last = 0.0, 0.0  # The price and the excess before the last step.
+def with_meter(vehicle: Vehicle) -> Vehicle:
+    """Its last slow state counts the joules that the wheels drive with. Braking gives none back."""
+    name, powers = "driving_energy", _DRIVEN.get(vehicle.drive, ("rear_power",))
+    while name in dynamics_of(vehicle).extension.names:
+        name += "_"
 
-    def is_settled(self, energy: float) -> bool:
-        """Whether an optimum at this price uses what it may, or the rest would buy it no time."""
-        excess, worth = self._excess(energy), self.price * (self._aim - energy)
-        return excess < _TOLERANCE and (excess > -_TOLERANCE or worth < _NEGLIGIBLE)
+    def driving(at: Any) -> Any:
+        return sum(applied("maximum", getattr(at, power), 0.0) for power in powers)
 
-    def step(self, energy: float, duration: float, *, secant: bool = False) -> None:
-        """Move the price, given the optimum at it. A `secant` needs the last step to be of the same problem."""
-        excess, (last_price, last_excess) = self._excess(energy), self._last
-        # The lap's time over its energy, halfway to the aim.
-        scale = duration / max(energy, 1e-9) * math.exp(0.5 * excess)
-        overshot = excess * last_excess < 0.0 and abs(excess) > _OVERSHOT
-        if (secant or overshot) and (self.price - last_price) * (last_excess - excess) > 0.0:
-            gain = (self.price - last_price) / ((last_excess - excess) * scale)
-            self._gain = min(max(gain, self._gain / _TRUST), self._gain * _TRUST)
-        self._last = self.price, excess
-        self.price = max(self.price + self._gain * scale * excess, self.price / _TRUST)
+    return vehicle.extend(states={name: 0.0}, rates={name: driving})
 
-    def allow_for(self, factor: float) -> None:
-        """Aim lower, for a plan that uses this factor on the energy of the run that it follows."""
-        self._aim = _AIM * self._budget / factor
 
-    def _excess(self, energy: float) -> float:
-        """The logarithm of the energy over its aim, cut to a range in which a step is of any use."""
-        return min(max(math.log(max(energy, 1e-9) / self._aim), -1.0), 1.0)
+def metered(request: Request) -> Request:
+    """As it is, if it has no budget."""
+    terms = request.rules.terms
+    if "energy" not in terms.data:
+        return request
+    car, allowed = with_meter(request.vehicle), _AIM * terms.data["energy"]
+    meter = dynamics_of(car).model.shape.states[-1]
+    budget = checked_terms(None, {"energy": lambda at: allowed - getattr(at, meter)}, car)
+    terms = terms._replace(
+        constraints=terms.constraints + budget.constraints, bounds=terms.bounds._replace(of_user=1.0)
+    )
+    return request._replace(vehicle=car, rules=request.rules._replace(terms=terms))
+
+
+def unmetered(plan: Plan, vehicle: Vehicle) -> Plan:
+    """The plan of a metered request, as one of the `vehicle` that was asked for."""
+    if plan.vehicle is vehicle:
+        return plan
+    extra = {name: plan.extra[name] for name in dynamics_of(vehicle).extension.names}
+    return dataclasses.replace(plan, vehicle=vehicle, extra=extra)

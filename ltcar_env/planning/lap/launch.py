@@ -8,7 +8,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model.dynamics import VX, YAW, X, Y
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.line.desired import Curve, TimedCurve
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.track_constraints import follow
@@ -26,7 +26,11 @@ def launch(
     vehicle: Vehicle, track: Track, start: Array, speed: float, terms: Terms
 ) -> tuple[TimedCurve, Array]:
     """Full drive, straight ahead, to about `speed`. Also gives the last state relative to the track."""
-    first, times, inputs = track.to_frenet(start[[X]], start[[Y]])[0], np.zeros(1), np.zeros((1, 3))
+    first, times, inputs = (
+        track.to_frenet(start[[X]], start[[Y]])[0],
+        np.zeros(1),
+        dynamics_of(vehicle).whole_inputs(np.zeros((1, 3))),
+    )
     if start[VX] < -speed:
         raise InputError(f"the start rolls backwards at {-start[VX]:g} m/s; start at rest or moving forwards")
     if start[VX] < 0.9 * speed:
@@ -41,7 +45,7 @@ def launch(
         ).inputs
         duration = (speed - start[VX]) / acceleration
         times = np.linspace(0.0, duration, max(_STEPS, math.ceil(duration / 0.1)) + 1)
-    driven = np.array(vehicle._whole(start[None], inputs, roads_under(track, start[None], first)))
+    driven = np.array(dynamics_of(vehicle).whole(start[None], inputs, roads_under(track, start[None], first)))
     if len(times) > 1:
         steps = rollout(vehicle, track, driven[0], [inputs[0]] * (len(times) - 1), times[1])
         driven = np.vstack([driven, *(state for *_, state in steps)])

@@ -15,7 +15,7 @@ from ltcar_env.compiler.derivatives import jacobian
 from ltcar_env.compiler.expression import Scalar, detached, where
 from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.lap.problem import MinimumTime
 from ltcar_env.planning.lap.task import LapTask, rate_weights
 from ltcar_env.planning.terms.problem import Problem, bounds_in
@@ -28,7 +28,12 @@ _IDLE = 0.2  # A limit with a larger slack holds nothing back, whatever the barr
 def numbers_of(vehicle: Vehicle, smoothing: float) -> Array:
     """All that the problem knows of a car."""
     return np.array(
-        [*vehicle._parameters, 0.5 * vehicle.width, *smoothing * rate_weights(vehicle), vehicle.max_speed]
+        [
+            *dynamics_of(vehicle).parameters,
+            0.5 * vehicle.width,
+            *smoothing * rate_weights(vehicle),
+            vehicle.max_speed,
+        ]
     )
 
 
@@ -56,17 +61,20 @@ def _slopes(
     out: Table,
 ) -> None:
     nx, constant_size, data_size = MinimumTime.sizes(problem)
-    stage, z = MinimumTime(problem, constants[:constant_size], data[k][:data_size]), points[k][: nx + 3]
+    stage, z = (
+        MinimumTime(problem, constants[:constant_size], data[k][:data_size]),
+        points[k][: nx + problem.model.input_size],
+    )
     x, u, later = z[:nx], z[nx:], values[k + 1][: nx * (nx + 3) // 2]
     costate = later[:nx] + symmetric(later[nx:]) @ direction[k + 1][:nx]
     cost = stage.quadratic_cost(x, u) + stage.nonlinear_cost(x, u) + stage.added_cost(x, u)
     lagrangian = cost + costate @ stage.substep(0.0, x, u)
     slacks = [*stage.slacks(x, u), *stage.added_slacks(x, u)]
     moves = jacobian([slack.value for slack in slacks], z) @ direction[k][: len(z)]
-    for (_, slack, share, applies, _), move, dual in zip(slacks, moves, duals[k][: len(slacks)], strict=True):
-        barrier = Barrier(*settings[:2]).scaled(share)
-        force = barrier.force(slack) - barrier.stiffness(slack, dual) * move
-        lagrangian -= detached(where(applies & (slack < _IDLE), force, 0.0)) * slack
+    for slack, move, dual in zip(slacks, moves, duals[k][: len(slacks)], strict=True):
+        barrier, value = Barrier(*settings[:2]).of(slack), slack.value
+        force = barrier.force(value) - barrier.stiffness(value, dual) * move
+        lagrangian -= detached(where(slack.applies & (value < _IDLE), force, 0.0)) * value
     half_width = bounds_in(stage.numbers).half_width
-    numbers = [*stage.shared.car, half_width, *stage.shared.rate_weights, stage.own.top_speed]
+    numbers = [*stage.parameters, half_width, *stage.shared.rate_weights, stage.own.top_speed]
     out[k] = jacobian([lagrangian], numbers)[0].tolist()

@@ -11,9 +11,9 @@ with the last inputs, which give those rates.
 
 from collections.abc import Callable
 
-from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, sqrt, where
+from ltcar_env.compiler.expression import Scalar, cos, maximum, sin, where
 from ltcar_env.compiler.record import Record
-from ltcar_env.model.dynamics import PARAMETERS, STEER
+from ltcar_env.model.dynamics import REAR_SLIP, STEER
 from ltcar_env.model.integrator import runge_kutta
 from ltcar_env.model.limits import free_inputs, saturate
 from ltcar_env.model.road import FLAT, Road
@@ -23,21 +23,18 @@ from ltcar_env.planning.terms.problem import Problem, Sizes
 from ltcar_env.solver.formulation import Formulation, Slack, Vector
 
 OFFSET, HEADING_ERROR, FORWARD, SIDEWAYS, TURNING, INNER = range(6)
-LAST_INPUTS = -3
 
 # The barrier's shares of the limits that a lap rides, where they differ from those on the time grid.
 _BARRIER_SHARES = {"front drive": 0.05, "brake_balance": 0.05}
 
-CONSTANTS = Record(  # The problem's numbers follow.
-    car=PARAMETERS.size,
+CONSTANTS = Record(  # The problem's follow.
     weights=8,  # On the distance from the guess.
     rate_weights=3,
     time_weight=1,
     line_weight=1,  # On the offset.
-    energy_price=1,  # Seconds for a joule.
-    small_power=1,  # Watts, over which that price sets in.
 )
-DATA = Record(  # Where the road is felt, its sections at this node, halfway and at the next follow.
+# Then come the guess of the further inputs and, where the road is felt, its sections here, halfway and at the end.
+DATA = Record(
     guess=8,  # The first five states, then the inputs.
     length=1,  # To the next node.
     curvatures=3,  # At this node, halfway and at the next.
@@ -52,7 +49,13 @@ DATA = Record(  # Where the road is felt, its sections at this node, halfway and
     s=1,
     time=1,  # As the last solve found it.
     speed_limit=1,
+    is_final=1,
 )
+
+
+def for_all_inputs(weights: Vector, count: int) -> list[Scalar]:
+    """From those of the first three. In their own units the further inputs are of a slip's size."""
+    return [*weights, *[weights[REAR_SLIP]] * (count - len(weights))]
 
 
 class MinimumTime(Formulation):
@@ -60,24 +63,32 @@ class MinimumTime(Formulation):
 
     @staticmethod
     def sizes(problem: Problem) -> Sizes:
-        data = DATA.size + 3 * SECTION_SIZE * problem.model.feels_road
-        return Sizes(problem.model.size + 2, CONSTANTS.size + problem.number_count, data)
+        model = problem.model
+        data = DATA.size + len(model.shape.inputs) + (3 * SECTION_SIZE if model.feels_road else 0)
+        return Sizes(model.size - 1 + model.input_size, CONSTANTS.size + problem.constants.size, data)
 
     def __init__(self, problem: Problem, constants: Vector, data: Vector) -> None:
-        self.problem, self.numbers, self.sections = problem, constants[CONSTANTS.size :], data[DATA.size :]
-        self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
-        self.car = problem.model.car(self.shared.car)
+        self.shared, self.own, model = CONSTANTS.unpack(constants), DATA.unpack(data), problem.model
+        of_problem, further = problem.constants.unpack(constants[CONSTANTS.size :]), len(model.shape.inputs)
+        self.problem, self.numbers, self.parameters = problem, of_problem.numbers, of_problem.car
+        self.guess, self.sections = (
+            [*self.own.guess, *data[DATA.size :][:further]],
+            data[DATA.size + further :],
+        )
+        # The offset and the heading error stand for the model's x, y and yaw.
+        self.size, self.carried = model.size - 1, slice(model.slow.start - 1, model.slow.stop - 1)
+        self.car = model.car(self.parameters)
         self.limits = self.car.limits = self.car.limits._replace(speed=self.own.top_speed)
 
     def substep_count(self) -> Scalar:
         return 1.0
 
     def substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
-        return [*runge_kutta(self._rate(u), x[:LAST_INPUTS], self.own.length), *u]
+        return [*runge_kutta(self._rate(u), x[: self.size], self.own.length), *u]
 
     def rough_substep(self, index: Scalar, x: Vector, u: Vector) -> list[Scalar]:
         """Euler's step."""
-        changes = self._rate(u)(x[:LAST_INPUTS], 0.0)
+        changes = self._rate(u)(x[: self.size], 0.0)
         return [*(value + self.own.length * change for value, change in zip(x, changes, strict=False)), *u]
 
     def _rate(self, u: Vector) -> Callable[[Vector, float], list[Scalar]]:
@@ -89,7 +100,7 @@ class MinimumTime(Formulation):
             changes = [
                 self._velocity(state, place)[1],
                 road.yaw_change(*motion[:3]),
-                *self.car.change(motion, inputs, road),
+                *self.car.placed(self._pose(state, share * self.own.length)).change(motion, inputs, road),
             ]
             per_s = [change * per_metre for change in changes]
             per_s[HEADING_ERROR] -= self.own.curvatures[place]
@@ -98,26 +109,24 @@ class MinimumTime(Formulation):
         return rate
 
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
-        errors = [a - b for a, b in zip([*x[:INNER], *u], self.own.guess, strict=True)]
-        changes = [now - last for now, last in zip(u, x[LAST_INPUTS:], strict=True)]
-        pulled = sum(w * (e * e) for w, e in zip(self.shared.weights, errors, strict=True))
-        rough = sum(w * (c * c) for w, c in zip(self.shared.rate_weights, changes, strict=True))
+        errors = [a - b for a, b in zip([*x[:INNER], *u], self.guess, strict=True)]
+        changes = [now - last for now, last in zip(u, x[self.size :], strict=True)]
+        weights = [*self.shared.weights[:INNER], *for_all_inputs(self.shared.weights[INNER:], len(u))]
+        pulled = sum(w * (e * e) for w, e in zip(weights, errors, strict=True))
+        rough = sum(
+            w * (c * c)
+            for w, c in zip(for_all_inputs(self.shared.rate_weights, len(u)), changes, strict=True)
+        )
         # An input that the drive fixes is pulled to 0, which keeps the Newton system regular.
         unused = sum(
-            (given - used) ** 2 for given, used in zip(u[1:], free_inputs(self.limits, u)[1:], strict=True)
+            (given - used) ** 2 for given, used in zip(u[1:3], free_inputs(self.limits, u)[1:3], strict=True)
         )
         return 0.5 * (
             pulled + self.shared.line_weight * x[OFFSET] ** 2 + self.own.per_last_time * rough + unused
         )
 
     def nonlinear_cost(self, x: Vector, u: Vector) -> Scalar:
-        rate: Scalar = 1.0
-        if self.problem.has_optional_limits:
-            contact = self._at(x, u).contact
-            for power in (contact.front_power, contact.rear_power):
-                driving = 0.5 * (power + sqrt(power * power + self.shared.small_power**2))
-                rate += self.shared.energy_price * driving
-        return self._over_the_cell(x, rate)
+        return self._over_the_cell(x, 1.0)
 
     def added_cost(self, x: Vector, u: Vector) -> Scalar:
         return self._over_the_cell(x, sum(self.problem.cost_rates(self._at(x, u), self.numbers)))
@@ -132,11 +141,13 @@ class MinimumTime(Formulation):
         return [*self._at_both_ends(self.problem.slacks, x, u), progress]
 
     def added_slacks(self, x: Vector, u: Vector) -> list[Slack]:
-        return self._at_both_ends(self.problem.user_slacks, x, u)
+        ahead = self.own.length * self._time_per_metre(x)
+        final = self.problem.final_slacks(self._at(x, u), self.numbers, self.own.is_final > 0.0, ahead)
+        return [*self._at_both_ends(self.problem.user_slacks, x, u), *final]
 
     def _at_both_ends(self, slacks: Callable[..., list[Slack]], x: Vector, u: Vector) -> list[Slack]:
         """At the end of the last step, and at the start of this one."""
-        ended = slacks(self._at(x, x[LAST_INPUTS:]), self.numbers, ends_a_step=True)
+        ended = slacks(self._at(x, x[self.size :]), self.numbers, ends_a_step=True)
         begun, has_last = slacks(self._at(x, u), self.numbers), self.own.per_last_length > 0.0
         return [
             *(slack._replace(value=where(has_last, slack.value, 1.0), share=1.0) for slack in ended),
@@ -144,18 +155,28 @@ class MinimumTime(Formulation):
         ]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
-        return saturate(self.car, x[FORWARD:LAST_INPUTS], u, road=self._road(x))
+        return saturate(self.car.placed(self._pose(x)), x[FORWARD : self.size], u, road=self._road(x))
 
     def _at(self, x: Vector, u: Vector) -> At:
         """With the road halfway to the next node, as on the time grid."""
-        own, (east, north, heading) = self.own, self.own.pose
-        steer_rate = (u[STEER] - x[LAST_INPUTS + STEER]) * own.per_last_length / self._time_per_metre(x)
-        pose = [east - x[OFFSET] * sin(heading), north + x[OFFSET] * cos(heading), heading + x[HEADING_ERROR]]
+        own = self.own
+        steer_rate = (u[STEER] - x[self.size + STEER]) * own.per_last_length / self._time_per_metre(x)
         section = x[HEADING_ERROR], own.curvatures[0], *own.widths
         place = Place(own.time, own.s, x[OFFSET], steer_rate, own.speed_limit, *section)
         return At(
-            self.car, [*pose, *x[FORWARD:LAST_INPUTS]], free_inputs(self.limits, u), self._road(x, 1), place
+            self.car,
+            [*self._pose(x), *x[FORWARD : self.size]],
+            free_inputs(self.limits, u),
+            self._road(x, 1),
+            place,
         )
+
+    def _pose(self, x: Vector, ahead: Scalar = 0.0) -> list[Scalar]:
+        """x, y and yaw, so many metres of arc length past the node."""
+        (east, north, heading), turn = self.own.pose, self.own.curvatures[1] * ahead
+        east, north = east + ahead * cos(heading + 0.5 * turn), north + ahead * sin(heading + 0.5 * turn)
+        heading += turn
+        return [east - x[OFFSET] * sin(heading), north + x[OFFSET] * cos(heading), heading + x[HEADING_ERROR]]
 
     def _road(self, x: Vector, place: int = 0) -> Road:
         section = self.sections[place * SECTION_SIZE : (place + 1) * SECTION_SIZE]

@@ -10,7 +10,7 @@ from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model.dynamics import VX, YAW
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.lap.problem import FORWARD, HEADING_ERROR, INNER, OFFSET, SIDEWAYS, TURNING
 from ltcar_env.planning.line.desired import Curve, TimedCurve, held_means, interpolated
 from ltcar_env.planning.roads import as_road, roads_along, roads_under
@@ -24,8 +24,8 @@ _LEAST_NODES = 16
 
 class Run(NamedTuple):
     s: Array
-    states: Array  # offset, heading error, vx, vy, yaw rate, and any inner states
-    inputs: Array  # Held until the next node.
+    states: Array  # offset, heading error, vx, vy, yaw rate, and any fast and slow states
+    inputs: Array  # Whole, and held until the next node.
 
     @classmethod
     def driven(cls, track: Track, s: Array, offset: Array, states: Array, inputs: Array) -> "Run":
@@ -52,7 +52,7 @@ class Run(NamedTuple):
 
     def meshed(self, vehicle: Vehicle, track: Track, step: float, limit: int) -> "Run":
         """On nodes `step` seconds apart, or closer where the car is so slow that RK4 needs it."""
-        longest = _STABLE_STEP / vehicle._decays(np.maximum(self.along(), 1e-3))[:, 0]
+        longest = _STABLE_STEP / dynamics_of(vehicle).decays(np.maximum(self.along(), 1e-3))[:, 0]
         steps = np.diff(self.times(track)) / np.minimum(step, middles(longest))
         passed = running_total(steps)
         if not passed[-1] <= limit:
@@ -65,6 +65,8 @@ class Run(NamedTuple):
 
     def from_arc_length(self, first: float) -> "Run":
         """A lap that begins and ends there."""
+        if first == self.s[0]:
+            return self
         length = self.s[-1] - self.s[0]
         laps = math.floor((first - self.s[0]) / length) + np.arange(3)
         s = (self.s[:-1] + length * laps[:, None]).ravel()
@@ -93,12 +95,17 @@ class Run(NamedTuple):
             np.gradient(course + track.sample(self.s).heading, passing) * road.stretch / speed
         )
         rates = np.gradient(speed, passing), np.gradient(turning, passing)
-        sideslip, inputs, _ = quasi_static(vehicle, speed, turning, *rates, roads)
+        dynamics = dynamics_of(vehicle)
+        slow = self.states[:, self.states.shape[1] - len(dynamics.starts) :]
+        held = np.hstack([slow, self.inputs[:, 3:]])
+        sideslip, inputs, _ = quasi_static(vehicle, speed, turning, *rates, roads, held)
         # With its yaw taken from the course, as the roads are.
         states = np.column_stack(
             [0.0 * speed, offset, -sideslip, speed * np.cos(sideslip), speed * np.sin(sideslip), turning]
         )
-        states = np.array(vehicle._whole(states, inputs, roads))[:, 1:]
+        whole = np.array(dynamics.whole(states, inputs, roads))
+        whole[0, dynamics.model.slow] = slow[0]
+        states = dynamics.carried(whole, inputs, passing, roads)[:, 1:]
         states[:, HEADING_ERROR] += course
         return Run(self.s, states, inputs)
 
@@ -120,4 +127,6 @@ class Run(NamedTuple):
 def along_the_line(vehicle: Vehicle, track: Track, s: Array, speed: Array) -> Run:
     """The car in cornering equilibrium on the track's line."""
     states = np.outer(np.maximum(speed, 1e-9), np.arange(INNER) == FORWARD)
-    return Run(s, states, np.zeros((len(s), 3))).steadily(vehicle, track)
+    dynamics = dynamics_of(vehicle)
+    states = np.hstack([states, np.tile(dynamics.starts, (len(s), 1))])
+    return Run(s, states, dynamics.whole_inputs(np.zeros((len(s), 3)))).steadily(vehicle, track)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.model.vehicle import Vehicle
-from ltcar_env.planning.lap.energy import EnergyPrice
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.lap.problem import FORWARD, OFFSET
 from ltcar_env.planning.lap.run import Run, along_the_line
 from ltcar_env.planning.lap.task import LapSetup, LapTask
@@ -39,6 +38,8 @@ class SearchSettings:
     coarse_weights: tuple[float, ...] = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
     fine_weights: tuple[float, ...] = (5e-4, 1e-4)
     """The last costs about 0.02% of the lap, and leaves room for the time grid."""
+    fine_softenings: tuple[float, ...] = (1.6e-4, 4e-5)
+    """The weights for which kinks are rounded at those. Rounding adds to a slow state, so it must only shrink."""
     imitating_weights: tuple[float, ...] = (1.0, 0.2, 0.04, 8e-3, 1e-3)
     pull: float = 1e-5
     """Of the path's weights, toward the coarse optimum. It stops the line on a straight from wandering for nothing."""
@@ -63,6 +64,8 @@ class SearchSettings:
     """A smaller factor on that price does not help a search, and is not applied."""
     slower: float = 0.6
     """The factor on a guess's mean speed, if the optimum is too far below it."""
+    thriftier: float = 0.9
+    """Likewise if the guess breaks a budget."""
     back: int = 3
     """Barrier weights to go back by, if the fine mesh fails under a user's terms."""
     smoother: float = 7.0
@@ -79,8 +82,6 @@ class RunStart(NamedTuple):
     s: float
     time: float
     finish: float
-    energy: float
-    """Joules that were used before."""
 
 
 class LapSearch:
@@ -92,8 +93,6 @@ class LapSearch:
         self._time_scale = math.sqrt(size_of(vehicle))
         self._fine = max(dt, SETTINGS.fine_step * self._time_scale)
         self._coarse_step = max(dt, SETTINGS.coarse_step * self._time_scale)
-        budget_left = setup.rules.terms.data.get("energy", math.inf) - (start.energy if start else 0.0)
-        self._energy = EnergyPrice(max(budget_left, 1e-9)) if budget_left < math.inf else None
         self.subproblems: list[Subproblem] = []
         self.runs: list[Run] = []
         """The guess, then the result at each barrier weight: ever faster, and ever harder to follow."""
@@ -114,6 +113,19 @@ class LapSearch:
 
     def begin(self) -> bool:
         """Take the first of its own guesses that the car can follow, and say if there is one."""
+        if not self._begin_with_a_guess():
+            return False
+        # Newton's method is slow to come back from far over a budget, and a slower guess spends less.
+        for _ in range(SETTINGS.rounds):
+            if (overspent := self._coarse.overspent) <= 0.0:
+                break
+            before = self._coarse, self.runs, self._cap
+            if not (self._begin_slower(SETTINGS.thriftier) and self._coarse.overspent < overspent):
+                self._coarse, self.runs, self._cap = before
+                break
+        return True
+
+    def _begin_with_a_guess(self) -> bool:
         return any(self._begin_with(self._guess(grip)) for grip in SETTINGS.guess_grips)
 
     def begin_along(self, driven: Run) -> bool:
@@ -124,8 +136,6 @@ class LapSearch:
 
     def resume(self, optimum: Run) -> bool:
         """In place of `begin` and `solve`: converge again on the result of an earlier search, if that works."""
-        if self._energy:
-            return False  # A plan does not keep the price of its energy.
         if self._start is not None:
             later = optimum.s[optimum.s > self._start.s + 1e-6]
             optimum = optimum.at(np.append(self._start.s, later))
@@ -168,7 +178,7 @@ class LapSearch:
         return False
 
     def _solve_finely(self, task: LapTask, weights: Sequence[float]) -> bool:
-        converged = self._solve(task, weights, SETTINGS.pull) and self._settle_price(task)
+        converged = self._solve(task, weights, SETTINGS.pull)
         return converged and not (task.is_held_up and self._setup.rules.terms.costs)
 
     def _solve_coarsely(self) -> None:
@@ -185,18 +195,16 @@ class LapSearch:
         if not terms.any:
             return ()
         if self._coarse.is_held_up and not converged and terms.costs:
-            return weights if self._begin_slower() else ()
-        # Dithering wastes energy, so where that has a price an unconverged solve only needs to go on.
-        is_free = self._energy is None or not self._energy.price
-        dithers = is_free and not converged and self._setup.smoothing < SETTINGS.smoothest
+            return weights if self._begin_slower(SETTINGS.slower) else ()
+        dithers = not converged and self._setup.smoothing < SETTINGS.smoothest
         if self._coarse.is_held_up or dithers:
             return weights[1:] if self._remesh(smoother=dithers) else ()
         return ()
 
-    def _begin_slower(self) -> bool:
+    def _begin_slower(self, factor: float) -> bool:
         s = self._coarse.guess.s
-        self._cap = SETTINGS.slower * (s[-1] - s[0]) / self._coarse.duration
-        return self._cap >= 0.5 * self.vehicle.low_speed and self.begin()
+        self._cap = factor * (s[-1] - s[0]) / self._coarse.duration
+        return self._cap >= 0.5 * self.vehicle.low_speed and self._begin_with_a_guess()
 
     def _remesh(self, *, smoother: bool) -> bool:
         """Go on from the latest run that can be followed on new nodes. The last two dither if a solve does."""
@@ -209,27 +217,13 @@ class LapSearch:
                 return True
         return False
 
-    def save_energy(self, used: float) -> bool:
-        """Converge again, for a plan that followed the result and `used` more joules than the budget."""
-        assert self.task is not None and self._energy is not None
-        self._energy.allow_for((used - (self._start.energy if self._start else 0.0)) / self.task.energy())
-        return self._settle_price(self.task)
-
-    def _settle_price(self, task: LapTask) -> bool:
-        """Solve at the last weight until the run uses the energy that it may, and say if that converged."""
-        for turn in range(SETTINGS.rounds):
-            if self._energy is None or self._energy.is_settled(used := task.energy()):
-                return True
-            self._energy.step(used, task.time(), secant=turn > 0)
-            if not self._solve(task, SETTINGS.fine_weights[-1:], SETTINGS.pull):
-                return False
-        return False
-
     def imitate_with(self, vehicle: Vehicle, rules: Rules) -> bool:
         """The last run again, by a car with more grip, which needs smaller slips for it."""
         fastest = self.runs[-1]
         task = LapTask(
-            self._setup._replace(vehicle=vehicle, rules=rules), fastest.steadily(vehicle, self.track)
+            self._setup._replace(vehicle=vehicle, rules=rules),
+            fastest.steadily(vehicle, self.track),
+            SETTINGS.fine_softenings[-1],
         )
         # That car may be unable to follow the fastest run by feedback alone, but can get there from a slower one.
         for run in reversed(self.runs):
@@ -250,6 +244,8 @@ class LapSearch:
                     grip, self._guess_cap(track.s), periodic=True, checked=grip > SETTINGS.guess_grips[0]
                 ),
             )
+            if len(dynamics_of(vehicle).starts):
+                return lap  # Slow states start at the line, so the lap is joined there.
             return lap.from_arc_length(lap.calmest_place(track, SETTINGS.calm * self._time_scale))
 
         return guess
@@ -284,15 +280,12 @@ class LapSearch:
 
     def _task(self, guess: Run, step: float) -> LapTask:
         meshed = guess.meshed(self.vehicle, self.track, step, self._max_nodes)
-        task = LapTask(self._setup, meshed)
-        if self._energy is not None:
-            task.set_energy_price(self._energy.price, SETTINGS.fine_weights[0])
-        return task
+        return LapTask(self._setup, meshed, SETTINGS.coarse_weights[-1])
 
     def _solve(self, task: LapTask, weights: Sequence[float], pull: float | None) -> bool:
-        lead, energy = self._start.time if self._start else 0.0, None
+        lead = self._start.time if self._start else 0.0
         if pull is not None:
-            self.task, energy = task, self._energy
+            self.task = task
         for weight in weights:
             is_last = weight == SETTINGS.fine_weights[-1]
             iterations = SETTINGS.final_iterations if is_last else SETTINGS.iterations
@@ -303,8 +296,9 @@ class LapSearch:
                 * task.duration,
                 iterations,
             )
-            if energy:
-                task.set_energy_price(energy.price, weight)
+            if pull is not None:
+                fine = dict(zip(SETTINGS.fine_weights, SETTINGS.fine_softenings, strict=True))
+                task.soften(fine.get(weight, weight))
             done = len(self.budget.history)
             try:
                 relaxation = weight * (SETTINGS.imitating_relaxation if pull is None else SETTINGS.relaxation)
@@ -313,11 +307,7 @@ class LapSearch:
                 count = len(self.budget.history) - done
                 self.subproblems.append(Subproblem(1.0, task.space.barrier_weight, count, lead + task.time()))
                 self.runs.append(task.run)
-            # While the price of energy moves, a solve that lags behind it shows nothing about the limits.
-            is_lagging = bool(energy and energy.price) and not is_last
-            self.is_hopeless = not (converged or is_lagging) and task.space.slacks.min() < -SETTINGS.hopeless
-            if self.is_hopeless or (energy and task is self._coarse and task.is_held_up):
+            self.is_hopeless = not converged and task.space.slacks.min() < -SETTINGS.hopeless
+            if self.is_hopeless:
                 break
-            if energy and not is_last:
-                energy.step(task.energy(), task.time())
         return converged

@@ -1,36 +1,31 @@
 """A run in the least time: a search in arc length, then the trajectory on the time grid that tracks it."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from ltcar_env.core.checks import Array
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.lap.launch import launch
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.lap.search import LapSearch, RunStart
 from ltcar_env.planning.lap.task import LapSetup, LapTask
-from ltcar_env.planning.line.desired import Curve, step_count
+from ltcar_env.planning.line.desired import step_count
 from ltcar_env.planning.line.exploration import Exploration
 from ltcar_env.planning.line.outcome import Report
 from ltcar_env.planning.line.request import Request
 from ltcar_env.planning.line.speed_profile import SpeedLimits
 from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.line.weights import lap_weights
-from ltcar_env.planning.roads import roads_under
 from ltcar_env.planning.terms.requested import Terms
-from ltcar_env.planning.terms.rules import Motion, Rules
+from ltcar_env.planning.terms.rules import Rules
 from ltcar_env.solver.budget import Budget
 from ltcar_env.solver.status import Status
 from ltcar_env.track.geometry import Track
 
 # In the tracking cost's rates. A heavier barrier would push the car off an optimum that has no time to spare.
 _GRID_BARRIER = 1e-4
-# A barrier also keeps wheels that cannot drive slightly braked. That one wastes up to 1% of a lap's energy.
-_FRUGAL_GRID_BARRIER = 1e-5
 _GRIP_ALLOWANCE = 1.03  # A car with more grip needs a little more force to take the same line.
-_ENERGY_ROUNDS = 3
 
 
 def lap_request(
@@ -72,7 +67,7 @@ class LapSolver:
         )
         # Refuse what is too long for the time grid or for the search, before any work.
         step_count(0.5 * float(np.sum(track.s[1] / speeds[1:])), min(dt, 0.1), max_steps)
-        car._grid(dt)
+        dynamics_of(car).grid(dt)
         self._lead, state, begin, self.first = None, None, None, 0.0
         if start is not None:
             self._lead, state = launch(
@@ -81,14 +76,10 @@ class LapSolver:
             self.first = float(self._lead.curve.s[0])
         self._finish = track.length + self.first * track.closed
         if self._lead is not None:
-            times, (states, inputs, s, _) = self._lead
-            launched = Motion(
-                cautious, track, states, inputs, times, s, 0.0 * s, roads_under(track, states, s)
-            )
-            begin = RunStart(s[-1], times[-1], self._finish, launched.energy())
+            times, s = self._lead.times, self._lead.curve.s
+            begin = RunStart(s[-1], times[-1], self._finish)
         # The search has weighed the costs, so the time grid only has to follow its result.
         self._grid_rules = rules._replace(terms=rules.terms._replace(costs=()))
-        self._barrier = _FRUGAL_GRID_BARRIER if "energy" in rules.terms.data else _GRID_BARRIER
         setup = LapSetup(cautious, track, rules._replace(grip=1.0), state, line_speed, exact_curvature=exact)
         self.search = LapSearch(setup, dt, begin, budget, 2 * max_steps)
 
@@ -98,28 +89,18 @@ class LapSolver:
         return self.search.begin_along(driven)
 
     def solve(self) -> tuple[TrackingTask, Report]:
-        search, terms = self.search, self._request.rules.terms
-        task, ended = self._plan_after(search.solve)
-        # The budget binds the plan, which may use a little more than the search's run that it follows.
-        for _ in range(_ENERGY_ROUNDS if "energy" in terms.data else 0):
-            if ended is not Status.CONVERGED or (used := _energy_of(task)) <= terms.data["energy"]:
-                break
-            task, ended = self._plan_after(partial(search.save_energy, used))
-        remark = _on_smoothing(search.task)
-        return task, Report(ended, search.subproblems, finish=self._finish, remark=remark, terms=terms)
-
-    def _plan_after(self, find: Callable[[], bool]) -> tuple[TrackingTask, Status]:
-        """Let the search `find` its optimum, and put that on the time grid."""
         search, (car, *_), rules = self.search, self._request, self._request.rules
         ended = self._budget.outcome_of(
-            lambda: find() and (self.searched_car is car or search.imitate_with(car, rules))
+            lambda: search.solve() and (self.searched_car is car or search.imitate_with(car, rules))
         )
         exploration, is_best = self._on_the_time_grid()
         if ended in (Status.CONVERGED, Status.STALLED) and not search.is_hopeless:
-            last = self._budget.outcome_of(lambda: exploration.finish(self._barrier, soft=True) and is_best)
+            last = self._budget.outcome_of(lambda: exploration.finish(_GRID_BARRIER, soft=True) and is_best)
             ended = ended if last is Status.CONVERGED else last
-        search.subproblems += exploration.subproblems
-        return exploration.task, ended
+        subproblems, remark = search.subproblems + exploration.subproblems, _on_smoothing(search.task)
+        return exploration.task, Report(
+            ended, subproblems, finish=self._finish, remark=remark, terms=rules.terms
+        )
 
     def unsolved(self) -> tuple[TrackingTask, Report]:
         """The first guess, for a request that no search can meet."""
@@ -148,15 +129,10 @@ class LapSolver:
                 None,
                 lap_time,
             )
-            if exploration.can_step_onto(target, self._barrier) or exploration.can_follow(target, exact=True):
+            if exploration.can_step_onto(target, _GRID_BARRIER) or exploration.can_follow(target, exact=True):
                 return exploration, run is self.search.runs[-1]
         exploration.begin()
         return exploration, False
-
-
-def _energy_of(task: TrackingTask) -> float:
-    s, offset = task.frenet()
-    return task.motion(Curve(task.whole_states, task.inputs, s, task.target.heading), offset).energy()
 
 
 def _on_smoothing(task: LapTask | None) -> str:

@@ -9,17 +9,17 @@ import numpy as np
 
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.lap.problem import (
     CONSTANTS,
     DATA,
     FORWARD,
     HEADING_ERROR,
     INNER,
-    LAST_INPUTS,
     OFFSET,
     SIDEWAYS,
     MinimumTime,
+    for_all_inputs,
 )
 from ltcar_env.planning.lap.run import Run
 from ltcar_env.planning.line.desired import interpolated
@@ -56,7 +56,9 @@ _STEP_PULL = 0.1  # Of the path's weights. It keeps that step near the guess.
 _LEAST_SPEED = 0.6  # Of the guess's speed. Any slower, and the steps between nodes would be unstable.
 _HELD_UP = 0.03  # A run within this share of the least speed is held up by it.
 _WITHIN_LIMITS = 0.9995  # Of a limit that is data. The time grid's nodes fall between these.
-_SMALL_POWER = 0.05  # m/s^2 at the mean speed.
+# A heuristic: a barrier of weight w rounds a kink over about sqrt(w) of its gap's size. Of 0.5 to 3 times that, this
+# took the fewest iterations for energy budgets on the generated circuit, and leaves about 0.5% of one unused.
+_SOFTNESS = 1.7
 
 
 def rate_weights(vehicle: Vehicle) -> Array:
@@ -97,11 +99,12 @@ class LapSetup(NamedTuple):
 
 
 class LapTask:
-    def __init__(self, setup: LapSetup, guess: Run) -> None:
+    def __init__(self, setup: LapSetup, guess: Run, softening: float) -> None:
+        """`softening` is the weight that `soften` begins with."""
         vehicle, track, rules, start, line_speed, *_ = setup
         self.guess, self._vehicle, self._start, self._track = guess, vehicle, start, track
         self.setup = setup
-        self.problem = problem = Problem.of(vehicle, track, terms := rules.terms)
+        self.problem = problem = Problem.of(vehicle, track, terms := rules.terms).softened
         s, passing = guess.s, guess.times(track)
         self.duration = float(passing[-1])
         self.step = self.duration / (len(s) - 1)
@@ -117,7 +120,7 @@ class LapTask:
         self._cells = np.diff(borders), np.diff(track.sample(borders).heading)
         data = DATA.pack(
             len(s),
-            guess=np.hstack([guess.states[:, :INNER], guess.inputs]),
+            guess=np.hstack([guess.states[:, :INNER], guess.inputs[:, :3]]),
             length=np.append(lengths, 0.0),
             curvatures=np.vstack([curvatures, np.full(3, at.curvature[-1])]),
             cell_length=self._cells[0],
@@ -128,7 +131,9 @@ class LapTask:
             top_speed=np.minimum(vehicle.max_speed, line_speed(s) if line_speed else np.inf),
             per_least_speed=1.0 / (_LEAST_SPEED * guess.along()),
         )
-        if problem.needs_places:
+        data[-1 if start is not None else -2, DATA["is_final"]] = 1.0
+        data = np.hstack([data, guess.inputs[:, 3:]])
+        if problem.needs_places or problem.model.is_extended:
             period = period_of(track)
             own_s = s % period if period else np.array(s)
             posted = speed_limits(terms.stretches, own_s, period, lengths.max() + 0.1 * vehicle.wheelbase)
@@ -140,10 +145,7 @@ class LapTask:
                     *(sections_at(track, s + share * np.append(lengths, 0.0)) for share in (0.0, 0.5, 1.0)),
                 ]
             )
-        self._least_power = _SMALL_POWER * vehicle.mass * track.length / self.duration
         constants = CONSTANTS.pack(
-            car=vehicle._parameters,
-            small_power=self._least_power,
             rate_weights=rate_weights(vehicle) * setup.smoothing,
             line_weight=(line_speed is not None) * _LINE_WEIGHT * self.step / size_of(vehicle) ** 2,
         )
@@ -153,34 +155,40 @@ class LapTask:
         bounds = bounds._replace(
             **{name: _WITHIN_LIMITS * getattr(bounds, name) for name in ("lateral", "braking", "driving")}
         )
-        constants = np.append(constants, problem.numbers(terms, bounds, scales, 2.0 * TERM_SAFETY))
-        size = problem.model.size + 2
+        numbers = problem.numbers(terms, bounds, scales, 2.0 * TERM_SAFETY)
+        constants = np.append(
+            constants, problem.constants.pack(car=dynamics_of(vehicle).parameters, numbers=numbers)
+        )
+        size = MinimumTime.sizes(problem).state
         lap = Closure(np.zeros(size), np.append(seam_weights(vehicle), np.zeros(size - INNER)))
         passes = problem.passes(MinimumTime, setup.exact_curvature)
         self.space = Workspace(passes, constants, data, lap if start is None else None)
+        if problem.model.is_softened:
+            self._round_kinks(guess, softening)
 
     @property
     def run(self) -> Run:
-        points = self.space.points
-        return Run(self.guess.s, points[:, : 2 * LAST_INPUTS].copy(), points[:, LAST_INPUTS:].copy())
+        points, count = self.space.points, self.space.passes.nu
+        return Run(self.guess.s, points[:, : -2 * count].copy(), points[:, -count:].copy())
 
     @property
     def is_held_up(self) -> bool:
         """Whether the run would be slower still, if these nodes allowed it."""
         return bool(self.space.slacks[:, self.space.passes.slack_names.index("progress")].min() < _HELD_UP)
 
-    def set_energy_price(self, price: float, weight: float) -> None:
-        """Only driving has a price, so the cost has a kink at coasting. It is rounded as by a barrier of `weight`."""
-        rounding = max(2.0 * weight / price if price else 0.0, self._least_power)
-        CONSTANTS.fill(self.space.constants, energy_price=price, small_power=rounding)
-
-    def energy(self) -> float:
-        """Of the current run, in joules."""
-        return self.run.motion(self._vehicle, self._track).energy()
+    @property
+    def overspent(self) -> float:
+        """By how much the run breaks a budget, in that constraint's scale."""
+        columns = [self.space.passes.slack_names.index(str(i)) for i in self.problem.budgets]
+        return -float(self.space.slacks[:, columns].min(initial=0.0))
 
     def rate_cost(self) -> float:
         """The seconds that the current run is charged for moving its inputs."""
-        run, weights = self.run, self.setup.smoothing * rate_weights(self._vehicle)
+        run = self.run
+        weights = (
+            np.array(for_all_inputs([*rate_weights(self._vehicle)], run.inputs.shape[1]))
+            * self.setup.smoothing
+        )
         return 0.5 * float(
             np.diff(run.inputs, axis=0) ** 2 @ weights @ (1.0 / np.diff(run.times(self._track)))
         )
@@ -190,6 +198,18 @@ class LapTask:
         if self.problem.model.feels_road:
             return float(self.run.times(self._track)[-1])
         return _time(self.space.points, *self._cells, self.space.tables.stages)
+
+    def soften(self, weight: float) -> None:
+        """Round the kinks in a user's physics about as much as a barrier of this weight would."""
+        if self.problem.model.is_softened:
+            self._round_kinks(self.run, weight)
+            self.space.drive_again()
+
+    def _round_kinks(self, run: Run, weight: float) -> None:
+        motion = run.motion(self._vehicle, self._track)
+        sizes = dynamics_of(self._vehicle).kink_sizes(motion.states, motion.inputs, motion.roads)
+        car = self.space.constants[CONSTANTS.size :][self.problem.constants["car"]]
+        car[-len(sizes) :] = _SOFTNESS * math.sqrt(weight) * sizes
 
     def follow(self, run: Run) -> bool:
         """Drive along a run on these nodes with a cautious regulator. False if the car does not keep to it."""

@@ -58,7 +58,7 @@ def interpolated(at: Array, nodes: Array, table: Array) -> Array:
 
 def held_means(at: Array, nodes: Array, inputs: Array) -> Array:
     """Inputs for new nodes, each the mean of the held inputs that it replaces. The last one repeats."""
-    totals = np.vstack([np.zeros(3), np.cumsum(inputs[:-1] * np.diff(nodes)[:, None], axis=0)])
+    totals = np.vstack([np.zeros(inputs.shape[1]), np.cumsum(inputs[:-1] * np.diff(nodes)[:, None], axis=0)])
     means = np.diff(interpolated(at, nodes, totals), axis=0) / np.diff(at)[:, None]
     return np.vstack([means, means[-1]])
 

@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.line.avoidance import sidesteps
 from ltcar_env.planning.line.desired import Curve
 from ltcar_env.planning.line.gentle import Family, hard_spans, speeding_up
@@ -92,7 +93,9 @@ class Exploration:
             self._family = lambda _: task.target
             return True
         self._drivable = False
-        if schedule is not None and self._starts_on_target() and not len(task.rules.obstacles):
+        # An obstacle, or a slow state, ties the spans to each other.
+        are_apart = not (len(task.rules.obstacles) or len(dynamics_of(task.vehicle).starts))
+        if schedule is not None and self._starts_on_target() and are_apart:
             spans = hard_spans(task, schedule)
             if 0 < sum(map(len, spans)) < SETTINGS.excerpt * len(task.states):
                 part = Exploration(task.excerpt(spans), self.budget, schedule._replace(drivable=False))

@@ -11,9 +11,11 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import VX, VY, YAW, X, Y
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.line.desired import Curve, distances_along
 from ltcar_env.planning.line.task import TrackingTask
 from ltcar_env.planning.line.weights import error_sizes
+from ltcar_env.planning.plans.extra import extra_of
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import ImpossibleStretch, Subproblem
 from ltcar_env.planning.terms.requested import Terms
@@ -85,19 +87,19 @@ def finish(task: TrackingTask, budget: Budget, report: Report) -> Plan:
         sentences.append(f"It breaks {_breach(task, broken, s)}.")
     elif of_vehicle:
         sentences.append(f"Limits were not asked for, and it passes {_breach(task, of_vehicle, s)}.")
-    at = car._contact(motion.states, motion.inputs, motion.roads)
+    at = dynamics_of(car).contact(motion.states, motion.inputs, motion.roads)
     return Plan(
         status=status,
         message=" ".join(filter(None, sentences)),
         dt=task.dt,
         cost=task.cost() if report.finish is None else len(inputs) * task.dt,
         states=states,
-        inputs=inputs,
+        inputs=inputs[:, :3].copy(),
         gains=task.gains(),
         loads=np.column_stack([at.front_load, at.rear_load])[:-1],
         sideslips=np.column_stack([at.front_sideslip, at.rear_sideslip])[:-1],
         desired_states=target.states,
-        desired_inputs=target.inputs[:-1],
+        desired_inputs=target.inputs[:-1, :3].copy(),
         s=s,
         offset=offset,
         violation=broken.amount if broken else 0.0,
@@ -109,7 +111,8 @@ def finish(task: TrackingTask, budget: Budget, report: Report) -> Plan:
         obstacles=rules.obstacles,
         vehicle=car,
         track=task.track,
-        inner_states=task.whole_states[:, 6:].copy(),
+        inner_states=task.whole_states[:, dynamics_of(car).model.fast].copy(),
+        extra=extra_of(car, task.whole_states, inputs),
         reserve=dict(report.reserve),
         **(report.terms or rules.terms).record(),
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ltcar_env.compiler.expression import Scalar, clip, maximum, where
 from ltcar_env.compiler.record import Record
 from ltcar_env.model import integrator
-from ltcar_env.model.dynamics import MOST_INNER_STATES, NO_LIMIT, PARAMETERS, STEER, VX, YAW, X, Y
+from ltcar_env.model.dynamics import MOST_INNER_STATES, NO_LIMIT, STEER, VX, YAW, X, Y
 from ltcar_env.model.limits import free_inputs, saturate
 from ltcar_env.model.road import ROAD_SIZE, Road
 from ltcar_env.planning.terms import clearance
@@ -42,20 +42,21 @@ class Anchor(NamedTuple):
     s: Scalar
 
 
-CONSTANTS = Record(  # The problem's numbers follow.
-    car=PARAMETERS.size,
+CONSTANTS = Record(  # The problem's follow.
     grid=2,  # The substeps' length and count.
     weights=9,
+    further_weight=1,
     terminal_weights=6,
     steer_rate_weight=1,
     has_obstacles=1,
     interior=1,  # The share of the input limits that a first trajectory may use.
 )
-DATA = Record(
+DATA = Record(  # The desired further inputs follow.
     desired=9,
     along=2,  # A unit vector.
     per_steer_time=1,  # One over the seconds since the last steer angle; 0 where that is unknown.
     is_terminal=1,
+    is_final=1,  # The last stage of a whole plan.
     # The state after a terminal row, where one problem holds several spans of a curve.
     restart=6 + MOST_INNER_STATES,
     anchor=len(Anchor._fields),
@@ -69,12 +70,19 @@ DATA = Record(
 class Tracking(Formulation):
     @staticmethod
     def sizes(problem: Problem) -> Sizes:
-        return Sizes(problem.model.size + 1, CONSTANTS.size + problem.number_count, DATA.size)
+        model = problem.model
+        return Sizes(
+            model.size + 1, CONSTANTS.size + problem.constants.size, DATA.size + len(model.shape.inputs)
+        )
 
     def __init__(self, problem: Problem, constants: Vector, data: Vector) -> None:
-        self.problem, self.numbers = problem, constants[CONSTANTS.size :]
         self.shared, self.own = CONSTANTS.unpack(constants), DATA.unpack(data)
-        self.car, self.road = problem.model.car(self.shared.car), problem.model.road(self.own.road)
+        of_problem, self.desired_further = (
+            problem.constants.unpack(constants[CONSTANTS.size :]),
+            data[DATA.size :],
+        )
+        self.problem, self.numbers, self.carried = problem, of_problem.numbers, problem.model.slow
+        self.car, self.road = problem.model.car(of_problem.car), problem.model.road(self.own.road)
         self.limits = self.car.limits
         self.h, self.count = self.shared.grid
         self.dt = self.h * self.count
@@ -94,20 +102,27 @@ class Tracking(Formulation):
         )
 
     def _unless_terminal(self, reached: Vector, u: Vector) -> list[Scalar]:
-        ends = self.own.is_terminal > 0.0
-        return [*(where(ends, *pair) for pair in zip(self.own.restart, reached, strict=False)), u[STEER]]
+        # Several spans are posed together only where nothing is carried from one to the next.
+        ends, restarted = (
+            self.own.is_terminal > 0.0,
+            zip(self.own.restart, reached[: self.carried.start], strict=False),
+        )
+        return [*(where(ends, *pair) for pair in restarted), *reached[self.carried], u[STEER]]
 
     def quadratic_cost(self, x: Vector, u: Vector) -> Scalar:
         inputs = free_inputs(self.limits, u)
-        dx, dy, *errors = (a - b for a, b in zip([*x[:6], *inputs], self.own.desired, strict=True))
+        dx, dy, *errors = (
+            a - b for a, b in zip([*x[:6], *inputs], [*self.own.desired, *self.desired_further], strict=True)
+        )
         c, s = self.own.along
         errors = [c * dx + s * dy, c * dy - s * dx, *errors]
-        weights = [self.dt * weight for weight in self.shared.weights]
+        further_weights = [self.shared.further_weight] * len(self.desired_further)
+        weights = [self.dt * weight for weight in (*self.shared.weights, *further_weights)]
         for i, terminal in enumerate(self.shared.terminal_weights):
             weights[i] = where(self.own.is_terminal > 0.0, terminal, weights[i])
         cost = sum(weight * (error * error) for weight, error in zip(weights, errors, strict=True))
         # An input that the drive fixes is pulled to 0, which keeps the Newton system regular.
-        unused = sum((given - used) ** 2 for given, used in zip(u[1:], inputs[1:], strict=True))
+        unused = sum((given - used) ** 2 for given, used in zip(u[1:3], inputs[1:3], strict=True))
         return 0.5 * (cost + unused + self.dt * self.shared.steer_rate_weight * self._steer_rate(x, u) ** 2)
 
     def added_cost(self, x: Vector, u: Vector) -> Scalar:
@@ -124,14 +139,18 @@ class Tracking(Formulation):
         ]
 
     def added_slacks(self, x: Vector, u: Vector) -> list[Slack]:
-        return self.problem.user_slacks(self._at(x, u), self.numbers)
+        at, ahead = self._at(x, u), where(self.own.is_terminal > 0.0, 0.0, self.dt)
+        final = self.problem.final_slacks(at, self.numbers, self.own.is_final > 0.0, ahead)
+        return [*self.problem.user_slacks(at, self.numbers), *final]
 
     def saturate(self, x: Vector, u: Vector) -> list[Scalar]:
-        steer, *slips = saturate(self.car, x[VX:-1], u, self.shared.interior, self._road_under(x))
+        steer, *others = saturate(
+            self.car.placed(x[:VX]), x[VX:-1], u, self.shared.interior, self._road_under(x)
+        )
         reach = (
             self.shared.interior * self.limits.steer_rate / maximum(self.own.per_steer_time, 1.0 / NO_LIMIT)
         )
-        return [clip(steer, x[-1] - reach, x[-1] + reach), *slips]
+        return [clip(steer, x[-1] - reach, x[-1] + reach), *others]
 
     def _at(self, x: Vector, u: Vector) -> At:
         anchor = Anchor(*self.own.anchor)

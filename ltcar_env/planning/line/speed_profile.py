@@ -25,7 +25,7 @@ from ltcar_env.equilibrium.quasi_static import quasi_static
 from ltcar_env.model import kernels
 from ltcar_env.model.dynamics import GRAVITY
 from ltcar_env.model.tire import magic_formula
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.line.desired import Path
 from ltcar_env.planning.line.ellipses import (
     Axle,
@@ -148,7 +148,7 @@ class SpeedLimits:
         return np.array([GRAVITY * min(front.mu_y, rear.mu_y), -self.accelerations(1.0, 0.0, 0.0)[0]])
 
     def _envelope(self, grip: float, stretch: float = 1.0) -> Envelope:
-        limits, usable = self.vehicle._limits, SETTINGS.usable_power * stretch / self.vehicle.mass
+        limits, usable = dynamics_of(self.vehicle).limits, SETTINGS.usable_power * stretch / self.vehicle.mass
         powers, forces = (
             np.full(len(self._nodes), usable * bound) for bound in (limits.power, limits.drive_force)
         )
@@ -181,7 +181,7 @@ class SpeedLimits:
             np.column_stack(np.broadcast_arrays(*as_road(roads).facing(-heading))) if roads.size else roads
         )
         times = np.cumsum(self._gaps / np.maximum(speed, 1e-3))
-        whole = np.asarray(car._whole(states, inputs, roads))
+        whole = np.asarray(dynamics_of(car).whole(states, inputs, roads))
         return Motion(
             car, self.path.track, whole, inputs, times, self.path.on_track(s), 0.0 * s, roads
         ), exists
@@ -198,7 +198,10 @@ class SpeedLimits:
         envelope.grips[:-1][~exists] *= SETTINGS.less_grip
         envelope.grips[-1], lowered = envelope.grips[-2], not exists.all()
         if car.max_power or car.max_drive_force:
-            at, limits = car._contact(motion.states, motion.inputs, motion.roads), car._limits
+            at, limits = (
+                dynamics_of(car).contact(motion.states, motion.inputs, motion.roads),
+                dynamics_of(car).limits,
+            )
             force = at.front_mu_x * at.front_load + at.rear_mu_x * at.rear_load
             uses = (at.front_power + at.rear_power) / limits.power, force / limits.drive_force
             for bounds, used in zip((envelope.powers, envelope.forces), uses, strict=True):
@@ -264,8 +267,8 @@ def _demands(vehicle: Vehicle, roads: Array, curvature: Array, rate: Array) -> A
     speeds = vehicle.low_speed + np.array([0.0, 0.5, 1.0]) * vehicle.max_speed
     forces = np.empty((3, len(roads), 4))
     for speed, out in zip(speeds, forces, strict=True):
-        kernels.body_forces[vehicle._model.on(roads)](
-            0, len(out), vehicle._parameters, roads, np.array([[speed]]), out
+        kernels.body_forces[dynamics_of(vehicle).model.on(roads)](
+            0, len(out), dynamics_of(vehicle).parameters, roads, np.array([[speed]]), out
         )
     front, rear, forward, left = (
         np.linalg.inv(np.vander(speeds, increasing=True)) @ forces.T.reshape(4, -1, 3, 1)
@@ -280,10 +283,10 @@ def _demands(vehicle: Vehicle, roads: Array, curvature: Array, rate: Array) -> A
 
 @functools.lru_cache(maxsize=64)
 def _axles(vehicle: Vehicle, grip: float) -> tuple[Axle, Axle]:
-    car, axles = vehicle._model.car(vehicle._parameters.tolist()), []
+    car, axles = dynamics_of(vehicle).equations, []
     limits, mass = car.limits, vehicle.mass
     for tire, sign, sideslip, slips, (sensitivity, nominal_load, roll) in zip(
-        (car.front, car.rear),
+        car.tires([vehicle.low_speed, 0.0, 0.0], [0.0, 0.0, 0.0]),
         (-1.0, 1.0),
         (limits.front_sideslip, limits.rear_sideslip),
         (

@@ -11,8 +11,8 @@ import numpy as np
 
 from ltcar_env.core.angles import whole_turns
 from ltcar_env.core.checks import Array
-from ltcar_env.model.dynamics import STEER, YAW
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.dynamics import REAR_SLIP, STEER, YAW
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.line import track_constraints
 from ltcar_env.planning.line.desired import Curve
 from ltcar_env.planning.line.problem import CONSTANTS, DATA, Tracking
@@ -34,7 +34,8 @@ from ltcar_env.solver.tables import Closure
 from ltcar_env.solver.workspace import Workspace
 from ltcar_env.track.geometry import Track
 
-_LAST_STEER, _INPUTS = -4, slice(-3, None)  # Of a point.
+_FURTHER = slice(DATA.size, None)
+_HELD = 1e9  # A weight that keeps feedback off an input.
 _LEAST_INPUT_WEIGHT = 1e-9  # Of the cost rate. A free input must cost something to have one optimum.
 _INTERIOR = 0.97  # Keeps a first trajectory clear of the barrier's wall.
 EDGE_SAFETY = 1e-3  # Of the car's size, against the error of extrapolating from an anchor.
@@ -64,10 +65,12 @@ def tracking_space(
     lap: Closure | None = None,
     exact_curvature: bool = False,
 ) -> Workspace:
+    dynamics = dynamics_of(vehicle)
     constants = np.append(
-        CONSTANTS.pack(car=vehicle._parameters, grid=vehicle._grid(dt)), np.zeros(problem.number_count)
+        CONSTANTS.pack(grid=dynamics.grid(dt)), problem.constants.pack(car=dynamics.parameters)
     )
-    data = DATA.pack(points, along=[1.0, 0.0], time=dt * np.arange(points))
+    data = np.zeros((points, Tracking.sizes(problem).data))
+    DATA.fill(data, along=[1.0, 0.0], time=dt * np.arange(points))
     data[int(lap is None) : -1, DATA["per_steer_time"]] = 1.0 / dt
     data[-1, DATA["is_terminal"]] = 1.0
     return Workspace(problem.passes(Tracking, exact_curvature), constants, data, lap)
@@ -84,11 +87,13 @@ def configure(
 ) -> None:
     """`safety` is a factor on what is left unused of each limit."""
     bounds = rules.bounds(vehicle, safety * EDGE_SAFETY * size_of(vehicle), safety * ROAD_SAFETY)
-    space.constants[CONSTANTS.size :] = problem.numbers(rules.terms, bounds, scales, safety * TERM_SAFETY)
+    numbers = problem.numbers(rules.terms, bounds, scales, safety * TERM_SAFETY)
+    problem.constants.fill(space.constants[CONSTANTS.size :], numbers=numbers)
     least = _LEAST_INPUT_WEIGHT * weights.cost_rate(vehicle)
     CONSTANTS.fill(
         space.constants,
         weights=[*weights.state, *np.maximum(weights.input, least)],
+        further_weight=max(weights.input[REAR_SLIP], least),  # In their own units they are of a slip's size.
         terminal_weights=weights.terminal,
         steer_rate_weight=weights.steer_rate,
         has_obstacles=len(rules.obstacles),
@@ -123,6 +128,7 @@ class TrackingTask:
         turn = whole_turns(target.states[-1, YAW] - target.states[0, YAW]) * (np.arange(size) == YAW)
         lap = Closure(turn, np.zeros(size)) if self.is_lap else None
         self.space = tracking_space(self._problem, vehicle, dt, len(target.states), lap, exact_curvature)
+        self.space.data[self.space.tables.stages - 1, DATA["is_final"]] = 1.0
         self._around = surroundings_of(
             self._problem, vehicle, track, rules._replace(edges=True), dt, _ANCHOR_REACH
         )
@@ -136,13 +142,13 @@ class TrackingTask:
 
     @property
     def whole_states(self) -> Array:
-        """With the model's inner states."""
+        """With the model's fast and slow states."""
         return self.space.points[:, : self._problem.model.size]
 
     @property
     def inputs(self) -> Array:
-        """With the unused last one."""
-        return self.space.points[:, _INPUTS]
+        """Whole, and with the unused last row."""
+        return self.space.points[:, self.space.passes.nx :]
 
     def excerpt(self, spans: Sequence[range]) -> "TrackingTask":
         """The task of following only these spans of the target, each from its own first state."""
@@ -227,9 +233,11 @@ class TrackingTask:
         return self.space.cost
 
     def gains(self) -> Array:
-        """Feedback for following the trajectory."""
-        self._regulate(Curve(self.whole_states, self.inputs, self._s, self.states[:, YAW]))
-        return self.space.gains[:-1, :, :6].copy()
+        """Feedback for following the trajectory, from the first six states to the first three inputs."""
+        self._regulate(
+            Curve(self.whole_states, self.inputs, self._s, self.states[:, YAW]), holds_further=True
+        )
+        return self.space.gains[:-1, :3, :6].copy()
 
     def frenet(self) -> tuple[Array, Array]:
         """The trajectory's arc lengths and offsets."""
@@ -248,11 +256,9 @@ class TrackingTask:
     def _whole(self, curve: Curve) -> Array:
         if curve.states.shape[1] == self._problem.model.size:
             return curve.states
-        return np.asarray(
-            self.vehicle._whole(
-                curve.states, curve.inputs, roads_under(self.track, curve.states, curve.s, self.dt)
-            )
-        )
+        dynamics, roads = dynamics_of(self.vehicle), roads_under(self.track, curve.states, curve.s, self.dt)
+        whole = dynamics.whole(curve.states, curve.inputs, roads)
+        return dynamics.carried(whole, curve.inputs, self.dt * np.arange(len(whole), dtype=float), roads)
 
     def _keep_to_the_road(self) -> bool:
         """A projection holds each stage's road fixed. Drive it again with the road that is really there."""
@@ -265,23 +271,28 @@ class TrackingTask:
 
     def _replace(self, curve: Curve, drive: Callable[[Array], bool]) -> float:
         points, kept = self.space.points, (self.space.points.copy(), self._s)
-        points[:, :_LAST_STEER] = self._whole(curve)
-        points[:, _INPUTS] = curve.inputs
+        self.whole_states[:], self.inputs[:], last_steer = (
+            self._whole(curve),
+            curve.inputs,
+            self._problem.model.size,
+        )
         self._s = np.array(curve.s)
-        points[:, _LAST_STEER] = np.append(curve.inputs[-2, STEER], curve.inputs[:-1, STEER])
+        points[:, last_steer] = np.append(curve.inputs[-2, STEER], curve.inputs[:-1, STEER])
         self.space.forget_multipliers()
-        if not (drive(np.append(self.start, points[0, _LAST_STEER])) and self._keep_to_the_road()):
+        if not (drive(np.append(self.start, points[0, last_steer])) and self._keep_to_the_road()):
             points[:], self._s = kept
             return np.inf
         error = self.states[:, : YAW + 1] - curve.states[:, : YAW + 1]
         spun = np.abs(error[:, YAW]).max() > abs(error[0, YAW]) + 1.0
         return np.inf if spun else math.sqrt((error[:, 0] ** 2 + error[:, 1] ** 2).max())
 
-    def _regulate(self, curve: Curve) -> bool:
+    def _regulate(self, curve: Curve, *, holds_further: bool = False) -> bool:
         self._pose(
             Aim(curve, _STEADIED, REGULATOR_BARRIER / self.cost_rate, REGULATOR_RELAXATION),
             regulator_weights(self.vehicle),
         )
+        if holds_further:
+            CONSTANTS.fill(self.space.constants, further_weight=_HELD)
         self.space.forget_multipliers()
         return self.space.design_regulator()
 
@@ -290,13 +301,18 @@ class TrackingTask:
         rules = aim.rules._replace(terms=self._terms._replace(bounds=aim.rules.terms.bounds))
         configure(space, self._problem, self.vehicle, weights, rules, self._scales, safety)
         space.set_barrier(aim.barrier * self.cost_rate * self.dt, aim.relaxation)
-        desired, along = space.data[:, DATA["desired"]], space.data[:, DATA["along"]]
+        desired, along, further = (space.data[:, part] for part in (DATA["desired"], DATA["along"], _FURTHER))
         if curve is not self._posed_curve:
-            desired[:, :6], desired[:, 6:], self._posed_curve = curve.states[:, :6], curve.inputs, curve
+            desired[:, :6], desired[:, 6:], further[:] = (
+                curve.states[:, :6],
+                curve.inputs[:, :3],
+                curve.inputs[:, 3:],
+            )
+            self._posed_curve = curve
             if self.track is not None:
                 along[:, 0], along[:, 1] = np.cos(curve.heading), np.sin(curve.heading)
         # The unused last input rests where it can cost nothing.
-        desired[-1, 6:] = self.inputs[-1]
+        desired[-1, 6:], further[-1] = self.inputs[-1, :3], self.inputs[-1, 3:]
         if self.track is None:
             self._s = np.array(curve.s)
         self._look_around(aim.rules)

@@ -25,4 +25,6 @@ def guess_from(earlier: Plan, task: TrackingTask) -> Curve | None:
     inputs = earlier.inputs - earlier.desired_inputs
     departures = np.hstack([earlier.states - desired, np.vstack([inputs, inputs[-1]])])
     moved = interpolated(now, before - before[first], departures)
-    return target._replace(states=target.states + moved[:, :6], inputs=target.inputs + moved[:, 6:])
+    guessed = target.inputs.copy()
+    guessed[:, :3] += moved[:, 6:]
+    return target._replace(states=target.states + moved[:, :6], inputs=guessed)

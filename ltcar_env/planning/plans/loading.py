@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from ltcar_env.core import checks, documents, files
 from ltcar_env.core.errors import InputError
 from ltcar_env.model.loading import vehicle_from_dict
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.line.weights import curve_weights
 from ltcar_env.planning.plans.plan import Plan
 from ltcar_env.planning.plans.trajectory import ImpossibleStretch, Subproblem
@@ -74,8 +75,16 @@ def _from_document(document: object) -> Plan:
             checks.choice("reserve", name, ("grip", "margin")): checks.number(name, value)
             for name, value in reserve.items()
         }
-    if inner := vehicle._model.size - 6:
+    model = dynamics_of(vehicle).model
+    if inner := len(model.equations.inner_names):
         shapes["inner_states"] = (n + 1, inner)
+    if model.is_extended:
+        lengths = dict.fromkeys(model.shape.states, n + 1) | dict.fromkeys(model.shape.inputs, n)
+        stored = field("extra", Mapping)
+        checked["extra"] = {
+            name: checks.array(f"extra.{name}", stored.get(name), (length,))
+            for name, length in lengths.items()
+        }
     checked |= {name: checks.array(name, field(name), shape) for name, shape in shapes.items()}
     return Plan(
         **checked,

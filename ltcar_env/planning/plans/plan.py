@@ -43,6 +43,7 @@ class Plan(PlannedTrajectory):
         costs: The names of your costs, as the keys of a dict.
         constraints: The names of your constraints, each with its data, or with None for a function.
         reserve: A fastest lap's "grip" and "margin", unless it left neither.
+        extra: For a car from `Vehicle.extend`, by name: (N + 1,) for each of its states, and (N,) for each input.
     """
 
     def to_json(self) -> bytes:

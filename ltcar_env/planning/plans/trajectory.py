@@ -77,9 +77,12 @@ class PlannedTrajectory:
     costs: Mapping[str, None] = field(default_factory=dict)
     constraints: Mapping[str, Any] = field(default_factory=dict)
     reserve: Mapping[str, float] = field(default_factory=dict)
+    extra: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         checks.freeze_arrays(self)
+        for values in self.extra.values():
+            values.flags.writeable = False
 
     @property
     def duration(self) -> float:
@@ -105,8 +108,3 @@ class PlannedTrajectory:
     def iterations(self) -> int:
         """The number of Newton iterations, over all subproblems."""
         return len(self.history)
-
-    @property
-    def _whole_states(self) -> Array:
-        """The states, each followed by its inner states."""
-        return np.hstack([self.states, self.inner_states.reshape(len(self.states), -1)])

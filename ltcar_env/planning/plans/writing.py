@@ -8,10 +8,11 @@ import numpy as np
 import orjson
 
 from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES
+from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.planning.plans.trajectory import PlannedTrajectory
 from ltcar_env.planning.roads import surface_under
 
-FORMAT, VERSION = "ltcar-plan", 2
+FORMAT, VERSION = "ltcar-plan", 3
 SINCE_VERSION_2 = ("inner_states", "costs", "constraints")
 
 
@@ -23,12 +24,12 @@ def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
     document["inner_states"] = plan.inner_states if plan.inner_states.size else []
     if not plan.reserve:
         del document["reserve"]
-    # A plan that needs nothing newer is written as version 1, which older releases open.
-    has_terms, has_moving_obstacles = plan.costs or plan.constraints, plan.obstacles.shape[1] > 3
-    if not (plan.inner_states.size or has_terms or plan.reserve or has_moving_obstacles):
+    if (version := _version_of(plan)) < 3:
+        del document["extra"]
+    if version < 2:
         document = {name: value for name, value in document.items() if name not in SINCE_VERSION_2}
-        document["version"] = 1
     return document | {
+        "version": version,
         "weights": dict(plan.weights),
         "vehicle": plan.vehicle.to_dict(),
         "track": None if plan.track is None else plan.track.to_dict(),
@@ -36,6 +37,14 @@ def to_document(plan: PlannedTrajectory) -> dict[str, Any]:
         "iterations": plan.iterations,
         "deviation": plan.deviation,
     }
+
+
+def _version_of(plan: PlannedTrajectory) -> int:
+    """The oldest that holds it, which the most releases open."""
+    if plan.vehicle.extension:
+        return 3
+    has_terms, has_moving_obstacles = plan.costs or plan.constraints, plan.obstacles.shape[1] > 3
+    return 2 if plan.inner_states.size or has_terms or plan.reserve or has_moving_obstacles else 1
 
 
 def to_json(plan: PlannedTrajectory) -> bytes:
@@ -49,8 +58,11 @@ def to_csv(plan: PlannedTrajectory) -> str:
     names += ["front_load", "rear_load", "front_sideslip", "rear_sideslip"]
     columns = [*per_state, plan.states, np.vstack([per_step, per_step[-1]])]
     if plan.inner_states.size:
-        names += plan.vehicle._model.state_names[6:]
+        names += dynamics_of(plan.vehicle).model.equations.inner_names
         columns.append(plan.inner_states)
+    for name, values in plan.extra.items():
+        names.append(name)
+        columns.append(np.pad(values, (0, len(plan.states) - len(values)), "edge"))
     if surface := surface_under(plan.track, plan.s, plan.offset):
         names += surface
         columns += surface.values()

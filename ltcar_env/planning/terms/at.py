@@ -1,20 +1,13 @@
-"""What a term sees of one instant."""
+"""What a term sees of one instant: the car's quantities, and its place."""
 
-from functools import cached_property
 from typing import NamedTuple
 
-from ltcar_env.compiler.expression import Scalar, sqrt
-from ltcar_env.model.dynamics import INPUT_NAMES, STATE_NAMES, VX, Contact, SingleTrack, Vector
+from ltcar_env.compiler.expression import Scalar
+from ltcar_env.model.dynamics import STATE_NAMES, SingleTrack, Vector
+from ltcar_env.model.instant import OF_THE_PLACE, Instant
 from ltcar_env.model.road import Road
 
-_CRAWL = 0.1  # Of the low speed. Below it the path runs the way the car points.
 OF_THE_STATE = (*STATE_NAMES, "speed", "time", "s", "offset")
-QUANTITIES = (
-    *OF_THE_STATE,
-    *INPUT_NAMES,
-    *("lateral_acceleration", "longitudinal_acceleration", "power", "front_load", "rear_load"),
-    *("front_sideslip", "rear_sideslip", "steer_rate"),
-)
 
 
 class Place(NamedTuple):
@@ -31,40 +24,17 @@ class Place(NamedTuple):
     width_right: Scalar
 
 
-class At:
-    """The road faces the way the car does."""
-
+class At(Instant):
     def __init__(self, car: SingleTrack, state: Vector, inputs: Vector, road: Road, place: Place) -> None:
-        self.car, self.road, self.place = car, road, place
-        self.state, self.motion, self.inputs = state, state[VX:], inputs
+        super().__init__(car, state, inputs, road)
+        self.place = place
 
-    @cached_property
-    def contact(self) -> Contact:
-        return self.car.contact(self.motion, self.inputs, self.road)
+    def quantity(self, name: str) -> Scalar:
+        return getattr(self.place, name) if name in OF_THE_PLACE else super().quantity(name)
 
-    @cached_property
-    def acceleration(self) -> tuple[Scalar, Scalar]:
-        """Along the path of the centre of mass and across it. In the body's frame, sliding could cheat a limit."""
-        forward, left = self.car.specific_force(self.motion, self.inputs, self.road)
-        vx, vy, r = self.motion[:3]
-        vx, vy = sqrt(vx * vx + (_CRAWL * self.car.body.low_speed) ** 2), vy + self.car.body.b * r
-        c, s = (part * (1.0 / sqrt(vx * vx + vy * vy)) for part in (vx, vy))
-        return forward * c + left * s, left * c - forward * s
-
-    @property
-    def speed_squared(self) -> Scalar:
-        return self.motion[0] * self.motion[0] + self.motion[1] * self.motion[1]
-
-    @cached_property
-    def named(self) -> dict[str, Scalar]:
-        """The `QUANTITIES`."""
-        return {
-            **dict(zip(STATE_NAMES, self.state, strict=False)),
-            **dict(zip(INPUT_NAMES, self.inputs, strict=True)),
-            **self.place._asdict(),
-            **self.contact._asdict(),
-            "speed": sqrt(self.speed_squared + 1e-18),
-            "longitudinal_acceleration": self.acceleration[0],
-            "lateral_acceleration": self.acceleration[1],
-            "power": self.contact.front_power + self.contact.rear_power,
-        }
+    def after(self, seconds: Scalar) -> "At":
+        """With the slow states moved on by an Euler step, and all else as it is."""
+        rates = self.car.slow_rates(self.motion, self.inputs, self.road)
+        first = len(self.state) - len(rates)
+        slow = [value + seconds * rate for value, rate in zip(self.state[first:], rates, strict=True)]
+        return At(self.car, [*self.state[:first], *slow], self.inputs, self.road, self.place)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ltcar_env.compiler.expression import Condition, Scalar, maximum, where
-from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, NO_LIMIT, REAR_SLIP, STEER
+from ltcar_env.model.dynamics import FRONT_SLIP, GRAVITY, INPUT_NAMES, NO_LIMIT, REAR_SLIP, STEER
+from ltcar_env.model.model import Model
 from ltcar_env.planning.terms.at import At
 from ltcar_env.planning.terms.clearance import Footprint, edge_clearances
 
@@ -67,7 +68,7 @@ def _weight(at: At) -> Scalar:
 
 
 def _grip(at: At, bounds: Bounds) -> list[Scalar]:
-    mu, front, rear = at.contact, at.car.front, at.car.rear
+    mu, (front, rear) = at.contact, at.car.tires(at.motion, at.inputs, at.road)
     forces = (
         (mu.front_mu_x, front.d_x),
         (mu.front_mu_y, front.d_y),
@@ -109,6 +110,17 @@ def _edge(name: str, side: int) -> Limit:
         return [each * (1.0 / at.car.wheelbase) for each in metres]
 
     return Limit(name, slacks, lambda _, bounds: bounds.has_edges > 0.0, needs_an_input=False, spare=0.0)
+
+
+def of_further_inputs(model: Model) -> list[Limit]:
+    def bounded(i: int, name: str) -> Limit:
+        def slacks(at: At, _: Bounds) -> list[Scalar]:
+            low, high = at.car.further_bounds[i]
+            return _within(at.inputs[len(INPUT_NAMES) + i] - 0.5 * (low + high), 0.5 * (high - low))
+
+        return Limit(f"{name} input", slacks, share=RIDDEN, spare=0.0)
+
+    return [bounded(i, name) for i, name in enumerate(model.shape.inputs)]
 
 
 def always(*_: object) -> bool:

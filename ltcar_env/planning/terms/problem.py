@@ -5,18 +5,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ltcar_env.compiler.expression import Scalar, where
+from ltcar_env.compiler.expression import Condition, Scalar, where
+from ltcar_env.compiler.record import Record
+from ltcar_env.compiler.recording import Program
 from ltcar_env.model.dynamics import Vector
 from ltcar_env.model.model import Model
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.terms import limits
 from ltcar_env.planning.terms.at import OF_THE_STATE, At
 from ltcar_env.planning.terms.limits import Bounds, Limit
-from ltcar_env.planning.terms.recording import Program
 from ltcar_env.planning.terms.requested import Terms
 from ltcar_env.solver.formulation import Formulation, Slack
 from ltcar_env.solver.pass_set import Passes, passes_for
 from ltcar_env.track.geometry import Track
+
+_BUDGET_STAGES = 300.0
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ class Problem:
     @classmethod
     def of(cls, vehicle: Vehicle, track: Track | None, terms: Terms) -> "Problem":
         return cls(
-            replace(vehicle._model, feels_road=track is not None and not track.is_flat),
-            bool(terms.data or vehicle.max_drive_force),
+            replace(dynamics_of(vehicle).model, feels_road=track is not None and not track.is_flat),
+            bool(terms.data.keys() - {"energy"} or vehicle.max_drive_force),
             tuple(term.program for term in terms.constraints),
             tuple(term.program for term in terms.costs),
         )
@@ -41,6 +44,11 @@ class Problem:
     def core(self) -> "Problem":
         """Without users' functions, which are compiled apart."""
         return replace(self, constraints=(), costs=())
+
+    @property
+    def softened(self) -> "Problem":
+        """With any kinks in a user's physics rounded."""
+        return replace(self, model=replace(self.model, is_softened=self.model.shape.kink_count > 0))
 
     def __str__(self) -> str:
         with_limits = ", with limits that are data" if self.has_optional_limits else ""
@@ -52,6 +60,12 @@ class Problem:
         return bool(self.has_optional_limits or self.constraints or self.costs)
 
     @property
+    def budgets(self) -> list[int]:
+        """Which of the constraints are on slow states alone."""
+        slow = set(self.model.shape.states)
+        return [i for i, each in enumerate(self.constraints) if each.quantities and each.quantities <= slow]
+
+    @property
     def number_count(self) -> int:
         programs = self.constraints + self.costs
         return (
@@ -59,6 +73,11 @@ class Problem:
             + 2 * len(self.constraints)
             + sum(program.number_count for program in programs)
         )
+
+    @functools.cached_property
+    def constants(self) -> Record:
+        """What a frame's own constants end with: the car's parameters, and the problem's numbers."""
+        return Record(car=[self.model.parameter_count], numbers=[self.number_count])
 
     def numbers(
         self, terms: Terms, bounds: Bounds, scales: Sequence[float] = (), safety: float = 0.0
@@ -76,7 +95,8 @@ class Problem:
     def slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
         """Of our own limits."""
         optional = limits.OPTIONAL if self.has_optional_limits else ()
-        return self._slacks([*limits.OF_THE_VEHICLE, *limits.EDGES, *optional], at, numbers, ends_a_step)
+        kept = [*limits.OF_THE_VEHICLE, *limits.of_further_inputs(self.model), *limits.EDGES, *optional]
+        return self._slacks(kept, at, numbers, ends_a_step)
 
     def user_slacks(self, at: At, numbers: Vector, *, ends_a_step: bool = False) -> list[Slack]:
         """Of users' constraints, which have their numbers as names."""
@@ -85,14 +105,22 @@ class Problem:
             per_scale, safety = numbers[len(Bounds._fields) + 2 * i :][:2]
 
             def slacks(at: At, bounds: Bounds) -> list[Scalar]:
-                value = program.run(at.named.__getitem__, values) * per_scale - safety
+                value = program.run(at.quantity, values) * per_scale - safety
                 return [where(bounds.of_user > 0.0, value, 1.0)]
 
-            needs_an_input = not program.quantities <= set(OF_THE_STATE)
+            needs_an_input = not program.quantities <= {*OF_THE_STATE, *self.model.shape.states}
             return Limit(str(i), slacks, limits.always, 1.0, needs_an_input, at_both_ends=needs_an_input)
 
         pairs = list(self._with_numbers(numbers))[: len(self.constraints)]
         return self._slacks([limit(i, *pair) for i, pair in enumerate(pairs)], at, numbers, ends_a_step)
+
+    def final_slacks(self, at: At, numbers: Vector, is_final: Condition, seconds: Scalar) -> list[Slack]:
+        """The budgets once more at the end, which is `seconds` ahead.
+
+        A lap has no stage there. And such a limit holds back the whole run, so it needs the weight of many stages.
+        """
+        slacks = self.user_slacks(at.after(seconds), numbers) if self.budgets else []
+        return [slacks[i]._replace(applies=is_final, stages=_BUDGET_STAGES) for i in self.budgets]
 
     def _slacks(self, kept: list[Limit], at: At, numbers: Vector, ends_a_step: bool) -> list[Slack]:
         bounds = bounds_in(numbers)
@@ -112,7 +140,7 @@ class Problem:
 
     def cost_rates(self, at: At, numbers: Vector) -> list[Scalar]:
         pairs = list(self._with_numbers(numbers))[len(self.constraints) :]
-        return [program.run(at.named.__getitem__, values) for program, values in pairs]
+        return [program.run(at.quantity, values) for program, values in pairs]
 
     def passes(self, frame: Any, exact_curvature: bool) -> Passes:
         """The solver's, for this problem in time or in arc length."""
@@ -136,7 +164,8 @@ class Planner(NamedTuple):
     def __str__(self) -> str:
         problem, terms = Problem.of(self.vehicle, self.track, self.terms), self.terms
         names = ", ".join(repr(term.name) for term in terms.constraints + terms.costs)
-        return f"{self.name} for {problem}" + (f", with your terms {names}" if names else "")
+        budget = ", with an energy budget" if "energy" in terms.data else ""
+        return f"{self.name} for {problem}{budget}" + (f", with your terms {names}" if names else "")
 
 
 def bounds_in(numbers: Vector) -> Bounds:
@@ -155,7 +184,6 @@ class _Framed:
 
     frame: Any
     problem: Problem
-    input_size = 3
 
     def __call__(self, constants: Vector, data: Vector) -> Formulation:
         return self.frame(self.problem, constants, data)
@@ -169,6 +197,7 @@ class _Framed:
         return self.frame.sizes(self.problem)
 
     state_size = property(lambda self: self._sizes.state)
+    input_size = property(lambda self: self.problem.model.input_size)
     constant_size = property(lambda self: self._sizes.constants)
     data_size = property(lambda self: self._sizes.data)
     least_pivot = property(lambda self: self.frame.least_pivot)

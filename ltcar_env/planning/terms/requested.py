@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ltcar_env.compiler.expression import UntraceableError, is_condition, symbols
 from ltcar_env.compiler.jit import allocating
-from ltcar_env.core import checks
+from ltcar_env.compiler.recording import Program, record
+from ltcar_env.core import checks, documents
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
+from ltcar_env.model.instant import QUANTITIES
 from ltcar_env.model.stiffness import MAX_SPEED
-from ltcar_env.planning.terms.at import QUANTITIES
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.terms.limits import Bounds
-from ltcar_env.planning.terms.recording import Program, Recorded, program_of
 
 Costs = Mapping[str, Callable[[Any], Any]]
 Constraints = Mapping[str, Any]
@@ -65,15 +65,24 @@ NO_TERMS = Terms()
 
 
 def checked_terms(
-    costs: Costs | None, constraints: Constraints | None, *, also: Collection[str] = ()
+    costs: Costs | None,
+    constraints: Constraints | None,
+    vehicle: Vehicle | None,
+    *,
+    also: Collection[str] = (),
 ) -> Terms:
-    """`also` names those of `FOR_SOME_SOLVERS` that this one keeps."""
+    """`also` names those of `FOR_SOME_SOLVERS` that this one keeps. Without a vehicle, see `check_quantities`."""
     if costs is None and constraints is None:
         return NO_TERMS
     costs, constraints = _named("costs", costs), _named("constraints", constraints)
+    names = None if vehicle is None else _quantities_of(vehicle)
     terms = Terms(
-        tuple(_recorded("cost", *item) for item in costs.items()),
-        tuple(_recorded("constraint", name, given) for name, given in constraints.items() if callable(given)),
+        tuple(_recorded("cost", *item, names) for item in costs.items()),
+        tuple(
+            _recorded("constraint", name, given, names)
+            for name, given in constraints.items()
+            if callable(given)
+        ),
     )
     for name, given in constraints.items():
         if not callable(given):
@@ -99,31 +108,22 @@ def _named(label: str, terms: object) -> Mapping[str, Any]:
     return terms
 
 
-class _Recorder:
-    def __getattr__(self, name: str) -> Recorded:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return Recorded("at", checks.choice("quantity of `at`", name, QUANTITIES))
+def _recorded(kind: str, name: str, function: Any, names: Collection[str] | None) -> Term:
+    ((program, numbers),) = record(f"the {kind} {name!r}", function, names)
+    return Term(name, program, list(numbers))
 
 
-def _recorded(kind: str, name: str, function: Any) -> Term:
-    if not callable(function):
-        raise InputError(f"the {kind} {name!r} must be a function of `at`, not {reprlib.repr(function)}")
-    try:
-        program, numbers = program_of(function(_Recorder()))
-        is_comparison = is_condition(program.run(lambda _: symbols(1)[0], symbols(len(numbers))))
-    except (UntraceableError, InputError) as error:
-        raise InputError(f"the {kind} {name!r} cannot be compiled: {error}") from None
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
-        raise InputError(
-            f"the {kind} {name!r} raised {type(error).__name__}: {error}. It takes one argument, `at`, and computes "
-            "with its quantities by arithmetic and lt.math"
-        ) from error
-    if is_comparison:
-        raise InputError(
-            f"the {kind} {name!r} returns a comparison; return a number, such as b - a for a <= b"
-        )
-    return Term(name, program, numbers)
+def _quantities_of(vehicle: Vehicle) -> tuple[str, ...]:
+    return QUANTITIES + dynamics_of(vehicle).extension.names
+
+
+def check_quantities(terms: Terms, vehicle: Vehicle) -> None:
+    """For terms that were recorded before their car was known."""
+    for kind, some in (("cost", terms.costs), ("constraint", terms.constraints)):
+        for term in some:
+            with documents.blaming(f"the {kind} {term.name!r} cannot be compiled"):
+                for name in sorted(term.program.quantities):
+                    checks.choice("quantity of `at`", name, _quantities_of(vehicle))
 
 
 def _with_data(terms: Terms, name: str, given: Any) -> Terms:

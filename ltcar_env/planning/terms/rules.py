@@ -13,9 +13,9 @@ from ltcar_env.compiler.expression import Scalar, minimum, symbols
 from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
-from ltcar_env.model.dynamics import PARAMETERS, STEER, VX, YAW, Vector
+from ltcar_env.model.dynamics import STEER, VX, YAW, Vector
 from ltcar_env.model.road import FLAT, NO_ROADS
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.planning.terms import limits
 from ltcar_env.planning.terms.at import At, Place
 from ltcar_env.planning.terms.clearance import clearance_at, footprint_of
@@ -86,8 +86,11 @@ class Motion(NamedTuple):
             at = self.track.sample(self.s)
             places.T[5:] = self.states[:, YAW] - at.heading, at.curvature, at.width_left, at.width_right
         (own, users), numbers = _slacks_of(problem), problem.numbers(terms, bounds)
-        states, inputs = np.ascontiguousarray(self.states), np.ascontiguousarray(self.inputs)
-        arrays = np.append(self.vehicle._parameters, numbers), self.roads, states, inputs, places
+        states, inputs = (
+            np.ascontiguousarray(self.states),
+            np.ascontiguousarray(dynamics_of(self.vehicle).whole_inputs(self.inputs)),
+        )
+        arrays = np.append(dynamics_of(self.vehicle).parameters, numbers), self.roads, states, inputs, places
         slacks, out = [*own, *users], np.empty((len(places), len(own) + len(users) + len(terms.costs)))
         _own_values[problem.core](0, len(out), *arrays, out)
         if terms.has_functions:
@@ -96,7 +99,7 @@ class Motion(NamedTuple):
 
     def energy(self) -> float:
         """Joules that the wheels drive with. Braking gives none back."""
-        at = self.vehicle._contact(self.states, self.inputs, self.roads)
+        at = dynamics_of(self.vehicle).contact(self.states, self.inputs, self.roads)
         return float(
             (np.maximum(at.front_power, 0.0) + np.maximum(at.rear_power, 0.0))[:-1] @ np.diff(self.times)
         )
@@ -141,14 +144,16 @@ def limit_breaches(rules: Rules, motion: Motion) -> tuple[Breach | None, list[Br
 
     users = dict(enumerate((term.name for term in terms.constraints), len(slacks) - len(terms.constraints)))
     found = [
-        worst_of(users, "own"),
+        # The energy budget's function aims a little lower, so the budget itself is checked below.
+        worst_of({i: name for i, name in users.items() if name not in terms.data}, "own"),
         worst_of(named(terms.data)),
         worst_of(named([limit.name for limit in limits.EDGES]), "wheelbases"),
         _obstacle_breach(motion, rules.obstacles) if len(rules.obstacles) else None,
     ]
     if (budget := terms.data.get("energy")) and (used := motion.energy()) > budget:
         found.append(Breach("energy", used / budget - 1.0, len(left) - 1))
-    return worst_of(named([*(limit.name for limit in limits.OF_THE_VEHICLE), "drive force"])), found
+    of_the_car = [*limits.OF_THE_VEHICLE, *limits.of_further_inputs(dynamics_of(motion.vehicle).model)]
+    return worst_of(named([*(limit.name for limit in of_the_car), "drive force"])), found
 
 
 def _obstacle_breach(motion: Motion, obstacles: Array) -> Breach | None:
@@ -170,8 +175,14 @@ def _breach(name: str, left: Array, unit: str) -> Breach | None:
 @functools.cache
 def _slacks_of(problem: Problem) -> tuple[list[Slack], list[Slack]]:
     """Ours, and users'."""
-    car, place = problem.model.car(symbols(PARAMETERS.size)), Place(*symbols(len(Place._fields)))
-    at, numbers = At(car, symbols(problem.model.size), symbols(3), FLAT, place), symbols(problem.number_count)
+    car, place = (
+        problem.model.car(symbols(problem.model.parameter_count)),
+        Place(*symbols(len(Place._fields))),
+    )
+    at, numbers = (
+        At(car, symbols(problem.model.size), symbols(problem.model.input_size), FLAT, place),
+        symbols(problem.number_count),
+    )
     return problem.slacks(at, numbers), problem.user_slacks(at, numbers)
 
 
@@ -180,10 +191,12 @@ def _instant(
 ) -> tuple[At, Vector]:
     """With the problem's numbers, which follow the car's in `packed`."""
     model, x = problem.model, state[: problem.model.size]
-    at = At(
-        model.car(packed), x, inputs[:3], model.road(road).facing(x[YAW]), Place(*place[: len(Place._fields)])
+    shared, road_here = (
+        problem.constants.unpack(packed[: problem.constants.size]),
+        model.road(road).facing(x[YAW]),
     )
-    return at, packed[PARAMETERS.size : PARAMETERS.size + problem.number_count]
+    here = Place(*place[: len(Place._fields)])
+    return At(model.car(shared.car), x, inputs[: model.input_size], road_here, here), shared.numbers
 
 
 @specialised(simd_kernel)

@@ -10,7 +10,6 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ltcar_env.core import checks
 from ltcar_env.core.checks import Array
 from ltcar_env.core.errors import InputError
 from ltcar_env.envs.registration import FOLLOW
@@ -92,7 +91,7 @@ def _drive(env: Any, entrant: Entrant, plan: Plan, observation: Any, info: dict[
                 driver(observation) if entrant.setting else driver.act(info["measured_state"], info["time"])
             )
             log.seconds.append(time.perf_counter() - began)
-            action = checks.array("its answer", action, env.action_space.shape)
+            action = env._batch.checked_actions("its answer", action)
         except (Exception, SystemExit) as error:
             log.failure = f"at {info['time']:.2f} s: {_described(error)}"
         else:

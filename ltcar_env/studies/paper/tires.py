@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ltcar_env.core.checks import Array
 from ltcar_env.model.dynamics import REAR_SLIP, VX, VY, YAW_RATE
 from ltcar_env.model.presets import PRESETS
-from ltcar_env.model.vehicle import Vehicle
+from ltcar_env.model.vehicle import Vehicle, dynamics_of
 from ltcar_env.studies.paper.claims import Claim, Findings
 
 CAR = PRESETS["sports"]
@@ -35,7 +35,7 @@ def _rear_friction(car: Vehicle, slip: Array | float, sideslip: Array | float) -
     states, inputs = np.zeros((*slip.shape, 6)), np.zeros((*slip.shape, 3))
     states[..., VX], states[..., VY] = _SPEED * np.cos(sideslip), _SPEED * np.sin(sideslip)
     inputs[..., REAR_SLIP] = slip
-    at = car._contact(states, inputs)
+    at = dynamics_of(car).contact(states, inputs)
     return at.rear_mu_x, at.rear_mu_y
 
 
