@@ -20,4 +20,6 @@ def electric(most_regenerated: float) -> lt.Vehicle:
 
 for watts in (1e3, 100e3, 250e3):
     lap = lt.fastest_lap("grand-prix", electric(watts), constraints={"battery": lambda at: ALLOWED - at.used})
-    print(f"{watts / 1e3:4.0f} kW back: {lap.status}, {lap.duration:.2f} s, {lap.extra['used'][-1] / 1e6:.2f} MJ")
+    print(
+        f"{watts / 1e3:4.0f} kW back: {lap.status}, {lap.duration:.2f} s, {lap.extra['used'][-1] / 1e6:.2f} MJ"
+    )

@@ -56,7 +56,7 @@ LESSONS = 1500  # Updates that imitate.
 REAR_SHARE = 0.7  # Of the rear tire's peak sideslip, where its penalty begins.
 SPUN = 0.2  # vy over vx. The gradients of a spin say nothing of how to avoid it.
 KICK = 0.04  # Of the yaw rate, in rad/s over a second. Without it nothing teaches the policy to keep the car stable.
-STANDSTILL = np.array(race.Rules(0.0, 0, 1, 1, 1, 1, 1))  # For an observation without a step.
+STANDSTILL = np.array(race.StepSettings(0.0, 0, 1, 1, 1, 1, 1))  # For an observation without a step.
 FRESH = 0.15  # The share of cars that start anew after a drive.
 
 
@@ -135,7 +135,9 @@ class Drives:
         Returns the share of the cars that left the road, and their mean speed over that of the schedule.
         """
         rules = np.array(
-            race.Rules(phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, speed_limit)
+            race.StepSettings(
+                phase.dt / 2, 2, phase.margin, phase.edge_price, SLIDE_PRICE, REAR_SHARE, speed_limit
+            )
         )
         step, pull_back = race.outcomes[dynamics_of(CAR).model], race.pulled_back[dynamics_of(CAR).model]
         points = np.zeros((phase.steps, CARS, race.STATES + race.ACTIONS))

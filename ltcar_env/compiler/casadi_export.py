@@ -19,7 +19,7 @@ def casadi_function(name: str, arguments: Mapping[str, Sequence[Scalar]], result
         "power": operator.pow, "less": operator.lt, "at_most": operator.le, "equal": operator.eq,
         "and": casadi.logic_and, "or": casadi.logic_or, "not": casadi.logic_not, "where": casadi.if_else,
         "abs": casadi.fabs, "sqrt": casadi.sqrt, "log": casadi.log, "exp": casadi.exp, "floor": casadi.floor,
-        "atan": casadi.atan2, "rounded": operator.pos,
+        "atan": casadi.atan2, "opaque": operator.pos,
         "sine": lambda x, is_cos: (casadi.cos if is_cos else casadi.sin)(x),
     }  # fmt: skip
     vectors = [casadi.SX.sym(label, len(symbols)) for label, symbols in arguments.items()]

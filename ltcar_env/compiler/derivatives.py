@@ -202,7 +202,7 @@ def _partials(y: Expression) -> tuple[list[Scalar], dict[tuple[int, int], Scalar
             return [1.0, 1.0], {}
         case "negate":
             return [-1.0], {}
-        case "rounded":
+        case "opaque":
             return [1.0], {}
         case "abs":
             return [where(a < 0.0, -1.0, 1.0)], {}

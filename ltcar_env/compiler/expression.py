@@ -222,9 +222,9 @@ def atan(y: Scalar, x: Scalar = 1.0) -> Scalar:
     return node("atan", y, x) if isinstance(y, Expression) or isinstance(x, Expression) else np.arctan2(y, x)
 
 
-def rounded(x: Scalar) -> Expression:
-    """`x` as if it had been stored and read back: never fused with the arithmetic that uses it."""
-    return node("rounded", x)
+def opaque(x: Scalar) -> Expression:
+    """`x` as if it had been stored and read back: never folded as a constant, nor fused with what uses it."""
+    return node("opaque", x)
 
 
 def detached(x: Scalar) -> Expression:

@@ -95,7 +95,7 @@ class Emitter:
                 return code.lane(arguments[0], item.detail)
             case "result":
                 return arguments[0][item.detail]
-            case "rounded" | "detached":
+            case "opaque" | "detached":
                 return arguments[0]
         raise TypeError(f"a {operation} has no value in this kernel")
 

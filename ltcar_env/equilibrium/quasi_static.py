@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian
-from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, minimum, rounded, sin, where
+from ltcar_env.compiler.expression import Scalar, atan, clip, cos, maximum, minimum, opaque, sin, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import simd_kernel, specialised
 from ltcar_env.compiler.linear_algebra import solved_by_cofactors
@@ -105,7 +105,7 @@ def _solve(
 
     # Braking and driving use different axles, so the first slope is taken on the likely side.
     size, *unknowns = repeat(
-        iterations, newton_step, [1.0, rounded(0.0), rounded(0.0), where(speed_rate < 0.0, -1e-9, 0.0)]
+        iterations, newton_step, [1.0, opaque(0.0), opaque(0.0), where(speed_rate < 0.0, -1e-9, 0.0)]
     )
     beta, _, inputs = motion_and_inputs(*unknowns)
     solutions[k] = [size, beta, *inputs, *further]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from ltcar_env.compiler.expression import Scalar, rounded
+from ltcar_env.compiler.expression import Scalar, opaque
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.model.dynamics import SingleTrack, Vector
 from ltcar_env.model.road import FLAT, Road
@@ -24,7 +24,7 @@ def runge_kutta(
 def substep(car: SingleTrack, state: Vector, inputs: Vector, h: Scalar, road: Road = FLAT) -> list[Scalar]:
     """The state after h seconds of constant inputs."""
     # However the caller computed them, the inputs act as the stored numbers that a replay will use.
-    held = [rounded(u) for u in inputs]
+    held = [opaque(u) for u in inputs]
     return runge_kutta(lambda x, _: car.rate(x, held, road), state, h)
 
 

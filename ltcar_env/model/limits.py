@@ -1,7 +1,7 @@
 """Keeping inputs within a car's limits."""
 
 from ltcar_env.compiler.derivatives import jacobian
-from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, rounded, sqrt, where
+from ltcar_env.compiler.expression import Scalar, atan, clip, maximum, minimum, opaque, sqrt, where
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.model.dynamics import NO_LIMIT, Limits, SingleTrack, Vector
 from ltcar_env.model.road import FLAT, Road
@@ -66,7 +66,7 @@ def within_power(
         return [minimum(share * clip(1.0 + (ratio - 1.0) / elasticity, 0.8 * minimum(ratio, 1.0), 2.0), 1.0)]
 
     is_limited = minimum(power, car.limits.drive_force) < 0.1 * NO_LIMIT
-    return scaled(*repeat(where(is_limited, 4.0, 0.0), refine, [rounded(1.0)]))
+    return scaled(*repeat(where(is_limited, 4.0, 0.0), refine, [opaque(1.0)]))
 
 
 def completed(car: SingleTrack, velocity: Vector) -> list[Scalar]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcar_env.compiler.derivatives import Matrix, jacobian, matrix
-from ltcar_env.compiler.expression import Scalar, clip, cos, detached, maximum, rounded, sqrt, where
+from ltcar_env.compiler.expression import Scalar, clip, cos, detached, maximum, opaque, sqrt, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.linear_algebra import solved
 from ltcar_env.model.dynamics import GRAVITY, STEER, Contact, SingleTrack, Vector, axle_forces
@@ -82,7 +82,7 @@ class TwoTrack(SingleTrack):
             moved = [value - step for value, step in zip(inner, steps, strict=True)]
             return branch(last < _SETTLED, values, [sum(map(abs, steps)), *moved])
 
-        found = repeat(rounded(_SETTLING_STEPS), newton_step, [1.0, *(rounded(0.0),) * 4])[1:]
+        found = repeat(opaque(_SETTLING_STEPS), newton_step, [1.0, *(opaque(0.0),) * 4])[1:]
         # The search has no derivatives. Each further step with its slopes makes one more order of them exact.
         inner: list[Scalar] = list(map(detached, found))
         slopes = np.vectorize(detached, [object])(

@@ -16,7 +16,7 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Sparsity, unpacked
 from ltcar_env.compiler.derivatives import Matrix, gradient_and_hessian, hessian, jacobian
-from ltcar_env.compiler.expression import Condition, Scalar, detached, rounded, where
+from ltcar_env.compiler.expression import Condition, Scalar, detached, opaque, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.solver.barrier import Barrier
 from ltcar_env.solver.formulation import Formulation, Slack, Vector, accumulated
@@ -108,7 +108,7 @@ def curvature_terms(
             # Substeps are few, so finding each one's start again is cheaper than storing it.
             state = stage.advance(x, u, index)
         else:
-            state = [rounded(a + (b - a) * (index / count)) for a, b in zip(x, following, strict=True)]
+            state = [opaque(a + (b - a) * (index / count)) for a, b in zip(x, following, strict=True)]
         reached, z = substep(index, state, u), [*state, *u]
         weighted = sum(q * value for q, value in zip(values[:nx], reached, strict=True))
         weighted = _less_slacks(weighted, stage.slacks(state, u), barrier, duals, index < 1.0)

@@ -1,7 +1,7 @@
 """The step size, found window by window.
 
 A lap is dozens of nearly independent corners, and one step size for all would be that of the worst. The Riccati
-policy allows better: with a step size t_k for each stage, the model's change in cost is the sum of
+feedback allows better: with a step size t_k for each stage, the model's change in cost is the sum of
 -(t_k - t_k^2 / 2) decrement_k, and its value function V prices the state that a window hands on. So each window
 is judged alone, by
 
@@ -14,24 +14,24 @@ last word, with ordinary backtracking behind it.
 from ltcar_env.compiler.jit import jit
 from ltcar_env.solver.seam import find_first_move
 from ltcar_env.solver.settings import BOUNDARY, LINE_SEARCH, RELAXATION
-from ltcar_env.solver.tables import Policy, Tables, accept, cost_to_go, direct, fill, project, total
+from ltcar_env.solver.tables import Feedback, Tables, accept, cost_to_go, direct, fill, project, total
 
 
 @jit
-def line_search(t: Tables, policy: Policy) -> float:
+def line_search(t: Tables, feedback: Feedback) -> float:
     """Move to the projection of trajectory + step. Returns the share of Newton's step taken; 0 if none helps."""
-    steps, own = t.steps, total(policy.law, -1, t.stages)
+    steps, own = t.steps, total(feedback.law, -1, t.stages)
     fill(steps, 0, len(steps), 1.0)
-    find_first_move(t, policy)
+    find_first_move(t, feedback)
     closing = cost_to_go(t.regulator.values[0], t.move, t.nx)[1]
-    followed, uniform = _step_by_windows(t, policy, own + closing), 1.0
+    followed, uniform = _step_by_windows(t, feedback, own + closing), 1.0
     while True:
         slope = 0.0
         for k in range(t.stages):
-            slope += steps[k, 0] * policy.law[k, -1]
+            slope += steps[k, 0] * feedback.law[k, -1]
         # Closing a lap gains nothing, so its error is allowed for.
         allowed = LINE_SEARCH.allowance * (steps[0, 0] * steps[0, 0]) * closing
-        if followed and _change(t, policy, 0, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
+        if followed and _change(t, feedback, 0, t.stages) <= allowed - LINE_SEARCH.sufficient * slope:
             accept(t)
             return slope / own if own > 0.0 else 1.0
         uniform *= LINE_SEARCH.backtrack
@@ -39,22 +39,22 @@ def line_search(t: Tables, policy: Policy) -> float:
             return 0.0
         for k in range(len(steps)):
             steps[k, 0] *= LINE_SEARCH.backtrack
-        followed = try_steps(t, policy, 0, t.stages)
+        followed = try_steps(t, feedback, 0, t.stages)
 
 
 @jit
-def try_steps(t: Tables, policy: Policy, begin: int, end: int) -> bool:
+def try_steps(t: Tables, feedback: Feedback, begin: int, end: int) -> bool:
     """Continue the trial over these stages. A full step changes the first state by `move`."""
     if begin == 0:
         for i in range(t.nx):
             t.direction[0, i] = t.steps[0, 0] * t.move[i]
             t.trial.points[0, i] = t.current.points[0, i] + t.direction[0, i]
-    direct(t, policy, begin, end)
+    direct(t, feedback, begin, end)
     return project(t, t.current.points, begin, end)
 
 
 @jit
-def _step_by_windows(t: Tables, policy: Policy, decrement: float) -> bool:
+def _step_by_windows(t: Tables, feedback: Feedback, decrement: float) -> bool:
     size, failures, window = LINE_SEARCH.window, t.spare_column, 0
     windows = (t.stages + size - 1) // size
     for i in range(windows):
@@ -62,10 +62,10 @@ def _step_by_windows(t: Tables, policy: Policy, decrement: float) -> bool:
     while window < windows:
         begin, end = window * size, min((window + 1) * size, t.stages)
         is_last_try = failures[window] >= LINE_SEARCH.retries
-        followed = try_steps(t, policy, begin, end)
+        followed = try_steps(t, feedback, begin, end)
         inside = share_inside(t, begin, end) if followed else 1.0
         if followed and (
-            is_last_try or (inside == 1.0 and _delivers(t, policy, begin, end, decrement / windows))
+            is_last_try or (inside == 1.0 and _delivers(t, feedback, begin, end, decrement / windows))
         ):
             window += 1
         elif is_last_try:
@@ -80,35 +80,35 @@ def _step_by_windows(t: Tables, policy: Policy, decrement: float) -> bool:
 
 
 @jit
-def _delivers(t: Tables, policy: Policy, begin: int, end: int, average_decrement: float) -> bool:
+def _delivers(t: Tables, feedback: Feedback, begin: int, end: int, average_decrement: float) -> bool:
     # The model's fall in cost over these stages, and what it forgoes by not taking full steps.
     promised = forgone = 0.0
     for k in range(begin, end):
         left = (1.0 - t.steps[k, 0]) ** 2
-        promised += 0.5 * policy.law[k, -1] * (1.0 - left)
-        forgone += 0.5 * policy.law[k, -1] * left
+        promised += 0.5 * feedback.law[k, -1] * (1.0 - left)
+        forgone += 0.5 * feedback.law[k, -1] * left
     allowed = (
         LINE_SEARCH.tolerated_loss * promised + LINE_SEARCH.allowance * average_decrement * t.steps[begin, 0]
     )
-    return _change(t, policy, begin, end) - forgone <= allowed
+    return _change(t, feedback, begin, end) - forgone <= allowed
 
 
 @jit
-def _change(t: Tables, policy: Policy, begin: int, end: int) -> float:
+def _change(t: Tables, feedback: Feedback, begin: int, end: int) -> float:
     """In the cost of these stages, and in the cost to go of the state that they hand on."""
     old, new, change = t.current.costs, t.trial.costs, 0.0
     for k in range(begin, end):
         # Differences first, so that a large cost in one place does not swamp a small gain in another.
         change += (new[k, 0] - old[k, 0]) + (new[k, 1] - old[k, 1])
-    return change - _handed_on(t, policy, begin) + _handed_on(t, policy, end)
+    return change - _handed_on(t, feedback, begin) + _handed_on(t, feedback, end)
 
 
 @jit
-def _handed_on(t: Tables, policy: Policy, k: int) -> float:
+def _handed_on(t: Tables, feedback: Feedback, k: int) -> float:
     """What the trial's state at a stage adds to the cost to go."""
     for i in range(t.nx):
         t.spare_state[i] = t.trial.points[k, i] - t.current.points[k, i]
-    linear, quadratic = cost_to_go(policy.values[k], t.spare_state, t.nx)
+    linear, quadratic = cost_to_go(feedback.values[k], t.spare_state, t.nx)
     return linear + quadratic
 
 

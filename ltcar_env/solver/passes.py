@@ -12,7 +12,7 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Sparsity, Table, unpacked
 from ltcar_env.compiler.derivatives import Matrix
-from ltcar_env.compiler.expression import Condition, Scalar, rounded
+from ltcar_env.compiler.expression import Condition, Scalar, opaque
 from ltcar_env.compiler.flow import branch
 from ltcar_env.compiler.kernel import reverse_kernel, serial_kernel, simd_kernel, specialised
 from ltcar_env.solver import expansion, riccati
@@ -242,7 +242,7 @@ def _feedback(x: list[Scalar], nu: int, point: Row, change: Row, law: Row) -> tu
     nx = len(x)
     curve = np.array(point[: nx + nu], object) + change[: nx + nu]
     error = curve[:nx] - x
-    return error, list(map(rounded, curve[nx:] + _gains(law, nx, nu) @ error))
+    return error, list(map(opaque, curve[nx:] + _gains(law, nx, nu) @ error))
 
 
 def _corrects_inputs(settings: Row) -> Condition:

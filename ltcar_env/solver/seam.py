@@ -9,7 +9,7 @@ from ltcar_env.compiler.calls import call
 from ltcar_env.compiler.jit import jit
 from ltcar_env.core.checks import Array
 from ltcar_env.solver.settings import SEAM
-from ltcar_env.solver.tables import Policy, Tables, copy, cost_to_go, direct, total
+from ltcar_env.solver.tables import Feedback, Tables, copy, cost_to_go, direct, total
 
 
 @jit
@@ -80,7 +80,7 @@ def _hand_round(t: Tables, first: Array, last: Array) -> None:
 
 
 @jit
-def find_first_move(t: Tables, policy: Policy) -> None:
+def find_first_move(t: Tables, feedback: Feedback) -> None:
     """Set `move` to the change of the first state with which a full step closes the lap, or to 0 if it is no lap."""
     _find_gap(t)
     copy(t.gap, t.move)
@@ -88,7 +88,7 @@ def find_first_move(t: Tables, policy: Policy) -> None:
         return
     for _ in range(SEAM.rounds):
         copy(t.move, t.direction[0])
-        direct(t, policy, 0, t.stages)
+        direct(t, feedback, 0, t.stages)
         change = size = 0.0
         for i in range(t.nx):
             t.move[i] = t.gap[i] + t.direction[t.stages, i] if _closes(t, i) else 0.0

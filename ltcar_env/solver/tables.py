@@ -19,7 +19,7 @@ class Trajectory(NamedTuple):
     slacks: Array
 
 
-class Policy(NamedTuple):
+class Feedback(NamedTuple):
     """The result of a Riccati pass: du = v - K dx, which leaves the cost p . dx + 1/2 dx' P dx to go."""
 
     law: Array  # v, K by rows, and the stage's decrement.
@@ -49,8 +49,8 @@ class Tables(NamedTuple):
     spare_column: Array
     current: Trajectory
     trial: Trajectory
-    regulator: Policy  # Its K defines the projection, and its v is the Gauss-Newton step.
-    newton: Policy
+    regulator: Feedback  # Its K defines the projection, and its v is the Gauss-Newton step.
+    newton: Feedback
     duals: Array
     linear: Array
     curvature: Array
@@ -81,9 +81,9 @@ def call_both(core: int, added: int, begin: int, end: int, arrays: tuple[Array, 
 
 
 @jit
-def direct(t: Tables, policy: Policy, begin: int, end: int) -> None:
+def direct(t: Tables, feedback: Feedback, begin: int, end: int) -> None:
     """Continue the direction from its state at `begin`, with the step sizes in `steps`."""
-    call(t.kernels.direct, begin, end, (t.steps, t.linear, policy.law, t.direction))
+    call(t.kernels.direct, begin, end, (t.steps, t.linear, feedback.law, t.direction))
 
 
 @jit
@@ -143,7 +143,7 @@ def total(table: Array, column: int, end: int) -> float:
 
 @jit
 def cost_to_go(values: Array, dx: Array, nx: int) -> tuple[float, float]:
-    """p . dx and 1/2 dx' P dx, for one row of a policy's values."""
+    """p . dx and 1/2 dx' P dx, for one row of a feedback's values."""
     linear, quadratic, entry = 0.0, 0.0, nx
     for i in range(nx):
         linear += values[i] * dx[i]

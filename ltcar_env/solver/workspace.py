@@ -14,7 +14,7 @@ from ltcar_env.solver.line_search import line_search, try_steps
 from ltcar_env.solver.pass_set import Addresses, Passes
 from ltcar_env.solver.seam import find_first_move, gap_decrement
 from ltcar_env.solver.settings import RELAXATION, SATURATE, WEIGHT
-from ltcar_env.solver.tables import Closure, Policy, Tables, Trajectory
+from ltcar_env.solver.tables import Closure, Feedback, Tables, Trajectory
 
 
 class Workspace:
@@ -85,14 +85,14 @@ class Workspace:
             return False
         if second_order:
             find_newton_policy(t)
-        policy = t.newton if second_order else t.regulator
+        feedback = t.newton if second_order else t.regulator
         # With no slacks to keep, no input is corrected. Corrections need a line search behind them.
         t.steps[:], t.current.slacks[:] = 1.0, 0.0
         if start is None:
-            find_first_move(t, policy)
+            find_first_move(t, feedback)
         else:
             t.move[:] = start - self.points[0, : t.nx]
-        return self.take_trial(try_steps(t, policy, 0, t.stages))
+        return self.take_trial(try_steps(t, feedback, 0, t.stages))
 
     def look_ahead(self) -> bool:
         """Put Newton's whole step in the table `direction` without taking it. False if it is not finite."""
@@ -134,9 +134,9 @@ def _allocated(
     kernels: Addresses, passes: Passes, constants: Array, data: Array, lap: Closure | None
 ) -> Tables:
     nx, nu, nz, slacks, rows = passes.nx, passes.nu, passes.nz, len(passes.slacks), len(data) + 1
-    trajectory, policy = (nz, 2, slacks), (nu * (nx + 1) + 1, nx * (nx + 3) // 2)
+    trajectory, feedback = (nz, 2, slacks), (nu * (nx + 1) + 1, nx * (nx + 3) // 2)
     expansion = passes.layout.sparsity.width, passes.curvature.width
-    widths = np.maximum([*trajectory, *trajectory, *policy, *policy, slacks, *expansion, nu, nz, 1, 1], 1)
+    widths = np.maximum([*trajectory, *trajectory, *feedback, *feedback, slacks, *expansion, nu, nz, 1, 1], 1)
     # One block, which the allocator keeps for the next solve. Fresh pages would cost a third of an easy one.
     block = np.split(np.zeros(rows * widths.sum()), rows * np.cumsum(widths[:-1]))
     zeros = [part.reshape(rows, -1) for part in block]
@@ -159,8 +159,8 @@ def _allocated(
             np.zeros(rows),
             Trajectory(*zeros[:3]),
             Trajectory(*zeros[3:6]),
-            Policy(*zeros[6:8]),
-            Policy(*zeros[8:10]),
+            Feedback(*zeros[6:8]),
+            Feedback(*zeros[8:10]),
             *zeros[10:],
         )
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ltcar_env.compiler.arrays import Row
-from ltcar_env.compiler.expression import Scalar, clip, rounded, where
+from ltcar_env.compiler.expression import Scalar, clip, opaque, where
 from ltcar_env.compiler.flow import repeat
 from ltcar_env.compiler.kernel import serial_kernel, specialised
 from ltcar_env.control.mpc import MPC
@@ -125,5 +125,5 @@ def _actions_for(model: Model, k: Scalar, row: Row, slot: Row, inputs: Row, out:
         is_short = sum(inputs_for(car, equations, road, 1.0, vx, 0.0, pedal)[1:]) < sum(slips)
         return [pedal + where(is_short, reach, -reach), 0.5 * reach]
 
-    pedal, _ = repeat(rounded(_HALVINGS), halve, [rounded(0.0), rounded(0.5)])
+    pedal, _ = repeat(opaque(_HALVINGS), halve, [opaque(0.0), opaque(0.5)])
     out.write([clip(steer / steer_range(car, vx), -1.0, 1.0), pedal])

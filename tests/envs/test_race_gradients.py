@@ -10,7 +10,7 @@ from ltcar_env.model.vehicle import dynamics_of
 
 pytestmark = pytest.mark.slow
 CAR = lt.load_vehicle("gt")
-RULES = np.array(race.Rules(0.02, 1, 6.0, 1.0, 100.0, 0.1, 0.9))
+SETTINGS = np.array(race.StepSettings(0.02, 1, 6.0, 1.0, 100.0, 0.1, 0.9))
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def world():
 
     def outcome(point):
         race.outcomes[dynamics_of(CAR).model](
-            0, 1, env._batch.cars[0], RULES, roads, np.array([point]), out := np.empty((1, race.OUTCOME))
+            0, 1, env._batch.cars[0], SETTINGS, roads, np.array([point]), out := np.empty((1, race.OUTCOME))
         )
         return out[0]
 
@@ -59,7 +59,7 @@ def test_its_gradient_is_exact(world):
     point = np.array([61.3, 1, 0.05, 30, -0.6, 0.3, 0.2, -0.4])
     weights = np.random.default_rng(0).normal(size=race.OUTCOME)
     race.pulled_back[dynamics_of(CAR).model](
-        0, 1, env._batch.cars[0], RULES, roads, point[None], weights[None], found := np.empty((1, 8))
+        0, 1, env._batch.cars[0], SETTINGS, roads, point[None], weights[None], found := np.empty((1, 8))
     )
     differences = [
         (outcome(point + step) - outcome(point - step)) @ weights / 2e-6 for step in 1e-6 * np.eye(8)

@@ -17,7 +17,7 @@ from ltcar_env.compiler.expression import (
     floor,
     maximum,
     minimum,
-    rounded,
+    opaque,
     sin,
     sqrt,
     where,
@@ -109,7 +109,7 @@ def drawn_rows(model: Model, k: Scalar, specified: Table, listed: Table, cars: T
     parameters = parameters_of(car, *tires)
     whole = [*parameters, *extras.formula_numbers(model, listed[car.listed])]
     slow, fast = (
-        decay_rates(model, whole, [rounded(speed), *car.at_rest]) for speed in (car.low_speed, MAX_SPEED)
+        decay_rates(model, whole, [opaque(speed), *car.at_rest]) for speed in (car.low_speed, MAX_SPEED)
     )
     substeps = -floor(-car.dt / longest_substep(slow, fast))
     parts = vars(base) | _parts(car, parameters, *curves)
@@ -137,7 +137,7 @@ def _peaks(*shapes: Vector) -> list[Scalar]:
             following += [where(rising, middle, low), where(rising, high, middle)]
         return following
 
-    return repeat(rounded(_BISECTIONS), halved, [0.0, LARGEST_USEFUL_SLIP] * len(shapes))[1::2]
+    return repeat(opaque(_BISECTIONS), halved, [0.0, LARGEST_USEFUL_SLIP] * len(shapes))[1::2]
 
 
 def _curve(tire: Any, most: Scalar, linear: Scalar, points: Scalar | None = None) -> list[Scalar]:
@@ -163,7 +163,7 @@ def _curve(tire: Any, most: Scalar, linear: Scalar, points: Scalar | None = None
             *(where(at < last_place, old, slope * (at - last_place) + last_slip) for at, old in pairs),
         ]
 
-    found = repeat(points or rounded(_CURVE_POINTS), interpolated, [0.0] * (PEDAL_KNOTS + 1))[2:]
+    found = repeat(points or opaque(_CURVE_POINTS), interpolated, [0.0] * (PEDAL_KNOTS + 1))[2:]
     return [friction(most), *(b - a for a, b in zip([0.0, *found], [*found, most], strict=True))]
 
 
@@ -179,7 +179,7 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
     sideslip, lateral = Limits(*parameters[PARAMETERS["limits"]]).rear_sideslip, _OF_TIRE.index("d_y")
 
     parameters = list(parameters)
-    for axle in ("rear", "front"):
+    for axle in ("front", "rear"):
         # A nominal load that has no effect must not follow the mass, or each lane would load its own tires.
         tire = TireConstants(*parameters[PARAMETERS[axle]])
         parameters[PARAMETERS[axle]] = tire._replace(
@@ -192,6 +192,8 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
             (1.0 - split) * wheelbase / rear_mu - sign * height,
         ]
 
+    steered = TireConstants(*parameters[PARAMETERS["front"]])
+    stiffness = steered.d_y * steered.c_y * steered.b_y
     by_load = clip((car.b - height * rear_mu) / wheelbase, 0.1, 0.9)
     drive_split = by_drive(car, 0.0, front=1.0, all=by_load)
     brake_split = by_drive(car, car.brake_balance, front=1.0, rear=0.0)
@@ -202,14 +204,7 @@ def _parts(car: Any, parameters: list[Scalar], front: list[Scalar], rear: list[S
             given_or(car.rate_limit, NO_LIMIT), where(car.enforce_limits, car.max_steer_rate, NO_LIMIT)
         ),
         "steer_limits": [-car.max_steer, car.max_steer],
-        "steer_gain": tire.d_y
-        * tire.c_y
-        * tire.b_y
-        * car.mass
-        * GRAVITY
-        * car.a
-        * car.b
-        / (wheelbase * car.i_zz),
+        "steer_gain": stiffness * car.mass * GRAVITY * car.a * car.b / (wheelbase * car.i_zz),
         "sliding": sin(sideslip) / cos(sideslip),
         "width": car.width,
         "centre": 0.5 * wheelbase,

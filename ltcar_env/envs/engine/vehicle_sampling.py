@@ -70,9 +70,8 @@ class VehicleSampler:
         """
         self._draw(slots, chosen, shares)
         if (stiffest := _note_variety(settings, self.rows, chosen, self._usual)) >= 0:
-            dynamics_of(self.vehicle(stiffest)).grid(
-                self._dt
-            )  # Raises the error for a car that is too stiff.
+            # Raises the error for a car that is too stiff.
+            dynamics_of(self.vehicle(stiffest)).grid(self._dt)
 
     def _draw(self, slots: Array, chosen: Indices, shares: Array) -> None:
         specified = _specify(slots, chosen, shares, self._specified, self._columns, self._ends, self._drawn)

@@ -223,9 +223,8 @@ class F1TenthEnv(gymnasium.Env[Observation, Any]):
         task = self._task
         vehicles = [vehicle_of(each, task.base) for each in changed]
         for vehicle in vehicles:
-            dynamics_of(vehicle).grid(
-                task.dt
-            )  # Raises for a car that is too stiff, before anything has changed.
+            # Raises for a car that is too stiff, before anything has changed.
+            dynamics_of(vehicle).grid(task.dt)
         task.params, task.vehicles = changed, vehicles
         self._world.batch.take_vehicles()
         self._world.refresh()

@@ -36,7 +36,7 @@ _EDGE_KNEE, _SLIDE_KNEE = 0.5, 0.1  # m and rad, from where a penalty grows in a
 _SPEEDING_KNEE, _SPEEDING_PRICE = 0.2, 30.0
 
 
-class Rules(NamedTuple):
+class StepSettings(NamedTuple):
     """The loss is in seconds: those lost on the schedule, and penalties."""
 
     substep: Scalar
@@ -77,7 +77,7 @@ def _penalty(excess: Scalar, knee: float) -> Scalar:
 
 def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Scalar]) -> list[Scalar]:
     car = CAR.read(row)
-    h, count, margin, edge_price, slide_price, rear_share, speed_limit = numbers[: len(Rules._fields)]
+    h, count, margin, edge_price, slide_price, rear_share, speed_limit = numbers[: len(StepSettings._fields)]
     equations = model.car(car.model)
     inputs = inputs_for(car, equations, FLAT, 1.0, z[3], *z[STATES:])
 
@@ -119,7 +119,7 @@ def _outcome(model: Model, row: Row, numbers: Row, roads: Table, z: Sequence[Sca
 def outcomes(
     model: Model, k: Scalar, car: Row, numbers: Row, roads: Table, points: Table, out: Table
 ) -> None:
-    """The outcome of each point, which is a state and an action. `numbers` are the `Rules`."""
+    """The outcome of each point, which is a state and an action. `numbers` are the `StepSettings`."""
     out[k] = _outcome(model, car, numbers, roads, points[k][: STATES + ACTIONS])
 
 

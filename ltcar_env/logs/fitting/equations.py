@@ -14,7 +14,7 @@ import numpy as np
 
 from ltcar_env.compiler.arrays import Row, Table
 from ltcar_env.compiler.derivatives import jacobian, matrix
-from ltcar_env.compiler.expression import Scalar, atan, clip, detached, maximum, minimum, rounded, where
+from ltcar_env.compiler.expression import Scalar, atan, clip, detached, maximum, minimum, opaque, where
 from ltcar_env.compiler.flow import branch, repeat
 from ltcar_env.compiler.kernel import serial_kernel, simd_kernel, specialised
 from ltcar_env.compiler.linear_algebra import solved
@@ -223,7 +223,7 @@ def advance(
         return branch(last < _SOLVED, carried, [sum(map(abs, moves)), *moved])
 
     guess = [2.0 * newer - older for newer, older in zip(*earlier[:2], strict=True)]
-    state = repeat(rounded(_NEWTON_STEPS), newton_step, [1.0, *guess])[1:]
+    state = repeat(opaque(_NEWTON_STEPS), newton_step, [1.0, *guess])[1:]
     _, readings, at = _equations(model, parameters, step, log, state)
     states[k], out[k] = state, [*readings, *at]
 

@@ -9,14 +9,14 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.logs.fitting.equations import HOLD, Sample
 from ltcar_env.logs.fitting.objective import BLOCK
-from ltcar_env.logs.fitting.simulation import Run, jacobians
+from ltcar_env.logs.fitting.simulation import Simulation, jacobians
 
 _LIGHTEST = 0.05
 _MARGIN = 0.2  # The least stiffness that is left to the car, as a share of the firmly held model's.
 _REACH = 41  # Steps around an unstable one that are held too.
 
 
-def needed_hold(firmly_held: Run) -> Array:
+def needed_hold(firmly_held: Simulation) -> Array:
     """From 0 to 1, for each step."""
     from scipy.ndimage import maximum_filter1d, uniform_filter1d
 

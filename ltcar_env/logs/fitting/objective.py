@@ -8,7 +8,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
 from ltcar_env.logs.fitting.equations import VARIED, Readings, Setup
-from ltcar_env.logs.fitting.simulation import Run, sensitivities, simulate
+from ltcar_env.logs.fitting.simulation import Simulation, sensitivities, simulate
 from ltcar_env.logs.fitting.stretches import Stretch
 from ltcar_env.logs.fitting.unknowns import Unknowns
 from ltcar_env.model.vehicle import Vehicle
@@ -29,7 +29,7 @@ _DOUBT_SMOOTHING = 10.0  # Steps.
 class Evaluation(NamedTuple):
     vector: Array
     cost: float
-    runs: list[Run]
+    runs: list[Simulation]
 
 
 class Linearisation(NamedTuple):
@@ -104,7 +104,7 @@ class Objective:
                 gradients.append(errors[rows].ravel() @ table)
         return Linearisation(chain.T @ np.array(matrices) @ chain, np.array(gradients) @ chain)
 
-    def _errors(self, i: int, run: Run) -> Array:
+    def _errors(self, i: int, run: Simulation) -> Array:
         measured = self.stretches[i].measured
         return np.where(np.isfinite(measured), run.readings - measured, 0.0) / self.scatter[i]
 

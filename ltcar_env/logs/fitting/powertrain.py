@@ -11,7 +11,7 @@ import numpy as np
 from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
 from ltcar_env.logs.fitting.equations import Readings
-from ltcar_env.logs.fitting.simulation import Run
+from ltcar_env.logs.fitting.simulation import Simulation
 from ltcar_env.logs.fitting.stretches import Stretch
 from ltcar_env.logs.fitting.unknowns import of_the_car
 from ltcar_env.model.vehicle import Vehicle
@@ -47,7 +47,7 @@ class Powertrain(NamedTuple):
 
 
 def powertrain(
-    car: Vehicle, stretches: list[Stretch], runs: list[Run], driven_briskly: bool, drag_is_free: bool
+    car: Vehicle, stretches: list[Stretch], runs: list[Simulation], driven_briskly: bool, drag_is_free: bool
 ) -> Powertrain:
     """Without a throttle in the log, only a car `driven_briskly` in the corners is taken to have used it all."""
     speed, force, load, throttle = np.hstack(
@@ -69,7 +69,7 @@ def powertrain(
     return Powertrain(most, None, (level.drag[0], float(np.hypot(level.drag[1], _HELD_BACK * level.drag[0]))))
 
 
-def _driving(car: Vehicle, stretch: Stretch, run: Run) -> Array:
+def _driving(car: Vehicle, stretch: Stretch, run: Simulation) -> Array:
     """Where the wheels drive: the speed, their force, their load, and the throttle or NaN."""
     at, speed, log = run.contact, stretch.column("speed"), stretch.log
     force = at.front_mu_x * at.front_load + at.rear_mu_x * at.rear_load

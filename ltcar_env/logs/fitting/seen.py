@@ -6,7 +6,7 @@ import numpy as np
 
 from ltcar_env.core.checks import Array
 from ltcar_env.logs import signals
-from ltcar_env.logs.fitting.simulation import Run
+from ltcar_env.logs.fitting.simulation import Simulation
 from ltcar_env.logs.fitting.stretches import Stretch
 from ltcar_env.model.parameters import Tire
 from ltcar_env.model.tire import magic_formula
@@ -50,7 +50,7 @@ def sideways_acceleration(stretch: Stretch) -> Array:
     return np.abs(signals.smoothed(np.where(np.isfinite(felt), felt, turning), _SMOOTHING))
 
 
-def curve_ends(car: Vehicle, stretches: list[Stretch], runs: list[Run]) -> tuple[CurveEnd, CurveEnd]:
+def curve_ends(car: Vehicle, stretches: list[Stretch], runs: list[Simulation]) -> tuple[CurveEnd, CurveEnd]:
     """Of the front and the rear axle."""
 
     def end(tire: Tire, sideslips: list[Array]) -> CurveEnd:

@@ -17,7 +17,7 @@ from ltcar_env.model.vehicle import Vehicle, dynamics_of
 _READINGS, _COUNT = len(Readings._fields), len(VARIED)
 
 
-class Run(NamedTuple):
+class Simulation(NamedTuple):
     """A row for each step."""
 
     model: Model
@@ -29,16 +29,18 @@ class Run(NamedTuple):
     contact: Any  # A `Contact` of arrays.
 
 
-def simulate(car: Vehicle, setup: Setup, stretch: Stretch) -> Run:
+def simulate(car: Vehicle, setup: Setup, stretch: Stretch) -> Simulation:
     model, samples, grid = dynamics_of(car).model, stretch.samples(setup), np.array([stretch.step])
     values = np.concatenate([dynamics_of(car).parameters, np.array(setup, float)])
     states = np.zeros((len(samples), equations.state_size(model)))
     out = np.empty((len(samples), _READINGS + len(Contact._fields)))
     equations.advance[model](0, len(out), values, grid, samples, states, out)
-    return Run(model, values, grid, samples, states, out[:, :_READINGS], Contact(*out[:, _READINGS:].T))
+    return Simulation(
+        model, values, grid, samples, states, out[:, :_READINGS], Contact(*out[:, _READINGS:].T)
+    )
 
 
-def jacobians(run: Run, length: int) -> Iterator[tuple[slice, Array]]:
+def jacobians(run: Simulation, length: int) -> Iterator[tuple[slice, Array]]:
     """For each block of `length` steps, what `equations.slopes` gives. The next block overwrites it."""
     size = run.states.shape[1]
     out = np.zeros((length, size + _READINGS, size + len(VARIED)))
@@ -51,7 +53,7 @@ def jacobians(run: Run, length: int) -> Iterator[tuple[slice, Array]]:
         yield rows, out[:count]
 
 
-def sensitivities(run: Run, length: int, wanted: Array) -> Iterator[tuple[slice, Array]]:
+def sensitivities(run: Simulation, length: int, wanted: Array) -> Iterator[tuple[slice, Array]]:
     """For each block, d readings[wanted] / d VARIED, shaped (steps, wanted, VARIED)."""
     recent = np.zeros((3, run.states.shape[1], len(VARIED)))
     for rows, slopes in jacobians(run, length):

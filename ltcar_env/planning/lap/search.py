@@ -44,13 +44,13 @@ class SearchSettings:
     pull: float = 1e-5
     """Of the path's weights, toward the coarse optimum. It stops the line on a straight from wandering for nothing."""
     relaxation: float = 0.5
-    """Over the weight."""
+    """The slack below which the barrier turns from a logarithm into a parabola, over the barrier weight."""
     imitating_relaxation: float = 0.1
     """Stiffer, since the weights on the line pull harder than time does."""
     hopeless: float = 0.01
     """A weight that ends unconverged with a slack under minus this ends the search."""
     tolerance: float = 0.2
-    """Of the decrement, over the weight and the lap time."""
+    """A solve ends when its Newton decrement is under this times the barrier weight and the lap time."""
     looser: float = 2.0
     """The factor on it at each weight but a mesh's last."""
     iterations: int = 40
@@ -101,6 +101,7 @@ class LapSearch:
         self.is_hopeless = False
         """Whether the search gave up on keeping the limits."""
         self._guess = self._lap_guess() if start is None else self._run_guess(start)
+        self._coarse: LapTask
         self._cap = math.inf  # On a guess's speed.
         if setup.rules.terms.constrain:
             free, held = (
@@ -207,7 +208,10 @@ class LapSearch:
         return self._cap >= 0.5 * self.vehicle.low_speed and self._begin_with_a_guess()
 
     def _remesh(self, *, smoother: bool) -> bool:
-        """Go on from the latest run that can be followed on new nodes. The last two dither if a solve does."""
+        """Go on from the latest run that can be followed on new nodes.
+
+        After a solve whose inputs oscillate, the runs of its last two barrier weights oscillate too, and are left out.
+        """
         if smoother:
             self._setup = self._setup._replace(smoothing=SETTINGS.smoother * self._setup.smoothing)
         for run in reversed(self.runs[:-2] if smoother else self.runs):

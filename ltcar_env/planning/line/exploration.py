@@ -118,7 +118,8 @@ class Exploration:
         A trajectory that a step from a curve has left beyond its limits needs a `soft` barrier first.
         """
         task, slack = self.task, -math.inf
-        for factor in (_SOFT, 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)[not soft :]:
+        stiffening = [1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5]
+        for factor in [_SOFT, *stiffening] if soft else stiffening:
             tightening = min(factor, 1.0)
             # The tolerance tightens too, or a slight breach would cost too little to be worth a step.
             tolerance = tightening * (0.3 * weight + 1e-14) * task.cost_scale

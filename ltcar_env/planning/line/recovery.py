@@ -66,7 +66,7 @@ def with_recovery(schedule: Schedule, track: Track, start: Array) -> Schedule:
         speed = np.append(speed, line.fastest(REDUCED_GRIP, np.interp(on, ahead, asked), start=speed[-1])[1:])
     too_fast = lead.speed[0] > (limit := float(schedule.limits.fastest(1.0, periodic=track.closed)[0]))
     stretch = ImpossibleStretch(float(ahead[0]), float(lead.track_s[-1]), float(lead.speed[0]), limit)
-    impossible = (stretch,) * bool(too_fast) + schedule.impossible
+    impossible = (stretch, *schedule.impossible) if too_fast else schedule.impossible
     reduced = bool(impossible) or schedule.reduced or schedule.safer is not None
     return Schedule(path, speed, limits, impossible=impossible, reduced=reduced)
 

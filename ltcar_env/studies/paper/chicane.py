@@ -16,7 +16,7 @@ from ltcar_env.studies.paper import signals
 from ltcar_env.studies.paper.claims import Claim, Findings
 from ltcar_env.studies.paper.driver import ACCELERATION_LIMIT, PathDriver, speed_profile
 from ltcar_env.studies.paper.identification import fitted_car, weaves
-from ltcar_env.studies.paper.multibody import DT, MultibodyCar, Run
+from ltcar_env.studies.paper.multibody import DT, Drive, MultibodyCar
 from ltcar_env.track.geometry import Track
 from ltcar_env.track.loading import load_track, track_from_points
 from ltcar_env.viz.legend import add_legend, key
@@ -40,7 +40,7 @@ _INTERMEDIATE: dict[str, Any] = {"color": "0.6", "linestyle": ":", "linewidth": 
 class Attempt(NamedTuple):
     """The multi-body car's run at one acceleration limit, and LT-CAR's nearest trajectory."""
 
-    run: Run
+    run: Drive
     finished: bool
     optimum: Plan
 

@@ -13,7 +13,7 @@ from ltcar_env.model.presets import PRESETS
 from ltcar_env.model.tire_fit import TireFit, fit_tire
 from ltcar_env.model.vehicle import Vehicle
 from ltcar_env.studies.paper.driver import ACCELERATION_LIMIT, spare_acceleration, steer_for
-from ltcar_env.studies.paper.multibody import MultibodyCar, Run
+from ltcar_env.studies.paper.multibody import Drive, MultibodyCar
 
 
 class Weave(NamedTuple):
@@ -34,12 +34,12 @@ _WEAVES = (
 _DURATION = 10.0
 
 
-def weaves(car: MultibodyCar) -> Run:
+def weaves(car: MultibodyCar) -> Drive:
     """All of them, one after another."""
-    return Run(*map(np.concatenate, zip(*(_weave(car, weave) for weave in _WEAVES), strict=True)))
+    return Drive(*map(np.concatenate, zip(*(_weave(car, weave) for weave in _WEAVES), strict=True)))
 
 
-def fitted_car(car: MultibodyCar, run: Run) -> tuple[Vehicle, list[TireFit]]:
+def fitted_car(car: MultibodyCar, run: Drive) -> tuple[Vehicle, list[TireFit]]:
     """The vehicle, and the fits of its front and rear tire."""
     body = PRESETS["adams"].replace(name="multi-body", drive="all", **car.rigid_body())
     # The yaw and lateral balance share the lateral force between the axles.
@@ -60,7 +60,7 @@ def fitted_car(car: MultibodyCar, run: Run) -> tuple[Vehicle, list[TireFit]]:
     return body.replace(front_tire=fits[0].tire, rear_tire=fits[1].tire), fits
 
 
-def _weave(car: MultibodyCar, weave: Weave) -> Run:
+def _weave(car: MultibodyCar, weave: Weave) -> Drive:
     def driver(time: float, state: Array) -> tuple[float, float] | None:
         lateral = weave.lateral_share * ACCELERATION_LIMIT * math.sin(math.tau * time / weave.lateral_period)
         pedal = -weave.pedal_share * math.sin(math.tau * time / weave.pedal_period)

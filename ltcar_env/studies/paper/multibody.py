@@ -30,7 +30,7 @@ _WHEEL_SPIN = slice(23, 27)  # Two at the front, then two at the rear.
 Driver = Callable[[float, Array], tuple[float, float] | None]
 
 
-class Run(NamedTuple):
+class Drive(NamedTuple):
     """Samples DT apart. Pairs are [front, rear]."""
 
     states: Array  # LT-CAR's, at the rear contact point.
@@ -76,7 +76,7 @@ class MultibodyCar:
         # The model pitches about the sprung mass's centre, so that height sets its load transfer.
         return {"mass": p.m, "a": self.wheelbase - b, "b": b, "h": p.h_s, "i_zz": p.I_z, "i_xz": p.I_xz_s}
 
-    def drive(self, driver: Driver, speed: float, pose: Sequence[float] = (0.0, 0.0, 0.0)) -> Run:
+    def drive(self, driver: Driver, speed: float, pose: Sequence[float] = (0.0, 0.0, 0.0)) -> Drive:
         """Start straight, the rear contact point at `pose` (x, y, yaw), and go until the driver stops."""
         p, (x, y, yaw) = self.parameters, pose
         state = self._start([0.0, 0.0, 0.0, speed, 0.0, 0.0, 0.0], p)
@@ -89,9 +89,9 @@ class MultibodyCar:
             pedal = self._within_power(state[_VX], command[1], p.longitudinal)
             inputs = [(command[0] - state[_STEER]) / DT, pedal]
             samples.append(self._measure(state, self._rate(state, inputs, p), pedal))
-            self.slips = samples[-1][Run._fields.index("slips")]
+            self.slips = samples[-1][Drive._fields.index("slips")]
             state = self._step(state, inputs)
-        return Run(*map(np.array, zip(*samples, strict=True)))
+        return Drive(*map(np.array, zip(*samples, strict=True)))
 
     def _step(self, state: list[Any], inputs: list[float]) -> list[Any]:
         """A fixed step, because the tire's force jumps as its camber changes sign."""
@@ -105,7 +105,7 @@ class MultibodyCar:
         return np.array([*rear, yaw, state[_VX], state[_VY] - b * r, r])
 
     def _measure(self, state: list[float], rates: list[float], pedal: float) -> tuple[Any, ...]:
-        """One sample of `Run`. The model returns no forces, so they are read from what they accelerate."""
+        """One sample of `Drive`. The model returns no forces, so they are read from what they accelerate."""
         p, x, change = self.parameters, np.array(state), np.array(rates)
         steer, vx, r = x[_STEER], x[_VX], x[_YAW_RATE]
         loads = 2.0 * p.K_zt * (x[_AXLE_DEFLECTION] + p.R_w * (np.cos(x[_AXLE_ROLL]) - 1.0))
