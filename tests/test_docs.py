@@ -8,7 +8,7 @@ from PIL import Image
 import ltcar_env as lt
 from tests.manual import PAGES, ROOT, TUTORIALS, examples
 
-COMPILE_MUCH = {"extending.md"}
+COMPILE_MUCH = {"extending.md", "f1tenth.md"}
 
 
 def run(page):

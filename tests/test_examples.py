@@ -11,6 +11,7 @@ import ltcar_env as lt
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+@pytest.mark.slow
 def test_a_users_casadi_mpc_is_scored():
     pytest.importorskip("casadi")
     result = lt.bench([f"{EXAMPLES / 'casadi_mpc.py'}:CasadiMPC"], "oval", conditions="nominal", seeds=1)

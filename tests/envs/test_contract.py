@@ -44,6 +44,7 @@ def same(a, b):
     return data_equivalence(a, b, exact=True)
 
 
+@pytest.mark.slow
 def test_gymnasiums_checker_passes_without_warnings(task, monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     with warnings.catch_warnings():
@@ -231,6 +232,7 @@ def test_reset_sets_the_state(make, slots):
     assert not np.any(terminated)
 
 
+@pytest.mark.slow
 def test_frames_need_no_display_and_no_window_system():
     script = """
 import sys, gymnasium as gym, ltcar_env

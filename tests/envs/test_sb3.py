@@ -190,6 +190,7 @@ def test_other_things_do_not_convert():
             Policy.from_sb3(thing)
 
 
+@pytest.mark.slow
 def test_the_training_example_runs(tmp_path, monkeypatch):
     root = Path(__file__).parents[2]
     monkeypatch.setenv("PYTHONPATH", str(root))

@@ -120,6 +120,7 @@ def test_without_drive_energy_never_rises_in_a_million_random_actions(car, dt):
 
 
 @every_preset
+@pytest.mark.slow
 def test_a_million_random_actions_with_drive_stay_bounded(car):
     rng, states = np.random.default_rng(3), np.zeros((2000, 6))
     for _ in range(500):

@@ -86,6 +86,7 @@ def test_a_coasting_car_keeps_its_energy_on_a_hill():
     assert np.ptp(heights) > 9 and 0.5 * states[:, 3] ** 2 + G * heights == pytest.approx(200, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_lap_of_a_hilly_circuit_replays_exactly_and_the_mpc_drives_one():
     lap = lt.fastest_lap("hill-circuit", GT)
     assert lap.status == "converged" and replay_error(lap) == 0

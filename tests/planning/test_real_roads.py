@@ -20,6 +20,7 @@ def test_f1_laps_catalunya_as_another_tool_does(real_tracks):
     assert np.sqrt(np.mean(errors**2)) < 2.0
 
 
+@pytest.mark.slow
 def test_f1_laps_catalunya_on_24_megajoules_as_another_tool_does(real_tracks):
     car = lt.load_vehicle("f1").replace(width=1.46)
     lap = lt.fastest_lap(real_tracks / "3d/catalunya_flat.csv", car, constraints=BALANCE | {"energy": 24e6})

@@ -65,6 +65,7 @@ def test_a_fastest_lap(car, track, margin, grip, budget, place):
     BUDGETS,
     STARTS,
 )
+@pytest.mark.slow
 def test_a_plan_along_the_line(car, track, speed, edges, is_blocked, budget, place):
     start, obstacles = state_at(track, place), [[*track.to_world(0.85 * track.length, 0.5), 1.0]] * is_blocked
 

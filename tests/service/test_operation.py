@@ -71,6 +71,7 @@ def test_requests_are_logged_and_counted(service, http):
     assert service.metric("ltcar_requests_total", route="other", code="404") >= 1
 
 
+@pytest.mark.slow
 def test_a_life_from_start_through_a_crash_to_a_graceful_stop(serving):
     with serving("--deadline", "4") as service, ThreadPoolExecutor() as threads:
         assert service.http.get("/healthz").status_code == 503

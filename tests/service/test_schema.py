@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 # A request can fit the schema and still be refused: two lists may differ in length, for one.
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,"
@@ -10,6 +12,7 @@ CHECKS = (
 )
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_nothing(serving, tmp_path):
     with serving("--deadline", "0.5", "--quiet") as service:
         service.wait_until_healthy()

@@ -49,6 +49,7 @@ def finish(process):
     return [{k: v for k, v in each.items() if not k.endswith("_ms")} for each in episodes], progress
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(start, command, tmp_path, wait_until):
     first = start(*command, "--workers", 1)
     wait_until(lambda: any(tmp_path.glob("held-*")))
@@ -63,6 +64,7 @@ def test_a_killed_run_resumes(start, command, tmp_path, wait_until):
     assert written == {"results.json", "episodes.csv", "report.html", "finished-jobs"}
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(start, cluster, command, tmp_path, wait_until):
     remote = start(*command, "--scheduler", cluster.address, "-o", "remote", **PIPES)
     wait_until(lambda: any(tmp_path.glob("held-*")) or remote.poll() is not None)

@@ -333,6 +333,7 @@ TOKENS = b"|nan|1e308|1e-300|-|9|,| |\n|[|]|{}|null|:|$|*".split(b"|")
         st.tuples(st.integers(0, 30_000), st.integers(0, 30), st.sampled_from(TOKENS)), min_size=1, max_size=3
     ),
 )
+@pytest.mark.slow
 def test_damaged_recordings_raise_only_input_error(sample, edits):
     content = SAMPLES[sample]
     for place, length, token in edits:
