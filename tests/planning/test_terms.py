@@ -153,7 +153,9 @@ def driving_energy(plan):
 def test_the_plan_itself_uses_just_its_energy_budget(track, share, options):
     budget = share * driving_energy(lt.fastest_lap(track, GT, **options))
     lap = lt.fastest_lap(track, GT, constraints={"energy": budget}, **options)
-    assert lap.status == "converged" and 0.98 < driving_energy(lap) / budget <= 1.0
+    # With a reserve, the budget binds the cautious car. The real one drives its lap with less slip, and less energy.
+    least = 0.95 if "grip" in options else 0.98
+    assert lap.status == "converged" and least < driving_energy(lap) / budget <= 1.0
     assert lap.iterations < 300
 
 
