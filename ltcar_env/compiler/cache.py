@@ -30,7 +30,8 @@ def load(key: str) -> bytes | None:
 def save(key: str, content: bytes) -> None:
     if (folder := folders().written) is not None:
         with contextlib.suppress(InputError):  # A full disk only costs the next process its time.
-            write_atomically(folder / _file_name(key), _seal(key, content) + content)
+            # The seal shows a file that a power cut has damaged, so there is no need to wait for the disk.
+            write_atomically(folder / _file_name(key), _seal(key, content) + content, durable=False)
 
 
 def _file_name(key: str) -> str:

@@ -21,6 +21,7 @@ import numpy as np
 
 from ltcar_env.compiler import cache
 from ltcar_env.compiler.processor import processor
+from ltcar_env.compiler.waiting import uncollected
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^\s*from (ltcar_env[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -117,7 +118,8 @@ def _digest(source: bytes) -> str:
     key = f"source {hashlib.sha256(source).hexdigest()} {sys.version}"
     if (stored := cache.load(key)) is not None:
         return stored.decode()
-    prose = set(_docstring_lines(ast.parse(source), lines := source.splitlines()))
+    with uncollected():
+        prose = set(_docstring_lines(ast.parse(source), lines := source.splitlines()))
     code = [line for i, line in enumerate(lines) if i not in prose and line.lstrip()[:1] not in (b"", b"#")]
     digest = hashlib.sha256(b"\n".join(code)).hexdigest()
     cache.save(key, digest.encode())

@@ -49,7 +49,7 @@ def unannounced() -> Iterator[None]:
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """For work that the cache could not spare. It makes millions of objects, which the collector would scan in vain."""
+    """For work that the cache could not spare."""
     now = time.monotonic()
     if not _wait.depth and now - _wait.ended > _GAP:
         _wait.began, _wait.announced = now, ""
@@ -59,13 +59,22 @@ def compiling() -> Iterator[None]:
         _wait.is_announced = True
     elif not _wait.announced and now - _wait.began > _SHORT_WAIT:
         _announce("parts of the model")
+    _wait.depth += 1
+    try:
+        with uncollected():
+            yield
+    finally:
+        _wait.depth, _wait.ended = _wait.depth - 1, time.monotonic()
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """For work that makes millions of objects, which the garbage collector would scan in vain."""
     was_collecting = gc.isenabled()
     gc.disable()
-    _wait.depth += 1
     try:
         yield
     finally:
-        _wait.depth, _wait.ended = _wait.depth - 1, time.monotonic()
         if was_collecting:
             gc.enable()
 

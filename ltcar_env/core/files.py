@@ -80,8 +80,8 @@ def _unmarked_wide_encoding(start: bytes) -> str | None:
     return _ZERO_PATTERNS.get(zeros)
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Write the whole file or leave the old one as it was."""
+def write_atomically(path: PathLike, content: str | bytes, *, durable: bool = True) -> None:
+    """Write the whole file or leave the old one as it was. If it is `durable`, that also holds through a power cut."""
     data = content.encode() if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     partial = target.parent / f".{secrets.token_hex(8)}.partial"
@@ -93,8 +93,9 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         try:
             with partial.open("xb") as file:
                 file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, partial)
             partial.replace(target)
