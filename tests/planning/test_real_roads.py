@@ -53,6 +53,5 @@ def test_f1_laps_catalunya_on_a_budget_for_each_tire_as_another_tool_does(real_t
     budgets = {name: lambda at, name=name: 0.8e6 - getattr(at, name) for name in wheels}
     car = lt.load_vehicle("f1").replace(width=1.46).extend(states=dict.fromkeys(wheels, 0.0), rates=rates)
     lap = lt.fastest_lap(real_tracks / "3d/catalunya_flat.csv", car, constraints=BALANCE | budgets)
-    print(lap, lap.iterations, lap.message, {name: lap.extra[name][-1] for name in wheels})
     assert lap.status == "converged" and lap.duration == pytest.approx(82.367, rel=0.015)
     assert 0.79e6 < max(lap.extra[name][-1] for name in wheels) <= 0.8e6
