@@ -38,8 +38,11 @@ class SearchSettings:
     coarse_weights: tuple[float, ...] = (1e-1, 2e-2, 4e-3, 8e-4, 1.6e-4)
     fine_weights: tuple[float, ...] = (5e-4, 1e-4)
     """The last costs about 0.02% of the lap, and leaves room for the time grid."""
-    fine_softenings: tuple[float, ...] = (1.6e-4, 4e-5)
-    """The weights for which kinks are rounded at those. Rounding adds to a slow state, so it must only shrink."""
+    fine_softenings: tuple[float, ...] = (1.6e-4, 1e-4)
+    """The weights for which kinks are rounded at those. Rounding adds to a slow state, so it must only shrink.
+
+    Less than the last leaves less of a budget unused, but `gt` then fails on a third of its energy at Indianapolis.
+    """
     imitating_weights: tuple[float, ...] = (1.0, 0.2, 0.04, 8e-3, 1e-3)
     pull: float = 1e-5
     """Of the path's weights, toward the coarse optimum. It stops the line on a straight from wandering for nothing."""
