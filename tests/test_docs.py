@@ -8,8 +8,6 @@ from PIL import Image
 import ltcar_env as lt
 from tests.manual import PAGES, ROOT, TUTORIALS, examples
 
-COMPILE_MUCH = {"extending.md", "f1tenth.md"}
-
 
 def run(page):
     names = {"__name__": "__main__" if page in TUTORIALS else "example"}
@@ -23,7 +21,7 @@ def named(page):
 
 
 def marked(page):
-    return pytest.param(page, marks=[pytest.mark.slow] if page.name in COMPILE_MUCH else [], id=named(page))
+    return pytest.param(page, marks=[] if page.name == "README.md" else [pytest.mark.slow], id=named(page))
 
 
 @pytest.mark.parametrize("page", [marked(page) for page in PAGES if examples(page) and page not in TUTORIALS])

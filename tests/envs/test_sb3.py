@@ -13,6 +13,8 @@ from ltcar_env import Policy, load_policy, make_sb3_env
 sb3 = pytest.importorskip("stable_baselines3")
 from stable_baselines3.common import env_checker, env_util, evaluation, monitor, vec_env  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_checker_passes_without_warnings(task):
     with warnings.catch_warnings():
@@ -190,7 +192,6 @@ def test_other_things_do_not_convert():
             Policy.from_sb3(thing)
 
 
-@pytest.mark.slow
 def test_the_training_example_runs(tmp_path, monkeypatch):
     root = Path(__file__).parents[2]
     monkeypatch.setenv("PYTHONPATH", str(root))

@@ -9,6 +9,8 @@ from ltcar_env.model import model
 from ltcar_env.model.dynamics import SingleTrack
 from ltcar_env.model.vehicle import dynamics_of
 
+pytestmark = pytest.mark.slow
+
 WIND = 20.0
 CALM = lt.load_vehicle("gt").replace(drag=1.5, downforce=2.0)
 

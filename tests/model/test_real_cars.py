@@ -13,6 +13,8 @@ from ltcar_env.control.grip_budget import GripBudget
 from ltcar_env.model.vehicle import dynamics_of
 from ltcar_env.viz.plan_figure import plan_figure
 
+pytestmark = pytest.mark.slow
+
 G = 9.81
 F1, GT = lt.load_vehicle("f1"), lt.load_vehicle("gt")
 
@@ -86,7 +88,6 @@ def test_a_coasting_car_keeps_its_energy_on_a_hill():
     assert np.ptp(heights) > 9 and 0.5 * states[:, 3] ** 2 + G * heights == pytest.approx(200, rel=2e-3)
 
 
-@pytest.mark.slow
 def test_a_lap_of_a_hilly_circuit_replays_exactly_and_the_mpc_drives_one():
     lap = lt.fastest_lap("hill-circuit", GT)
     assert lap.status == "converged" and replay_error(lap) == 0

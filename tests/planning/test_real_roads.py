@@ -20,7 +20,6 @@ def test_f1_laps_catalunya_as_another_tool_does(real_tracks):
     assert np.sqrt(np.mean(errors**2)) < 2.0
 
 
-@pytest.mark.slow
 def test_f1_laps_catalunya_on_24_megajoules_as_another_tool_does(real_tracks):
     car = lt.load_vehicle("f1").replace(width=1.46)
     lap = lt.fastest_lap(real_tracks / "3d/catalunya_flat.csv", car, constraints=BALANCE | {"energy": 24e6})
@@ -46,7 +45,6 @@ def test_berlins_line_moves_toward_the_grip(real_tracks):
     assert grip_in_corners(track) > grip_in_corners(evenly) + 4e-4
 
 
-@pytest.mark.slow
 def test_f1_laps_catalunya_on_a_budget_for_each_tire_as_another_tool_does(real_tracks):
     wheels = ("front_left", "front_right", "rear_left", "rear_right")
     rates = {name: lambda at, name=name: getattr(at, f"{name}_slip_power") for name in wheels}

@@ -8,6 +8,8 @@ import pytest
 import ltcar_env as lt
 from planner_service.settings import MAX_POINTS
 
+pytestmark = pytest.mark.slow
+
 
 def assert_same(remote, local):
     for name in ("name", "lap", "lap_times", "start_time", "corners", "notes", "gap", "track"):

@@ -17,6 +17,8 @@ from ltcar_env.client import ServiceError
 from planner_service.server import is_open_to_all, running
 from planner_service.settings import MAX_STEPS, Settings
 
+pytestmark = pytest.mark.slow
+
 # Many seconds of work, whatever the solver's speed.
 LONG = {"start": [0, 0, 0, 20, 0, 0], "inputs": [[0, 0, 0]] * MAX_STEPS, "dt": 1}
 
@@ -71,7 +73,6 @@ def test_requests_are_logged_and_counted(service, http):
     assert service.metric("ltcar_requests_total", route="other", code="404") >= 1
 
 
-@pytest.mark.slow
 def test_a_life_from_start_through_a_crash_to_a_graceful_stop(serving):
     with serving("--deadline", "4") as service, ThreadPoolExecutor() as threads:
         assert service.http.get("/healthz").status_code == 503

@@ -11,6 +11,8 @@ import ltcar_env as lt
 from planner_service.server import running
 from planner_service.settings import Settings
 
+pytestmark = pytest.mark.slow
+
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 MARKUP = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=60_000)
@@ -142,7 +144,6 @@ def test_the_fastest_lap_of_one_s_own_car(page, tmp_path):
     assert page.locator("img").count() == 1 and page.locator("#error").is_hidden()
 
 
-@pytest.mark.slow
 def test_a_car_with_downforce_has_sliders_for_it(page):
     page.click("#parameters summary")
     expect(page.locator("#downforce")).to_be_hidden()
@@ -174,7 +175,6 @@ def test_height_and_banking_are_drawn_and_can_be_changed(page):
     assert numbers(chart(page, "Banking")) == [-12]
 
 
-@pytest.mark.slow
 def test_a_run_is_compared_only_with_one_on_the_same_line(page):
     pick(page, "oval")
     plan(page)
@@ -282,7 +282,6 @@ def test_a_log_beside_the_fastest_lap_on_a_phone(page, oval_log):
     assert page.locator("img").count() == 1 and fits_the_screen(page)
 
 
-@pytest.mark.slow
 def test_a_real_log_is_its_own_track(page, real_logs):
     page.click("nav >> text=Log")
     page.set_input_files("#log-file", path := real_logs / "Putnam_park2023_run4_2.csv")
@@ -363,7 +362,6 @@ def test_the_branch_follows_the_sliders_on_a_phone(page):
     assert picture(page, "#cornering-view canvas >> nth=0") != near and fits_the_screen(page)
 
 
-@pytest.mark.slow
 def test_banking_into_the_turn_raises_the_limit(page):
     page.click("nav >> text=Cornering")
     page.fill("#turn-banking", "10")

@@ -20,6 +20,8 @@ from ltcar_env.studies.bench.run import bench
 from ltcar_env.studies.bench.statistics import score
 from ltcar_env.studies.loading import load_study
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = Path(__file__).with_name("bench_v1.json")
 
 
@@ -251,7 +253,6 @@ def test_a_version_has_only_its_own_conditions():
         lt.bench("lqr", version=3)
 
 
-@pytest.mark.slow
 def test_version_2_changes_the_plant_and_the_road():
     track = lt.random_track(7002, length=1000.0)
     result = lt.bench(

@@ -9,6 +9,8 @@ import pytest
 
 from ltcar_env.studies.sweep.run import sweep
 
+pytestmark = pytest.mark.slow
+
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 # It leaves its process id for each episode, and in a second episode waits for as long as "hold" exists.
 CONTROLLER = """
@@ -49,7 +51,6 @@ def finish(process):
     return [{k: v for k, v in each.items() if not k.endswith("_ms")} for each in episodes], progress
 
 
-@pytest.mark.slow
 def test_a_killed_run_resumes(start, command, tmp_path, wait_until):
     first = start(*command, "--workers", 1)
     wait_until(lambda: any(tmp_path.glob("held-*")))
@@ -64,7 +65,6 @@ def test_a_killed_run_resumes(start, command, tmp_path, wait_until):
     assert written == {"results.json", "episodes.csv", "report.html", "finished-jobs"}
 
 
-@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(start, cluster, command, tmp_path, wait_until):
     remote = start(*command, "--scheduler", cluster.address, "-o", "remote", **PIPES)
     wait_until(lambda: any(tmp_path.glob("held-*")) or remote.poll() is not None)

@@ -4,10 +4,11 @@ import pytest
 
 import ltcar_env as lt
 
+pytestmark = pytest.mark.slow
+
 TRACK = lt.random_track(5, length=1000.0)
 
 
-@pytest.mark.slow
 def test_the_teacher_laps_near_the_optimum_and_its_actions_replay():
     shown = lt.demonstrations(track=TRACK, start="standing", seed=3)
     env = gym.make("LTCar/Race-v0", track=TRACK, start="standing")
@@ -20,7 +21,6 @@ def test_the_teacher_laps_near_the_optimum_and_its_actions_replay():
     assert (shown["actions"] == shown["teacher_actions"]).all() and shown["terminated"].sum() == 1
 
 
-@pytest.mark.slow
 def test_a_learner_drives_while_the_teacher_labels():
     shown = lt.demonstrations(2, track=TRACK, start="flying", policy=lambda _: [0.05, 0.0], time_limit=1)
     assert shown["actions"] == pytest.approx(np.tile([0.05, 0.0], (100, 1))) and shown["truncated"].sum() == 2

@@ -6,6 +6,8 @@ from ltcar_env.studies.paper import chicane, multibody
 from ltcar_env.studies.paper.driver import steer_for
 from ltcar_env.studies.paper.results import chosen_results, paper_result
 
+pytestmark = pytest.mark.slow
+
 needs_multibody = pytest.mark.skipif(not multibody.is_installed(), reason="needs the paper extra")
 
 
