@@ -56,8 +56,8 @@ _STEP_PULL = 0.1  # Of the path's weights. It keeps that step near the guess.
 _LEAST_SPEED = 0.6  # Of the guess's speed. Any slower, and the steps between nodes would be unstable.
 _HELD_UP = 0.03  # A run within this share of the least speed is held up by it.
 _WITHIN_LIMITS = 0.9995  # Of a limit that is data. The time grid's nodes fall between these.
-# A heuristic: a barrier of weight w rounds a kink over about sqrt(w) of its gap's size. Of 0.5 to 3 times that, this
-# took the fewest iterations for energy budgets on the generated circuit, and leaves about 0.5% of one unused.
+# A heuristic: a barrier of weight w rounds a kink over about sqrt(w) of its gap's size. A larger factor on that takes
+# fewer iterations, but leaves more of a budget unused. This one, chosen on `grand-prix`, leaves up to about 1%.
 _SOFTNESS = 1.7
 
 
